@@ -1,0 +1,50 @@
+cmake_minimum_required(VERSION 3.22...4.1)
+project(deplife LANGUAGES C CXX)
+
+option(DEPLIFE_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(DEPLIFE_AVX512 "Build the AVX-512 kernels on x86-64" ON)
+option(DEPLIFE_WERROR "Treat compiler warnings as errors" OFF)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+# Link-time optimisation could move AVX code into a function that every CPU runs.
+set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
+
+include(cmake/dependencies.cmake)
+
+add_library(deplife_options INTERFACE)
+target_include_directories(deplife_options INTERFACE src/cpp)
+target_link_libraries(deplife_options INTERFACE xsimd Boost::headers Threads::Threads)
+if(MSVC)
+  target_compile_options(deplife_options INTERFACE /W3 /bigobj /utf-8 /Zc:preprocessor)
+else()
+  target_compile_options(deplife_options INTERFACE -Wall -Wextra -fno-math-errno $<$<BOOL:${DEPLIFE_WERROR}>:-Werror>)
+endif()
+if(DEPLIFE_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+  target_compile_options(deplife_options INTERFACE ${sanitizers} -O1 -g1 -fno-omit-frame-pointer)
+  target_link_options(deplife_options INTERFACE ${sanitizers})
+endif()
+
+file(GLOB_RECURSE plain_sources CONFIGURE_DEPENDS src/cpp/*.cpp)
+file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS src/cpp/*.simd.cpp)
+file(GLOB binding_sources CONFIGURE_DEPENDS src/cpp/bindings/*.cpp)
+list(REMOVE_ITEM plain_sources ${kernel_sources})
+
+pybind11_add_module(_core MODULE NO_EXTRAS ${plain_sources})
+target_link_libraries(_core PRIVATE deplife_options)
+target_compile_definitions(_core PRIVATE DEPLIFE_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
+if(NOT MSVC)
+  # The bindings hold no hot loops, and build much faster this way.
+  set_source_files_properties(${binding_sources} PROPERTIES COMPILE_OPTIONS -O1)
+endif()
+
+include(cmake/instruction_sets.cmake)
+include(cmake/lapack.cmake OPTIONAL)
+
+install(TARGETS _core LIBRARY DESTINATION deplife)

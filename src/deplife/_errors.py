@@ -1,0 +1,42 @@
+"""The errors and the warning that every part raises."""
+
+import inspect
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the argument, or the file, row and column, and what was expected."""
+
+    __module__ = "deplife"
+
+
+class ConvergenceError(RuntimeError):
+    """A fit or a numerical method did not reach its answer."""
+
+    __module__ = "deplife"
+
+
+class DeplifeWarning(UserWarning):
+    """A result was computed but is doubtful."""
+
+    __module__ = "deplife"
+
+
+def warn(message: str) -> None:
+    """Issue a `DeplifeWarning` that points at the caller's line, however deep it arises."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and str(frame.f_globals.get("__name__")).partition(".")[0] == "deplife":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, DeplifeWarning, stacklevel=level)
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest right one, or all of them."""
+    from difflib import get_close_matches
+
+    known = list(choices)
+    nearest = get_close_matches(str(word).lower(), known, n=1)
+    if nearest:
+        return f"did you mean {nearest[0]!r}?"
+    return "expected one of " + ", ".join(repr(choice) for choice in known)

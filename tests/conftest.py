@@ -2,6 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import deplife
+from deplife._cluster import connect
 from deplife._runtime import core
 
 settings.register_profile(
@@ -28,3 +29,11 @@ def instruction_set(request):
 def _restore_threads():
     yield
     deplife.set_threads(None)
+
+
+@pytest.fixture
+def cluster():
+    """A client of two worker processes on loopback, which restart when killed."""
+    pytest.importorskip("distributed")
+    with connect(None, 2) as client:
+        yield client

@@ -1,0 +1,117 @@
+"""The three fixtures that benchmarks report through, and the tables printed at the end.
+
+A missed target is marked in the table; only a wrong answer fails a benchmark.
+"""
+
+import os
+
+# Peers get one thread too. This has to happen before NumPy loads.
+for _name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+    os.environ.pop(_name, None)
+for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
+    os.environ[_name] = "1"
+
+import pytest  # noqa: E402
+
+import deplife  # noqa: E402
+from benchmarks.measure import best_time, extra_memory  # noqa: E402
+from deplife._runtime import core, default_threads  # noqa: E402
+
+_SETS = core.instruction_sets()
+_THREADS = max(2, default_threads())
+_RACES = [["case", "deplife", "fastest peer", "its time", "ratio", "target"]]
+_SCALING = [["hot loop", "size", *_SETS, f"{_THREADS} threads", "gain", "extra memory"]]
+_FIGURES = [["figure", "measured", "target"]]
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        item.add_marker(pytest.mark.filterwarnings("ignore"))  # peers warn freely
+
+
+@pytest.fixture(autouse=True)
+def _one_thread():
+    deplife.set_threads(1)
+
+
+def _duration(seconds):
+    return f"{seconds:.2f} s" if seconds >= 1 else f"{seconds * 1e3:.3g} ms"
+
+
+@pytest.fixture
+def race(benchmark):
+    """race(title, ours, {name: peer}, check=, target=): the fastest peer's time over ours.
+
+    `check(our_result, peer_result)` asserts that the answers agree. Call it once in a test.
+    """
+
+    def run(title, ours, peers, *, check, target=None, rounds=5):
+        result = benchmark.pedantic(ours, rounds=rounds, warmup_rounds=1)
+        seconds = benchmark.stats["min"]
+        times = {}
+        for name, peer in peers.items():
+            times[name], theirs = best_time(peer, rounds)
+            check(result, theirs)
+        fastest = min(times, key=times.get)
+        ratio = times[fastest] / seconds
+        benchmark.extra_info.update(peer=fastest, ratio=ratio)
+        goal = "" if target is None else f"{target:.3g}×" + ("" if ratio >= target else " **missed**")
+        _RACES.append([title, _duration(seconds), fastest, _duration(times[fastest]), f"{ratio:.2f}×", goal])
+        return ratio
+
+    return run
+
+
+@pytest.fixture
+def scaling():
+    """scaling(title, prepare, size, same=): one hot loop on each instruction set and on all threads.
+
+    `prepare(size)` returns the function to time; it runs at `size` and at ten times that.
+    `same(a, b)` asserts that the results on one thread and on several are identical.
+    """
+
+    def run(title, prepare, size, *, same):
+        chosen = core.instruction_set()
+        for n in (size, 10 * size):
+            function, cells = prepare(n), []
+            deplife.set_threads(1)
+            try:
+                for name in _SETS:
+                    core.set_instruction_set(name)
+                    alone, result = best_time(function, 5, budget=1.5)
+                    cells.append(_duration(alone))
+                deplife.set_threads(_THREADS)
+                together, threaded = best_time(function, 5, budget=1.5)
+                same(result, threaded)
+                memory = extra_memory(function)
+            finally:
+                core.set_instruction_set(chosen)
+                deplife.set_threads(1)
+            gain = f"{alone / together:.2f}×"
+            _SCALING.append([title, f"{n:,}", *cells, _duration(together), gain, f"{memory:.0f} MB"])
+
+    return run
+
+
+@pytest.fixture
+def figure():
+    """figure(title, value, unit, at_most= or at_least=): any other measured number."""
+
+    def run(title, value, unit="", *, at_most=None, at_least=None):
+        goal = ""
+        if at_most is not None:
+            goal = f"≤ {at_most:g}{unit}" + ("" if value <= at_most else " **missed**")
+        if at_least is not None:
+            goal = f"≥ {at_least:g}{unit}" + ("" if value >= at_least else " **missed**")
+        _FIGURES.append([title, (f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}") + unit, goal])
+
+    return run
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_terminal_summary(terminalreporter):
+    for header, *rows in (_RACES, _SCALING, _FIGURES):
+        if rows:
+            terminalreporter.write_line("")
+            for cells in (header, ["---"] * len(header), *rows):
+                terminalreporter.write_line("| " + " | ".join(cells) + " |")

@@ -1,0 +1,6 @@
+"""`python -m deplife`."""
+
+from deplife.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,161 @@
+"""What every command shares: its common options, and the way that its result is shown.
+
+A command is a function that returns a `Result`. `framed` adds --json and --report to it, and fills the
+parameters named `options` (how to read files), `seed` and `progress`, where the function has them.
+"""
+
+import inspect
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias, TypeVar
+
+import typer
+
+from deplife._errors import DeplifeWarning, InputError
+from deplife.cli._progress import ProgressBar
+from deplife.cli._result import Result, Run
+from deplife.cli._text import printable
+from deplife.io._options import ReadOptions
+
+__all__ = ["Example", "Out", "Progress", "ReadOptions", "framed", "require"]
+
+Example: TypeAlias = Annotated[bool, typer.Option("--example", help="Run on embedded example data.")]
+Out: TypeAlias = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="FILE", help="Write the results to a .csv, .parquet, .xlsx or .json file."),
+]
+Progress: TypeAlias = Callable[[int, int | None], None]
+
+_T = TypeVar("_T")
+
+
+def require(value: _T | None, name: str) -> _T:
+    """An argument that only --example makes unnecessary."""
+    if value is None or (isinstance(value, list) and not value):
+        raise InputError(f"give {name}, or try --example")
+    return value
+
+
+def _option(name: str, kind: Any, flag: str, metavar: str | None, text: str, default: Any = None) -> Any:
+    annotation = Annotated[kind, typer.Option(flag, metavar=metavar, help=text)]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+_SEED = _option("seed", int, "--seed", "N", "Seed of the random numbers.", 1)
+_SHOWING = (
+    _option("as_json", bool, "--json", None, "Print JSON in place of the summary.", False),
+    _option("report", Path | None, "--report", "FILE", "Write a self-contained HTML report."),
+)
+_READING = (
+    _option("column", list[str] | None, "--column", "NAME=HEADER", "Read NAME from this column. Repeatable."),
+    _option("sheet", str | None, "--sheet", "NAME", "The sheet of a workbook, by name or number."),
+    _option("encoding", str | None, "--encoding", "NAME", "The text encoding, such as cp1254."),
+    _option("separator", str | None, "--separator", "CHAR", "What separates cells: , ; | tab or space."),
+    _option("decimal", str | None, "--decimal", "MARK", "The decimal mark: point or comma."),
+    _option("date_order", str | None, "--date-order", "ORDER", "How to read 01/02/2024: dmy or mdy."),
+    _option("skip_bad_rows", bool, "--skip-bad-rows", None, "Set bad rows aside in a file and go on.", False),
+    _option("rejects", Path | None, "--rejects", "FILE", "That file; by default OUT.rejects.csv."),
+)
+
+
+def framed(command: Callable[..., Result]) -> Callable[..., None]:
+    """`command` as typer should see it: with the shared options, and showing its result."""
+    own = inspect.signature(command, eval_str=True).parameters
+    parameters = [
+        *(parameter for name, parameter in own.items() if name not in ("options", "seed", "progress")),
+        *([_SEED] if "seed" in own else []),
+        *_SHOWING,
+        *(_READING if "options" in own else []),
+    ]
+
+    def run(*, as_json: bool, report: Path | None, **arguments: Any) -> None:
+        from deplife.io import _inputs
+
+        outputs = {"--out": arguments.get("out"), "--report": report}
+        if "options" in own:
+            reading = {parameter.name: arguments.pop(parameter.name) for parameter in _READING}
+            arguments["options"] = _read_options(arguments.get("out"), **reading)
+            outputs["--rejects"] = arguments["options"].rejects
+        _check_outputs(outputs)
+        with (
+            _inputs.recording(outputs=[path for path in outputs.values() if path]) as inputs,
+            _gathered_warnings() as doubts,
+        ):
+            with ProgressBar() as bar:
+                result = command(**arguments, **({"progress": bar} if "progress" in own else {}))
+            _show(Run(command.__name__, result, inputs, arguments.get("seed"), doubts), as_json, report)
+
+    run.__doc__ = command.__doc__
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _read_options(
+    out: Path | None, *, column: list[str] | None, skip_bad_rows: bool, rejects: Path | None, **others: Any
+) -> ReadOptions:
+    columns = {}
+    for pair in column or []:
+        name, _, header = (part.strip() for part in pair.partition("="))
+        if not (name and header):
+            raise InputError(f"--column is {pair!r}; expected NAME=HEADER, such as amount=Pension")
+        columns[name] = header
+    if skip_bad_rows and rejects is None:
+        rejects = out.parent / f"{out.stem}.rejects.csv" if out else Path("rejects.csv")
+    return ReadOptions(columns=columns, rejects=rejects, **others)
+
+
+def _check_outputs(outputs: dict[str, Path | None]) -> None:
+    """Find a path that cannot be written before the work, not after it."""
+    from deplife.io._atomic import check_target
+
+    flags: dict[Path, str] = {}
+    for flag, path in outputs.items():
+        if path is not None:
+            check_target(path)
+            other = flags.setdefault(path.resolve(), flag)
+            if other != flag:
+                raise InputError(f"{other} and {flag} both name {path}; give each its own file")
+
+
+@contextmanager
+def _gathered_warnings() -> Iterator[list[str]]:
+    """Collect the text of each `DeplifeWarning` once, and print them all at the end."""
+    messages: list[str] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DeplifeWarning)
+        show_other = warnings.showwarning
+
+        def gather(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
+            if not issubclass(category, DeplifeWarning):
+                show_other(message, category, *rest, **named)
+            elif str(message) not in messages:
+                messages.append(str(message))
+
+        warnings.showwarning = gather
+        try:
+            yield messages
+        finally:
+            for message in messages:
+                print(f"warning: {printable(message)}", file=sys.stderr)
+
+
+def _show(run: Run, as_json: bool, report: Path | None) -> None:
+    if report is not None:
+        from deplife.cli._report import page
+        from deplife.io._atomic import write_text
+
+        write_text(report, page(run))
+    if as_json:
+        from deplife.cli._json import document
+
+        print(document(run), flush=True)
+    else:
+        from deplife.cli._terminal import summary
+
+        print(
+            summary(run) + (f"\n\nReport written to {printable(str(report))}" if report else ""), flush=True
+        )

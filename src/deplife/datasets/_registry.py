@@ -1,0 +1,35 @@
+"""The embedded examples. Their files are in `data/`."""
+
+from typing import NamedTuple
+
+
+class Example(NamedTuple):
+    name: str
+    files: tuple[str, ...]
+    description: str
+    credit: str
+
+
+EXAMPLES = [
+    # Mortality tables.
+    Example(
+        "hungary",
+        ("hungary_2009.csv", "hungary_tau_by_age_gap.csv"),
+        "The Hungarian life table of 2009, and Kendall's tau of couples' lifetimes by age gap.",
+        "The Hungarian statistical office's table, with three misprints mended, and cemetery records, from "
+        "B. Nánássi (2014), Két életre szóló járadékok modellezése kopula függvények segítségével, "
+        "thesis, Eötvös Loránd University.",
+    ),
+    Example(
+        "trha",
+        ("trha_2011_ages_50_90.csv",),
+        "The Turkish TRHA 2011 life table, ages 50 to 90.",
+        "E. S. Sarıdaş (2012), Modelling the Dependent Lifetimes, MSc thesis, Hacettepe University. "
+        "Age 90 is worked back from its survival ratios.",
+    ),
+    # Books and couples.
+    # Samples for copulas.
+    # Aggregate losses.
+    # Triangles.
+    # Balance sheets.
+]

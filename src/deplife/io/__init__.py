@@ -1,0 +1,32 @@
+"""Read tables as people save them, and write results safely."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+from deplife.io._options import ReadOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["ReadOptions", "read", "write"]
+
+
+def read(path: str | os.PathLike[str], *, options: ReadOptions | None = None) -> "pd.DataFrame":
+    """A CSV, TSV, Parquet, xlsx, xls or ods file as a DataFrame; "-" is standard input.
+
+    Titles, totals and empty rows are left out. Columns of numbers become floats and columns of dates become
+    dates, however they are spelt. The rest stays text, identifiers such as 000123 included.
+    """
+    from deplife.io._frames import read_frame
+
+    return read_frame(path, options)
+
+
+def write(table: Any, path: str | os.PathLike[str]) -> None:
+    """Write a pandas, polars or Arrow table, or a dict of arrays, to a .csv, .tsv, .parquet, .xlsx or .json file.
+
+    An earlier file is replaced only once the new one is whole. Text never becomes a formula.
+    """
+    from deplife.io._writers import write_table
+
+    write_table(table, path)

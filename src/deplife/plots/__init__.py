@@ -1,0 +1,3 @@
+"""Plots of models and results. Each takes matplotlib axes as `ax=`, or makes them, and returns them."""
+
+__all__: list[str] = []

@@ -1,0 +1,373 @@
+"""Distributions of amounts, with their moments, limited moments and generating functions in closed form."""
+
+import math
+from abc import abstractmethod
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from deplife._checks import Floats, number
+from deplife._errors import InputError
+from deplife.distributions._scipy import Continuous
+
+
+def _positive_moments(mean: float, std: float) -> tuple[float, float]:
+    return number("mean", mean, above=0), number("std", std, above=0)
+
+
+def _power_integral(exponent: float, log_end: Floats) -> Floats:
+    """∫ t^(exponent − 1) dt from 1 to exp(log_end)."""
+    return log_end if exponent == 0 else np.expm1(exponent * log_end) / exponent
+
+
+def _lomax_areas(shape: float, scale: float, edges: Floats) -> Floats:
+    start = np.maximum(edges, 0)
+    base = scale + start[:-1]
+    rest = _power_integral(1 - shape, np.log1p(np.diff(start) / base))
+    areas = np.diff(np.minimum(edges, 0)) + base * np.exp(-shape * np.log1p(start[:-1] / scale)) * rest
+    return np.where(np.isinf(base), 0.0, areas)
+
+
+class Amount(Continuous):
+    """A parametric family with a density."""
+
+    @classmethod
+    @abstractmethod
+    def from_mean_std(cls, mean: float, std: float) -> Self:
+        """The member of the family with this mean and standard deviation."""
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+
+class _FiniteMean(Amount):
+    @abstractmethod
+    def _mean_excess(self, x: Floats) -> Floats:
+        """E[max(X − x, 0)] for finite x in the support."""
+
+    def _areas(self, edges: Floats) -> Floats:
+        low, high = self.support()
+        inside = np.clip(edges, low, high)
+        with np.errstate(all="ignore"):
+            excess = np.where(np.isinf(inside), 0.0, self._mean_excess(inside))
+        areas = np.maximum(-np.diff(excess), 0)
+        return areas + np.diff(np.minimum(edges, low)) if edges[0] < low else areas
+
+
+class _WithoutMgf(Amount):
+    def _cgf(self, t: Floats) -> Floats:
+        return np.where(t > 0, np.inf, super()._cgf(np.minimum(t, 0)))
+
+
+class _GammaShaped(_FiniteMean):
+    shape: float
+    rate: float
+
+    def var(self) -> float:
+        return self.shape / self.rate / self.rate
+
+    def _central(self, order: int) -> float:
+        return self.var() * (1 if order == 2 else 2 / self.rate)
+
+    def _moment(self, order: int) -> float:
+        return float(np.prod((self.shape + np.arange(order)) / self.rate))
+
+    def _limited(self, limits: Floats, order: int) -> Floats:
+        below = self._moment(order) * special.gammainc(self.shape + order, self.rate * limits)
+        return below + limits**order * special.gammaincc(self.shape, self.rate * limits)
+
+    def _cgf(self, t: Floats) -> Floats:
+        return np.where(t < self.rate, -self.shape * np.log1p(-t / self.rate), np.inf)
+
+
+class Gamma(_GammaShaped):
+    """Density proportional to x^(shape − 1) exp(−rate x), for x > 0."""
+
+    _fields = ("shape", "rate")
+
+    def __init__(self, shape: float, rate: float) -> None:
+        self._freeze(number("shape", shape, above=0), number("rate", rate, above=0))
+
+    @classmethod
+    def from_mean_std(cls, mean: float, std: float) -> Self:
+        mean, std = _positive_moments(mean, std)
+        return cls((mean / std) * (mean / std), mean / std / std)
+
+    def _scipy(self) -> tuple[str, tuple[float, ...]]:
+        return "gamma", (self.shape, 0, 1 / self.rate)
+
+    def _mean_excess(self, x: Floats) -> Floats:
+        y = self.rate * x
+        return (
+            self.shape * special.gammaincc(self.shape + 1, y) - y * special.gammaincc(self.shape, y)
+        ) / self.rate
+
+    def _tilted(self, h: float) -> "Gamma":
+        return Gamma(self.shape, self.rate - h)
+
+
+class Exponential(_GammaShaped):
+    """P(X > x) = exp(−rate x)."""
+
+    _fields = ("rate",)
+    shape = 1.0
+
+    def __init__(self, rate: float) -> None:
+        self._freeze(number("rate", rate, above=0))
+
+    @classmethod
+    def from_mean_std(cls, mean: float, std: float) -> Self:
+        mean, std = _positive_moments(mean, std)
+        if not math.isclose(mean, std):
+            raise InputError(f"std is {std:g}; an exponential distribution's equals its mean, {mean:g}")
+        return cls(1 / mean)
+
+    def _scipy(self) -> tuple[str, tuple[float, ...]]:
+        return "expon", (0, 1 / self.rate)
+
+    def _mean_excess(self, x: Floats) -> Floats:
+        return np.exp(-self.rate * x) / self.rate
+
+    def _tilted(self, h: float) -> "Exponential":
+        return Exponential(self.rate - h)
+
+    def _excess(self, retention: float) -> "Exponential":
+        return self
+
+
+class Normal(_FiniteMean):
+    """The normal distribution."""
+
+    _fields = ("mean", "std")
+
+    def __init__(self, mean: float, std: float) -> None:
+        self._freeze(number("mean", mean), number("std", std, above=0))
+
+    @classmethod
+    def from_mean_std(cls, mean: float, std: float) -> Self:
+        return cls(mean, std)
+
+    def _scipy(self) -> tuple[str, tuple[float, ...]]:
+        return "norm", self._arguments
+
+    def support(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def _central(self, order: int) -> float:
+        return float(self._arguments[1] * self._arguments[1]) if order == 2 else 0.0
+
+    def _below(self, limits: Floats, order: int) -> Floats:
+        """E[Xⁿ; X ≤ limit], by parts."""
+        mean, std = self._arguments
+        z = (limits - mean) / std
+        edge = std * np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
+        before, current = np.zeros_like(z), special.ndtr(z)
+        for n in range(order):
+            boundary = np.where(edge > 0, edge * limits**n, 0.0)
+            before, current = current, mean * current + n * std * std * before - boundary
+        return np.asarray(current)
+
+    def _moment(self, order: int) -> float:
+        return float(self._below(np.array([np.inf]), order)[0])
+
+    def _limited(self, limits: Floats, order: int) -> Floats:
+        return self._below(limits, order) + limits**order * self._sf(limits)
+
+    def _cgf(self, t: Floats) -> Floats:
+        return t * (self.mean() + 0.5 * self.var() * t)
+
+    def _mean_excess(self, x: Floats) -> Floats:
+        z = (x - self.mean()) / self.std()
+        return np.asarray(self.std() * (np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi) - z * special.ndtr(-z)))
+
+    def _tilted(self, h: float) -> "Normal":
+        return Normal(self.mean() + h * self.var(), self.std())
+
+
+class Lognormal(_WithoutMgf, _FiniteMean):
+    """ln X is normal with mean `mu` and standard deviation `sigma`."""
+
+    _fields = ("mu", "sigma")
+    mu: float
+    sigma: float
+
+    def __init__(self, mu: float, sigma: float) -> None:
+        self._freeze(number("mu", mu, minimum=-300, maximum=300), number("sigma", sigma, above=0))
+
+    @classmethod
+    def from_mean_std(cls, mean: float, std: float) -> Self:
+        mean, std = _positive_moments(mean, std)
+        variance = math.log1p((std / mean) * (std / mean))
+        return cls(math.log(mean) - variance / 2, math.sqrt(variance))
+
+    def _scipy(self) -> tuple[str, tuple[float, ...]]:
+        return "lognorm", (self.sigma, 0, math.exp(self.mu))
+
+    def _log_moment(self, order: int) -> float:
+        return order * (self.mu + 0.5 * order * self.sigma * self.sigma)
+
+    def _moment(self, order: int) -> float:
+        return float(np.exp(self._log_moment(order)))
+
+    def _central(self, order: int) -> float:
+        with np.errstate(over="ignore"):
+            spread = np.expm1(self.sigma * self.sigma)
+            return float(
+                np.exp(order * self._log_moment(1)) * (spread if order == 2 else spread**2 * (spread + 3))
+            )
+
+    def _limited(self, limits: Floats, order: int) -> Floats:
+        z = (np.log(limits) - self.mu) / self.sigma
+        below = np.exp(self._log_moment(order) + special.log_ndtr(z - order * self.sigma))
+        return np.asarray(below + np.exp(order * np.log(limits) + special.log_ndtr(-z)))
+
+    def _mean_excess(self, x: Floats) -> Floats:
+        z = (np.log(x) - self.mu) / self.sigma
+        return np.asarray(self._moment(1) * special.ndtr(self.sigma - z) - x * special.ndtr(-z))
+
+
+class _PowerTail(_WithoutMgf):
+    shape: float
+
+    def _central(self, order: int) -> float:
+        shape, scale = self._arguments
+        if shape <= order:
+            return math.inf
+        unit = scale / (shape - 1)
+        variance = unit * unit * shape / (shape - 2)
+        return float(variance if order == 2 else variance * unit * 2 * (shape + 1) / (shape - 3))
+
+
+class Lomax(_PowerTail):
+    """P(X > x) = (scale / (scale + x))^shape for x > 0: the Pareto distribution of actuarial texts."""
+
+    _fields = ("shape", "scale")
+    scale: float
+
+    def __init__(self, shape: float, scale: float) -> None:
+        self._freeze(number("shape", shape, above=0), number("scale", scale, above=0))
+
+    @classmethod
+    def from_mean_std(cls, mean: float, std: float) -> Self:
+        mean, std = _positive_moments(mean, std)
+        if std <= mean:
+            raise InputError(f"std is {std:g}; a Lomax distribution's is above its mean, {mean:g}")
+        shape = 2 / (1 - (mean / std) ** 2)
+        return cls(shape, mean * (shape - 1))
+
+    def _scipy(self) -> tuple[str, tuple[float, ...]]:
+        return "lomax", (self.shape, 0, self.scale)
+
+    def _moment(self, order: int) -> float:
+        n = np.arange(1, order + 1)
+        return float(np.prod(self.scale * n / (self.shape - n))) if order < self.shape else math.inf
+
+    def _limited(self, limits: Floats, order: int) -> Floats:
+        # n scaleⁿ times the incomplete beta integral B(u; n, shape − n).
+        u, rest = limits / (limits + self.scale), self.scale / (limits + self.scale)
+        spare = self.shape - order
+        if spare > 0:
+            share = np.where(u < 0.5, special.betainc(order, spare, u), special.betaincc(spare, order, rest))
+            return self._moment(order) * share
+        near = u**order / order * special.hyp2f1(order, 1 - spare, order + 1, np.minimum(u, 0.9))
+        far = sum(
+            math.comb(order - 1, k) * (-1.0) ** k * _power_integral(-spare - k, -np.log(rest))
+            for k in range(order)
+        )
+        return np.asarray(order * np.float64(self.scale) ** order * np.where(u < 0.9, near, far))
+
+    def _areas(self, edges: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return _lomax_areas(self.shape, self.scale, edges)
+
+    def _excess(self, retention: float) -> "Lomax":
+        return Lomax(self.shape, self.scale + retention)
+
+
+class Pareto(_PowerTail):
+    """P(X > x) = (minimum / x)^shape for x > minimum."""
+
+    _fields = ("shape", "minimum")
+    minimum: float
+
+    def __init__(self, shape: float, minimum: float) -> None:
+        self._freeze(number("shape", shape, above=0), number("minimum", minimum, above=0))
+
+    @classmethod
+    def from_mean_std(cls, mean: float, std: float) -> Self:
+        mean, std = _positive_moments(mean, std)
+        shape = 1 + math.hypot(1, mean / std)
+        return cls(shape, mean * (shape - 1) / shape)
+
+    def _scipy(self) -> tuple[str, tuple[float, ...]]:
+        # The shifted Lomax distribution has its logarithms in closed form, where SciPy's Pareto underflows.
+        return "lomax", (self.shape, self.minimum, self.minimum)
+
+    def support(self) -> tuple[float, float]:
+        return self.minimum, math.inf
+
+    def _moment(self, order: int) -> float:
+        if order >= self.shape:
+            return math.inf
+        return float(np.float64(self.minimum) ** order * self.shape / (self.shape - order))
+
+    def _limited(self, limits: Floats, order: int) -> Floats:
+        above = order * _power_integral(order - self.shape, np.log(limits / self.minimum))
+        return np.asarray(np.float64(self.minimum) ** order * (1 + above))
+
+    def _areas(self, edges: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return _lomax_areas(self.shape, self.minimum, edges - self.minimum)
+
+    def _excess(self, retention: float) -> Lomax | None:
+        return Lomax(self.shape, retention) if retention >= self.minimum else None
+
+
+class Uniform(_FiniteMean):
+    """Constant density from `low` to `high`."""
+
+    _fields = ("low", "high")
+    low: float
+    high: float
+
+    def __init__(self, low: float, high: float) -> None:
+        low = number("low", low)
+        self._freeze(low, number("high", high, above=low))
+
+    @classmethod
+    def from_mean_std(cls, mean: float, std: float) -> Self:
+        mean, half = number("mean", mean), math.sqrt(3) * number("std", std, above=0)
+        return cls(mean - half, mean + half)
+
+    def _scipy(self) -> tuple[str, tuple[float, ...]]:
+        return "uniform", (self.low, self.high - self.low)
+
+    def support(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    def _central(self, order: int) -> float:
+        return (self.high - self.low) * (self.high - self.low) / 12 if order == 2 else 0.0
+
+    def _moment(self, order: int) -> float:
+        return float(self._limited(np.array([self.high]), order)[0])
+
+    def _limited(self, limits: Floats, order: int) -> Floats:
+        mean_below = sum(limits**k * np.float64(self.low) ** (order - k) for k in range(order + 1)) / (
+            order + 1
+        )
+        weighted = mean_below * (limits - self.low) + limits**order * (self.high - limits)
+        return np.asarray(weighted / (self.high - self.low))
+
+    def _cgf(self, t: Floats) -> Floats:
+        y = 0.5 * np.abs(t) * (self.high - self.low)
+        log_sinhc = np.where(
+            y < 0.01, y**2 / 6 - y**4 / 180 + y**6 / 2835, y + np.log(special.exprel(-2 * y))
+        )
+        return t * self.mean() + log_sinhc
+
+    def _mean_excess(self, x: Floats) -> Floats:
+        return (self.high - x) ** 2 / (2 * (self.high - self.low))
+
+    def _excess(self, retention: float) -> "Uniform":
+        return Uniform(max(self.low - retention, 0), self.high - retention)

@@ -1,0 +1,345 @@
+"""What every distribution can do, built on a few primitives that closed forms override."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deplife import _checks
+from deplife._checks import Floats, Rng
+from deplife._errors import InputError
+from deplife.distributions._quadrature import Function
+
+MAX_ORDER = 100
+MAX_DRAWS = 10**9
+EVERYWHERE = _checks.frozen([-np.inf, np.inf])
+
+
+class Value:
+    """An immutable value that its constructor's arguments describe."""
+
+    _fields: ClassVar[tuple[str, ...]]
+    _arguments: tuple[Any, ...]
+
+    def _freeze(self, *arguments: object) -> None:
+        # A parameter called `mean` or `std` leaves the method of that name in place.
+        self.__dict__["_arguments"] = arguments
+        for name, value in zip(self._fields, arguments, strict=True):
+            if not hasattr(type(self), name):
+                self.__dict__[name] = value
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The constructor's arguments, by name."""
+        return dict(zip(self._fields, self._arguments, strict=True))
+
+    def _key(self) -> tuple[object, ...]:
+        return tuple(a.tobytes() if isinstance(a, np.ndarray) else a for a in self._arguments)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Value) and type(other) is type(self) and other._key() == self._key()
+
+    def __hash__(self) -> int:
+        return hash((type(self), self._key()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._arguments
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.parameters.items())})"
+
+
+def points(name: str, value: ArrayLike) -> Floats:
+    x = _checks.floats(name, value)
+    _checks.require(name, x, ~np.isnan(x), "a number")
+    return x
+
+
+def finite_points(name: str, value: ArrayLike) -> Floats:
+    x = _checks.floats(name, value)
+    _checks.require(name, x, np.isfinite(x), "a finite number")
+    return x
+
+
+def probabilities(name: str, value: ArrayLike) -> Floats:
+    q = _checks.floats(name, value)
+    _checks.require(name, q, (q >= 0) & (q <= 1), "a probability from 0 to 1")
+    return q
+
+
+def levels(value: ArrayLike) -> Floats:
+    level = _checks.floats("level", value)
+    _checks.require("level", level, (level > 0) & (level < 1), "a level between 0 and 1, such as 0.995")
+    return level
+
+
+def elementwise(formula: Callable[[Floats], ArrayLike], x: Floats) -> Any:
+    """A formula on flat arrays, applied to any shape. Overflow to infinity is an answer here."""
+    with np.errstate(all="ignore"):
+        values = np.asarray(formula(x.ravel())) if x.size else x
+    return _checks.scalar_or_array(values.reshape(x.shape))
+
+
+def vectorised(function: Callable[[Any], Any]) -> Function:
+    """A user's function, made to take arrays if it is written for one number at a time."""
+
+    def one(x: float) -> float:
+        try:
+            return float(function(x))
+        except (OverflowError, ValueError, ZeroDivisionError):
+            return math.nan
+
+    def many(x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            if x.size > 1:
+                try:
+                    return np.broadcast_to(np.asarray(function(x), dtype=np.float64), x.shape)
+                except (TypeError, ValueError):
+                    pass
+            return np.array([one(value) for value in x.ravel()]).reshape(x.shape)
+
+    return many
+
+
+def draw_shape(size: int | tuple[int, ...] | None) -> tuple[int, ...]:
+    sizes = () if size is None else size if isinstance(size, tuple | list) else (size,)
+    shape = tuple(_checks.integer("size", n, maximum=MAX_DRAWS) for n in sizes)
+    _checks.integer("size", math.prod(shape), maximum=MAX_DRAWS)
+    return shape
+
+
+class Distribution(Value, ABC):
+    """A distribution on the real line, with SciPy's method names.
+
+    Arguments may be arrays. A moment or generating function that does not exist is `inf`.
+    """
+
+    @abstractmethod
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest possible value."""
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """P(X ≤ x)."""
+        return elementwise(self._cdf, points("x", x))
+
+    def sf(self, x: ArrayLike) -> Any:
+        """P(X > x)."""
+        return elementwise(self._sf, points("x", x))
+
+    def logcdf(self, x: ArrayLike) -> Any:
+        """ln P(X ≤ x)."""
+        return elementwise(self._logcdf, points("x", x))
+
+    def logsf(self, x: ArrayLike) -> Any:
+        """ln P(X > x)."""
+        return elementwise(self._logsf, points("x", x))
+
+    def pmf(self, x: ArrayLike) -> Any:
+        """P(X = x), which is zero except at an atom."""
+        return elementwise(self._pmf, points("x", x))
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The least x with P(X ≤ x) ≥ q."""
+        return elementwise(self._ppf, probabilities("q", q))
+
+    def isf(self, q: ArrayLike) -> Any:
+        """The least x with P(X > x) ≤ q."""
+        return elementwise(self._isf, probabilities("q", q))
+
+    def median(self) -> float:
+        """The 50% quantile."""
+        return float(self.ppf(0.5))
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, *, rng: Rng = None) -> Any:
+        """Random draws: one number, or an array of shape `size`."""
+        shape = draw_shape(size)
+        draws = self._draw(math.prod(shape), np.random.default_rng(_checks.seed(rng)))
+        return _checks.scalar_or_array(draws.reshape(shape))
+
+    def mean(self) -> float:
+        """E[X]."""
+        return self.moment(1)
+
+    def var(self) -> float:
+        """The variance."""
+        return self._central(2)
+
+    def std(self) -> float:
+        """The standard deviation."""
+        return math.sqrt(self.var())
+
+    def skewness(self) -> float:
+        """The third central moment over the cube of the standard deviation; 0 for a constant."""
+        std = self.std()
+        if std in (0, math.inf):
+            return std
+        return self._central(3) / std / std / std
+
+    def moment(self, order: int) -> float:
+        """E[Xⁿ], for a whole number n."""
+        order = _checks.integer("order", order, maximum=MAX_ORDER)
+        with np.errstate(all="ignore"):
+            return float(self._moment(order)) if order else 1.0
+
+    def limited_moment(self, limit: ArrayLike, order: int = 1) -> Any:
+        """E[min(X, limit)ⁿ]."""
+        order = _checks.integer("order", order, minimum=1, maximum=MAX_ORDER)
+        low, high = self.support()
+
+        def formula(limits: Floats) -> Floats:
+            result = limits**order
+            inside = (limits > low) & (limits < high)
+            if inside.any():
+                result[inside] = self._limited(limits[inside], order)
+            if (limits >= high).any():
+                result[limits >= high] = self._moment(order)
+            return result
+
+        return elementwise(formula, points("limit", limit))
+
+    def mgf(self, t: ArrayLike) -> Any:
+        """The moment generating function, E[exp(tX)]."""
+        return elementwise(lambda x: np.exp(self._cgf(x)), finite_points("t", t))
+
+    def cgf(self, t: ArrayLike) -> Any:
+        """The cumulant generating function, ln E[exp(tX)], which does not overflow where `mgf` does."""
+        return elementwise(self._cgf, finite_points("t", t))
+
+    def expect(self, function: Callable[[Any], Any]) -> float:
+        """E[function(X)]."""
+        g = vectorised(function)
+        with np.errstate(all="ignore"):
+            gains = self._log_expect(lambda x: np.log(np.maximum(g(x), 0)), EVERYWHERE)
+            losses = self._log_expect(lambda x: np.log(np.maximum(-g(x), 0)), EVERYWHERE)
+            if np.isnan(gains[0]):
+                raise InputError("function is NaN at a value that the distribution takes")
+            return math.inf if gains[0] == np.inf else float(np.exp(gains[0]) - np.exp(losses[0]))
+
+    def stop_loss(self, retention: ArrayLike) -> Any:
+        """E[max(X − retention, 0)]."""
+        return elementwise(self._stop_loss, finite_points("retention", retention))
+
+    def value_at_risk(self, level: ArrayLike) -> Any:
+        """The quantile at `level`."""
+        return elementwise(self._ppf, levels(level))
+
+    def tvar(self, level: ArrayLike) -> Any:
+        """The mean of the quantiles above `level`, which is right at an atom too."""
+
+        def formula(q: Floats) -> Floats:
+            threshold = self._ppf(q)
+            return threshold + self._stop_loss(threshold) / (1 - q)
+
+        return elementwise(formula, levels(level))
+
+    # The primitives. They take and return flat arrays.
+
+    @abstractmethod
+    def _cdf(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _sf(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _pmf(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _ppf(self, q: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _isf(self, q: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _log_expect(self, log_g: Function, edges: Floats) -> Floats:
+        """ln E[g(X); a < X ≤ b] for each pair a, b of ascending `edges`."""
+
+    @abstractmethod
+    def _survival_integral(self, log_h: Function, low: float, high: float) -> float:
+        """∫ h(S(x)) dx from `low` to `high`, where `log_h` maps ln S to ln h(S)."""
+
+    # What follows from them.
+
+    def _logcdf(self, x: Floats) -> Floats:
+        below = self._cdf(x)
+        return np.where(below < 0.5, np.log(below), np.log1p(-self._sf(x)))
+
+    def _logsf(self, x: Floats) -> Floats:
+        above = self._sf(x)
+        return np.where(above < 0.5, np.log(above), np.log1p(-self._cdf(x)))
+
+    def _draw(self, count: int, generator: np.random.Generator) -> Floats:
+        return self._isf((generator.integers(2**52, size=count) + 0.5) * 2.0**-52)
+
+    def _powers(self, order: int, centre: float, edges: Floats) -> Floats:
+        """E[(X − centre)ⁿ; a < X ≤ b] for each pair of `edges`."""
+        with np.errstate(all="ignore"):
+            split = np.union1d(edges, np.clip(centre, edges[0], edges[-1]))
+            sizes = np.exp(self._log_expect(lambda x: order * np.log(np.abs(x - centre)), split))
+            signs = np.where(split[1:] <= centre, (-1.0) ** order, 1.0)
+            cells = np.searchsorted(edges, split[:-1], side="right") - 1
+            sums = np.bincount(cells, signs * sizes, edges.size - 1)
+        return np.where(np.isnan(sums), np.inf, sums)
+
+    def _moment(self, order: int) -> float:
+        return float(self._powers(order, 0.0, EVERYWHERE)[0])
+
+    def _central(self, order: int) -> float:
+        mean = self.mean()
+        return float(self._powers(order, mean, EVERYWHERE)[0]) if math.isfinite(mean) else math.inf
+
+    def _limited(self, limits: Floats, order: int) -> Floats:
+        """Limited moments at points inside the support."""
+        ascending, places = np.unique(limits, return_inverse=True)
+        below = np.cumsum(self._powers(order, 0.0, np.append(-np.inf, ascending)))
+        return below[places] + limits**order * self._sf(limits)
+
+    def _cgf(self, t: Floats) -> Floats:
+        def one(slope: float) -> float:
+            if slope == 0:
+                return 0.0
+            value = float(self._log_expect(lambda x: slope * x, EVERYWHERE)[0])
+            # Near t = 0 the digits are in M − 1, which a premium then divides by t.
+            return math.log1p(self.expect(lambda x: np.expm1(slope * x))) if abs(value) < 1e-3 else value
+
+        return np.array([one(slope) for slope in t])
+
+    def _areas(self, edges: Floats) -> Floats:
+        """∫ S(x) dx between each pair of ascending `edges`, of which the last may be infinite."""
+
+        def log_overshoot(x: Floats) -> Floats:
+            return np.log(np.maximum(x - edges[np.maximum(np.searchsorted(edges, x) - 1, 0)], 0))
+
+        with np.errstate(all="ignore"):
+            masses = np.exp(self._log_expect(np.zeros_like, np.append(edges, np.inf)))
+            above = np.cumsum(masses[::-1])[::-1][1:]
+            inside = np.exp(self._log_expect(log_overshoot, edges))
+            return inside + np.where(above > 0, np.diff(edges) * above, 0.0)
+
+    def _stop_loss(self, retentions: Floats) -> Floats:
+        ascending, places = np.unique(retentions, return_inverse=True)
+        return np.cumsum(self._areas(np.append(ascending, np.inf))[::-1])[::-1][places]
+
+    def _tilted(self, h: float) -> "Distribution | None":
+        """The Esscher transform, where it has a closed form. The generating function exists at h."""
+        return None
+
+    def _excess(self, retention: float) -> "Distribution | None":
+        """X − retention given that it is positive, where that has a closed form."""
+        return None
+
+    def _span(self) -> float | None:
+        """A number of which every possible value is a whole multiple, if there is one."""
+        return None
+
+    def _steps(self) -> tuple[Floats, Floats] | None:
+        """The values and their probabilities, if the distribution is all atoms."""
+        return None

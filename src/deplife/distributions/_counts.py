@@ -1,0 +1,216 @@
+"""Claim counts of the (a, b) class, in which P(N = n) = (a + b/n) P(N = n − 1)."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from deplife import _checks
+from deplife._checks import Floats, number
+from deplife._errors import InputError
+from deplife.distributions._base import finite_points
+from deplife.distributions._scipy import IntegerValued
+
+MAX_MEAN = 1e12
+
+
+class Count(IntegerValued):
+    """A distribution of the number of claims.
+
+    Each has the generating function (1 − c (z − 1))^(−mean/c), where c = variance/mean − 1 is zero
+    for the Poisson, negative for the binomial and positive for the negative binomial distribution.
+    """
+
+    @property
+    @abstractmethod
+    def _mean_and_contagion(self) -> tuple[float, float]: ...
+
+    @abstractmethod
+    def _thinned(self, probability: float) -> "Count": ...
+
+    @abstractmethod
+    def _tilted(self, h: float) -> "Count": ...
+
+    @property
+    def ab(self) -> tuple[float, float]:
+        """The pair (a, b) with P(N = n) = (a + b/n) P(N = n − 1)."""
+        mean, c = self._mean_and_contagion
+        return (c / (1 + c), (mean - c) / (1 + c)) if c > -1 else (-math.inf, math.inf)
+
+    def pgf(self, z: ArrayLike) -> Any:
+        """The probability generating function E[z^N], for real or complex z; `inf` where it diverges."""
+        given = np.asarray(z)
+        values = given if given.dtype.kind == "c" else finite_points("z", z)
+        _checks.require("z", values, np.isfinite(values), "a finite number")
+        c = self._mean_and_contagion[1]
+        with np.errstate(all="ignore"):
+            result = np.exp(self._log_pgf(values.astype(np.complex128) - 1))
+        result = np.where(np.abs(values) * c >= 1 + c if c > 0 else False, np.inf, result)
+        return _checks.scalar_or_array(result if given.dtype.kind == "c" else result.real)
+
+    def thinned(self, probability: float) -> "Count":
+        """The number of claims that remain when each is kept with this probability."""
+        return self._thinned(number("probability", probability, minimum=0, maximum=1))
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf if self.mean() > 0 else 0.0
+
+    def _log_pgf(self, less_one: NDArray[Any]) -> NDArray[Any]:
+        """ln E[z^N] from z − 1, which keeps its digits near z = 1."""
+        mean, c = self._mean_and_contagion
+        if mean == 0:
+            return np.zeros_like(less_one)
+        if c == 0:
+            return mean * less_one
+        if less_one.dtype.kind == "c":
+            log_base = special.log1p(-c * less_one)
+            return np.asarray(-mean / c * log_base.real - 1j * (mean / c * log_base.imag))
+        return np.asarray(-mean / c * np.log1p(np.maximum(-c * less_one, -1)))
+
+    def _cgf(self, t: Floats) -> Floats:
+        return self._log_pgf(np.expm1(t))
+
+    def _compound_moment(self, claim_moments: Sequence[float]) -> float:
+        """E[Sⁿ] of a compound total from a claim's moments of orders 1 … n, by the (a, b) recursion."""
+        mean, c = self._mean_and_contagion
+        if mean == 0:
+            return 0.0
+        if not math.isfinite(claim_moments[-1]):
+            return math.inf
+        moments = [1.0]
+        for n in range(1, len(claim_moments) + 1):
+            # (a + b k/n) / (1 − a), written so that a binomial count may have p = 1.
+            weights = [math.comb(n, k) * (c + (mean - c) * k / n) for k in range(1, n + 1)]
+            moments.append(
+                sum(w * x * s for w, x, s in zip(weights, claim_moments, moments[::-1], strict=False))
+            )
+        return math.inf if math.isnan(moments[-1]) else moments[-1]
+
+    def _moment(self, order: int) -> float:
+        return self._compound_moment([1.0] * order)
+
+    def _central(self, order: int) -> float:
+        mean, c = self._mean_and_contagion
+        return mean * (1 + c) * (1 if order == 2 else 1 + 2 * c)
+
+
+class Poisson(Count):
+    """P(N = n) = exp(−mean) meanⁿ / n!."""
+
+    _fields = ("mean",)
+
+    def __init__(self, mean: float) -> None:
+        self._freeze(number("mean", mean, minimum=0, maximum=MAX_MEAN))
+
+    def _scipy(self) -> tuple[str, tuple[float, ...]]:
+        return "poisson", self._arguments
+
+    @property
+    def _mean_and_contagion(self) -> tuple[float, float]:
+        return self._arguments[0], 0.0
+
+    def _thinned(self, probability: float) -> "Poisson":
+        return Poisson(self.mean() * probability)
+
+    def _tilted(self, h: float) -> "Poisson":
+        return Poisson(self.mean() * np.exp(h))
+
+    def _draw(self, count: int, generator: np.random.Generator) -> Floats:
+        return generator.poisson(self.mean(), count).astype(np.float64)
+
+
+class Binomial(Count):
+    """The number of successes in `n` trials, each with probability `p`."""
+
+    _fields = ("n", "p")
+    n: int
+    p: float
+
+    def __init__(self, n: int, p: float) -> None:
+        self._freeze(_checks.integer("n", n, maximum=int(MAX_MEAN)), number("p", p, minimum=0, maximum=1))
+
+    def _scipy(self) -> tuple[str, tuple[float, ...]]:
+        return "binom", self._arguments
+
+    def support(self) -> tuple[float, float]:
+        return float(self.n if self.p == 1 else 0), float(self.n if self.p > 0 else 0)
+
+    @property
+    def _mean_and_contagion(self) -> tuple[float, float]:
+        return self.n * self.p, -self.p
+
+    def _cgf(self, t: Floats) -> Floats:
+        large = self.n * np.logaddexp(np.log1p(-self.p), np.log(self.p) + t) if self.n else 0.0
+        return np.where(np.abs(t) < 1, super()._cgf(t), large)
+
+    def _thinned(self, probability: float) -> "Binomial":
+        return Binomial(self.n, self.p * probability)
+
+    def _tilted(self, h: float) -> "Binomial":
+        return Binomial(self.n, float(special.expit(special.logit(self.p) + h)))
+
+    def _draw(self, count: int, generator: np.random.Generator) -> Floats:
+        return generator.binomial(self.n, self.p, count).astype(np.float64)
+
+
+class _Failures(Count):
+    k: float
+    p: float
+
+    def _scipy(self) -> tuple[str, tuple[float, ...]]:
+        return "nbinom", (self.k, self.p)
+
+    @property
+    def _mean_and_contagion(self) -> tuple[float, float]:
+        odds = (1 - self.p) / self.p
+        return self.k * odds, odds
+
+    def _with(self, p: float) -> Self:
+        return type(self)(**(self.parameters | {"p": p}))
+
+    def _thinned(self, probability: float) -> Self:
+        return self._with(self.p / (self.p + probability * (1 - self.p)))
+
+    def _tilted(self, h: float) -> Self:
+        return self._with(1 - (1 - self.p) * np.exp(h))
+
+    def _draw(self, count: int, generator: np.random.Generator) -> Floats:
+        return generator.negative_binomial(self.k, self.p, count).astype(np.float64)
+
+
+class NegativeBinomial(_Failures):
+    """The number of failures before the `k`-th success, each trial succeeding with probability `p`.
+
+    `k` need not be whole. The mean is k (1 − p) / p.
+    """
+
+    _fields = ("k", "p")
+
+    def __init__(self, k: float, p: float) -> None:
+        self._freeze(number("k", k, above=0), number("p", p, above=0, maximum=1))
+        number("the mean k (1 − p) / p", self.mean(), maximum=MAX_MEAN)
+
+    @classmethod
+    def from_mean_std(cls, mean: float, std: float) -> Self:
+        """The negative binomial distribution with this mean and standard deviation."""
+        mean, std = number("mean", mean, above=0), number("std", std, above=0)
+        p = mean / std / std
+        if p >= 1:
+            raise InputError(
+                f"std is {std:g}; a negative binomial count needs more than √mean = {math.sqrt(mean):g}"
+            )
+        return cls(mean * p / (1 - p), p)
+
+
+class Geometric(_Failures):
+    """The number of failures before the first success: P(N = n) = p (1 − p)ⁿ from n = 0."""
+
+    _fields = ("p",)
+    k = 1.0
+
+    def __init__(self, p: float) -> None:
+        self._freeze(number("p", p, minimum=1 / MAX_MEAN, maximum=1))

@@ -1,0 +1,227 @@
+"""Distributions that stand on one from `scipy.stats`, and find what it lacks by quadrature or by sums."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deplife._checks import Floats
+from deplife._errors import ConvergenceError, InputError
+from deplife.distributions._base import Distribution, elementwise, points
+from deplife.distributions._discrete import Discrete, atom_expectations, step_integral, sums_above
+from deplife.distributions._quadrature import Function, doubling_knots, log_integrals
+
+_MAX_WINDOW = 1 << 21
+
+
+class OnSciPy(Distribution):
+    @abstractmethod
+    def _scipy(self) -> tuple[Any, tuple[float, ...]]:
+        """A family, or its name in `scipy.stats`, and its arguments. Freezing one costs a millisecond."""
+
+    def _call(self, method: str, x: Floats) -> Floats:
+        from scipy import stats
+
+        family, arguments = self._scipy()
+        with np.errstate(all="ignore"):
+            function = getattr(getattr(stats, family) if isinstance(family, str) else family, method)
+            return np.asarray(function(x, *arguments), dtype=np.float64)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return self._call("cdf", x)
+
+    def _sf(self, x: Floats) -> Floats:
+        return self._call("sf", x)
+
+    def _logcdf(self, x: Floats) -> Floats:
+        return self._call("logcdf", x)
+
+    def _logsf(self, x: Floats) -> Floats:
+        return self._call("logsf", x)
+
+    def _ppf(self, q: Floats) -> Floats:
+        return np.maximum(self._call("ppf", q), self.support()[0])
+
+    def _isf(self, q: Floats) -> Floats:
+        return np.maximum(self._call("isf", q), self.support()[0])
+
+    @cached_property
+    def _quartiles(self) -> Floats:
+        return self._ppf(np.array([0.25, 0.5, 0.75]))
+
+
+class Continuous(OnSciPy):
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density."""
+        return elementwise(lambda y: np.exp(self._logpdf(y)), points("x", x))
+
+    def logpdf(self, x: ArrayLike) -> Any:
+        """The logarithm of the density."""
+        return elementwise(self._logpdf, points("x", x))
+
+    def _logpdf(self, x: Floats) -> Floats:
+        return np.where(np.isinf(x), -np.inf, self._call("logpdf", x))
+
+    def _pmf(self, x: Floats) -> Floats:
+        return np.zeros_like(x)
+
+    @cached_property
+    def _panels(self) -> tuple[float, float, Floats]:
+        """The support less a sliver at each finite end, where a density may be infinite; and knots."""
+        low, high = self.support()
+        first, median, third = self._quartiles
+        scale = max(min(third - first, median - low, high - median), 1e-290, abs(median) * 1e-15)
+        knots, ends = [doubling_knots(median, scale)], []
+        for end, inward in ((low, 1.0), (high, -1.0)):
+            if math.isfinite(end):
+                distances = np.maximum(
+                    max(abs(median - end), scale) * 0.5 ** np.arange(1, 41), abs(end) * 1e-13
+                )
+                knots.append(end + inward * distances)
+            ends.append(float(knots[-1][-1]) if math.isfinite(end) else end)
+        return ends[0], ends[1], np.unique(np.concatenate(knots))
+
+    def _log_expect(self, log_g: Function, edges: Floats) -> Floats:
+        low, high = self.support()
+        start, stop, knots = self._panels
+        result = log_integrals(self._logpdf, lambda x, w: w + log_g(x), np.clip(edges, start, stop), knots)
+        with np.errstate(all="ignore"):
+            for near, far, mass_to in ((low, start, self._cdf), (stop, high, lambda x: -self._sf(x))):
+                if near < far:
+                    cut = np.clip(edges, near, far)
+                    cells = np.flatnonzero(np.diff(cut) > 0)
+                    a, b = cut[cells], cut[cells + 1]
+                    slivers = np.log(np.maximum(mass_to(b) - mass_to(a), 0)) + log_g(0.5 * (a + b))
+                    result[cells] = np.logaddexp(result[cells], slivers)
+        return result
+
+    def _survival_integral(self, log_h: Function, low: float, high: float) -> float:
+        least, greatest = self.support()
+        outside = step_integral(np.array([least, greatest]), np.array([1.0, np.nan, 0.0]), log_h, low, high)
+        edges = np.clip([low, high], least, greatest)
+        inside = log_integrals(self._logsf, lambda _, w: log_h(w), edges, self._panels[2])
+        with np.errstate(over="ignore"):
+            return outside + float(np.exp(inside[0]))
+
+
+class IntegerValued(OnSciPy):
+    def logpmf(self, x: ArrayLike) -> Any:
+        """ln P(X = x)."""
+        return elementwise(lambda y: np.where(np.isinf(y), -np.inf, self._call("logpmf", y)), points("x", x))
+
+    def _pmf(self, x: Floats) -> Floats:
+        return np.where(np.isinf(x), 0.0, self._call("pmf", x))
+
+    def _span(self) -> float:
+        return 1.0
+
+    @cached_property
+    def _window(self) -> tuple[Floats, Floats]:
+        """The whole numbers that are summed one by one, and their log-probabilities."""
+        low, high = self.support()
+        first, median, third = self._quartiles
+        reach = min(64 * (third - first) + 8192, _MAX_WINDOW)
+        values = np.arange(max(low, median - reach), min(high, median + reach) + 1, dtype=np.float64)
+        return values, self._call("logpmf", values)
+
+    def _smooth_logpmf(self, x: Floats) -> Floats:
+        whole = np.floor(x)
+        left, right = self._call("logpmf", whole), self._call("logpmf", whole + 1)
+        return np.where(np.isfinite(left + right), left + (x - whole) * (right - left), -np.inf)
+
+    def _log_expect(self, log_g: Function, edges: Floats) -> Floats:
+        values, log_masses = self._window
+        result = atom_expectations(values, log_masses, log_g, edges)
+        low, high = self.support()
+        knots = doubling_knots(self._quartiles[1], 1.0)
+        # So far from the centre, a sum that still matters varies slowly enough to be an integral.
+        for start, stop in ((low - 0.5, values[0] - 0.5), (values[-1] + 0.5, high + 0.5)):
+            if start < stop:
+                cut = np.clip(np.floor(edges) + 0.5, start, stop)
+                rest = log_integrals(self._smooth_logpmf, lambda x, w: w + log_g(x), cut, knots)
+                with np.errstate(invalid="ignore"):
+                    result = np.logaddexp(result, rest)
+        return result
+
+    def _survival_integral(self, log_h: Function, low: float, high: float) -> float:
+        values, log_masses = self._window
+        ends = np.array([-np.inf, values[0] - 1, values[-1], np.inf])
+        before, _, beyond = np.exp(self._log_expect(np.zeros_like, ends))
+        above = sums_above(np.exp(log_masses))
+        left_out = before + (np.exp(log_h(np.log([beyond])))[0] if beyond > 0 and high > values[-1] else 0)
+        above[0] = 1.0
+        above[1:-1] += beyond
+        result = step_integral(values, above, log_h, low, high)
+        if left_out * values.size > 1e-7 * result > 0:
+            raise ConvergenceError(f"the tail of {self!r} is too long to sum")
+        return result
+
+    def _steps(self) -> tuple[Floats, Floats]:
+        values, log_masses = self._window
+        masses = np.exp(log_masses)
+        if masses.sum() < 1 - 1e-7:
+            raise InputError(f"{self!r} is spread over too many values to simulate from a table")
+        return values[masses > 1e-20], masses[masses > 1e-20]
+
+
+class _Frozen(OnSciPy):
+    _fields = ("frozen",)
+    frozen: Any
+
+    def __init__(self, frozen: Any) -> None:
+        self._freeze(frozen)
+
+    def __repr__(self) -> str:
+        arguments = [*map(str, self.frozen.args), *(f"{k}={v}" for k, v in self.frozen.kwds.items())]
+        return f"scipy.stats.{self.frozen.dist.name}({', '.join(arguments)})"
+
+    def _scipy(self) -> tuple[Any, tuple[float, ...]]:
+        return self.frozen, ()
+
+    def support(self) -> tuple[float, float]:
+        low, high = self.frozen.support()
+        return float(low), float(high)
+
+
+class _FrozenContinuous(_Frozen, Continuous):
+    pass
+
+
+class _FrozenInteger(_Frozen, IntegerValued):
+    pass
+
+
+def as_distribution(value: object, name: str = "distribution") -> Distribution:
+    """A deplife distribution from one of its own, a frozen `scipy.stats` one, a sample or a number.
+
+    `name` is what an error calls the value.
+    """
+    if isinstance(value, Distribution):
+        return value
+    if hasattr(value, "xk") and hasattr(value, "pk"):
+        return Discrete(value.xk, value.pk)
+    if hasattr(value, "dist") and hasattr(value, "kwds") and hasattr(value, "support"):
+        low, high = value.support()
+        if np.ndim(low) or np.ndim(high) or np.isnan(low):
+            raise InputError(f"{name} is a SciPy distribution whose parameters are arrays, or out of range")
+        if hasattr(value.dist, "xk"):
+            return Discrete(value.dist.xk + (low - value.dist.xk[0]), value.dist.pk)
+        if hasattr(value.dist, "pdf"):
+            return _FrozenContinuous(value)
+        wrapped = _FrozenInteger(value)
+        if not wrapped.median().is_integer():
+            raise InputError(f"{name} is a discrete SciPy distribution shifted off the whole numbers")
+        return wrapped
+    try:
+        sample = np.atleast_1d(points(name, value))  # type: ignore[arg-type]
+    except InputError as error:
+        if "must be a number" not in str(error):
+            raise
+        raise InputError(
+            f"{name} is {value!r:.60}; expected a deplife distribution, a frozen scipy.stats one "
+            "such as scipy.stats.weibull_min(0.8), or a sample"
+        ) from None
+    return Discrete(sample)

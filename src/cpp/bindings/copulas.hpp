@@ -11,6 +11,8 @@ inline copulas::Bivariate bivariate_of(const py::handle& copula) {
   return copula.attr("_bivariate")().cast<copulas::Bivariate>();
 }
 
-inline copulas::Spec spec_of(const py::handle& copula) { return copula.attr("_spec")().cast<copulas::Spec>(); }
+inline copulas::Spec spec_of(const py::handle& copula) {
+  return copula.attr("_spec")().cast<copulas::Spec>();
+}
 
 }  // namespace deplife::bindings

@@ -37,10 +37,11 @@ class Pair {
   void conditional_quantile(int given_axis, std::size_t n, const Margins& given, const double* level_p,
                             const double* level_q, double* out) const;
 
-  static constexpr std::size_t kStateSize = 128;
+  static constexpr std::size_t kStateSize = 1280;
 
  private:
   const PairMethods* methods_;
+  bool flips_[2];
   alignas(8) unsigned char state_[kStateSize];
 };
 
@@ -80,7 +81,8 @@ struct Slopes {
   Block by_theta;
 };
 
-// For u and v strictly inside (0, 1), and any family but the Fréchet bounds.
+// For u and v strictly inside (0, 1), and any family but the Fréchet bounds. Where the term is 0 or
+// underflows, the value is minus infinity and the slopes are 0.
 void log_term(const Bivariate& spec, Term term, std::size_t n, const double* u_p, const double* u_q,
               const double* v_p, const double* v_q, Slopes& out);
 

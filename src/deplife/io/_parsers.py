@@ -1,0 +1,200 @@
+"""A block's cells as the kind of value that a column asks for."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from deplife._checks import Floats
+from deplife.io import _arrow, _cells, _dates, _numbers
+from deplife.io._arrow import Mask
+from deplife.io._cells import NO_VALUE, SPACES
+from deplife.io._columns import Column, key
+
+SEXES = ("male", "female")
+
+
+def _lookup(*groups: str) -> dict[str, int]:
+    return {key(word): code for code, words in enumerate(groups) for word in words.split()}
+
+
+_SEX_CODES = _lookup("m male man erkek férfi männlich homme", "f female woman w kadın nő weiblich femme")
+# "I" and "H" are left out: they are yes in Hungarian and no in Turkish, but also much else.
+_FLAG_CODES = _lookup(
+    "0 0.0 no n false f hayır yanlış nem hamis nein falsch non faux",
+    "1 yes y true t evet doğru igen igaz ja wahr oui vrai",
+)
+_EXPECTED = {
+    "number": "a number",
+    "rate": "a rate such as 0.03 or 3%",
+    "flag": "1 or 0, yes or no, or true or false",
+    "date": "a date with a four-digit year, such as 2024-12-31",
+    "text": "a value",
+    "label": "a value",
+    "sex": "M, F, male or female",
+}
+
+
+class Labels(NamedTuple):
+    """Text with few distinct values: row i has `names[codes[i]]`, or is empty where its code is -1."""
+
+    codes: NDArray[np.int32]
+    names: tuple[str, ...]
+
+
+class Parsed(NamedTuple):
+    """A column's values, its empty cells (None if there is none), and its bad cells with what was expected."""
+
+    values: Any
+    empty: Mask | None
+    faults: list[tuple[Mask, str]]
+
+
+@dataclass(frozen=True)
+class Parser:
+    """Reads one column. The callables are asked only when the cells leave the matter open."""
+
+    column: Column
+    decimal: Callable[[], str]
+    date_order: Callable[[], str]
+    in_percent: Callable[[], bool] | None
+
+    @property
+    def expected(self) -> str:
+        words = list(self.column.words)
+        return _EXPECTED[self.column.kind] + (f", or one of {', '.join(words[:6])}" if words else "")
+
+    def __call__(self, cells: pa.Array) -> Parsed:
+        match self.column.kind:
+            case "number" | "rate":
+                return self._numbers(cells)
+            case "date":
+                return self._dates(cells)
+            case "text":
+                text = _identifiers(_cells.as_text(cells))
+                return Parsed(text, _if_any(_arrow.no_text(text)), [])
+            case "label":
+                labels = _labels(cells, NO_VALUE if self.column.may_be_empty else ("",))
+                return Parsed(labels, _if_any(labels.codes < 0), [])
+            case "sex":
+                codes, empty, faults = self._coded(cells, lambda name: _SEX_CODES.get(key(name), -1))
+                return Parsed(Labels(codes, SEXES), empty, faults)
+            case "flag":
+                codes, empty, faults = self._coded(cells, self._flag)
+                return Parsed(np.where(codes < 0, np.nan, codes), empty, faults)
+
+    def _numbers(self, cells: pa.Array) -> Parsed:
+        figures, text = _cells.split(cells)
+        values, percent = (None, None) if text is None else _numbers.parse(text, self.decimal)
+        if figures is not None:
+            stored = _arrow.to_numpy(figures, np.float64, missing=np.nan)
+            values = stored if values is None else np.where(np.isnan(stored), values, stored)
+        assert values is not None
+        empty, faults = None, []
+        if not np.isfinite(values).all():
+            empty, infinite = np.isnan(values), np.isinf(values)
+            if np.inf not in self.column.words.values():
+                faults.append((infinite, "a finite number"))
+            if text is not None:
+                values, empty = self._words(text, values, faults)
+        if self.column.kind == "rate":
+            values = self._rates(values, percent, faults)
+        return Parsed(values, empty, faults)
+
+    def _words(self, text: pa.Array, values: Floats, faults: list[tuple[Mask, str]]) -> tuple[Floats, Mask]:
+        """Sort the cells that are not numbers into known words, empty cells and faults."""
+        unread = np.isnan(values)
+        codes, names = _labels(text.filter(_arrow.from_numpy(unread)), NO_VALUE)
+        known = {key(word): value for word, value in self.column.words.items()}
+        values, empty = values.copy(), np.zeros(len(values), np.bool_)
+        values[unread] = np.array([*(known.get(key(name), np.nan) for name in names), np.nan])[codes]
+        empty[unread] = codes < 0
+        other_mark = np.zeros(len(values), np.bool_)
+        other_mark[unread] = np.array([*map(_numbers.is_number, names), False])[codes]
+        if other_mark.any():
+            mark = "point" if self.decimal() == "." else "comma"
+            faults.append(
+                (other_mark, f"a number with a decimal {mark}, like the rest of the column (--decimal)")
+            )
+        faults.append((np.isnan(values) & ~empty & ~other_mark, self.expected))
+        return values, empty
+
+    def _rates(self, values: Floats, percent: Mask | None, faults: list[tuple[Mask, str]]) -> Floats:
+        bare = np.isfinite(values) if percent is None else np.isfinite(values) & ~percent
+        if self.in_percent is None:
+            faults.append((bare & (np.abs(values) >= 1), f"{self.expected}; a bare 3 would be 300%"))
+        elif bare.any() and self.in_percent():
+            return np.where(bare, values / 100, values)
+        else:
+            faults.append(
+                (bare & (values != 0), "a % sign in the cell, or none in the header: this could be either")
+            )
+        return values
+
+    def _dates(self, cells: pa.Array) -> Parsed:
+        if cells.type == pa.date32():
+            dates = _dates.from_arrow(cells)
+            return Parsed(dates, _if_any(np.isnat(dates)), [])
+        figures, text = _cells.split(cells)
+        dates = (
+            np.full(len(cells), "NaT", "datetime64[D]")
+            if text is None
+            else _dates.parse(text, self.date_order)
+        )
+        if figures is not None:
+            serial = _dates.from_numbers(_arrow.to_numpy(figures, np.float64, missing=np.nan))
+            dates = np.where(np.isnat(serial), dates, serial)
+        unread = np.isnat(dates)
+        empty = np.zeros(len(dates), np.bool_)
+        if unread.any():
+            empty[unread] = _labels(cells.filter(_arrow.from_numpy(unread)), NO_VALUE).codes < 0
+        return Parsed(dates, _if_any(empty), [(unread & ~empty, self.expected)])
+
+    def _flag(self, name: str) -> int:
+        if _numbers.is_number(name):
+            return (
+                {"0": 0, "1": 1}.get(name[0], -1)
+                if not name[1:].lstrip(".,").strip("0") and name[1:2] != "0"
+                else -1
+            )
+        return int(_keyed(self.column.words).get(key(name), _FLAG_CODES.get(key(name), -1)))
+
+    def _coded(self, cells: pa.Array, code: Callable[[str], int]) -> Parsed:
+        codes, names = _labels(cells, NO_VALUE)
+        known = np.array([*map(code, names), -1], np.int32)
+        values, empty = known.take(codes), _if_any(codes < 0)
+        faults = [((values < 0) & (codes >= 0), self.expected)] if (known[:-1] < 0).any() else []
+        return Parsed(values, empty, faults)
+
+
+def _keyed(words: Mapping[str, float]) -> dict[str, float]:
+    return {key(word): value for word, value in words.items()}
+
+
+def _if_any(mask: Mask) -> Mask | None:
+    return mask if mask.any() else None
+
+
+def _labels(cells: pa.Array, empty_words: tuple[str, ...]) -> Labels:
+    if not pa.types.is_dictionary(cells.type):
+        cells = (_cells.as_text(cells) if cells.type == _cells.MIXED else cells).dictionary_encode()
+    codes = _arrow.to_numpy(cells.indices, np.int32, missing=-1)
+    texts = [(text or "").strip(SPACES) for text in _cells.as_text(cells.dictionary).to_pylist()]
+    names = {name: code for code, name in enumerate(dict.fromkeys(t for t in texts if t not in empty_words))}
+    if len(names) < len(texts):
+        codes = np.array([*(names.get(text, -1) for text in texts), -1], np.int32).take(codes)
+    return Labels(codes, tuple(names))
+
+
+def _identifiers(text: pa.Array) -> pa.Array:
+    """Text without spaces round it, or the guards that keep a spreadsheet from changing it: ="007", '=A1."""
+    data = np.frombuffer(_arrow.to_parts(text)[1], np.int8)
+    if len(data) and data.min() <= ord("'"):  # bytes beyond ASCII are negative
+        text = _cells.trimmed(text)
+        if (data == ord("=")).any() or (data == ord("'")).any():
+            text = pc.replace_substring_regex(text, r"""^="([^"]*)"$|^'([-+=@].*|[0-9]+)$""", r"\1\2")
+    return pc.fill_null(text, _arrow.string("")) if text.null_count else text

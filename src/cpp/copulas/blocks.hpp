@@ -14,6 +14,7 @@ namespace deplife::copulas::DEPLIFE_ISA {
 // What a family works out from one coordinate alone. It is good only for the Pair that made it.
 struct Margins {
   Block parts[5];
+  std::size_t used = 5;  // how many of the parts the family fills
 };
 
 // Copies one point to padded(n) places.
@@ -55,6 +56,9 @@ class Joint {
               Block* out) const;
   // The standard normal quantiles of the same rows; the Gaussian family never leaves that scale.
   void sample_scores(std::uint64_t seed, std::uint32_t stream, std::uint64_t first_row, std::size_t n,
+                     Block* out) const;
+  // The same rows as correlated normal or t variables for those two families, and as uniforms otherwise.
+  void sample_latent(std::uint64_t seed, std::uint32_t stream, std::uint64_t first_row, std::size_t n,
                      Block* out) const;
 
   // Not for elliptical families above two dimensions.

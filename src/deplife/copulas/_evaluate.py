@@ -49,7 +49,7 @@ def conditional(
         values, givens = np.broadcast_arrays(values, givens)
     except ValueError:
         raise InputError(
-            f"{name} has shape {values.shape} and given has shape {givens.shape}; expected shapes that broadcast"
+            f"{name} has shape {values.shape} and given {givens.shape}; expected shapes that broadcast"
         ) from None
     out = np.empty(values.shape)
     flat_values, flat_givens, flat_out = values.reshape(-1), givens.reshape(-1), out.reshape(-1)

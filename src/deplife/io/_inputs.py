@@ -7,7 +7,7 @@ import stat
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -60,6 +60,11 @@ def recording(*, outputs: Iterable[Path] = ()) -> Iterator[list[Input]]:
             yield record.listed
         finally:
             _record.reset(token)
+
+
+def shared_inputs() -> AbstractContextManager[object]:
+    """Within this, standard input can be opened more than once."""
+    return nullcontext() if _record.get() else recording()
 
 
 def open_input(path: PathLike, cleanup: ExitStack) -> Input:

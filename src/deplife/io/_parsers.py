@@ -22,7 +22,7 @@ def _lookup(*groups: str) -> dict[str, int]:
     return {key(word): code for code, words in enumerate(groups) for word in words.split()}
 
 
-_SEX_CODES = _lookup("m male man erkek férfi männlich homme", "f female woman w kadın nő weiblich femme")
+SEX_CODES = _lookup("m male man erkek férfi männlich homme", "f female woman w kadın nő weiblich femme")
 # "I" and "H" are left out: they are yes in Hungarian and no in Turkish, but also much else.
 _FLAG_CODES = _lookup(
     "0 0.0 no n false f hayır yanlış nem hamis nein falsch non faux",
@@ -81,7 +81,7 @@ class Parser:
                 labels = _labels(cells, NO_VALUE if self.column.may_be_empty else ("",))
                 return Parsed(labels, _if_any(labels.codes < 0), [])
             case "sex":
-                codes, empty, faults = self._coded(cells, lambda name: _SEX_CODES.get(key(name), -1))
+                codes, empty, faults = self._coded(cells, lambda name: SEX_CODES.get(key(name), -1))
                 return Parsed(Labels(codes, SEXES), empty, faults)
             case "flag":
                 codes, empty, faults = self._coded(cells, self._flag)

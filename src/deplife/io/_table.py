@@ -113,6 +113,10 @@ class Table:
         position = self._headers.find(column)
         return None if position is None else self._grid.headers[position]
 
+    def chosen(self, name: str) -> bool:
+        """Whether the user has said under which header `name` is."""
+        return key(name) in map(key, self._options.columns)
+
     def first_cells(self) -> dict[str, list[str]]:
         """For each column with a name, the filled cells of its first rows, as text."""
         named = {i: header for i, header in self._grid.headers.items() if i not in self._grid.unnamed}

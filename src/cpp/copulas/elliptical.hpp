@@ -24,28 +24,25 @@ T student_log_scale(double df, const auto& x) {
   return select(size > 1e100, 1.0, 0.5) * log1p(select(size > 1e100, size, size * size));
 }
 
-// P(X <= x, Y <= y), for a Student t law or, given null, the normal. `least` and `most` are its values
-// at correlations of -1 and 1.
-Column orthant(const StudentLaw* law, double rho, Span x, Span y, const Column& least, const Column& most);
+// P(X <= x, Y <= y) for a Student t law or, given null, the normal; x and y are the quantiles of u and v.
+Column orthant(const StudentLaw* law, double rho, Span x, Span y, const Unit<Span>& u, const Unit<Span>& v);
 
 // The cdf, for formulas that also have `log_radial_tail`: the log of the chance of lying further out.
 template <class T, class Formulas, class Margin>
 T elliptical_cdf(const Formulas& copula, const StudentLaw* law, const Parameter<T>& rho, const Margin& u,
                  const Margin& v) {
-  const T least = max(overlap(u, v), 0.0);
-  const T most = min(u.p, v.p);
   if constexpr (kIsDual<T>) {
     const Dual by_u = copula.conditional(u, v);
     const Dual by_v = copula.conditional(v, u);
     const double r = value_of(rho);
     const Column by_rho =
         exp(copula.log_radial_tail(u, v).value()) / (2 * std::numbers::pi * sqrt((1 - r) * (1 + r)));
-    const Column value = orthant(law, r, u.x.value(), v.x.value(), least.value(), most.value());
+    const Column value = orthant(law, r, u.x.value(), v.x.value(), {u.p.value(), u.q.value()}, {v.p.value(), v.q.value()});
     return make_dual(value, [&](std::size_t k) {
       return by_u.value() * u.p.slope(k) + by_v.value() * v.p.slope(k) + by_rho * rho.slope(k);
     });
   } else {
-    return orthant(law, rho, u.x, v.x, least, most);
+    return orthant(law, rho, u.x, v.x, {u.p, u.q}, {v.p, v.q});
   }
 }
 

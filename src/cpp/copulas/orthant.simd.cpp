@@ -18,8 +18,12 @@ namespace {
 
 constexpr std::size_t kNodes = StudentLaw::kNodes;
 constexpr double kPanelRatio = 4;  // the most that s falls by in a panel
-constexpr double kPanelDrop = 17;  // and the most that ln R does
+constexpr double kPanelDrop = 11;  // and the most that ln R does
 constexpr double kTolerance = 3e-14;
+
+// Within these limits the normal law has a quicker rule, whose absolute accuracy is then enough.
+constexpr double kHighestQuickRho = 0.999;
+constexpr double kSmallestQuickResult = 3e-4;
 
 // Each of these turns s^2 and (b - a s^2)^2 at the nodes into R / (1 + s^2), with R as a share of its
 // peak. Student's a and b are in units of sqrt(df + (a + b)^2).
@@ -138,9 +142,8 @@ Column integrate(const Integrand& integrand, const StudentLaw* law, Pending& poi
   return result;
 }
 
-}  // namespace
-
-Column orthant(const StudentLaw* law, double rho, Span x, Span y, const Column& least, const Column& most) {
+// `least` and `most` are the probabilities at r = -1 and r = 1.
+Column by_panels(const StudentLaw* law, double rho, Span x, Span y, const Column& least, const Column& most) {
   const double end = sqrt((1 + rho) / (1 - rho));
   const auto size = max(abs(x), abs(y));
   const Column log_peak = law != nullptr ? Column(-law->df * student_log_scale<Column>(law->df, size))
@@ -161,6 +164,55 @@ Column orthant(const StudentLaw* law, double rho, Span x, Span y, const Column& 
     return integrate(WholeStudentIntegrand{static_cast<unsigned>(law->df)}, law, points);
   };
   return start + select(past_peak, -factor, factor) * integral();
+}
+
+// The same integral for the normal law, from r = 0 and in z = ln s, to within 1e-15. One short rule serves
+// every point. `end` is the last z.
+Column normal_lift(double end, Span x, Span y) {
+  const auto count = static_cast<std::size_t>(4 + 9.2 * abs(end));
+  const QuadratureRule& rule = gauss_legendre(count);
+  Column nodes(count), weights(count);
+  fill_block(nodes.data(), rule.nodes.data(), count);
+  fill_block(weights.data(), rule.weights.data(), count);
+  const Column s = exp(end * nodes);
+  const Column a_rates = -0.125 * (1.0 + s * s);
+  const Column b_rates = a_rates / (s * s);
+  weights = weights * (end * std::numbers::inv_pi) * s / (1.0 + s * s);
+
+  Column sum(x.n, 0.0);
+  const Column a_squares = (x - y) * (x - y);
+  const Column b_squares = (x + y) * (x + y);
+  for (std::size_t k = 0; k < count; ++k) {
+    const auto exponent = a_rates.data()[k] * a_squares + b_rates.data()[k] * b_squares;
+    sum = sum + weights.data()[k] * exp(max(exponent, -600.0));
+  }
+  return sum;
+}
+
+}  // namespace
+
+Column orthant(const StudentLaw* law, double rho, Span x, Span y, const Unit<Span>& u, const Unit<Span>& v) {
+  const Column least = max(overlap(u, v), 0.0);
+  const Column most = min(u.p, v.p);
+  if (law != nullptr || abs(rho) > kHighestQuickRho) return by_panels(law, rho, x, y, least, most);
+
+  Column result = u.p * v.p + normal_lift(std::atanh(rho), x, y);
+  if (!any(result < kSmallestQuickResult)) return result;
+  std::uint16_t places[kBlock];
+  std::size_t count = 0;
+  for (std::size_t i = 0; i < padded(x.n); ++i) {
+    places[count] = static_cast<std::uint16_t>(i);
+    count += static_cast<std::size_t>(result.data()[i] < kSmallestQuickResult && most.data()[i] > 0);
+  }
+  if (count == 0) return result;
+  const auto packed = [&](Span from) {
+    Column to(count);
+    for (std::size_t k = 0; k < padded(count); ++k) to.data()[k] = from.data[places[k < count ? k : 0]];
+    return to;
+  };
+  const Column small = by_panels(nullptr, rho, packed(x), packed(y), packed(least), packed(most));
+  for (std::size_t k = 0; k < count; ++k) result.data()[places[k]] = small.data()[k];
+  return result;
 }
 
 }  // namespace deplife::copulas::DEPLIFE_ISA

@@ -98,6 +98,13 @@ def scalar_or_array(values: NDArray[Any]) -> Any:
     return values.item() if values.ndim == 0 else values
 
 
+def repeats(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """Where a value has come before."""
+    repeated = np.ones(values.size, dtype=bool)
+    repeated[np.unique(values, return_index=True)[1]] = False
+    return repeated
+
+
 def frozen(values: ArrayLike) -> Floats:
     """A read-only copy, for the fields of immutable values."""
     array = np.array(values, dtype=np.float64)

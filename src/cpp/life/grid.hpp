@@ -1,0 +1,66 @@
+// Times at which one policy's probabilities are wanted.
+#pragma once
+
+#include <utility>
+#include <vector>
+
+#include "numerics/maths.hpp"
+
+namespace deplife::life::DEPLIFE_ISA {
+
+// Scratch space that only grows, with room for padding and for one more point.
+class Buffer {
+ public:
+  double* reserve(std::size_t n) {
+    if (values_.size() < n + 2 * kWidth) values_.resize(2 * (n + kWidth));
+    return values_.data();
+  }
+  double* data() { return values_.data(); }
+  double operator[](std::size_t i) const { return values_[i]; }
+
+ private:
+  std::vector<double> values_;
+};
+
+// Pads the last vector with copies of the last value.
+inline void pad(std::vector<double>& values) { values.resize(padded(values.size()), double{values.back()}); }
+
+// expm1(rate * offset) for a grid that many policies share. It is all that Gompertz's law needs.
+class GrowthCache {
+ public:
+  const double* at(double rate, const double* offsets, std::size_t n) {
+    for (const auto& [known, values] : entries_) {
+      if (known == rate) return values.data();
+    }
+    double* values = entries_.emplace_back(rate, padded(n)).second.data();
+    pass(n, values, [rate](const Vec& offset) { return expm1(rate * offset); }, offsets);
+    return values;
+  }
+
+ private:
+  std::vector<std::pair<double, std::vector<double>>> entries_;
+};
+
+// The times start + offsets[i], in years from today and ascending. `offsets` holds padded(n) values.
+struct Grid {
+  const double* offsets;
+  std::size_t n;
+  double start = 0;
+  GrowthCache* growth = nullptr;
+
+  double time(std::size_t i) const { return start + offsets[i]; }
+};
+
+// A grid of one time.
+inline Grid moment(double time) {
+  static constexpr double kZeros[kWidth] = {};
+  return {kZeros, 1, time};
+}
+
+inline double dot(const double* a, const double* b, std::size_t n) {
+  Vec lanes(0.0);
+  for (std::size_t i = 0; i < n; i += kWidth) lanes = mul_add(load(a + i), load(b + i), lanes);
+  return lane_sum(lanes);
+}
+
+}  // namespace deplife::life::DEPLIFE_ISA

@@ -1,0 +1,54 @@
+// The hazard constant + exp(intercept + rate * age). Gompertz's law has no constant.
+#pragma once
+
+#include "life/laws/smooth.hpp"
+
+namespace deplife::life::DEPLIFE_ISA {
+
+class MakehamLife : public SmoothLife<MakehamLife> {
+ public:
+  MakehamLife() = default;
+  MakehamLife(const Law& law, const Ages& ages) : constant_(law.parameters[0]), rate_(law.parameters[2]) {
+    age_ = ages.today;
+    level_ = min(exp(law.parameters[1] + rate_ * age_), kLargestHazard) / rate_;
+    const double lived = age_ - max(ages.origin, 0.0);
+    if (lived > 0) past_ = constant_ * lived + level_ * exp_unit(-rate_ * lived).q;
+  }
+
+  void accumulate(const Grid& grid, double* cumulative, double* hazard) const {
+    const double* growth = cumulative;
+    if (grid.growth != nullptr) {
+      growth = grid.growth->at(rate_, grid.offsets, grid.n);
+    } else {
+      pass(
+          grid.n, cumulative, [rate = rate_](const Vec& offset) { return expm1(rate * offset); },
+          grid.offsets);
+    }
+    const double early = grid.start == 0 ? 0.0 : min(level_ * expm1(rate_ * grid.start), kLargestHazard);
+    const Vec level(level_ + early);
+    const Vec before(early + constant_ * grid.start);
+    const Vec constant(constant_);
+    if (hazard != nullptr) {
+      const Vec slope = level * rate_;
+      pass(
+          grid.n, hazard,
+          [&](const Vec& g) { return min(mul_add(slope, g, slope + constant), Vec(kLargestHazard)); },
+          growth);
+    }
+    pass(
+        grid.n, cumulative,
+        [&](const Vec& g, const Vec& offset) {
+          return min(mul_add(level, g, mul_add(constant, offset, before)), Vec(kCertainDeath));
+        },
+        growth, grid.offsets);
+  }
+
+  Roughness roughness() const { return {2.5 * rate_, 0}; }
+
+ private:
+  double constant_ = 0;
+  double rate_ = 1;
+  double level_ = 0;
+};
+
+}  // namespace deplife::life::DEPLIFE_ISA

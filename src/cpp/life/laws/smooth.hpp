@@ -1,0 +1,71 @@
+// What every law is given, and the defaults for a law whose hazard is a formula.
+//
+// A law's class is one person under that law. It has a constructor from (Law, Ages), sets past_, and
+// defines accumulate(grid, cumulative, hazard): the hazard summed from today to each time, and, unless
+// that pointer is null, the hazard itself.
+#pragma once
+
+#include "life/grid.hpp"
+#include "life/model.hpp"
+
+namespace deplife::life::DEPLIFE_ISA {
+
+// With the law's shift added.
+struct Ages {
+  double today;
+  double origin;  // where the copula's survival function starts from; negative for birth
+  double issue;
+  double valuation;
+};
+
+// Stand-ins for infinity, which would turn differences and products into NaN.
+inline constexpr double kCertainDeath = 1e6;
+inline constexpr double kLargestHazard = 1e15;
+
+// How fast the hazard changes, for choosing quadrature rules: in a year, and per unit of summed hazard.
+struct Roughness {
+  double per_year;
+  double per_hazard;
+};
+
+// Breaks that halve the distance to a singularity, from a year away down to rounding.
+inline void add_graded_breaks(double singularity, double direction, double until,
+                              std::vector<double>& breaks) {
+  for (int halvings = 1; halvings <= 34; ++halvings) {
+    const double time = singularity + std::ldexp(direction, -halvings);
+    if (time > 0 && time < until) breaks.push_back(time);
+  }
+}
+
+template <class Derived>
+class SmoothLife {
+ public:
+  static constexpr bool kSmooth = true;
+
+  bool covered(bool /*alive*/) const { return age_ >= 0; }
+  Unit<double> survival_today() const { return past_ == 0 ? Unit<double>{1, 0} : exp_unit(-past_); }
+
+  // From the origin to each time.
+  void survival(const Grid& grid, double* p, double* q) const {
+    static_cast<const Derived*>(this)->accumulate(grid, p, nullptr);
+    const Vec before(-past_);
+    for (std::size_t i = 0; i < grid.n; i += kWidth) {
+      const Unit<Vec> alive = exp_unit(before - min(load(p + i), Vec(kCertainDeath)));
+      store(p + i, alive.p);
+      store(q + i, alive.q);
+    }
+  }
+
+  // Times before `until` where the hazard jumps, and where quadrature with a fixed rule needs help.
+  void add_kinks(double /*until*/, std::vector<double>& /*breaks*/) const {}
+  void add_singularities(double /*until*/, std::vector<double>& /*breaks*/) const {}
+
+  // The years after which death is certain.
+  double years_left() const { return kInfinity; }
+
+ protected:
+  double age_ = 0;
+  double past_ = 0;  // the hazard summed from the origin to today
+};
+
+}  // namespace deplife::life::DEPLIFE_ISA

@@ -1,0 +1,72 @@
+"""Dependence that varies with the gap between the two ages."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deplife import _checks
+from deplife._checks import Floats
+from deplife._errors import InputError
+
+if TYPE_CHECKING:
+    from deplife.io import ReadOptions
+    from deplife.io._table import Source
+
+
+@dataclass(frozen=True, init=False)
+class TauByAgeGap:
+    """Kendall's tau by x's age less y's. Call it with gaps to get their taus.
+
+    A couple takes the tau of the nearest gap listed (the higher of two as near), so the end groups are
+    open. With `interpolate`, tau is a curve through the points, level beyond the ends.
+    """
+
+    gaps: tuple[float, ...]
+    taus: tuple[float, ...]
+    interpolate: bool
+
+    def __init__(self, gaps: ArrayLike, taus: ArrayLike, *, interpolate: bool = False) -> None:
+        years, values = _checks.floats("gaps", gaps), _checks.floats("taus", taus)
+        if years.ndim != 1 or years.shape != values.shape or not years.size:
+            raise InputError(
+                f"gaps and taus have shapes {years.shape} and {values.shape}; expected two lists of the same length"
+            )
+        _checks.require("gaps", years, np.isfinite(years), "a number of years")
+        _checks.require("gaps", years, np.diff(years, prepend=-np.inf) > 0, "more than the one before")
+        _checks.require("taus", values, np.abs(values) < 1, "a number above -1 and below 1")
+        object.__setattr__(self, "gaps", tuple(years.tolist()))
+        object.__setattr__(self, "taus", tuple(values.tolist()))
+        object.__setattr__(self, "interpolate", bool(interpolate))
+
+    def __call__(self, gap: ArrayLike) -> Any:
+        years = _checks.floats("gap", gap)
+        _checks.require("gap", years, np.isfinite(years), "a number of years")
+        return _checks.scalar_or_array(self._look_up(years, np.array(self.taus)))
+
+    def __repr__(self) -> str:
+        return f"<TauByAgeGap, {min(self.taus):.3g} to {max(self.taus):.3g} over gaps of {self.gaps[0]:g} to {self.gaps[-1]:g} years>"
+
+    def _look_up(self, gaps: Floats, values: Floats) -> Floats:
+        listed = np.array(self.gaps)
+        if self.interpolate:
+            return np.asarray(np.interp(gaps, listed, values))
+        # The nudge keeps 65.3 − 62.8 from falling just short of 2.5.
+        return np.asarray(values[np.searchsorted((listed[1:] + listed[:-1]) / 2, gaps + 1e-9)])
+
+
+def read_tau_by_age_gap(
+    source: "Source", *, interpolate: bool = False, options: "ReadOptions | None" = None
+) -> TauByAgeGap:
+    """A `TauByAgeGap` from a table with the columns `age_gap` and `tau`."""
+    from deplife.io._table import Column, open_table
+
+    columns = [Column("age_gap", aliases=("gap", "age_difference")), Column("tau", aliases=("kendall_tau",))]
+    with open_table(source, options, expect=columns) as table:
+        data = table.read(columns)
+        data.reject(np.abs(data["tau"]) >= 1, "tau", "a number above -1 and below 1")
+        data.reject(_checks.repeats(data["age_gap"]), "age_gap", "each gap once")
+        data = data.kept()
+    order = np.argsort(data["age_gap"])
+    return TauByAgeGap(data["age_gap"][order], data["tau"][order], interpolate=interpolate)

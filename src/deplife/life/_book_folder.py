@@ -1,0 +1,152 @@
+"""A book as a folder of Parquet files, each valued on its own, here or on a cluster.
+
+Beside each output file goes a receipt with a fingerprint of all that it depends on, so that a rerun
+can skip it. A receipt is written after its output, so an interruption between the two only costs work.
+"""
+
+import hashlib
+import json
+import warnings
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from deplife._checks import Progress
+from deplife._cluster import run_tasks
+from deplife._errors import DeplifeWarning, InputError
+from deplife._version import __version__
+from deplife.io import _inputs
+from deplife.io._atomic import write_text
+from deplife.io._options import ReadOptions
+from deplife.io._writers import table_writer
+from deplife.life._basis_file import basis_text
+from deplife.life._book_stream import Request, value_table
+from deplife.life._book_totals import Totals
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+# Readers of Parquet folders pass over names that start with an underscore.
+RECEIPTS, REJECTS = "_deplife", "_rejects"
+
+
+@dataclass(frozen=True)
+class Partition:
+    source: Path
+    name: Path
+    out: Path | None
+    request: Request
+    settings: str
+
+
+@dataclass(frozen=True)
+class FolderResult:
+    totals: Totals
+    partitions: int
+    skipped: int
+    sha256: str
+
+
+def value_folder(
+    folder: Path, out: Path | None, request: Request, client: "Client | None", progress: Progress | None
+) -> FolderResult:
+    folder, out = folder.resolve(), out and out.resolve()
+    names = sorted(
+        name
+        for name in (
+            path.relative_to(folder)
+            for path in folder.rglob("*")
+            if path.suffix.lower() in (".parquet", ".pq")
+        )
+        if not any(part.startswith((".", "_")) for part in name.parts) and (folder / name).is_file()
+    )
+    if not names:
+        raise InputError(f"{folder} has no .parquet files; a book is one file, or a folder of Parquet files")
+    options = request.options or ReadOptions()
+    if out is not None:
+        _prepare(out, folder, names)
+    elif options.rejects is not None:
+        raise InputError("bad rows of a folder are set aside under its output folder, so give --out")
+    choices = replace(options, rejects=options.rejects and REJECTS)
+    settings = f"{__version__}\n{basis_text(request.basis)}\n{request.bounds, request.cash_flows, request.interest_shift, choices}"
+    tasks = (Partition(folder / name, name, out, request, settings) for name in names)
+    totals, skipped, digest = Totals(), 0, hashlib.sha256()
+    for done, (part, was_done, sha256) in enumerate(run_tasks(client, value_partition, tasks), start=1):
+        totals.add(part)
+        skipped += was_done
+        digest.update(sha256.encode())
+        if progress is not None:
+            progress(done, len(names))
+    if totals.rejected and out is not None:
+        totals.doubts.append(
+            f"{totals.rejected:,} of {totals.rejected + totals.policies:,} rows set aside in {out / REJECTS}"
+        )
+    return FolderResult(totals, len(names), skipped, digest.hexdigest())
+
+
+def value_partition(task: Partition) -> tuple[Totals, bool, str]:
+    """The partition's totals, whether an earlier run had finished it, and its file's hash."""
+    if not task.source.is_file():
+        raise InputError(f"{task.source} cannot be seen from a worker; all machines must share the folders")
+    sha256 = _sha256(task.source)
+    if task.out is None:
+        with _inputs.recording():
+            return value_table(task.source, task.request, lambda columns: None), False, sha256
+    output, receipt = _output_of(task.out, task.name), _receipt_of(task.out, task.name)
+    fingerprint = hashlib.sha256((sha256 + task.settings).encode()).hexdigest()
+    with suppress(OSError, ValueError, KeyError, TypeError):  # a receipt that cannot be used is no receipt
+        earlier = json.loads(receipt.read_text(encoding="utf-8"))
+        if earlier["fingerprint"] == fingerprint and earlier["output"] == _sha256(output):
+            return Totals(**earlier["totals"]), True, sha256
+
+    request, options = task.request, task.request.options
+    rejects = task.out / REJECTS / task.name.with_suffix(".csv")
+    if options is not None and options.rejects is not None:
+        rejects.parent.mkdir(parents=True, exist_ok=True)
+        request = replace(request, options=replace(options, rejects=rejects))
+    for path in (output, receipt):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    with _inputs.recording(), warnings.catch_warnings(), table_writer(output) as writer:
+        warnings.filterwarnings(
+            "ignore", ".* rows set aside in ", DeplifeWarning
+        )  # told once, for the folder
+        totals = value_table(task.source, request, writer.write)
+    if not totals.rejected:
+        rejects.unlink(missing_ok=True)
+    content: dict[str, Any] = {
+        "fingerprint": fingerprint,
+        "output": _sha256(output),
+        "totals": asdict(totals),
+    }
+    write_text(receipt, json.dumps(content))
+    return totals, False, sha256
+
+
+def _prepare(out: Path, folder: Path, names: list[Path]) -> None:
+    """Make the output folder, and take out what earlier runs wrote for partitions that have gone."""
+    if out.is_relative_to(folder) or folder.is_relative_to(out):
+        raise InputError(f"the output folder {out} and the book {folder} must not hold one another")
+    if out.is_file() or (not out.exists() and out.suffix.lower() in (".csv", ".tsv", ".xlsx", ".json")):
+        raise InputError(f"{out} names a file; a folder of Parquet files is valued into a folder")
+    if out.is_dir() and not (out / RECEIPTS).is_dir() and any(out.iterdir()):
+        raise InputError(f"{out} holds other files; choose a new or empty folder, or one from an earlier run")
+    (out / RECEIPTS).mkdir(parents=True, exist_ok=True)
+    current = {_receipt_of(out, name) for name in names}
+    for receipt in set((out / RECEIPTS).rglob("*.json")) - current:
+        name = receipt.relative_to(out / RECEIPTS).with_suffix("")
+        for path in (_output_of(out, name), out / REJECTS / name.with_suffix(".csv"), receipt):
+            path.unlink(missing_ok=True)
+
+
+def _output_of(out: Path, name: Path) -> Path:
+    return out / (name if name.suffix.lower() == ".parquet" else name.with_name(name.name + ".parquet"))
+
+
+def _receipt_of(out: Path, name: Path) -> Path:
+    return out / RECEIPTS / name.with_name(name.name + ".json")
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()

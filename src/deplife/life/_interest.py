@@ -1,0 +1,90 @@
+"""Interest: a flat rate, or a curve of spot rates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deplife import _checks
+from deplife._checks import Floats
+from deplife._errors import InputError
+
+if TYPE_CHECKING:
+    from deplife.io import ReadOptions
+    from deplife.io._table import Source
+
+RATE = "a yearly rate above -1 and below 1, such as 0.03 for 3%"
+
+
+@dataclass(frozen=True, init=False)
+class YieldCurve:
+    """Annual effective spot rates, by years to maturity from today.
+
+    Log discount factors are linear between maturities, and the last forward rate carries on.
+    """
+
+    maturities: tuple[float, ...]
+    rates: tuple[float, ...]
+
+    def __init__(self, maturities: ArrayLike, rates: ArrayLike) -> None:
+        years, spots = _checks.floats("maturities", maturities), _checks.floats("rates", rates)
+        if years.ndim != 1 or years.shape != spots.shape or not years.size:
+            raise InputError(
+                f"maturities and rates have shapes {years.shape} and {spots.shape}; "
+                "expected two lists of the same length"
+            )
+        rising = np.isfinite(years) & (np.diff(years, prepend=0) > 0)
+        _checks.require("maturities", years, rising, "a positive number of years, above the one before")
+        _checks.require("rates", spots, np.abs(spots) < 1, RATE)
+        object.__setattr__(self, "maturities", tuple(years.tolist()))
+        object.__setattr__(self, "rates", tuple(spots.tolist()))
+
+    def discount(self, t: ArrayLike) -> Any:
+        """The value today of 1 due in `t` years."""
+        times = _checks.floats("t", t)
+        _checks.require("t", times, (times >= 0) & np.isfinite(times), "a number of years, at least 0")
+        knots, logs = map(np.array, self._knots())
+        beyond = np.maximum(times - knots[-1], 0) * (logs[-1] - logs[-2]) / (knots[-1] - knots[-2])
+        return _checks.scalar_or_array(np.asarray(np.exp(np.interp(times, knots, logs) + beyond)))
+
+    def shifted(self, change: float) -> "YieldCurve":
+        """The curve with `change` added to every spot rate."""
+        return YieldCurve(self.maturities, np.add(self.rates, _checks.number("change", change)))
+
+    def _knots(self) -> tuple[list[float], list[float]]:
+        return [0.0, *self.maturities], [0.0, *(-np.log1p(self.rates) * self.maturities).tolist()]
+
+
+Interest: TypeAlias = ArrayLike | YieldCurve | Mapping[float, float]
+
+
+def split_interest(interest: Interest) -> tuple[Floats, YieldCurve | None]:
+    """Flat rates, which are NaN where there is a curve, and the curve."""
+    if isinstance(interest, Mapping):
+        interest = YieldCurve(sorted(interest), [interest[years] for years in sorted(interest)])
+    if isinstance(interest, YieldCurve):
+        return np.array(np.nan), interest
+    rates = _checks.floats("interest", interest)
+    _checks.require("interest", rates, np.abs(rates) < 1, RATE)
+    return rates, None
+
+
+def read_curve(source: "Source", *, options: "ReadOptions | None" = None) -> YieldCurve:
+    """A yield curve from a table with the columns `maturity`, in years, and `rate`."""
+    from deplife.io._table import Column, open_table
+
+    columns = [
+        Column("maturity", aliases=("maturities", "term", "tenor", "year", "years", "t")),
+        Column("rate", "rate", aliases=("rates", "spot", "spot_rate", "yield", "interest")),
+    ]
+    with open_table(source, options, expect=columns) as table:
+        data = table.read(columns)
+        data.reject(_checks.repeats(data["maturity"]), "maturity", "each maturity once")
+        data.reject(data["maturity"] < 0, "maturity", "a number of years, at least 0")
+        data.reject(np.abs(data["rate"]) >= 1, "rate", RATE)
+        data = data.kept()
+    order = np.argsort(data["maturity"])
+    order = order[data["maturity"][order] > 0]  # a rate for no time at all discounts nothing
+    return YieldCurve(data["maturity"][order], data["rate"][order])

@@ -1,0 +1,51 @@
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deplife._checks import Floats
+from deplife._core.copulas import Spec
+
+def chain_ladder(
+    cumulative: Floats, latest: Floats, ages: NDArray[np.int64], tails: Floats, log_linear: bool, /
+) -> tuple[Floats, Floats, NDArray[np.uint8], Floats, Floats, Floats]: ...
+def effect_density(
+    shift: int,
+    prior: int,
+    rule: int,
+    nodes: Floats,
+    log_weights: Floats,
+    residual: Floats,
+    sigma: Floats,
+    spread: Floats,
+    /,
+) -> Floats: ...
+def effect_tails(
+    shift: int,
+    prior: int,
+    rule: int,
+    nodes: Floats,
+    log_weights: Floats,
+    residual: Floats,
+    sigma: Floats,
+    spread: Floats,
+    /,
+) -> Floats: ...
+
+class Plan:
+    def __init__(
+        self,
+        lines: Sequence[dict[str, Any]],
+        copula: Spec,
+        thetas: Floats,
+        refit: bool,
+        refit_copula: bool,
+        sizes: tuple[int, int, int, int],
+        lapack: tuple[object, object],
+        /,
+    ) -> None: ...
+
+def bootstrap(
+    plan: Plan, seed: int, first: int, count: int, shifts: Sequence[Floats], /
+) -> Floats | None: ...

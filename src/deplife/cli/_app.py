@@ -23,6 +23,7 @@ COMMANDS: list[str] = [
     # Copulas.
     # Aggregate losses.
     # Triangles.
+    "reserve",
     # Balance sheets.
 ]
 

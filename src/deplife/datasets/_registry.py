@@ -31,5 +31,11 @@ EXAMPLES = [
     # Samples for copulas.
     # Aggregate losses.
     # Triangles.
+    Example(
+        "reserve",
+        ("turkish_motor.csv",),
+        "Triangles of Turkish motor liability and own damage claims, 2012 to 2018, with premiums.",
+        "R. Karataş (2021), Dependence Modelling on Loss Triangles, PhD thesis, Hacettepe University.",
+    ),
     # Balance sheets.
 ]

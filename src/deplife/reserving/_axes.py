@@ -1,0 +1,140 @@
+"""From a file's labels to rows and columns of a triangle."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from deplife._errors import InputError
+from deplife.io import ReadOptions
+from deplife.io._dates import is_date
+from deplife.io._table import Column, read_columns
+from deplife.reserving import _periods
+from deplife.reserving._periods import Label, Span
+from deplife.reserving._triangle import MAX_PERIODS, Indices
+
+_LAG = re.compile(r"(?:[^\W\d]+[ ._-]*){0,3}(\d[\d,. ]*?) ?(?:[^\W\d]+\.?)?")
+
+
+class Origins(NamedTuple):
+    rows: Indices  # of each distinct label
+    labels: list[Label]  # of every row, with or without data
+    first_month: int | None
+    months: int | None
+
+
+class Development(NamedTuple):
+    columns: Indices  # of each cell
+    months: int | None
+
+
+def lag(text: str) -> float | None:
+    """The number in "3", "dev 3" or "36 months"."""
+    match = _LAG.fullmatch(text.strip()) if len(text) < 40 else None
+    try:
+        return float(match[1].replace(",", ".")) if match else None
+    except ValueError:
+        return None
+
+
+def is_development(header: str) -> bool:
+    named = lag(header) is not None and not re.match(r"(?i)column \d|unnamed", header)
+    return named or _periods.spans([header]) is not None or is_date(header)
+
+
+def dated(texts: Sequence[str], options: ReadOptions, where: str) -> list[Span] | None:
+    """Periods or dates in any spelling, Excel's serial numbers included; None for other labels."""
+    if found := _periods.spans(texts):
+        return found
+    # A spreadsheet may have written years as 2,012 or 2012.00.
+    if found := _periods.spans(
+        [re.sub(r"^([12])[,. \xa0\u202f']?(\d{3})(?:[.,]0{1,2})?$", r"\1\2", t) for t in texts]
+    ):
+        return found
+    if not all(is_date(text) or re.fullmatch(r"[2-7]\d{4}(\.0+)?", text) for text in texts):
+        return None
+    try:
+        table = read_columns(
+            {where: list(texts)}, [Column(where, "date")], ReadOptions(date_order=options.date_order)
+        )
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    return _periods.spans(table.dates(where).astype(str).tolist())
+
+
+def origins(texts: Sequence[str], options: ReadOptions, table: str) -> Origins:
+    where = f"the origins of {table}"
+    if spans := dated(texts, options, where):
+        months = _periods.spacing(spans)
+        at_end = all(span.day is not None and span.day >= 28 for span in spans)
+        starts = np.array([span.first for span in spans]) - at_end * (months - 1)
+        rows, first = (starts - starts.min()) // months, int(starts.min())
+        labels = [_periods.label(first + k * months, months) for k in range(_count(rows.max(), where))]
+        return Origins(rows, labels, first, months)
+    numbers = [lag(text) if text[0].isdigit() and text[-1].isdigit() else None for text in texts]
+    whole = [int(number) for number in numbers if number is not None and number.is_integer()]
+    if len(whole) == len(texts):
+        count = _count(max(whole) - min(whole), where)
+        return Origins(
+            np.array([n - min(whole) for n in whole]), [*range(min(whole), min(whole) + count)], None, None
+        )
+    odd = [text for text in texts if lag(text) is None and not _periods.spans([text])]
+    if 0 < 2 * len(odd) < len(texts):
+        raise InputError(f"{where} include {odd[0]!r}, which is not a period like the others")
+    _count(len(texts) - 1, where)
+    numbered = [lag(text) for text in texts]
+    order = np.arange(len(texts)) if None in numbered else np.argsort(np.array(numbered), kind="stable")
+    return Origins(np.argsort(order), [texts[k] for k in order], None, None)
+
+
+def development(
+    texts: Sequence[str], codes: Indices, rows: Indices, axis: Origins, options: ReadOptions, table: str
+) -> Development:
+    """Each cell's column, from the code of its label among `texts` and the row of its origin."""
+    where = f"the development periods of {table}"
+    if spans := dated(texts, options, where):
+        if axis.first_month is None or axis.months is None:
+            raise InputError(f"{where} are dates, so the origins must be too, not {axis.labels[0]!r}")
+        step = min(_periods.spacing(spans), axis.months)
+        ages = np.array([span.first for span in spans])[codes] - axis.first_month - rows * axis.months
+        last_month = ages + np.array([span.months - 1 for span in spans])[codes]
+        if (last_month < 0).any():
+            k = int(np.argmin(last_month))
+            raise InputError(
+                f"{table}: origin {axis.labels[rows[k]]} has an amount at {texts[codes[k]]}, before it began"
+            )
+        return Development(_columns(ages, step, where), step)
+    lags = [lag(text) for text in texts]
+    if None in lags:
+        raise InputError(
+            f"{where} include {texts[lags.index(None)]!r}; expected all lags such as 0, 1, 2 or 12, 24, or all dates"
+        )
+    values = np.array(lags, dtype=np.float64)
+    _count(values.max() // 12, where)
+    in_years = bool((values % 1).any())
+    if in_years:
+        values = np.round(12 * values, 1)
+        if (values % 1).any():
+            raise InputError(
+                f"{where} include {texts[np.argmax(values % 1)]!r}, which is not a whole number of months"
+            )
+    whole = values.astype(np.int64)
+    common = math.gcd(*(whole - whole.min()).tolist()) or int(whole.min()) or 1
+    step = next((months for months in (12, 6, 3) if common % months == 0), 1)
+    return Development(_columns(whole[codes], step, where), step if step > 1 or in_years else None)
+
+
+def _columns(ages: Indices, step: int, where: str) -> Indices:
+    """The first column is at age 0 or within one step of it; a later start leaves columns empty."""
+    least = int(ages.min())
+    columns = (ages - least) // step + max(-(-least // step) - 1, 0)
+    _count(columns.max(), where)
+    return columns
+
+
+def _count(last: float, where: str) -> int:
+    if last >= MAX_PERIODS:
+        raise InputError(f"{where} span {last + 1:,.0f} periods; the limit is {MAX_PERIODS:,}")
+    return int(last) + 1

@@ -1,0 +1,74 @@
+"""Labels of origins and valuations, as months counted from January of year 0."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+Label: TypeAlias = int | str
+
+MONTHS = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
+PERIODS = {months: name for name, months in MONTHS.items()}
+
+_YEAR = r"(?:[a-z]y ?)?(?P<year>1[89]\d\d|2[0-2]\d\d)"
+_MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_GAP = r"[-/._ ]?"
+_FORMS = [
+    (re.compile(pattern), months)
+    for pattern, months in (
+        (rf"{_YEAR}(?:\.0)?", 12),
+        (rf"{_YEAR}{_GAP}q(?P<part>[1-4])", 3),
+        (rf"q(?P<part>[1-4]){_GAP}{_YEAR}", 3),
+        (rf"(?P<part>[1-4])q{_GAP}{_YEAR}", 3),
+        (rf"{_YEAR}{_GAP}[hs](?P<part>[12])", 6),
+        (rf"[hs](?P<part>[12]){_GAP}{_YEAR}", 6),
+        (rf"{_YEAR}{_GAP}m?(?P<part>0[1-9]|1[0-2])", 1),
+        (rf"(?P<part>0?[1-9]|1[0-2])[-/.]{_YEAR}", 1),
+        (rf"(?P<part>{'|'.join(_MONTH_NAMES)})[a-z]*{_GAP}{_YEAR}", 1),
+        (rf"{_YEAR}[-/.]?(?P<part>0[1-9]|1[0-2])[-/.]?(?P<day>[0-3]\d)(?:[ t][\d:.]+z?)?", 1),
+    )
+]
+_SPLIT_YEAR = re.compile(rf"{_YEAR}[-/](?P<next>\d\d|\d{{4}})")
+
+
+class Span(NamedTuple):
+    """The months that a label names. A date names its own month."""
+
+    first: int
+    months: int
+    day: int | None = None
+
+
+def _span(text: str) -> Span | None:
+    for pattern, months in _FORMS:
+        if match := pattern.fullmatch(text):
+            found = match.groupdict()
+            part = found.get("part", "1")
+            number = _MONTH_NAMES.index(part) if part in _MONTH_NAMES else int(part) - 1
+            day = int(found["day"]) if "day" in found else None
+            return Span(12 * int(found["year"]) + number * months, months, day)
+    return None
+
+
+def spans(labels: Sequence[object]) -> list[Span] | None:
+    """What each label stands for, or None unless all are years, quarters, months or dates."""
+    texts = [str(label).strip().lower() for label in labels]
+    split = [match for text in texts if (match := _SPLIT_YEAR.fullmatch(text))]
+    if len(split) == len(texts) and all((int(m["year"]) + 1 - int(m["next"])) % 100 == 0 for m in split):
+        return [Span(12 * int(match["year"]), 12) for match in split]  # 2019/20
+    found = [span for text in texts if (span := _span(text))]
+    return found if len(found) == len(texts) else None
+
+
+def spacing(found: Sequence[Span]) -> int:
+    """The longest of a year, half-year, quarter and month that fits between all of these."""
+    named = min(span.months for span in found)
+    longest = named if named > 1 else 12
+    return max(n for n in PERIODS if n <= longest and all((s.first - found[0].first) % n == 0 for s in found))
+
+
+def label(first: int, months: int) -> Label:
+    """The name of a period. One that is out of step with the calendar goes by its first month."""
+    year, month = divmod(first, 12)
+    if months == 1 or month % months:
+        return f"{year}-{month + 1:02}"
+    return year if months == 12 else f"{year}{'H' if months == 6 else 'Q'}{month // months + 1}"

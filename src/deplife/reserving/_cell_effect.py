@@ -61,8 +61,8 @@ class Location:
 
     def ahead(self, x: Floats, at: int) -> Jet:
         """The future cells' log amounts, less the effect and the noise."""
-        mean = inverse_link(self.link, linear(x, at, self.design.rows(self.design.future)))
-        return mean if self.link == "log" else mean + np.log(self.design.future_exposure())
+        mean = inverse_link(self.link, linear(x, at, self.design.future_matrix))
+        return mean if self.link == "log" else mean + np.log(self.design.future_exposure)
 
 
 class UnidentifiedEffect(Regression):

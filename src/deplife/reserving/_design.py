@@ -26,7 +26,10 @@ class Design:
         self.origins = np.flatnonzero(self.observed.any(axis=1))[1 : 1 if without == "origin" else None]
         self.periods = np.flatnonzero(self.observed.any(axis=0))[1 : 1 if without == "development" else None]
         self.size = 1 + len(self.origins) + len(self.periods)
-        self.matrix = self.rows(self.observed)
+        terms = self._terms()
+        self.past_terms, self.future_terms = terms[self.observed], terms[self.future]
+        self.matrix, self.future_matrix = self._rows(self.past_terms), self._rows(self.future_terms)
+        self.future_exposure = self.exposure[np.nonzero(self.future)[0]]
         self._check(without)
 
     @property
@@ -39,21 +42,6 @@ class Design:
         """What undoes the downward bias of the likelihood's σ."""
         return float(np.sqrt(len(self.ratios) / (len(self.ratios) - self.size)))
 
-    def terms(self, cells: Mask) -> Indices:
-        """The places of each cell's α and τ among the coefficients; `size` where it has none."""
-        by_origin, by_period = (np.full(n, self.size) for n in self.triangle.shape)
-        by_origin[self.origins] = 1 + np.arange(len(self.origins))
-        by_period[self.periods] = 1 + len(self.origins) + np.arange(len(self.periods))
-        i, j = np.nonzero(cells)
-        return np.column_stack([by_origin[i], by_period[j]])
-
-    def rows(self, cells: Mask) -> Floats:
-        terms = self.terms(cells)
-        matrix = np.zeros((len(terms), self.size + 1))
-        matrix[:, 0] = 1
-        np.put_along_axis(matrix, terms, 1.0, axis=1)
-        return np.ascontiguousarray(matrix[:, :-1])
-
     def least_squares(self, response: Floats, weights: Floats | float = 1.0) -> Floats:
         weighted = self.matrix.T * weights
         return np.linalg.solve(weighted @ self.matrix, weighted @ response).astype(np.float64)
@@ -63,9 +51,6 @@ class Design:
         grid = np.full(self.triangle.shape, np.nan)
         grid[self.observed if cells is None else cells] = values
         return grid
-
-    def future_exposure(self) -> Floats:
-        return self.exposure[np.nonzero(self.future)[0]]
 
     def require_above(self, least: float, model: str, advice: str) -> None:
         if (self.amounts <= least).any():
@@ -80,6 +65,18 @@ class Design:
             raise InputError(
                 f"{self.name}: {len(self.ratios)} observed cells are too few for {self.size + scales} parameters"
             )
+
+    def _terms(self) -> Indices:
+        """For every cell, the places of its α and τ among the coefficients; `size` where it has none."""
+        terms = np.full((*self.triangle.shape, 2), self.size)
+        terms[self.origins, :, 0] = np.arange(1, 1 + len(self.origins))[:, None]
+        terms[:, self.periods, 1] = np.arange(1 + len(self.origins), self.size)
+        return terms
+
+    def _rows(self, terms: Indices) -> Floats:
+        matrix = np.zeros((len(terms), self.size + 1))
+        matrix[:, 0] = matrix[np.arange(len(terms))[:, None], terms] = 1
+        return np.ascontiguousarray(matrix[:, :-1])
 
     def _check(self, without: str) -> None:
         self.require_cells(1)

@@ -42,7 +42,7 @@ def fit(
         lines: Triangles of one shape, by name.
         margins: One for all lines, or one for each: "lognormal", "gamma", "gamma-inverse", "gamma-identity",
             "normal", "normal-log" or "mack". "auto" takes the lowest AIC of lognormal, gamma and normal if
-            all increments are positive, and otherwise "mack".
+            all increments, and its predictions, are positive; and otherwise "mack".
         copula: A family or its name, to be fitted; a copula, to be held fixed; or None for independence.
             "auto" is the Gaussian family, or independence if the lines share too few cells to fit it.
         method: "ifm" fits the margins and then the copula; "ml" fits both at once.
@@ -189,7 +189,10 @@ def _lowest_aic(lognormal: Regression, optimizer: str, notes: list[str]) -> tupl
     for family in ("gamma", "normal"):
         with suppress(InputError, ConvergenceError):  # the note shows which took part
             rival = Regression(lognormal.design, family)
-            found[rival] = rival.fit(optimizer)
+            maximum = rival.fit(optimizer)
+            # The normal margin's sums may fall below zero, which data that never do speak against.
+            if (rival.ahead(maximum.x) > 0).all():
+                found[rival] = maximum
     aic = {model: 2 * len(maximum.x) - 2 * maximum.loglik for model, maximum in found.items()}
     best = min(aic, key=aic.__getitem__)
     listed = ", ".join(f"{model.family} {value:.2f}" for model, value in aic.items())

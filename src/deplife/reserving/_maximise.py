@@ -82,14 +82,20 @@ def maximise(
 
 
 def _newton(loss: _Loss, start: Floats) -> Floats:
+    """Newton's steps within SciPy's dogleg trust region, which needs the Hessian made positive definite."""
     from scipy import optimize
+
+    def curvature(t: Floats) -> Floats:
+        curvatures, axes = np.linalg.eigh(loss(t)[2])
+        positive: Floats = (axes * np.maximum(np.abs(curvatures), _FLAT / 100)) @ axes.T
+        return positive
 
     found = optimize.minimize(
         lambda t: loss(t)[0],
         start,
         jac=lambda t: loss(t)[1],
-        hess=lambda t: loss(t)[2],
-        method="trust-exact",
+        hess=curvature,
+        method="dogleg",
         options={"gtol": 1e-6, "initial_trust_radius": 2.0, "maxiter": 100},
     )
     return np.asarray(found.x)

@@ -101,7 +101,7 @@ class Regression(Model):
 
     def describe(self, x: Floats, covariance: Floats) -> list[MarginFit]:
         design, sigma = self.design, parameter(x, self.design.size).exp()
-        fitted, ahead = (self._mean(x, 0, rows).value for rows in (design.matrix, design.rows(design.future)))
+        fitted, ahead = self._mean(x, 0, design.matrix).value, self.ahead(x)
         if self.kind == "gamma" and (ahead <= 0).any():
             cell = design.triangle._cell(*np.argwhere(design.future)[np.argmax(ahead <= 0)])
             raise InputError(
@@ -121,9 +121,13 @@ class Regression(Model):
                 loglik=float(self.loglik(x, 0)[0].value.sum()),
                 residuals=(self.response - fitted) / unit,
                 scores=design.spread_out(self.scores(x, 0)[0].value),
-                predictions=ahead * design.future_exposure(),
+                predictions=ahead * design.future_exposure,
             )
         ]
+
+    def ahead(self, x: Floats) -> Floats:
+        """The mean response of the future cells."""
+        return self._mean(x, 0, self.design.future_matrix).value
 
     def _mean(self, x: Floats, at: int, rows: Floats) -> Jet:
         return inverse_link(self.link, linear(x, at, rows))
@@ -211,10 +215,10 @@ def regression_recipe(design: Design, kind: str, link: str, coefficients: Floats
         design.observed,
         coefficients,
         scales=np.array([sigma * design.inflation]),
-        past_terms=design.terms(design.observed),
-        future_terms=design.terms(design.future),
+        past_terms=design.past_terms,
+        future_terms=design.future_terms,
         past_bases=np.ones(len(design.ratios)),
-        future_bases=np.ones(design.future.sum()) if on_amounts else design.future_exposure(),
+        future_bases=np.ones(design.future.sum()) if on_amounts else design.future_exposure,
     )
 
 

@@ -28,6 +28,12 @@ struct Bivariate {
   bool flip_v = false;
 };
 
+// Whether the cdf has a crease inside the unit square, so that interpolating it is not worth trying.
+inline bool has_kinks(const Bivariate& pair) {
+  return pair.family == Family::comonotonic || pair.family == Family::countermonotonic ||
+         (pair.family == Family::clayton && pair.theta < 0);
+}
+
 // One generator of a nested Archimedean copula. The root is first, and a parent precedes its children.
 struct Group {
   double theta = 0;

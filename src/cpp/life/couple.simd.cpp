@@ -99,6 +99,7 @@ class CopulaCouple final : public Couple {
       spec_.theta = theta;
       pair_ = Pair(spec_);
     }
+    if (joined_ && copulas::has_kinks(spec_)) smooth_from_ = kInfinity;
   }
 
   void curves(const Grid& grid, const Needs& needs, Curves& out) override {

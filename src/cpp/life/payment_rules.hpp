@@ -83,6 +83,7 @@ class PaymentRules {
 
  private:
   using Key = std::array<std::uint64_t, 5>;
+  static constexpr double kAliasedShare = 16;
   static constexpr std::size_t kMostStoredPoints = 1 << 20;
 
   struct KeyHash {
@@ -146,6 +147,8 @@ class PaymentRules {
       moment = lane_sum(sum);
       std::swap(older, newer);
     }
+    // Near a kink or a singularity the coefficients fall slowly, and the far ones alias onto the first.
+    rule.error_scale = moments[0] / kAliasedShare;
     for (std::size_t k = basis.size() / 2; k < basis.size(); ++k)
       rule.error_scale = max(rule.error_scale, abs(moments[k]));
 

@@ -169,6 +169,8 @@ Stream Valuer::stream_of(double first, double count, double& scale) const {
   const double lag = contract_.timing == Timing::arrears ? 1 : 0;
   double start = contract_.deferral + (first + lag) / frequency - lives_.duration;
   if (start < kSameDay) start = 0;
+  // On a curve the start is part of a rule's key, so rounding errors must not tell equal ones apart.
+  if (!discount_.flat()) start = std::round(start * 0x1p40) * 0x1p-40;
   const double year = std::floor(first / frequency);
   scale *= discount_.factor(start);
   if (contract_.escalation != 0) scale *= std::pow(1 + contract_.escalation, year);

@@ -31,7 +31,8 @@ class TauByAgeGap:
         years, values = _checks.floats("gaps", gaps), _checks.floats("taus", taus)
         if years.ndim != 1 or years.shape != values.shape or not years.size:
             raise InputError(
-                f"gaps and taus have shapes {years.shape} and {values.shape}; expected two lists of the same length"
+                f"gaps and taus have shapes {years.shape} and {values.shape}; "
+"expected two lists of the same length"
             )
         _checks.require("gaps", years, np.isfinite(years), "a number of years")
         _checks.require("gaps", years, np.diff(years, prepend=-np.inf) > 0, "more than the one before")
@@ -46,7 +47,8 @@ class TauByAgeGap:
         return _checks.scalar_or_array(self._look_up(years, np.array(self.taus)))
 
     def __repr__(self) -> str:
-        return f"<TauByAgeGap, {min(self.taus):.3g} to {max(self.taus):.3g} over gaps of {self.gaps[0]:g} to {self.gaps[-1]:g} years>"
+        gaps = f"{self.gaps[0]:g} to {self.gaps[-1]:g} years"
+        return f"<TauByAgeGap, {min(self.taus):.3g} to {max(self.taus):.3g} over gaps of {gaps}>"
 
     def _look_up(self, gaps: Floats, values: Floats) -> Floats:
         listed = np.array(self.gaps)

@@ -147,9 +147,8 @@ class _Reader:
         file = self._section(content, _File, "")
         for sex in file.mortality:
             if sex not in ("male", "female", "unisex"):
-                raise InputError(
-                    f"{self.path}: unknown key mortality.{sex}; {suggestion(sex, ('male', 'female', 'unisex'))}"
-                )
+                hint = suggestion(sex, ("male", "female", "unisex"))
+                raise InputError(f"{self.path}: unknown key mortality.{sex}; {hint}")
         if set(file.mortality) not in ({"male", "female"}, {"unisex"}):
             raise InputError(
                 f"{self.path}: give [mortality.male] and [mortality.female], or [mortality.unisex] alone"

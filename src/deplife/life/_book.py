@@ -51,7 +51,7 @@ class BookValuation:
 
     @property
     def totals(self) -> Mapping[str, float]:
-        """The sum of each column: value and independent, and lower, upper and premium where there are such."""
+        """The sum of each column: value and independent, and any of lower, upper and premium."""
         return dict(self._totals.sums)
 
     @property
@@ -103,8 +103,8 @@ class BookValuation:
         return frame[column]
 
     def __repr__(self) -> str:
-        sums = self._totals.sums
-        return f"<BookValuation of {self.policies:,} policies: {sums['value']:,.2f}, independent {sums['independent']:,.2f}>"
+        value, independent = self.totals["value"], self.totals["independent"]
+        return f"<BookValuation of {self.policies:,} policies: {value:,.2f}, independent {independent:,.2f}>"
 
     def _cash_flow_columns(self) -> dict[str, Any]:
         flows = self._totals.cash_flows

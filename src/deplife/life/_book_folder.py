@@ -69,7 +69,8 @@ def value_folder(
     elif options.rejects is not None:
         raise InputError("bad rows of a folder are set aside under its output folder, so give --out")
     choices = replace(options, rejects=options.rejects and REJECTS)
-    settings = f"{__version__}\n{basis_text(request.basis)}\n{request.bounds, request.cash_flows, request.interest_shift, choices}"
+    asked = (request.bounds, request.cash_flows, request.interest_shift, choices)
+    settings = f"{__version__}\n{basis_text(request.basis)}\n{asked}"
     tasks = (Partition(folder / name, name, out, request, settings) for name in names)
     totals, skipped, digest = Totals(), 0, hashlib.sha256()
     for done, (part, was_done, sha256) in enumerate(run_tasks(client, value_partition, tasks), start=1):

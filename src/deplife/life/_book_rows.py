@@ -77,7 +77,7 @@ class Rows:
             self.policies |= self._premiums()
 
     def require(self, name: str, valid: Any, expected: str) -> None:
-        """Reject the rows that are not `valid`. Only a row's first fault is told: the rest may follow from it."""
+        """Reject the rows that are not `valid`. Only a row's first fault is told, as more may follow."""
         if not np.all(valid):
             bad = self.good & ~np.asarray(valid)
             self._batch.reject(bad, self._blame.get(name, name), expected)

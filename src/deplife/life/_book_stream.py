@@ -70,7 +70,7 @@ class _BatchValuer:
             )._engine()
 
     def screen(self, rows: Rows) -> tuple[Policies, Floats]:
-        """The policies that can be valued, with net premiums filled in, and their values. Others are rejected."""
+        """The policies that can be valued, with net premiums filled in, and their values."""
         places = np.flatnonzero(rows.good)
         policies = rows.policies if rows.good.all() else _policies.select(rows.policies, places)
         policies = policies | {

@@ -80,7 +80,8 @@ class CopulaModel(_TwoLaws):
         else:
             taus = self.tau_by_age_gap.taus
             reflected = ", reflected" if hasattr(self.copula, "axes") else ""
-            strength = f"{self.copula.name} copula{reflected}, Kendall's tau {min(taus):.3f} to {max(taus):.3f} by age gap"
+            spread = f"{min(taus):.3f} to {max(taus):.3f}"
+            strength = f"{self.copula.name} copula{reflected}, Kendall's tau {spread} by age gap"
         return f"{strength}, anchor {self.anchor}"
 
 

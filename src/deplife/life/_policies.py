@@ -288,6 +288,7 @@ def _shares(status: Status) -> list[Floats]:
         shares = _looked_up("status", status, ANNUITY_STATUSES)  # type: ignore[arg-type]
     if shares.shape[-1:] != (3,):
         raise InputError(
-            f"status is {status!r}; {suggestion('', ANNUITY_STATUSES)}, or three shares (both, only x, only y)"
+            f"status is {status!r}; {suggestion('', ANNUITY_STATUSES)}, "
+"or three shares (both, only x, only y)"
         )
     return [shares[..., k] for k in range(3)]

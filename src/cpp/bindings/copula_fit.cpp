@@ -1,7 +1,107 @@
+#include <array>
+#include <limits>
+
 #include "bindings/arrays.hpp"
+#include "copula_fit/estimate.hpp"
 
 namespace deplife::bindings {
+namespace {
 
-void register_copula_fit(py::module_ /*module*/) {}
+using namespace copula_fit;
+
+Points points_of(const Doubles& u, py::ssize_t fewest = 2) {
+  require(u.ndim() == 2 && u.shape(1) >= 2 && u.shape(0) >= fewest &&
+              u.shape(0) < std::numeric_limits<std::int32_t>::max(),
+          "expected a table of points with two or more columns");
+  return by_rows(u.data(), static_cast<std::size_t>(u.shape(0)), static_cast<std::size_t>(u.shape(1)));
+}
+
+Points points_for(const Problem& problem, const Doubles& u) {
+  const Points points = points_of(u);
+  require(points.dim == problem.shape.dim, "the points and the copula differ in dimension");
+  return points;
+}
+
+Problem make_problem(const copulas::Spec& shape, std::array<double, 2> theta, std::array<double, 2> df) {
+  return {shape, {theta[0], theta[1]}, {df[0], df[1]}};
+}
+
+std::vector<double> measure_pairs(const Doubles& u, Method method) {
+  const Points points = points_of(u);
+  const py::gil_scoped_release unlocked;
+  std::vector<Ranking> rankings;
+  rank(points, rankings);
+  return pair_measures(rankings, method, true);
+}
+
+Doubles empirical(const Doubles& sample, const Doubles& queries) {
+  const Points points = points_of(sample, 1);
+  const Points places = points_of(queries, 0);
+  require(points.dim == places.dim, "the points and the sample differ in dimension");
+  Doubles out(queries.shape(0));
+  double* values = out.mutable_data();
+  const py::gil_scoped_release unlocked;
+  empirical_cdf(points, places, values);
+  return out;
+}
+
+Estimate by_likelihood(const Problem& problem, const Doubles& u) {
+  const Points points = points_for(problem, u);
+  const py::gil_scoped_release unlocked;
+  return DEPLIFE_DISPATCH(copula_fit, maximise_likelihood)(problem, points);
+}
+
+Estimate by_correlations(const Problem& problem, const Doubles& u, const std::vector<double>& pairs) {
+  const Points points = points_for(problem, u);
+  require(2 * pairs.size() == points.dim * (points.dim - 1), "expected one correlation for each pair");
+  const py::gil_scoped_release unlocked;
+  return DEPLIFE_DISPATCH(copula_fit, from_correlations)(problem, points, pairs);
+}
+
+Bootstrap make_bootstrap(const Problem& problem, const copulas::Spec& fitted, Method method,
+                         Statistic statistic, std::uint64_t seed) {
+  require(fitted.dim == problem.shape.dim, "the fitted copula has another dimension");
+  return {problem, fitted, method, statistic, seed};
+}
+
+Doubles run_bootstrap(const Bootstrap& plan, const Doubles& u, std::size_t first, std::size_t count) {
+  const Points points = points_for(plan.problem, u);
+  Doubles out(static_cast<py::ssize_t>(count));
+  double* values = out.mutable_data();
+  const py::gil_scoped_release unlocked;
+  DEPLIFE_DISPATCH(copula_fit, bootstrap)(plan, points, first, count, values);
+  return out;
+}
+
+}  // namespace
+
+void register_copula_fit(py::module_ module) {
+  py::enum_<Method>(module, "Method")
+      .value("ml", Method::ml)
+      .value("tau", Method::tau)
+      .value("rho", Method::rho);
+  py::enum_<Statistic>(module, "Statistic")
+      .value("Sn", Statistic::sn)
+      .value("SnB", Statistic::snb)
+      .value("SnC", Statistic::snc);
+  py::enum_<Outcome>(module, "Outcome")
+      .value("found", Outcome::found)
+      .value("repaired", Outcome::repaired)
+      .value("singular", Outcome::singular)
+      .value("unbounded", Outcome::unbounded)
+      .value("stalled", Outcome::stalled);
+  py::class_<Problem>(module, "Problem").def(py::init(&make_problem));
+  py::class_<Estimate>(module, "Estimate")
+      .def_property_readonly("theta", [](const Estimate& estimate) { return estimate.spec.theta; })
+      .def_property_readonly("df", [](const Estimate& estimate) { return estimate.spec.df; })
+      .def_readonly("correlation", &Estimate::correlation)
+      .def_readonly("loglik", &Estimate::loglik)
+      .def_readonly("outcome", &Estimate::outcome);
+  py::class_<Bootstrap>(module, "Bootstrap").def(py::init(&make_bootstrap)).def("run", &run_bootstrap);
+  module.def("pair_measures", &measure_pairs);
+  module.def("empirical_cdf", &empirical);
+  module.def("maximise_likelihood", &by_likelihood);
+  module.def("from_correlations", &by_correlations);
+}
 
 }  // namespace deplife::bindings

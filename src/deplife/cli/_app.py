@@ -21,6 +21,7 @@ from deplife.cli._text import printable
 COMMANDS: list[str] = [
     # Lives.
     # Copulas.
+    "copula",
     # Aggregate losses.
     # Triangles.
     "reserve",

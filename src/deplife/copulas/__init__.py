@@ -3,6 +3,18 @@
 from deplife.copulas._archimedean import Archimedean, Clayton, Frank, Gumbel, Joe
 from deplife.copulas._copula import Copula, Reflected
 from deplife.copulas._elliptical import Gaussian, StudentT
+from deplife.copulas._empirical import (
+    EmpiricalCopula,
+    pseudo_obs,
+    sample_correlation,
+    sample_rho,
+    sample_tau,
+    tail_concentration,
+)
+from deplife.copulas._fit import CopulaFit, fit
+from deplife.copulas._fit_gof import GoodnessOfFit, gof
+from deplife.copulas._fit_joint import JointFit, fit_joint
+from deplife.copulas._fit_select import CopulaSelection, select
 from deplife.copulas._nested import Nested
 from deplife.copulas._parameter_free import Comonotonic, Countermonotonic, Independence
 
@@ -11,13 +23,27 @@ __all__ = [
     "Clayton",
     "Comonotonic",
     "Copula",
+    "CopulaFit",
+    "CopulaSelection",
     "Countermonotonic",
+    "EmpiricalCopula",
     "Frank",
     "Gaussian",
+    "GoodnessOfFit",
     "Gumbel",
     "Independence",
     "Joe",
+    "JointFit",
     "Nested",
     "Reflected",
     "StudentT",
+    "fit",
+    "fit_joint",
+    "gof",
+    "pseudo_obs",
+    "sample_correlation",
+    "sample_rho",
+    "sample_tau",
+    "select",
+    "tail_concentration",
 ]

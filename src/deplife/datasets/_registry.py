@@ -29,6 +29,12 @@ EXAMPLES = [
     ),
     # Books and couples.
     # Samples for copulas.
+    Example(
+        "copula",
+        ("claims.csv",),
+        "600 liability claims, each with its loss and the expense of settling it.",
+        "Synthetic: Lomax(2.2, 30000) losses and Lognormal(8.3, 1.2) expenses, joined by Gumbel(1.5).",
+    ),
     # Aggregate losses.
     # Triangles.
     Example(

@@ -89,6 +89,8 @@ class DelimitedGrid(Grid):
                 break
         while head.startswith(codecs.BOM_UTF8):
             head, self._start = head[3:], self._start + 3
+        if not head.strip(b" \t\r\n,;|"):
+            raise InputError(f"{self.name} is empty")
         for magic, what in _OTHER_FORMATS.items():
             if head.lstrip().startswith(magic) and (
                 magic != b"<" or re.match(rb"\s*<(\?xml|!|html|table)", head, re.I)

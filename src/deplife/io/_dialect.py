@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable, Mapping
 from itertools import islice
 
+import numpy as np
+
 from deplife.io._layout import HEAD_ROWS, Row, filled, matches
 from deplife.io._numbers import is_number
 
@@ -39,9 +41,15 @@ def find_separator(lines: list[str], expected: Mapping[str, str]) -> str:
 
 def open_quote(data: bytes, end: int, separator: str) -> int | None:
     """Where the quoted cell starts that is still open at `end`, if there is one."""
-    if data.find(b'"', 0, end) < 0 or data.count(b'"', 0, end) % 2 == 0:
+    if data.find(b'"', 0, end) < 0:
         return None
-    # An odd count may come from a quote inside an unquoted cell, as in 5'11", which opens nothing.
+    characters = np.frombuffer(data, np.uint8, end)
+    quotes = np.flatnonzero(characters == ord('"'))
+    openings = quotes[::2]
+    may_precede = np.isin(np.arange(256), list(separator.encode() + b'\r\n"'))
+    if len(quotes) % 2 == 0 and may_precede[characters[openings[openings > 0] - 1]].all():
+        return None
+    # Counting is not enough: a quote inside an unquoted cell, as in 5'11", opens nothing.
     boundary = re.escape(separator.encode()) + rb"\r\n"
     closed = rb'(?:[^"]++|(?<=[^%b])"|"(?:[^"]++|"")*+")*+' % boundary
     match = re.compile(closed).match(data, 0, end)
@@ -79,8 +87,8 @@ def _is_one_column(rows: list[Row], separator: str) -> bool:
     if True not in numeric:
         return False
     first = numeric.index(True)
-    headed = first > 0 and (
-        len(rows[first - 1]) == 1 or (separator == " " and len(rows[first - 1]) != len(rows[first]))
-    )
+    above = len(rows[first - 1]) if first else 0
+    padded = any(re.match(r"0\d\d", cell) for row in rows[first:] for cell in row[1:])
+    headed = above == 1 or (separator == " " and (padded or above not in (0, len(rows[first]))))
     uneven = first == 0 and len({len(row) for row in rows}) > 1
     return (headed or uneven) and sum(numeric[first:]) >= 0.8 * (len(rows) - first)

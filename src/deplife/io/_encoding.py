@@ -21,6 +21,8 @@ _ALPHABETS = {
 }
 _SYMBOLS = "\xa0€£¥§©®°±·×–—‘’“”„…‰«»½²³µ™•"
 _WORD = re.compile(rb"[A-Za-z]{0,20}+(?:[\x80-\xff][A-Za-z]{0,20}+)+")
+# Polish and Hungarian read as Western: a sign inside a word, and an õ where Portuguese has none.
+_MISREAD = re.compile(r"[^\W\d][£¥³¹]|[£¥³¹][^\W\d]|õ(?!e)", re.IGNORECASE)
 _ASCII_LETTERS = re.compile(r"[A-Za-z]")
 
 
@@ -94,7 +96,7 @@ def _fit(words: list[bytes], page: str) -> tuple[int, int]:
         text = word.decode(page)
         rest = _ASCII_LETTERS.sub("", text)
         letters = sum(unicodedata.category(c).startswith("L") for c in rest)
-        # A long word with no plain letter is another script; a currency sign never stands inside a word.
-        odd = (letters > 3 and rest == text) or re.search(r"[^\W\d][£¥³¹]|[£¥³¹][^\W\d]", text)
+        # A long word with no plain letter is in another script.
+        odd = (letters > 3 and rest == text) or _MISREAD.search(text)
         fits.append([not odd and alphabet.issuperset(rest) for alphabet in alphabets])
     return sum(map(any, fits)), max(map(sum, zip(*fits, strict=True)), default=0)

@@ -37,7 +37,8 @@ T elliptical_cdf(const Formulas& copula, const StudentLaw* law, const Parameter<
     const double r = value_of(rho);
     const Column by_rho =
         exp(copula.log_radial_tail(u, v).value()) / (2 * std::numbers::pi * sqrt((1 - r) * (1 + r)));
-    const Column value = orthant(law, r, u.x.value(), v.x.value(), {u.p.value(), u.q.value()}, {v.p.value(), v.q.value()});
+    const Column value =
+        orthant(law, r, u.x.value(), v.x.value(), {u.p.value(), u.q.value()}, {v.p.value(), v.q.value()});
     return make_dual(value, [&](std::size_t k) {
       return by_u.value() * u.p.slope(k) + by_v.value() * v.p.slope(k) + by_rho * rho.slope(k);
     });

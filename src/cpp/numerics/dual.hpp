@@ -23,20 +23,39 @@ struct alignas(64) Dual {
   double slopes[kDirections][kSize];
 
   Dual() = default;
-  DEPLIFE_OUT_OF_LINE Dual(double constant) : slopes{} {
-    for (double& value : values) value = constant;
+  DEPLIFE_OUT_OF_LINE Dual(double constant) {
+    fill(values, constant);
+    for (double* slope : slopes) fill(slope, 0);
   }
 
   // An input that changes at `rate` in one direction. There must be at least one value.
-  Dual(const double* from, std::size_t n, std::size_t direction, double rate) : slopes{} {
-    for (std::size_t i = 0; i < kSize; ++i) {
-      values[i] = from[i < n ? i : n - 1];
-      slopes[direction][i] = rate;
+  DEPLIFE_OUT_OF_LINE Dual(const double* from, std::size_t n, std::size_t direction, double rate) {
+    if (n >= kSize) {
+      evaluate_into(values, Span{from, kSize});
+    } else {
+      fill(values, from[n - 1]);
+      for (std::size_t i = 0; i < n; ++i) values[i] = from[i];
     }
+    for (std::size_t k = 0; k < kDirections; ++k) fill(slopes[k], k == direction ? rate : 0);
   }
+
+  // Compilers copy and clear a kilobyte with string instructions, which take longer than the arithmetic.
+  Dual(const Dual& other) { *this = other; }
+  // NOLINTNEXTLINE(bugprone-unhandled-self-assignment): each value is copied onto itself
+  DEPLIFE_OUT_OF_LINE Dual& operator=(const Dual& other) {
+    evaluate_into(values, other.value());
+    for (std::size_t k = 0; k < kDirections; ++k) evaluate_into(slopes[k], other.slope(k));
+    return *this;
+  }
+  ~Dual() = default;
 
   Span value() const { return {values, kSize}; }
   Span slope(std::size_t direction) const { return {slopes[direction], kSize}; }
+
+ private:
+  DEPLIFE_INLINE static void fill(double* strip, double value) {
+    evaluate_into(strip, Expression<lazy::Constant>{{value}, kSize});
+  }
 };
 
 // 1 where a comparison holds, and 0 elsewhere.
@@ -72,14 +91,24 @@ DEPLIFE_OUT_OF_LINE Dual operator*(const Dual& a, const Dual& b) {
   return make_dual(a.value() * b.value(),
                    [&](std::size_t k) { return a.slope(k) * b.value() + a.value() * b.slope(k); });
 }
+DEPLIFE_OUT_OF_LINE Dual operator*(double a, const Dual& b) {
+  return make_dual(a * b.value(), [&](std::size_t k) { return a * b.slope(k); });
+}
+inline Dual operator*(const Dual& a, double b) { return b * a; }
 DEPLIFE_OUT_OF_LINE Dual operator/(const Dual& a, const Dual& b) {
   const Column ratio = a.value() / b.value();
-  return make_dual(ratio, [&](std::size_t k) { return (a.slope(k) - ratio * b.slope(k)) / b.value(); });
+  const Column inverse = 1.0 / b.value();
+  return make_dual(ratio, [&](std::size_t k) { return (a.slope(k) - ratio * b.slope(k)) * inverse; });
 }
 
 DEPLIFE_OUT_OF_LINE DualMask operator<(const Dual& a, const Dual& b) {
   DualMask result;
   evaluate_into(result.flags, select(a.value() < b.value(), 1.0, 0.0));
+  return result;
+}
+DEPLIFE_OUT_OF_LINE DualMask operator<(const Dual& a, double b) {
+  DualMask result;
+  evaluate_into(result.flags, select(a.value() < b, 1.0, 0.0));
   return result;
 }
 inline DualMask operator>(const Dual& a, const Dual& b) { return b < a; }
@@ -91,7 +120,10 @@ DEPLIFE_OUT_OF_LINE Dual select(const DualMask& condition, const Dual& yes, cons
 }
 DEPLIFE_OUT_OF_LINE Dual min(const Dual& a, const Dual& b) { return select(b < a, b, a); }
 DEPLIFE_OUT_OF_LINE Dual max(const Dual& a, const Dual& b) { return select(b < a, a, b); }
-DEPLIFE_OUT_OF_LINE Dual abs(const Dual& x) { return select(x < Dual(0.0), -x, x); }
+DEPLIFE_OUT_OF_LINE Dual max(const Dual& a, double b) {
+  return make_dual(max(a.value(), b), [&](std::size_t k) { return select(a.value() < b, 0.0, a.slope(k)); });
+}
+DEPLIFE_OUT_OF_LINE Dual abs(const Dual& x) { return select(x < 0.0, -x, x); }
 
 DEPLIFE_OUT_OF_LINE Dual sqrt(const Dual& x) {
   const Column root = sqrt(x.value());

@@ -23,6 +23,7 @@ COMMANDS: list[str] = [
     # Copulas.
     "copula",
     # Aggregate losses.
+    "aggregate",
     # Triangles.
     "reserve",
     # Balance sheets.

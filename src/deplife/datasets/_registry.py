@@ -36,6 +36,12 @@ EXAMPLES = [
         "Synthetic: Lomax(2.2, 30000) losses and Lognormal(8.3, 1.2) expenses, joined by Gumbel(1.5).",
     ),
     # Aggregate losses.
+    Example(
+        "aggregate",
+        ("aggregate.toml", "aggregate_lines.toml"),
+        "A portfolio's yearly claims under two treaties, and three lines joined by a copula.",
+        "Made-up figures.",
+    ),
     # Triangles.
     Example(
         "reserve",

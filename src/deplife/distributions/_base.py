@@ -149,11 +149,15 @@ class Distribution(Value, ABC):
 
     def ppf(self, q: ArrayLike) -> Any:
         """The least x with P(X ≤ x) ≥ q."""
-        return elementwise(self._ppf, probabilities("q", q))
+        q = probabilities("q", q)
+        self._require_resolved("q", q, 1 - q)
+        return elementwise(self._ppf, q)
 
     def isf(self, q: ArrayLike) -> Any:
         """The least x with P(X > x) ≤ q."""
-        return elementwise(self._isf, probabilities("q", q))
+        q = probabilities("q", q)
+        self._require_resolved("q", q, q)
+        return elementwise(self._isf, q)
 
     def median(self) -> float:
         """The 50% quantile."""
@@ -230,13 +234,13 @@ class Distribution(Value, ABC):
 
     def value_at_risk(self, level: ArrayLike) -> Any:
         """The quantile at `level`."""
-        return elementwise(self._ppf, levels(level))
+        return self.ppf(levels(level))
 
     def tvar(self, level: ArrayLike) -> Any:
         """The mean of the quantiles above `level`, which is right at an atom too."""
 
         def formula(q: Floats) -> Floats:
-            threshold = self._ppf(q)
+            threshold: Floats = self.ppf(q)
             return threshold + self._stop_loss(threshold) / (1 - q)
 
         return elementwise(formula, levels(level))
@@ -267,6 +271,15 @@ class Distribution(Value, ABC):
         """∫ h(S(x)) dx from `low` to `high`, where `log_h` maps ln S to ln h(S)."""
 
     # What follows from them.
+
+    def _least_tail(self) -> float:
+        """The smallest tail probability whose quantile is computed, not extrapolated."""
+        return 0.0
+
+    def _require_resolved(self, name: str, given: Floats, tail: Floats) -> None:
+        least = self._least_tail()
+        expected = f"a tail probability of at least {least:.0e}, which is as far as this total is computed"
+        _checks.require(name, given, (tail >= least) | (tail == 0), expected)
 
     def _logcdf(self, x: Floats) -> Floats:
         below = self._cdf(x)
@@ -339,6 +352,10 @@ class Distribution(Value, ABC):
     def _span(self) -> float | None:
         """A number of which every possible value is a whole multiple, if there is one."""
         return None
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        """The values that have a probability of their own, and those probabilities."""
+        return self._steps() or (np.empty(0), np.empty(0))
 
     def _steps(self) -> tuple[Floats, Floats] | None:
         """The values and their probabilities, if the distribution is all atoms."""

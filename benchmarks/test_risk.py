@@ -1,0 +1,94 @@
+"""Aggregate losses against gemact, the aggregate package and NumPy."""
+
+import numpy as np
+import pytest
+
+from benchmarks.measure import extra_memory
+from deplife import distributions as d
+from deplife import risk
+
+TOTAL = risk.Compound(d.Poisson(100), d.Lognormal(0, 1))
+STEP, SIZE = 1 / 64, 2**16
+
+
+def lattice(total=TOTAL, **options):
+    return total.lattice(**{"step": STEP, "size": SIZE, "discretisation": "rounding", **options})
+
+
+def same_cdf(ours, their_cdf):
+    assert np.abs(ours.cdf(ours.values) - their_cdf).max() < 1e-8
+
+
+@pytest.mark.parametrize("name", ["poisson", "nbinom"])
+def test_panjer(race, name):
+    gemact = pytest.importorskip("gemact")
+    from gemact.calculators import LossModelCalculator
+
+    count, parameters = {
+        "poisson": (d.Poisson(100), {"mu": 100}),
+        "nbinom": (d.NegativeBinomial(25, 0.2), {"n": 25, "p": 0.2}),
+    }[name]
+    frequency = gemact.Frequency(dist=name, par=parameters)
+    claims = {"fj": np.diff(TOTAL.claim.cdf((np.arange(SIZE) + 0.5) * STEP), prepend=0)}
+    race(
+        f"Panjer, {type(count).__name__}, 2^16 steps",
+        lambda: lattice(risk.Compound(count, TOTAL.claim), method="panjer"),
+        {"gemact": lambda: LossModelCalculator.panjer_recursion(frequency, claims, SIZE, STEP)["cdf"]},
+        check=same_cdf,
+        target=20,
+    )
+
+
+def test_fft(race):
+    aggregate = pytest.importorskip("aggregate")
+    theirs = aggregate.Aggregate(
+        "a", exp_en=100, sev_name="lognorm", sev_a=1, sev_scale=1, freq_name="poisson"
+    )
+    values = np.arange(SIZE) * STEP
+
+    def peer():
+        theirs.update_work(values, padding=1, normalize=False)
+        return np.cumsum(theirs.agg_density)
+
+    race(
+        "discretisation and FFT, 2^16 steps",
+        lattice,
+        {"aggregate": peer},
+        check=same_cdf,
+        target=1,
+        rounds=15,
+    )
+
+
+def test_simulation(race):
+    def peer():
+        generator = np.random.default_rng(1)
+        blocks = []
+        for _ in range(100):
+            counts = generator.poisson(100, 500)
+            claims = generator.standard_normal(counts.sum())
+            blocks.append(np.add.reduceat(np.exp(claims, out=claims), np.cumsum(counts) - counts))
+        return np.concatenate(blocks)
+
+    def check(ours, theirs):
+        assert ours.mean() == pytest.approx(theirs.mean(), abs=4 * TOTAL.std() * (2 / ours.size) ** 0.5)
+
+    race(
+        "50,000 simulated totals of 100 claims",
+        lambda: TOTAL.rvs(50_000, rng=1),
+        {"NumPy": peer},
+        check=check,
+    )
+
+
+def test_panjer_scaling(scaling):
+    def prepare(size):
+        return lambda: lattice(step=1024 / size, size=size, method="panjer").probabilities
+
+    scaling("Panjer's recursion", prepare, 2**14, same=np.testing.assert_array_equal)
+
+
+def test_memory_is_linear_in_the_grid(figure):
+    for power in (18, 21):
+        used = extra_memory(lambda n=2**power: lattice(step=1024 / n, size=n))
+        figure(f"FFT memory a point, 2^{power} steps", used * 1e6 / 2**power, " B", at_most=150)

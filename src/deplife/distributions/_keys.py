@@ -1,0 +1,105 @@
+"""A distribution from a table of keys in a model file."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from deplife._checks import choice, number
+from deplife._errors import InputError, suggestion
+from deplife.distributions._amounts import Exponential, Gamma, Lognormal, Lomax, Normal, Pareto, Uniform
+from deplife.distributions._base import Distribution
+from deplife.distributions._counts import Binomial, Geometric, NegativeBinomial, Poisson
+from deplife.distributions._discrete import Discrete
+from deplife.distributions._scipy import as_distribution
+from deplife.io import ReadOptions
+from deplife.io._toml import rate
+
+_Forms = dict[tuple[str, ...], Callable[..., Distribution]]
+
+
+def _amount(family: Any, with_mean_and_shape: Callable[[float, float], float] | None = None) -> _Forms:
+    def from_moments(mean: float, std: float) -> Distribution:
+        certain = number("std", std, minimum=0) == 0
+        return Discrete([number("mean", mean)]) if certain else family.from_mean_std(mean, std)  # type: ignore[no-any-return]
+
+    forms: _Forms = {family._fields: family, ("mean", "std"): from_moments}
+    if with_mean_and_shape is not None:
+        least = 0 if family is Gamma else 1
+        forms["mean", "shape"] = lambda mean, shape: family(
+            shape, with_mean_and_shape(number("mean", mean, above=0), number("shape", shape, above=least))
+        )
+    return forms
+
+
+# The sets of keys that can describe each family.
+_FAMILIES: dict[str, _Forms] = {
+    "poisson": {("mean",): Poisson},
+    "binomial": {("n", "p"): Binomial},
+    "negative_binomial": {("k", "p"): NegativeBinomial, ("mean", "std"): NegativeBinomial.from_mean_std},
+    "geometric": {("p",): Geometric},
+    "gamma": _amount(Gamma, lambda mean, shape: shape / mean),
+    "exponential": {("rate",): Exponential, ("mean",): lambda mean: Exponential.from_mean_std(mean, mean)},
+    "normal": _amount(Normal),
+    "lognormal": _amount(Lognormal),
+    "lomax": _amount(Lomax, lambda mean, shape: mean * (shape - 1)),
+    "pareto": _amount(Pareto, lambda mean, shape: mean * (shape - 1) / shape),
+    "uniform": _amount(Uniform),
+    "constant": {("value",): lambda value: Discrete([number("value", value)])},
+    "discrete": {("values", "probabilities"): Discrete},
+    "sample": {("values",): Discrete},
+}
+
+
+@contextmanager
+def prefixed(prefix: str) -> Iterator[None]:
+    """Put the name of a file, or of a table in it, before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(prefix + str(error)) from None
+
+
+def from_keys(table: Mapping[str, Any], at: str, folder: Path, options: ReadOptions | None) -> Distribution:
+    """The distribution that the table under the key `at` describes. A sample's file is in `folder`."""
+    keys = dict(table)
+    if "distribution" not in keys:
+        raise InputError(f"{at}.distribution is missing; expected one of {', '.join(_FAMILIES)}")
+    name = keys.pop("distribution")
+    if isinstance(name, str) and name.startswith("scipy."):
+        return _from_scipy(name.rpartition(".")[2], keys, at)
+    name = choice(f"{at}.distribution", name, _FAMILIES)
+    forms = dict(_FAMILIES[name])
+    if name == "sample":
+        forms["file", "column"] = lambda file, column: _read_sample(folder / str(file), str(column), options)
+    known = {key for form in forms for key in form}
+    for key, value in keys.items():
+        if key not in known:
+            raise InputError(f"unknown key {at}.{key}; {suggestion(key, sorted(known))}")
+        if isinstance(value, str) and "%" in value and key not in ("file", "column"):
+            keys[key] = rate(f"{at}.{key}", value)
+    for form, build in forms.items():
+        if set(form) == set(keys):
+            with prefixed(f"{at}: " if name in ("discrete", "sample") else f"{at}."):
+                return build(**keys)
+    wanted = ", or ".join(" and ".join(form) for form in forms)
+    raise InputError(f"{at} has {' and '.join(keys) or 'no parameters'}; {name} takes {wanted}")
+
+
+def _from_scipy(name: str, keys: dict[str, Any], at: str) -> Distribution:
+    from scipy import stats
+
+    families = {k: v for k, v in vars(stats).items() if isinstance(v, stats.rv_continuous)}
+    family = families[choice(f"{at}.distribution", name, families)]
+    shapes = family.shapes.split(", ") if family.shapes else []
+    if not set(shapes) <= set(keys) <= {*shapes, "loc", "scale"}:
+        raise InputError(
+            f"{at} has {', '.join(keys)}; scipy.{name} takes {', '.join([*shapes, 'loc'])} and scale"
+        )
+    return as_distribution(family(**{key: number(f"{at}.{key}", value) for key, value in keys.items()}), at)
+
+
+def _read_sample(path: Path, column: str, options: ReadOptions | None) -> Discrete:
+    from deplife.io._table import Column, read_columns
+
+    return Discrete(read_columns(path, [Column(column)], options)[column])

@@ -1,0 +1,26 @@
+"""Risk theory: aggregate losses, reinsurance, utility and premium principles."""
+
+from deplife.risk import premiums
+from deplife.risk._combine import Combined, combine
+from deplife.risk._lattice import Lattice
+from deplife.risk._totals import Compound, IndependentSum
+from deplife.risk._treaties import ExcessOfLoss, QuotaShare, StopLoss, Treaty
+from deplife.risk._utility import ExponentialUtility, LogUtility, PowerUtility, QuadraticUtility, Utility
+
+__all__ = [
+    "Combined",
+    "Compound",
+    "ExcessOfLoss",
+    "ExponentialUtility",
+    "IndependentSum",
+    "Lattice",
+    "LogUtility",
+    "PowerUtility",
+    "QuadraticUtility",
+    "QuotaShare",
+    "StopLoss",
+    "Treaty",
+    "Utility",
+    "combine",
+    "premiums",
+]

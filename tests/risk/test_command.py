@@ -1,0 +1,99 @@
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+from deplife import datasets, plots, risk
+from deplife import distributions as d
+from tests.cli.support import run
+
+PLAIN = """
+count = { distribution = "poisson", mean = 200 }
+claim = { distribution = "lomax", shape = 3, scale = 300 }
+"""
+
+
+def run_on(tmp_path, text, *arguments):
+    (tmp_path / "model.toml").write_text(text)
+    return run("aggregate", tmp_path / "model.toml", *arguments)
+
+
+def test_the_example_adds_up(tmp_path):
+    outcome = run(
+        "aggregate", "--example", "--json", "--out", tmp_path / "o.csv", "--report", tmp_path / "r.html"
+    )
+    line = outcome.json["lines"]["total"]
+    gross, *parts = (side["mean"] for side in line["figures"].values())
+    assert gross == pytest.approx(50_000) == pytest.approx(sum(parts), rel=1e-8)
+    assert line["premiums"]["gross"]["variance"] == pytest.approx(57_500)
+    assert line["premiums"]["gross"]["esscher"] is None
+    assert pd.read_csv(tmp_path / "o.csv")["side"].tolist() == ["gross", "ceded 1", "ceded 2", "retained"]
+    assert (tmp_path / "r.html").read_text().count("<img") == 2
+    assert not outcome.err
+
+
+def test_ceded_figures_are_printed(tmp_path):
+    outcome = run_on(tmp_path, PLAIN + 'reinsurance = [{ treaty = "excess_of_loss", retention = 300 }]')
+    (row,) = (line for line in outcome.out.splitlines() if line.strip().startswith("mean"))
+    assert row.split() == ["mean", "30,000", "7,500", "22,500"]
+
+
+def test_lines_are_combined():
+    found = run("aggregate", datasets.path("aggregate_lines.toml"), "--json").json
+    gross, retained = (found["combined"][side][1] for side in ("gross", "retained"))
+    alone = sum(line["figures"]["gross"]["tvar_0.995"] for line in found["lines"].values())
+    assert gross["tvar"] + gross["diversification"] == pytest.approx(alone, rel=0.02)
+    assert sum(retained["allocation"].values()) == pytest.approx(retained["tvar"])
+    assert retained["tvar"] < gross["tvar"]
+
+
+@pytest.mark.parametrize(
+    ("claim", "mean"),
+    [
+        ('distribution = "gamma"\nmean = 3\nshape = 2', 3),
+        ('distribution = "pareto"\nmean = 3\nshape = 4.5', 3),
+        ('distribution = "lognormal"\nmean = 3\nstd = 0', 3),
+        ('distribution = "scipy.weibull_min"\nc = 0.5\nscale = 2', 4),
+        ('distribution = "sample"\nfile = "claims.csv"\ncolumn = "paid"', 1200.25),
+    ],
+)
+def test_ways_to_give_a_claim(tmp_path, claim, mean):
+    (tmp_path / "claims.csv").write_text("id;Paid\n1;1.400,50\n2;1.000,00\n")
+    text = f'count = {{ distribution = "poisson", mean = 2 }}\n[claim]\n{claim}'
+    assert run_on(tmp_path, text, "--json").json["lines"]["total"]["figures"]["gross"][
+        "mean"
+    ] == pytest.approx(2 * mean)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (PLAIN.replace("scale", "scael"), "unknown key claim.scael; did you mean 'scale'"),
+        (PLAIN.replace("lomax", "lomacs"), "did you mean 'lomax'"),
+        (PLAIN.replace("= 3,", "= -3,"), "claim.shape is -3"),
+        (PLAIN.replace(", scale = 300", ""), "lomax takes shape and scale"),
+        (PLAIN.replace("poisson", "exponential"), "expected poisson"),
+        (PLAIN + "levels = [99.5]", "99.5%"),
+        (PLAIN + "grid = { step = 1, size = 1024 }", "beyond the grid"),
+        (
+            PLAIN + 'reinsurance = [{ treaty = "quota_share", retained = 80 }]',
+            "reinsurance[1]: retained is 80",
+        ),
+        (PLAIN + "premiums = { proportional_hazards = 0.5 }", "premiums.proportional_hazards is 0.5"),
+        (f"[lines.a]{PLAIN}[lines.b]{PLAIN}", "dependence is missing"),
+        (f'[lines.a]{PLAIN}[lines.b]{PLAIN}[dependence]\nfamily = "gumbel"\ntau = -0.2', "dependence: tau"),
+    ],
+)
+def test_a_bad_model_names_its_key(tmp_path, text, message):
+    outcome = run_on(tmp_path, text)
+    assert outcome.code == 2
+    assert message in outcome.err
+
+
+def test_plots_show_all_the_probability():
+    layer = risk.ExcessOfLoss(20, 280).ceded(d.Exponential(0.01))
+    ax = plots.loss_distribution({"ceded": layer}, ax=Figure().add_subplot())
+    heights, edges, _ = ax.patches[0].get_data()
+    assert sorted(text.get_text() for text in ax.texts) == ["18.1%", "5.0%"]
+    assert heights.sum() * (edges[1] - edges[0]) == pytest.approx(1 - layer.pmf([0, 280]).sum())
+    x, y = plots.loss_tail(d.Lomax(2, 1), ax=Figure().add_subplot()).lines[0].get_data()
+    assert y == pytest.approx((1 + x) ** -2)

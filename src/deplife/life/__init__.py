@@ -8,6 +8,7 @@ from deplife.life._couple import CoupleModel
 from deplife.life._interest import YieldCurve, read_curve
 from deplife.life._laws import Gompertz, Makeham, MortalityLaw, Weibull
 from deplife.life._models import CommonShock, CopulaModel, MarkovModel
+from deplife.life._table_files import read_improvement_scale, read_table
 from deplife.life._tables import GenerationalTable, ImprovementScale, LifeTable, SelectTable
 
 __all__ = [
@@ -29,6 +30,8 @@ __all__ = [
     "YieldCurve",
     "read_basis",
     "read_curve",
+    "read_improvement_scale",
+    "read_table",
     "read_tau_by_age_gap",
     "value_book",
     "write_basis",

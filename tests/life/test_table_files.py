@@ -111,6 +111,12 @@ def test_doubtful_tables_warn(read):
         assert read(plain("age,qx", [12.5, 250, 500, 600])).qx[0] == 0.0125
     with pytest.warns(DeplifeWarning, match="q = 1 at age 61"):
         read(plain("age,qx", [0.1, 1, 0.3, 0.4]))
+    with pytest.warns(DeplifeWarning, match="falling from 0.3 to 0.0005 at age 93"):
+        read(plain("age,qx", [0.1, 0.2, 0.3, 0.0005], ages=range(90, 94)))
+
+
+def test_zeros_after_the_last_age_are_padding(read):
+    assert_array_equal(read(plain("age,qx", [0.1, 0.2, 0, 0])).qx, [0.1, 0.2, 1])
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ _MORTALITY = re.compile(r"mortality|cso|life|^$", re.IGNORECASE)
 _SCALE = re.compile(r"projection scale|improvement", re.IGNORECASE)
 # A few published files of these kinds are filed under mortality.
 _MISFILED = re.compile(
-    r"\b(?:adjustment|factoring out) factors|remarriage|waiver|disabl?ity death", re.IGNORECASE
+    r"\b(?:adjustment|factoring out) factors|remarriage|plus waiver", re.IGNORECASE
 )
 # The CMI's "92" series prints q[x-t]+t in the row of the attained age x. Its "00" series has the same axes,
 # but rows by age at selection: there the last select rate of age x often equals the ultimate rate at x + t.

@@ -17,6 +17,8 @@ from deplife.life import _plain_tables, _society_files, _society_tables
 from deplife.life._table_data import Rates
 from deplife.life._tables import ImprovementScale, LifeTable, SelectTable
 
+_OLD_AGE = 70
+
 
 def read_table(
     path: str | os.PathLike[str],
@@ -108,11 +110,15 @@ def _life_table(rates: Rates, fractional: str) -> LifeTable:
         if (q < 0).any():
             raise InputError(f"mx at age {rates.ages[np.argmax(q < 0)]} is negative")
         q = np.minimum(q / (1 + q / 2), 1) if fractional == "uniform" else -np.expm1(-q)
-    # Some tables are padded after their last age. Other rates there mean that the 1 is a slip.
-    end = np.argmax(q == 1)
-    if q[end] == 1 and not np.isin(q[end:], (0, 1)).all():
-        warn(f"{rates.title!r} has q = 1 at age {rates.ages[end]}, so its rates at later ages are not used")
-    return LifeTable(rates.ages, qx=q, fractional=fractional, name=rates.title)
+    q = np.trim_zeros(q, "b") if q.any() else q  # zeros that pad a table's end are not years without deaths
+    ages = rates.ages[: len(q)]
+    certain = np.flatnonzero(q == 1)
+    if len(certain) and (q[certain[0] :] < 1).any():
+        warn(f"{rates.title!r} has q = 1 at age {ages[certain[0]]}, so its rates at later ages are not used")
+    elif len(drops := np.flatnonzero((q[1:] < q[:-1] / 10) & (ages[1:] > _OLD_AGE))):
+        at = drops[0] + 1
+        warn(f"{rates.title!r} has q falling from {q[at - 1]:g} to {q[at]:g} at age {ages[at]}; check the table")
+    return LifeTable(ages, qx=q, fractional=fractional, name=rates.title)
 
 
 @contextmanager

@@ -46,7 +46,9 @@ def test_density(race, points, name):
         "statsmodels pdf": lambda: model.pdf(points),
         "statsmodels logpdf": lambda: model.logpdf(points),
     }
-    _ratios.append(race(f"{name}: logpdf", lambda: ours.logpdf(points), peers, check=check, target=1, rounds=3))
+    _ratios.append(
+        race(f"{name}: logpdf", lambda: ours.logpdf(points), peers, check=check, target=1, rounds=3)
+    )
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -76,13 +78,17 @@ def test_sample(race, name):
         for sample in samples:
             assert stats.pearsonr(*sample.T).statistic == pytest.approx(ours.rho, abs=0.004)
 
-    _ratios.append(race(f"{name}: sample", lambda: ours.sample(SIZE, rng=1), peers, check=check, target=1, rounds=3))
+    _ratios.append(
+        race(f"{name}: sample", lambda: ours.sample(SIZE, rng=1), peers, check=check, target=1, rounds=3)
+    )
 
 
 def test_geometric_mean(figure):
     if len(_ratios) < 3 * len(CASES):
         pytest.skip("needs all the races in this file")
-    figure("Copula logpdf, cdf and sample: geometric mean of the ratios", stats.gmean(_ratios), "×", at_least=4)
+    figure(
+        "Copula logpdf, cdf and sample: geometric mean of the ratios", stats.gmean(_ratios), "×", at_least=4
+    )
 
 
 @pytest.mark.parametrize("method", ["logpdf", "cdf", "sample"])
@@ -100,7 +106,12 @@ def test_memory(figure, points, method):
     [
         ("Gumbel logpdf", copulas.Gumbel(2), "logpdf", 1_000_000),
         ("t cdf, 2.5 df", copulas.StudentT(0.5, 2.5), "cdf", 200_000),
-        ("Nested Gumbel sample, 4 dimensions", copulas.Nested(copulas.Gumbel(1.5), [copulas.Gumbel(3)] * 2), "sample", 300_000),
+        (
+            "Nested Gumbel sample, 4 dimensions",
+            copulas.Nested(copulas.Gumbel(1.5), [copulas.Gumbel(3)] * 2),
+            "sample",
+            300_000,
+        ),
     ],
 )
 def test_scaling(scaling, title, copula, method, size):

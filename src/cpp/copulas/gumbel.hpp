@@ -45,15 +45,16 @@ class GumbelFormulas {
   // With d = ln(s / x), x (e^d - 1) + (theta - 1) d = -ln(level). Newton's method descends to the root.
   Unit<T> conditional_quantile(const Margin& u, const Unit<Span>& level) const {
     const T target = -inner_log(level.p, level.q);
-    T d = min(target / (u.x + excess_), log1p(min(target / u.x, 1e307)));
+    const T x = max(u.x, 1e-303);  // so that e^d cannot overflow
+    T d = min(target / (x + excess_), log1p(target / x));
     for (int iteration = 0; iteration < 60; ++iteration) {
-      const T rise = u.x * expm1(d);
-      const T step = (rise + excess_ * d - target) / (rise + u.x + excess_);
+      const T rise = x * expm1(d);
+      const T step = (rise + excess_ * d - target) / (rise + x + excess_);
       d = d - step;
       if (!any(abs(step) > 1e-9 * min(d, 1.0))) break;
     }
     const T log_share = inverse_ * log(T(-expm1(-theta_ * d)));
-    return exp_unit(-u.x * T(exp(d + log_share)));
+    return exp_unit(-x * T(exp(d + log_share)));
   }
 
  private:

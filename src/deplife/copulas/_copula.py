@@ -144,9 +144,10 @@ class Reflected(Copula):
         base, axes = self.base, set(_checked_axes(self.axes, self.base.dim))
         if isinstance(base, Reflected):
             base, axes = base.base, axes ^ set(base.axes)
-        for field, value in {"base": base, "axes": tuple(sorted(axes)), "dim": base.dim}.items():
-            object.__setattr__(self, field, value)
-        object.__setattr__(self, "name", base.name)
+        object.__setattr__(self, "base", base)
+        object.__setattr__(self, "axes", tuple(sorted(axes)))
+        for inherited in ("dim", "name", "_bounds"):
+            object.__setattr__(self, inherited, getattr(base, inherited))
 
     def __repr__(self) -> str:
         suffix = "survival()" if len(self.axes) == self.dim else f"flip({list(self.axes)})"

@@ -52,7 +52,9 @@ def conditional(
             f"{name} has shape {values.shape} and given {givens.shape}; expected shapes that broadcast"
         ) from None
     out = np.empty(values.shape)
-    flat_values, flat_givens, flat_out = values.reshape(-1), givens.reshape(-1), out.reshape(-1)
+    flat_values, flat_givens, flat_out = (
+        np.require(array.reshape(-1), requirements="A") for array in (values, givens, out)
+    )
     for chunk in _chunks(out.size, 2):
         core.copulas.conditional(pair, axis, inverse, flat_values[chunk], flat_givens[chunk], flat_out[chunk])
     return _checks.scalar_or_array(out)

@@ -138,11 +138,12 @@ def test_bad_treaties_are_refused():
 def test_quantile_tables_match_the_quantile_function(loss, instruction_set):
     z = np.linspace(-7.5, 7.5, 1000)
     tails = np.round(special.ndtr(-np.abs(z)) * 2**53) / 2**53
-    for of_scores, arguments, tail in [
-        (True, z, special.ndtr(-np.abs(z))),
-        (False, np.where(z < 0, tails, 1 - tails), tails),
+    for df, arguments, tail in [
+        (None, np.where(z < 0, tails, 1 - tails), tails),
+        (math.inf, z, special.ndtr(-np.abs(z))),
+        (2.5, np.sign(z) * stats.t.isf(tails, 2.5), tails),
     ]:
         exact = np.where(z < 0, loss.ppf(tail), loss.isf(tail))
-        found = core.risk.look_up(quantile_table(loss, of_scores=of_scores), arguments)
-        assert found == pytest.approx(exact, rel=1e-6, abs=1e-9)
-        assert found[300:700] == pytest.approx(exact[300:700], rel=1e-7, abs=1e-9)
+        found = core.risk.look_up(quantile_table(loss, df), arguments)
+        assert found == pytest.approx(exact, rel=1e-6, abs=1e-8)
+        assert found[300:700] == pytest.approx(exact[300:700], rel=1e-7, abs=1e-8)

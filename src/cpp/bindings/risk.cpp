@@ -1,3 +1,5 @@
+#include <pybind11/native_enum.h>
+
 #include <algorithm>
 #include <array>
 #include <bit>
@@ -14,8 +16,8 @@ namespace {
 constexpr std::size_t kDrawsPerPiece = std::size_t{1} << 16;
 
 // The key at which each row of a table starts, and the one at which the last ends.
-std::vector<double> row_keys(bool of_scores) {
-  const risk::KeyRange& range = of_scores ? risk::kScoreKeys : risk::kUniformKeys;
+std::vector<double> row_keys(risk::Scale scale) {
+  const risk::KeyRange range = risk::key_range(scale);
   std::vector<double> keys;
   for (auto row = std::bit_cast<std::uint64_t>(range.least) >> range.shift;
        keys.empty() || keys.back() <= range.greatest; ++row)
@@ -23,14 +25,14 @@ std::vector<double> row_keys(bool of_scores) {
   return keys;
 }
 
-risk::Quantiles make_quantiles(bool of_scores, const Doubles& cubics, const Doubles& values,
+risk::Quantiles make_quantiles(risk::Scale scale, const Doubles& cubics, const Doubles& values,
                                const Doubles& thresholds, const std::vector<std::array<double, 4>>& ramps,
                                double base) {
   risk::Quantiles table;
-  table.of_scores = of_scores;
+  table.scale = scale;
   table.base = base;
   if (size_of(cubics) > 0) {
-    table.cubics.resize(row_keys(of_scores).size() - 1);
+    table.cubics.resize(row_keys(scale).size() - 1);
     require(size_of(cubics) == 4 * table.cubics.size(), "a quantile table needs four terms for each row");
     for (std::size_t row = 0; row < table.cubics.size(); ++row)
       std::copy_n(cubics.data() + 4 * row, 4, table.cubics[row].terms);
@@ -100,12 +102,18 @@ Doubles convolve(const Doubles& f, const Doubles& g, std::size_t n) {
 
 void register_risk(py::module_ module) {
   module.attr("RESCALE_BITS") = risk::kRescaleBits;
-  module.attr("UPPER_HALF_SCALE") = risk::kUpperHalfScale;
-  module.attr("SCORE_OFFSET") = risk::kScoreOffset;
-  py::class_<risk::Quantiles>(module, "Quantiles")
-      .def(py::init(&make_quantiles), py::arg("of_scores"), py::arg("cubics"), py::arg("values"),
+  module.attr("HALVES_APART") = risk::kHalvesApart;
+  module.attr("NORMAL_OFFSET") = risk::kNormalOffset;
+  module.attr("STUDENT_OFFSET") = risk::kStudentOffset;
+  py::native_enum<risk::Scale>(module, "Scale", "enum.Enum")
+      .value("uniform", risk::Scale::uniform)
+      .value("normal", risk::Scale::normal)
+      .value("student", risk::Scale::student)
+      .finalize();
+  py::classh<risk::Quantiles>(module, "Quantiles")
+      .def(py::init(&make_quantiles), py::arg("scale"), py::arg("cubics"), py::arg("values"),
            py::arg("thresholds"), py::arg("ramps"), py::arg("base"));
-  module.def("row_keys", &row_keys, py::arg("of_scores"));
+  module.def("row_keys", &row_keys, py::arg("scale"));
   module.def("look_up", &look_up, py::arg("table"), py::arg("arguments"));
   module.def("draw_totals", &draw_totals, py::arg("claim"), py::arg("seed"), py::arg("first_claim"),
              py::arg("counts"));

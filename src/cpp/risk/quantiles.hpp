@@ -9,19 +9,27 @@
 
 namespace deplife::risk {
 
+// What a table is a function of: a uniform, a standard normal or a Student t variable.
+enum class Scale : std::uint8_t { uniform, normal, student };
+
 // The argument becomes a positive key, whose leading bits number the row of a cubic in that key.
 //
-// A uniform u has the key u in its lower half, and (1 - u) 2^54 in its upper half: rows get
-// narrower towards both ends, where quantiles get steeper. A normal score z has the key z + 48.
+// A uniform u has the key u in its lower half, and (1 - u) 2^54 in its upper half: rows get narrower
+// towards both ends, where quantiles get steeper. A normal z has the key z + 48, and so even rows.
+// A t variable has the key |t| + 4, over 2^54 where t is negative: rows get wider with the tails.
 struct KeyRange {
   double least;
   double greatest;
   unsigned shift;  // the bits of a key that do not count towards its row
 };
-inline constexpr KeyRange kUniformKeys{0x1p-54, 0x1p53, 47};
-inline constexpr KeyRange kScoreKeys{39.0, 57.0, 42};
-inline constexpr double kUpperHalfScale = 0x1p54;
-inline constexpr double kScoreOffset = 48.0;
+inline constexpr double kHalvesApart = 0x1p54;
+inline constexpr double kNormalOffset = 48.0;
+inline constexpr double kStudentOffset = 4.0;
+
+constexpr KeyRange key_range(Scale scale) {
+  if (scale == Scale::normal) return {39.0, 57.0, 42};
+  return scale == Scale::uniform ? KeyRange{0x1p-54, 0x1p53, 47} : KeyRange{0x1p-52, 0x1p55, 46};
+}
 
 struct alignas(32) Cubic {
   double terms[4];
@@ -36,7 +44,7 @@ struct Ramp {
 };
 
 struct Quantiles {
-  bool of_scores = false;
+  Scale scale = Scale::uniform;
   std::vector<Cubic> cubics;       // for a continuous distribution; else
   std::vector<double> values;      // the atoms, ascending, and
   std::vector<double> thresholds;  // the argument past which each but the last gives way to the next

@@ -4,21 +4,35 @@
 #include <bit>
 
 #include "numerics/random.hpp"
+#include "risk/ramps.hpp"
 
 namespace deplife::risk::DEPLIFE_ISA {
 namespace {
 
-// The comparisons send a NaN to the first row.
-DEPLIFE_INLINE Vec within(const Vec& key, const KeyRange& range) {
-  return select(key > Vec(range.least), min(key, Vec(range.greatest)), Vec(range.least));
+template <Scale kScale>
+DEPLIFE_INLINE Vec key_of(const Vec& x) {
+  constexpr KeyRange kRange = key_range(kScale);
+  Vec key = x + kNormalOffset;
+  if constexpr (kScale == Scale::uniform) {
+    key = select(x > Vec(0.5), max((1.0 - x) * kHalvesApart, Vec(1.0)), x);
+  } else if constexpr (kScale == Scale::student) {
+    const Vec size = min(abs(x) + kStudentOffset, Vec(kRange.greatest));
+    key = select(x < Vec(0.0), size * (1 / kHalvesApart), size);
+  }
+  // The comparison sends a NaN to the first row.
+  return select(key > Vec(kRange.least), min(key, Vec(kRange.greatest)), Vec(kRange.least));
 }
 
 // Four scalar loads from one cache line beat four vector gathers.
-void cubics_at(const Cubic* rows, const KeyRange& range, const double* keys, std::size_t n, double* out) {
-  const std::uint64_t first = std::bit_cast<std::uint64_t>(range.least) >> range.shift;
+template <Scale kScale>
+void cubics_at(const Cubic* rows, const double* arguments, std::size_t n, double* out) {
+  constexpr KeyRange kRange = key_range(kScale);
+  constexpr std::uint64_t kFirst = std::bit_cast<std::uint64_t>(kRange.least) >> kRange.shift;
+  Block keys;
+  pass(n, keys, [](const Vec& x) { return key_of<kScale>(x); }, arguments);
   for (std::size_t i = 0; i < n; ++i) {
-    const double key = keys[i];
-    const double* c = rows[(std::bit_cast<std::uint64_t>(key) >> range.shift) - first].terms;
+    const double key = keys.values[i];
+    const double* c = rows[(std::bit_cast<std::uint64_t>(key) >> kRange.shift) - kFirst].terms;
     out[i] = mul_add(mul_add(mul_add(c[3], key, c[2]), key, c[1]), key, c[0]);
   }
 }
@@ -36,28 +50,16 @@ void atoms_at(const Quantiles& table, const double* arguments, std::size_t n, do
 }
 
 void look_up_block(const Quantiles& table, const double* arguments, std::size_t n, double* out) {
-  Block keys;
-  if (table.cubics.empty()) {
+  if (table.cubics.empty())
     atoms_at(table, arguments, n, out);
-  } else if (table.of_scores) {
-    pass(n, keys, [](const Vec& z) { return within(z + kScoreOffset, kScoreKeys); }, arguments);
-    cubics_at(table.cubics.data(), kScoreKeys, keys, n, out);
-  } else {
-    const auto key = [](const Vec& u) {
-      const Vec upper = max((1.0 - u) * kUpperHalfScale, Vec(1.0));
-      return within(select(u > Vec(0.5), upper, u), kUniformKeys);
-    };
-    pass(n, keys, key, arguments);
-    cubics_at(table.cubics.data(), kUniformKeys, keys, n, out);
-  }
+  else if (table.scale == Scale::uniform)
+    cubics_at<Scale::uniform>(table.cubics.data(), arguments, n, out);
+  else if (table.scale == Scale::normal)
+    cubics_at<Scale::normal>(table.cubics.data(), arguments, n, out);
+  else
+    cubics_at<Scale::student>(table.cubics.data(), arguments, n, out);
   if (table.ramps.empty()) return;
-  const auto ramps = [&](const Vec& x) {
-    Vec sum(table.base);
-    for (const Ramp& ramp : table.ramps)
-      sum += ramp.slope * (min(max(x, Vec(ramp.low)), Vec(ramp.high)) - ramp.anchor);
-    return sum;
-  };
-  pass(n, out, ramps, out);
+  pass(n, out, [&](const Vec& x) { return ramp_sum(table.ramps, table.base, x); }, out);
 }
 
 }  // namespace

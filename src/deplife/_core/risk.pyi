@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from enum import Enum
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,13 +7,19 @@ from numpy.typing import NDArray
 from deplife._checks import Floats
 
 RESCALE_BITS: int
-UPPER_HALF_SCALE: float
-SCORE_OFFSET: float
+HALVES_APART: float
+NORMAL_OFFSET: float
+STUDENT_OFFSET: float
+
+class Scale(Enum):
+    uniform = 0
+    normal = 1
+    student = 2
 
 class Quantiles:
     def __init__(
         self,
-        of_scores: bool,
+        scale: Scale,
         cubics: Floats,
         values: Floats,
         thresholds: Floats,
@@ -20,7 +27,7 @@ class Quantiles:
         base: float,
     ) -> None: ...
 
-def row_keys(of_scores: bool) -> list[float]: ...
+def row_keys(scale: Scale) -> list[float]: ...
 def look_up(table: Quantiles, arguments: Floats) -> Floats: ...
 def draw_totals(claim: Quantiles, seed: int, first_claim: int, counts: NDArray[np.uint64]) -> Floats: ...
 def recurse(f: Floats, a: float, b: float, g: Floats, begin: int, end: int) -> int: ...

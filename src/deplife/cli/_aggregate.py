@@ -13,7 +13,6 @@ from deplife.cli._result import Plot, Result, Table
 
 if TYPE_CHECKING:
     from deplife.distributions import Distribution
-    from deplife.risk import Treaty
     from deplife.risk._file import AggregateModel, Line
 
 
@@ -113,20 +112,9 @@ def _premiums(loss: "Distribution", book: "AggregateModel", side: str) -> dict[s
     return prices
 
 
-def _in_words(treaty: "Treaty") -> str:
-    from deplife.risk import ExcessOfLoss, QuotaShare, StopLoss
-
-    if isinstance(treaty, QuotaShare):
-        return f"quota share, {100 * treaty.retained_share:g}% retained"
-    assert isinstance(treaty, ExcessOfLoss | StopLoss)
-    limit = "all" if math.isinf(treaty.limit) else f"{treaty.limit:,.15g}"
-    kind = "excess of loss" if isinstance(treaty, ExcessOfLoss) else "stop loss"
-    return f"{kind}, {limit} above {treaty.retention:,.15g}"
-
-
 def _assumptions(line: "Line", label: str) -> dict[str, str]:
     words = {"count": repr(line.gross.count), "claim": repr(line.gross.claim)}
-    words |= dict(zip(list(_sides(line))[1:], (_in_words(treaty) for treaty, _ in line.ceded), strict=False))
+    words |= dict(zip(list(_sides(line))[1:], (treaty._in_words() for treaty, _ in line.ceded), strict=False))
     return {_heading(label, name): text for name, text in words.items()}
 
 

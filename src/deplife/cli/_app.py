@@ -27,6 +27,7 @@ COMMANDS: list[str] = [
     # Triangles.
     "reserve",
     # Balance sheets.
+    "dfa",
 ]
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130

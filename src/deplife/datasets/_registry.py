@@ -50,4 +50,11 @@ EXAMPLES = [
         "R. Karataş (2021), Dependence Modelling on Loss Triangles, PhD thesis, Hacettepe University.",
     ),
     # Balance sheets.
+    Example(
+        "dfa",
+        ("dfa_assets_and_claims.toml", "dfa_two_lines.toml"),
+        "Two five-year models of a Turkish non-life insurer: assets tied to claims, and two motor lines.",
+        "B. Z. Karagül (2013), In Nonlife Insurance Dynamic Financial Analysis of Nonlinear Dependencies "
+        "with Copulas, MSc thesis, Hacettepe University.",
+    ),
 ]

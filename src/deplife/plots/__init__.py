@@ -1,16 +1,20 @@
 """Plots of models and results. Each takes matplotlib axes as `ax=`, or makes them, and returns them."""
 
 from deplife.plots._copulas import copula_contours, copula_scatter, tail_concentration
+from deplife.plots._dfa import copula_comparison, equity_fan, parameter_sweep
 from deplife.plots._reserving import calibration, development, reserve_distribution, residuals
 from deplife.plots._risk import loss_distribution, loss_tail
 
 __all__ = [
     "calibration",
+    "copula_comparison",
     "copula_contours",
     "copula_scatter",
     "development",
+    "equity_fan",
     "loss_distribution",
     "loss_tail",
+    "parameter_sweep",
     "reserve_distribution",
     "residuals",
     "tail_concentration",

@@ -115,8 +115,9 @@ class Combined:
     def summary(self, level: float = 0.995) -> str:
         """`to_frame` as text, with the benefit of diversification and the standard errors."""
         errors = self.std_errors_at(level)
+        table = self.to_frame(level).to_string(float_format="{:,.8g}".format)
         return (
-            f"{self!r}, at {100 * level:g}%\n{self.to_frame(level).to_string(float_format='{:,.6g}'.format)}\n"
+            f"{self!r}, at {100 * level:g}%\n{table}\n"
             f"diversification benefit in TVaR: {self.diversification(level):,.6g}\n"
             f"standard errors: VaR {errors['value_at_risk']:,.3g}, TVaR {errors['tvar']:,.3g}"
         )

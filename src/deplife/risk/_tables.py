@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from deplife._checks import Floats
@@ -13,16 +14,22 @@ from deplife.risk._derived import Payment
 
 _NODES = 0.5 - 0.5 * np.cos((np.arange(4) + 0.5) * np.pi / 4)
 _FARTHEST_NEEDED = 1e-13
+_FARTHEST_KEPT = 1e-20
 _LARGEST = 1e100
 
 
 def look_up(distribution: Distribution, uniforms: Floats) -> Floats:
-    return core.risk.look_up(quantile_table(distribution, of_scores=False), uniforms)
+    return core.risk.look_up(quantile_table(distribution, None), uniforms)
 
 
-@lru_cache(maxsize=32)
-def quantile_table(distribution: Distribution, *, of_scores: bool) -> "core.risk.Quantiles":
-    """The quantile as a function of a uniform, or of a standard normal score."""
+def _scale(df: float | None) -> core.risk.Scale:
+    scales = core.risk.Scale
+    return scales.uniform if df is None else scales.normal if df == np.inf else scales.student
+
+
+@lru_cache(maxsize=128)
+def quantile_table(distribution: Distribution, df: float | None) -> core.risk.Quantiles:
+    """The quantile as a function of a t variable; of a normal one for infinite `df`, a uniform for None."""
     ramps, base, nothing = [], 0.0, np.empty(0)
     if isinstance(distribution, Payment):
         ramps, base = distribution.curve.rises(), distribution.curve.ys[0]
@@ -30,26 +37,34 @@ def quantile_table(distribution: Distribution, *, of_scores: bool) -> "core.risk
     with np.errstate(all="ignore"):
         steps = distribution._steps()
         if steps is None:
-            return core.risk.Quantiles(
-                of_scores, _cubics(distribution, of_scores), nothing, nothing, ramps, base
-            )
-    below = np.minimum(np.cumsum(steps[1][:-1]), 1)
-    thresholds = special.ndtri(below) if of_scores else below
-    return core.risk.Quantiles(of_scores, nothing, steps[0], thresholds, ramps, base)
+            return core.risk.Quantiles(_scale(df), _cubics(distribution, df), nothing, nothing, ramps, base)
+    below = np.clip(np.cumsum(steps[1][:-1]), _FARTHEST_KEPT, 1)
+    thresholds = below if df is None else special.ndtri(below) if df == np.inf else special.stdtrit(df, below)
+    thresholds = np.where(below < 1, thresholds, np.inf)
+    return core.risk.Quantiles(_scale(df), nothing, steps[0], thresholds, ramps, base)
 
 
-def _cubics(distribution: Distribution, of_scores: bool) -> Floats:
-    """For each row of keys, the cubic through the quantiles at four Chebyshev nodes."""
-    edges = np.array(core.risk.row_keys(of_scores))
+@lru_cache(maxsize=8)
+def _nodes(df: float | None) -> tuple[Floats, NDArray[np.bool_], Floats]:
+    """Four Chebyshev keys in each row; whether each is in the upper half; and its tail probability."""
+    edges = np.array(core.risk.row_keys(_scale(df)))
     keys = edges[:-1, None] + np.diff(edges)[:, None] * _NODES
-    if of_scores:
-        upper = keys > core.risk.SCORE_OFFSET
-        tails = special.ndtr(-np.abs(keys - core.risk.SCORE_OFFSET))
-    else:
-        upper = keys >= 1
-        tails = np.where(upper, keys / core.risk.UPPER_HALF_SCALE, keys)
-    values = np.empty_like(keys)
-    values[upper], values[~upper] = distribution._isf(tails[upper]), distribution._ppf(tails[~upper])
+    if df is None:
+        return keys, keys >= 1, np.where(keys >= 1, keys / core.risk.HALVES_APART, keys)
+    if df == np.inf:
+        scores = keys - core.risk.NORMAL_OFFSET
+        return keys, scores > 0, special.ndtr(-np.abs(scores))
+    upper = keys >= core.risk.STUDENT_OFFSET
+    sizes = np.where(upper, keys, keys * core.risk.HALVES_APART) - core.risk.STUDENT_OFFSET
+    return keys, upper, special.stdtr(df, -sizes)
+
+
+def _cubics(distribution: Distribution, df: float | None) -> Floats:
+    """For each row of keys, the cubic through the quantiles at its nodes."""
+    keys, upper, tails = _nodes(df)
+    values, kept = np.full_like(keys, np.nan), tails > _FARTHEST_KEPT
+    values[kept & upper] = distribution._isf(tails[kept & upper])
+    values[kept & ~upper] = distribution._ppf(tails[kept & ~upper])
 
     # Some SciPy quantile functions give out in the last few powers of ten.
     lost = ~(np.abs(values) < _LARGEST)

@@ -118,7 +118,7 @@ class Total(Distribution):
     def _draw(self, count: int, generator: np.random.Generator, progress: Progress | None = None) -> Floats:
         mean = self.count.mean()
         _checks.number("the number of claims to draw", count * mean, maximum=MAX_CLAIMS_DRAWN)
-        table, seed = quantile_table(self.claim, of_scores=False), _checks.seed(generator)
+        table, seed = quantile_table(self.claim, None), _checks.seed(generator)
         totals, drawn = np.empty(count), 0
         rows = max(int(_CLAIMS_PER_CALL / (mean + 32)), 1)
         for start in range(0, count, rows):

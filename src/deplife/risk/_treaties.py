@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 from deplife._checks import number
 from deplife._errors import InputError
@@ -27,6 +28,9 @@ class Treaty(ABC):
     @property
     def _retained(self) -> Curve:
         return self._ceded.remainder()
+
+    @abstractmethod
+    def _in_words(self) -> str: ...
 
     def ceded(self, loss: object) -> Distribution:
         """What the reinsurer pays, zeros included."""
@@ -64,9 +68,13 @@ class QuotaShare(Treaty):
     def _retained(self) -> Curve:
         return Curve.line(self.retained_share)
 
+    def _in_words(self) -> str:
+        return f"quota share, {100 * self.retained_share:g}% retained"
+
 
 @dataclass(frozen=True)
 class _Layer(Treaty):
+    _kind: ClassVar[str]
     retention: float
     limit: float = math.inf
 
@@ -78,9 +86,15 @@ class _Layer(Treaty):
     def _ceded(self) -> Curve:
         return Curve.layer(self.retention, self.limit)
 
+    def _in_words(self) -> str:
+        limit = "all" if math.isinf(self.limit) else f"{self.limit:,.15g}"
+        return f"{self._kind}, {limit} above {self.retention:,.15g}"
+
 
 class ExcessOfLoss(_Layer):
     """The reinsurer pays what each claim exceeds `retention` by, up to `limit` a claim."""
+
+    _kind = "excess of loss"
 
     def payments(self, loss: object) -> Distribution:
         """The payments that are not zero: one of them for a claim, and their total for a total.
@@ -112,6 +126,8 @@ class ExcessOfLoss(_Layer):
 
 class StopLoss(_Layer):
     """The reinsurer pays what the total exceeds `retention` by, up to `limit`."""
+
+    _kind = "stop loss"
 
     def _side(self, loss: Distribution, curve: Curve) -> Distribution:
         return paid(loss, curve)

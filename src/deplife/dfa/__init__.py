@@ -1,0 +1,30 @@
+"""Dynamic financial analysis: a non-life insurer's equity, year by year, under any copula."""
+
+from deplife.dfa._dependence import Dependence, Group
+from deplife.dfa._file import read_model
+from deplife.dfa._model import Model
+from deplife.dfa._parts import Asset, Claims, Costs, Cover, Cycle, Market, Response, Rule
+from deplife.dfa._result import Result
+from deplife.dfa._simulate import simulate
+from deplife.dfa._studies import RequiredEquity, compare, required_equity, sweep
+
+__all__ = [
+    "Asset",
+    "Claims",
+    "Costs",
+    "Cover",
+    "Cycle",
+    "Dependence",
+    "Group",
+    "Market",
+    "Model",
+    "RequiredEquity",
+    "Response",
+    "Result",
+    "Rule",
+    "compare",
+    "read_model",
+    "required_equity",
+    "simulate",
+    "sweep",
+]

@@ -1,0 +1,155 @@
+"""A non-life insurer, as `simulate` takes it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from deplife._checks import Floats, integer, number
+from deplife._errors import InputError, suggestion
+from deplife.copulas import Copula
+from deplife.dfa._dependence import Dependence, Joined
+from deplife.dfa._parts import (
+    TOLERANCE,
+    Asset,
+    Claims,
+    Costs,
+    Cover,
+    Market,
+    Response,
+    Rule,
+    Schedule,
+    listed,
+    settle,
+)
+from deplife.distributions._keys import prefixed
+
+MAX_YEARS = 200
+MAX_SOURCES = 100
+MAX_RULES = 50
+MAX_COVERS = 20
+
+
+def _require_type(name: str, value: object, kind: type, *, optional: bool = False) -> None:
+    if not (isinstance(value, kind) or (optional and value is None)):
+        raise InputError(f"{name} is {value!r:.60}; expected a dfa.{kind.__name__}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """An insurer that starts with `equity`, and writes business and invests for `years` years.
+
+    `dependence` joins each year's returns and claims. It is a `Dependence`, None for independence, or
+    any copula, whose coordinates are the assets and then the claim sources, in order. A ruined path
+    runs on unless `stop_at_ruin`, which holds its equity at the first negative value.
+    """
+
+    years: int
+    equity: float
+    market: Market
+    assets: Mapping[str, Asset]
+    claims: Mapping[str, Claims]
+    costs: Costs = field(default_factory=Costs)
+    tax_rate: float = 0.0
+    risk_free_rate: float = 0.0
+    dependence: Dependence | Copula | None = None
+    response: Response | None = None
+    rules: Sequence[Rule] = ()
+    reinsurance: Sequence[Cover] = ()
+    stop_at_ruin: bool = False
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            years=integer("years", self.years, minimum=1, maximum=MAX_YEARS),
+            equity=number("equity", self.equity, minimum=0, maximum=1e30),
+            tax_rate=number("tax_rate", self.tax_rate, minimum=0, below=1),
+            risk_free_rate=number("risk_free_rate", self.risk_free_rate, above=-0.5, below=1),
+            rules=listed("rules", self.rules),
+            reinsurance=listed("reinsurance", self.reinsurance),
+            stop_at_ruin=bool(self.stop_at_ruin),
+        )
+        _require_type("market", self.market, Market)
+        _require_type("costs", self.costs, Costs)
+        _require_type("response", self.response, Response, optional=True)
+        self._check_sources()
+        self._check_management()
+        self._joined  # noqa: B018 - an impossible copula is refused here, not when it is first used
+
+    def _yearly(self, name: str, schedule: Schedule) -> Floats:
+        values = np.asarray(schedule, dtype=np.float64)
+        if values.ndim and values.size != self.years:
+            raise InputError(f"{name} has {values.size} values; expected one, or {self.years} for the years")
+        return np.broadcast_to(values, self.years)
+
+    def _check_sources(self) -> None:
+        for key, kind in (("assets", Asset), ("claims", Claims)):
+            parts: Any = getattr(self, key)
+            if not isinstance(parts, Mapping):
+                raise InputError(f"{key} is {parts!r:.60}; expected a dict of dfa.{kind.__name__} by name")
+            for name, part in parts.items():
+                _require_type(f"{key}.{name}", part, kind)
+            settle(self, **{key: dict(parts)})
+        integer("the number of assets and claim sources", len(self._sources), maximum=MAX_SOURCES)
+        for name in self.assets.keys() & self.claims.keys():
+            raise InputError(f"assets.{name} and claims.{name} have the same name; give each its own")
+        weights = [self._yearly(f"assets.{name}.weight", asset.weight) for name, asset in self.assets.items()]
+        sums = sum(weights, np.zeros(self.years))
+        if weights and (wrong := np.abs(sums - 1) > TOLERANCE).any():
+            when = "" if np.ptp(sums) == 0 else f" in year {np.argmax(wrong) + 1}"
+            keys = " + ".join(f"assets.{name}.weight" for name in self.assets)
+            raise InputError(f"{keys} is {sums[wrong][0]:.12g}{when}; expected the weights to sum to 1")
+        first_share = self._yearly("market.share", self.market.share)[0]
+        for name, source in self.claims.items():
+            if source.growth is None and first_share == 0:
+                raise InputError(
+                    f"claims.{name} scales with the written volume, but market.share starts at 0"
+                )
+
+    def _check_management(self) -> None:
+        integer("the number of rules", len(self.rules), maximum=MAX_RULES)
+        integer("the number of covers in reinsurance", len(self.reinsurance), maximum=MAX_COVERS)
+        for place, rule in enumerate(self.rules, 1):
+            _require_type(f"rules[{place}]", rule, Rule)
+            for name in rule.weights:
+                if name not in self.assets:
+                    raise InputError(f"rules[{place}].weights has {name!r}; {suggestion(name, self.assets)}")
+        for place, cover in enumerate(self.reinsurance, 1):
+            _require_type(f"reinsurance[{place}]", cover, Cover)
+            self._yearly(f"reinsurance[{place}].price", cover.price or 0.0)
+
+    @property
+    def _sources(self) -> list[str]:
+        return [*self.assets, *self.claims]
+
+    @cached_property
+    def _joined(self) -> Joined:
+        sources = self._sources
+        if self.dependence is None:
+            return []
+        if isinstance(self.dependence, Copula):
+            if self.dependence.dim != len(sources):
+                raise InputError(
+                    f"dependence has {self.dependence.dim} dimensions; expected {len(sources)}, "
+                    f"for {', '.join(sources)}"
+                )
+            return [(self.dependence, tuple(sources))]
+        _require_type("dependence", self.dependence, Dependence)
+        seen = set()
+        for place, group in enumerate(self.dependence.groups, 1):
+            for name in group.members:
+                at = f"dependence.groups[{place}].members has {name!r}"
+                if name not in sources:
+                    raise InputError(f"{at}, which is no asset or claim source; {suggestion(name, sources)}")
+                if name in seen:
+                    raise InputError(f"{at}, which is already in a group")
+                seen.add(name)
+        with prefixed("dependence."):
+            return self.dependence._joined()
+
+    def _copula_name(self) -> str:
+        if isinstance(self.dependence, Dependence):
+            return self.dependence._name()
+        return "independent" if self.dependence is None else repr(self.dependence)

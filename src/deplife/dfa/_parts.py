@@ -1,0 +1,216 @@
+"""The parts of a model. Each checks its own values, under the names that they have in a file."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, TypeAlias
+
+from deplife._checks import integer, number
+from deplife._errors import InputError
+from deplife.risk import ExcessOfLoss, QuotaShare, StopLoss
+from deplife.risk._lattice import as_loss
+
+MAX_STATES = 50
+TOLERANCE = 1e-9
+
+Schedule: TypeAlias = float | Sequence[float]
+"""One value for every year, or a value for each."""
+
+
+def settle(part: object, **values: object) -> None:
+    """Store checked values in a frozen dataclass."""
+    for name, value in values.items():
+        object.__setattr__(part, name, value)
+
+
+def listed(name: str, value: Any) -> tuple[Any, ...]:
+    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+        raise InputError(f"{name} is {value!r:.60}; expected a list")
+    return tuple(value)
+
+
+def _numbers(name: str, values: object, **limits: Any) -> tuple[float, ...]:
+    return tuple(number(f"{name}[{i}]", x, **limits) for i, x in enumerate(listed(name, values), 1))
+
+
+def _schedule(name: str, value: Any, **limits: Any) -> Schedule:
+    single = isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0
+    return number(name, value, **limits) if single else _numbers(name, value, **limits)
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """The underwriting cycle: a Markov chain whose states multiply premiums by their `premium_levels`.
+
+    Row i of `transitions` holds the chances of each next state from state i. Year 1 is in the state
+    `start`, counted from 0.
+    """
+
+    premium_levels: Sequence[float]
+    transitions: Sequence[Sequence[float]]
+    start: int
+
+    def __post_init__(self) -> None:
+        levels = _numbers("premium_levels", self.premium_levels, minimum=0, maximum=10)
+        states = integer("premium_levels' length", len(levels), minimum=1, maximum=MAX_STATES)
+        rows = [
+            _numbers(f"transitions[{i}]", row, minimum=0, maximum=1)
+            for i, row in enumerate(listed("transitions", self.transitions), 1)
+        ]
+        if [len(row) for row in rows] != [states] * states:
+            raise InputError(f"transitions must have {states} rows of {states}, one for each premium level")
+        for i, row in enumerate(rows, 1):
+            if abs(sum(row) - 1) > TOLERANCE:
+                raise InputError(
+                    f"transitions[{i}], the row {list(row)}, sums to {sum(row):.12g}; expected 1"
+                )
+        start = integer("start", self.start, maximum=states - 1)
+        settle(self, premium_levels=levels, transitions=tuple(rows), start=start)
+
+
+@dataclass(frozen=True)
+class Market:
+    """The market's premium `volume` in year 1, its yearly `growth`, and the insurer's `share` of it.
+
+    `previous_share` is the share before year 1, by default the same as in year 1.
+    """
+
+    volume: float
+    share: Schedule
+    _: KW_ONLY
+    growth: float = 0.0
+    previous_share: float | None = None
+    cycle: Cycle | None = None
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            volume=number("volume", self.volume, above=0, maximum=1e30),
+            share=_schedule("share", self.share, minimum=0, maximum=1),
+            growth=number("growth", self.growth, above=-1, below=1),
+        )
+        if self.previous_share is not None:
+            settle(self, previous_share=number("previous_share", self.previous_share, minimum=0, maximum=1))
+        if not isinstance(self.cycle, Cycle | None):
+            raise InputError(f"cycle is {self.cycle!r:.60}; expected a dfa.Cycle")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Costs:
+    """`upfront` is a share of written volume, and `settlement` a share of gross claims.
+
+    A change of share that moves the volume by x costs unit × (share_change × x / unit)².
+    """
+
+    upfront: float = 0.0
+    settlement: float = 0.0
+    share_change: float = 0.0
+    unit: float | None = None
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            upfront=number("upfront", self.upfront, minimum=0, below=1),
+            settlement=number("settlement", self.settlement, minimum=0, below=1),
+            share_change=number("share_change", self.share_change, minimum=0),
+        )
+        if self.unit is not None:
+            settle(self, unit=number("unit", self.unit, above=0))
+        elif self.share_change:
+            raise InputError(
+                "unit is missing; share_change is squared, so it needs the amount it is stated in"
+            )
+
+
+@dataclass(frozen=True)
+class Asset:
+    """A share `weight` of the invested funds, with the `distribution` of its yearly return."""
+
+    weight: Schedule
+    distribution: Any
+
+    def __post_init__(self) -> None:
+        weight = _schedule("weight", self.weight, minimum=0, maximum=1)
+        settle(self, weight=weight, distribution=as_loss(self.distribution, "distribution"))
+
+
+@dataclass(frozen=True)
+class Claims:
+    """A source of claims, with the `distribution` of its total in year 1.
+
+    Later years scale with the written volume, or else grow at this source's own `growth`.
+    """
+
+    distribution: Any
+    _: KW_ONLY
+    growth: float | None = None
+
+    def __post_init__(self) -> None:
+        settle(self, distribution=as_loss(self.distribution, "distribution"))
+        if self.growth is not None:
+            settle(self, growth=number("growth", self.growth, above=-1, below=1))
+
+
+@dataclass(frozen=True)
+class Response:
+    """Premiums are multiplied by `factor` in a year that starts with equity under `minimum_capital`."""
+
+    minimum_capital: float
+    factor: float
+
+    def __post_init__(self) -> None:
+        minimum = number("minimum_capital", self.minimum_capital)
+        settle(self, minimum_capital=minimum, factor=number("factor", self.factor, minimum=0, maximum=10))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rule:
+    """What management does in each year that starts with equity `below` a trigger, `above` one, or both.
+
+    `share` is added to the market share, and `weights`, which sum to 0, to the named assets' weights.
+    The steps last, and add up from year to year.
+    """
+
+    below: float | None = None
+    above: float | None = None
+    share: float = 0.0
+    weights: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.below is None and self.above is None:
+            raise InputError("below is missing; a rule needs the equity below or above which it acts")
+        if self.above is not None:
+            settle(self, above=number("above", self.above))
+        if self.below is not None:
+            settle(self, below=number("below", self.below, above=self.above))
+        if not isinstance(self.weights, Mapping):
+            raise InputError(f"weights is {self.weights!r:.60}; expected a step for each asset, by name")
+        steps = {k: number(f"weights.{k}", x, minimum=-1, maximum=1) for k, x in self.weights.items()}
+        if abs(sum(steps.values())) > TOLERANCE:
+            raise InputError(f"weights sum to {sum(steps.values()):.12g}; expected steps that sum to 0")
+        settle(self, share=number("share", self.share, minimum=-1, maximum=1), weights=steps)
+
+
+@dataclass(frozen=True)
+class Cover:
+    """A quota share or a stop loss on each year's total claims.
+
+    It costs `price` plus the share `rate` of that year's premium, paid at the start of the year.
+    """
+
+    treaty: QuotaShare | StopLoss
+    _: KW_ONLY
+    price: Schedule | None = None
+    rate: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.treaty, QuotaShare | StopLoss):
+            hint = (
+                "; give a source its retained total instead" if isinstance(self.treaty, ExcessOfLoss) else ""
+            )
+            raise InputError(f"treaty is {self.treaty!r:.60}; expected a quota share or a stop loss{hint}")
+        if self.price is None and self.rate is None:
+            raise InputError("price is missing; a cover costs a price a year, a rate of the premium, or both")
+        if self.price is not None:
+            settle(self, price=_schedule("price", self.price, minimum=0))
+        if self.rate is not None:
+            settle(self, rate=number("rate", self.rate, minimum=0, maximum=1))

@@ -1,0 +1,145 @@
+"""Running a model's paths, here or on a cluster.
+
+The paths are cut into ranges, and those into pieces, by sizes that depend on the model alone. Each
+path's random numbers depend on its number, and totals are added in order. So the result does not
+depend on threads or workers, and a range that is lost with its worker can simply be run again.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from deplife import _checks
+from deplife._checks import Floats, Progress, Rng
+from deplife._cluster import run_tasks
+from deplife._errors import InputError, warn
+from deplife._runtime import core
+from deplife.dfa._model import Model
+from deplife.dfa._plan import Plan
+from deplife.dfa._result import Result, result_of
+from deplife.dfa._totals import Frame, Totals
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+MAX_PATHS = 10**12
+MAX_KEPT = 500_000_000
+
+_PILOT_PATHS = 512
+_BLOCK = 256
+_DRAWS_PER_PIECE = 1 << 16
+_PIECES_PER_RANGE = 512
+
+
+class _Range(NamedTuple):
+    model: Model
+    frame: Frame
+    seed: int
+    first: int
+    size: int
+    keep: bool
+
+
+def _piece_size(model: Model) -> int:
+    return _BLOCK * math.ceil(_DRAWS_PER_PIECE / (_BLOCK * model.years * (len(model._sources) + 1)))
+
+
+def _run_range(task: _Range) -> tuple[Totals, Floats]:
+    centres, scales = task.frame.centres.tolist(), task.frame.scales.tolist()
+    sums, years, counts, paths = core.dfa.run_paths(
+        Plan(task.model),
+        centres,
+        scales,
+        task.seed,
+        task.first,
+        task.size,
+        _piece_size(task.model),
+        True,
+        task.keep,
+    )
+    with np.errstate(all="ignore"):
+        return Totals.of_pieces(sums, years, counts), paths
+
+
+def _require_finite(*arrays: Floats) -> None:
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise InputError("equity overflows in this model; check its returns, growth rates and claims")
+
+
+def _frame(model: Model, seed: int, paths: int) -> Frame:
+    """Where each year's equity lies, judged from the first few paths."""
+    plan, size, ones = Plan(model), min(paths, _PILOT_PATHS), [1.0] * model.years
+    equity = np.sort(core.dfa.run_paths(plan, ones, ones, seed, 0, size, size, False, True)[3][:, 1:], axis=0)
+    _require_finite(equity)
+    centres, spread = equity[size // 2], equity[size * 3 // 4] - equity[size // 4]
+    return Frame(
+        centres, np.maximum(spread / 2, 1e-6 * (np.abs(centres) + plan.market * plan.shares.max()) + 1e-30)
+    )
+
+
+def warn_of_heavy_tails(model: Model) -> None:
+    for name, part in (*model.assets.items(), *model.claims.items()):
+        if math.isinf(part.distribution.var()):
+            lacks = "mean" if math.isinf(part.distribution.mean()) else "variance"
+            warn(
+                f"{name} has no finite {lacks}, so unless a cover caps it, the standard errors are "
+                "reliable only for quantiles and chances of ruin"
+            )
+
+
+def checked(model: Model, paths: int) -> int:
+    if not isinstance(model, Model):
+        raise InputError(f"model is {model!r:.60}; expected a dfa.Model, such as dfa.read_model returns")
+    return _checks.integer("paths", paths, minimum=2, maximum=MAX_PATHS)
+
+
+def run(
+    model: Model,
+    paths: int,
+    seed: int,
+    client: "Client | None",
+    progress: Progress | None,
+    *,
+    keep: bool = False,
+) -> Result:
+    frame, size = _frame(model, seed, paths), _piece_size(model) * _PIECES_PER_RANGE
+    tasks: Iterator[_Range] = (
+        _Range(model, frame, seed, first, min(size, paths - first), keep) for first in range(0, paths, size)
+    )
+    equity = np.empty((paths, model.years + 1)) if keep else None
+    totals, done = None, 0
+    for part, rows in run_tasks(client, _run_range, tasks):
+        _require_finite(part.sums, part.years)
+        totals = part if totals is None else totals + part
+        if equity is not None:
+            equity[done : done + size] = rows
+        done = min(done + size, paths)
+        if progress is not None:
+            progress(done, paths)
+    assert totals is not None
+    if equity is not None:
+        equity.setflags(write=False)
+    return result_of(model, paths, totals, frame, equity)
+
+
+def simulate(
+    model: Model,
+    paths: int = 100_000,
+    *,
+    rng: Rng = None,
+    keep_paths: bool = False,
+    client: "Client | None" = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Run `model` along `paths` independent paths.
+
+    Memory does not grow with their number, unless `keep_paths` asks for every path's equity. With a
+    dask.distributed `client`, ranges of paths run on its workers, and the result is the same.
+    """
+    paths = checked(model, paths)
+    if keep_paths:
+        _checks.integer("paths, with keep_paths,", paths, maximum=MAX_KEPT // (model.years + 1))
+    warn_of_heavy_tails(model)
+    return run(model, paths, _checks.seed(rng), client, progress, keep=keep_paths)

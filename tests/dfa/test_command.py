@@ -1,0 +1,142 @@
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+from deplife import InputError, copulas, datasets, dfa, plots, risk
+from tests.cli.support import run
+
+TEXT = datasets.path("dfa_assets_and_claims.toml").read_text(encoding="utf-8")
+EXTRAS = """
+[response]
+minimum_capital = 3e8
+factor = 0.95
+
+[[rules]]
+below = 4.5e8
+share = "-2%"
+weights = { risky = -0.05, safe = "5%" }
+
+[[reinsurance]]
+treaty = "stop_loss"
+retention = 2e9
+price = 1.5e7
+"""
+
+
+def written(tmp_path, text):
+    (tmp_path / "model.toml").write_text(text, encoding="utf-8")
+    return tmp_path / "model.toml"
+
+
+def test_the_command_prints_what_the_library_finds(study, tmp_path):
+    found = run(
+        *("dfa", "--example", "--paths", "2e4", "--seed", "3", "--json", "--compare", "--ruin-target", "1%"),
+        *("--out", tmp_path / "table.csv", "--report", tmp_path / "report.html"),
+    ).json
+    result = dfa.simulate(study, 20_000, rng=3)
+    assert (found["epd"], found["std_errors"]) == (result.epd, result.std_errors)
+    assert found["required_equity"]["equity"] > study.equity
+    table = pd.read_csv(tmp_path / "table.csv", index_col="copula")
+    assert len(table) == len(found["comparison"]) == 12
+    assert table.loc["gaussian", "epd"] == pytest.approx(result.epd)
+    assert (tmp_path / "report.html").read_text().count("<img") == 3
+
+
+def test_a_sweep_under_another_copula(study):
+    found = run(
+        "dfa", "--example", "--paths", "5000", "--copula", "t_3", "--sweep", "tau=0.1:0.5:0.1", "--json"
+    ).json
+    assert [row["tau"] for row in found["sweep"]] == [0.1, 0.2, 0.3, 0.4, 0.5]
+    assert found["sweep"][1]["epd"] == dfa.compare(study, ["t_3"], paths=5000, rng=1)["epd"].item()
+
+
+def test_the_summary_says_when_no_path_is_ruined(tmp_path):
+    outcome = run("dfa", written(tmp_path, TEXT.replace("400_000_000", "4e10")), "--paths", "1000")
+    assert outcome.out.count("no ruined path") == 2
+
+
+def test_management_and_covers_are_read(study, tmp_path):
+    assert dfa.read_model(written(tmp_path, TEXT + EXTRAS)) == replace(
+        study,
+        response=dfa.Response(3e8, 0.95),
+        rules=[dfa.Rule(below=4.5e8, share=-0.02, weights={"risky": -0.05, "safe": 0.05})],
+        reinsurance=[dfa.Cover(risk.StopLoss(2e9), price=1.5e7)],
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("weight = 0.8", "weight = 0.7", "assets.risky.weight + assets.safe.weight is 0.9"),
+        ("weight = 0.8", "wieght = 0.8", "unknown key assets.safe.wieght; did you mean 'weight'"),
+        ("weight = 0.8", "weight = [0.8, 0.8]", "assets.safe.weight has 2 values"),
+        (
+            "[0.2, 0.6, 0.2]",
+            "[0.2, 0.6, 0.3]",
+            "market.cycle.transitions[2], the row [0.2, 0.6, 0.3], sums to 1.1",
+        ),
+        ("start = 1", "start = 3", "market.cycle.start is 3"),
+        ('"risky", "safe"', '"risky", "save"', "dependence.groups[1].members has 'save'"),
+        ('"risky", "safe"', '"risky", "ordinary"', "already in a group"),
+        ("between = -0.1", "between = -0.9", "dependence.between = -0.9"),
+        ('"gaussian"\nbetween = -0.1', '"gumbel"\nbetween = -0.3', "dependence.groups[1].tau is 0.2"),
+        ("tau = 0.2 },\n]", "tau = 1.2 },\n]", "dependence.groups[2].tau is 1.2"),
+        ('"gaussian"', '"t"', "dependence.df is missing"),
+        ("std = 0.43", "std = -0.43", "assets.risky.std is -0.43"),
+        ("std = 178_687_450", "std = -1", "claims.ordinary.std is -1"),
+        ("mean = 0.22", "mean = 22", "assets.risky.mean is 22; that would be 2200%"),
+        ("shape = 4.5", "shape = 1", "claims.catastrophe.shape is 1"),
+        ("tax_rate = 0.25", "tax_rate = 25", "tax_rate is 25"),
+        ("share = 0.15", "share = 15", "market.share is 15"),
+        ("unit = 1\n", "", "costs.unit is missing"),
+        ("years = 5", "years = 5000", "years is 5000"),
+        ('safe = "5%"', 'safe = "6%"', "rules[1].weights sum to 0.01"),
+        ('safe = "5%"', 'cash = "5%"', "rules[1].weights has 'cash'"),
+        ("price = 1.5e7", "", "reinsurance[1].price is missing"),
+        ('"stop_loss"', '"excess_of_loss"', "expected a quota share or a stop loss"),
+    ],
+)
+def test_a_bad_model_names_its_key(tmp_path, old, new, message):
+    outcome = run("dfa", written(tmp_path, (TEXT + EXTRAS).replace(old, new)))
+    assert outcome.code == 2
+    assert message in outcome.err
+    assert "model.toml" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--paths many", "--paths has 'many'"),
+        ("--paths 1", "paths is 1"),
+        ("--copula t", "t_3"),
+        ("--sweep tau", "KEY=VALUES"),
+        ("--sweep tau=0:1:0", "FIRST:LAST:STEP"),
+        ("--sweep equitty=1,2", "did you mean 'equity'"),
+        ("--sweep market=1", "does not name a number"),
+        ("--sweep tau=0.2,1.5", "with tau = 1.5"),
+        ("--ruin-target 5", "500%"),
+    ],
+)
+def test_bad_options_are_named(arguments, message):
+    outcome = run("dfa", "--example", *arguments.split())
+    assert outcome.code == 2
+    assert message in outcome.err
+
+
+def test_a_copula_object_must_fit_the_sources(study):
+    with pytest.raises(InputError, match="expected 4, for risky, safe, ordinary, catastrophe"):
+        replace(study, dependence=copulas.Frank(2))
+
+
+def test_plots_draw_the_figures(study):
+    result = dfa.simulate(study, 2000, rng=1)
+    fan = plots.equity_fan(result, ax=Figure().add_subplot())
+    assert fan.lines[0].get_ydata().tolist() == result.equity_quantiles()[0.5].tolist()
+    table = dfa.compare(study, {"none": None, "joe": copulas.Joe(2, dim=4)}, paths=2000, rng=1)
+    bars = plots.copula_comparison(table, measure="gain_std", ax=Figure().add_subplot())
+    assert [bar.get_width() for bar in bars.patches] == table["gain_std"].tolist()
+    table = dfa.sweep(study, "equity", [4e8, 2e8], paths=2000, rng=1)
+    line = plots.parameter_sweep(table, ax=Figure().add_subplot()).lines[0]
+    assert line.get_ydata().tolist() == table["ruin_probability"].tolist()[::-1]

@@ -1,10 +1,11 @@
 """The maximum of a log-likelihood, with the covariance of the estimates, or an error that says why not.
 
-Newton steps with BFGS updates in between need a third of the evaluations that a cold quasi-Newton start
-does, step back from points of zero likelihood, and end on the Hessian that the standard errors need anyway.
+Newton steps with BFGS updates in between need few evaluations,
+step back from points of zero likelihood, and end on the Hessian that the standard errors need anyway.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,6 +19,7 @@ Objective: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 
 _NUDGE = 2e-5
 _GAIN_LEFT = 1e-8  # within a ten-thousandth of a standard error
+_GAIN_LEFT_BY_GUIDE = 1e-3
 _ROUNDS = 12
 _STEPS_PER_ROUND = 15
 _WIDEST_STD_ERROR = 100.0
@@ -38,23 +40,24 @@ class Maximum(NamedTuple):
     covariance: Floats  # NaN for an unknown that rests on a bound
 
 
-def maximise(objective: Objective, unknowns: Sequence[Unknown]) -> Maximum:
+def maximise(objective: Objective, unknowns: Sequence[Unknown], *, guide: Objective | None = None) -> Maximum:
+    """The maximum of `objective`. `guide` is a cheap approximation to it, which does most of the search.
+
+    Where the guide's maximum proves to be all but the objective's, its curvature serves for both.
+    """
+    information = None
+    if guide is not None:
+        with suppress(ConvergenceError):
+            scout = _Search(guide, unknowns)
+            information = scout.climb()
+            unknowns = [unknown._replace(start=at) for unknown, at in zip(unknowns, scout.point, strict=True)]
     search = _Search(objective, unknowns)
-    if not np.isfinite(search.loglik):
-        raise ConvergenceError("the fit cannot start: the model gives some of the data no probability")
-    for _ in range(_ROUNDS):
-        information = search.information()
-        if not np.isfinite(information).all():
-            break
-        if search.newton_step(_positive(information)) @ search.gradient < _GAIN_LEFT:
+    if information is not None and search.gain(information) < _GAIN_LEFT_BY_GUIDE:
+        search.ascend(_positive(information))
+        if search.gain(information) < _GAIN_LEFT:
             return Maximum(search.point, search.loglik, search.covariance(information))
-        if not search.ascend(_positive(information)):
-            break
-    steepest = unknowns[int(np.argmax(np.abs(search.gradient) * search.free()))].name
-    raise ConvergenceError(
-        f"the fit did not converge: the likelihood is still rising with {steepest}. "
-        "Check the data, or try a model with fewer parameters"
-    )
+    information = search.climb()
+    return Maximum(search.point, search.loglik, search.covariance(information))
 
 
 def _positive(information: Floats) -> Floats:
@@ -69,6 +72,28 @@ class _Search:
         start, self._low, self._high = np.array([unknown[1:] for unknown in unknowns]).reshape(-1, 3).T
         self.point = np.clip(start, self._low, self._high)
         self.loglik, self.gradient = self._evaluate(self.point)
+
+    def climb(self) -> Floats:
+        """Go to the maximum, and return the information there."""
+        if not np.isfinite(self.loglik):
+            raise ConvergenceError("the fit cannot start: the model gives some of the data no probability")
+        for _ in range(_ROUNDS):
+            information = self.information()
+            if not np.isfinite(information).all():
+                break
+            if self.gain(information) < _GAIN_LEFT:
+                return information
+            if not self.ascend(_positive(information)):
+                break
+        steepest = self._names[int(np.argmax(np.abs(self.gradient) * self.free()))]
+        raise ConvergenceError(
+            f"the fit did not converge: the likelihood is still rising with {steepest}. "
+            "Check the data, or try a model with fewer parameters"
+        )
+
+    def gain(self, information: Floats) -> float:
+        """The squared distance to the maximum, in standard errors."""
+        return float(self.newton_step(_positive(information)) @ self.gradient)
 
     def _evaluate(self, point: Floats) -> tuple[float, Floats]:
         with np.errstate(all="ignore"):

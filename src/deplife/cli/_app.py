@@ -20,6 +20,7 @@ from deplife.cli._text import printable
 # Each name is a function in the module `deplife.cli._<name>`, in the order that --help shows.
 COMMANDS: list[str] = [
     # Lives.
+    "fit",
     # Copulas.
     "copula",
     # Aggregate losses.

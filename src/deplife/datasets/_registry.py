@@ -28,6 +28,13 @@ EXAMPLES = [
         "Age 90 is worked back from its survival ratios.",
     ),
     # Books and couples.
+    Example(
+        "fit",
+        ("couples.csv",),
+        "2,000 couples followed for up to 15 years: ages at entry, years observed, and deaths.",
+        "Synthetic: Gompertz(85.82, 9.98) men and Gompertz(89.40, 8.12) women, "
+        "joined at birth by Frank(3.367).",
+    ),
     # Samples for copulas.
     Example(
         "copula",

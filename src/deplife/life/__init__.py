@@ -5,6 +5,12 @@ from deplife.life._basis import Basis
 from deplife.life._basis_file import read_basis, write_basis
 from deplife.life._book import BookValuation, value_book
 from deplife.life._couple import CoupleModel
+from deplife.life._fit import fit
+from deplife.life._fit_age_gap import AgeGapFit, fit_age_gap
+from deplife.life._fit_data import Couples, read_couples
+from deplife.life._fit_markov import fit_markov
+from deplife.life._fit_result import LifeFit
+from deplife.life._fit_select import LifeSelection, rank, select
 from deplife.life._interest import YieldCurve, read_curve
 from deplife.life._laws import Gompertz, Makeham, MortalityLaw, Weibull
 from deplife.life._models import CommonShock, CopulaModel, MarkovModel
@@ -12,14 +18,18 @@ from deplife.life._table_files import read_improvement_scale, read_table
 from deplife.life._tables import GenerationalTable, ImprovementScale, LifeTable, SelectTable
 
 __all__ = [
+    "AgeGapFit",
     "Basis",
     "BookValuation",
     "CommonShock",
     "CopulaModel",
     "CoupleModel",
+    "Couples",
     "GenerationalTable",
     "Gompertz",
     "ImprovementScale",
+    "LifeFit",
+    "LifeSelection",
     "LifeTable",
     "Makeham",
     "MarkovModel",
@@ -28,11 +38,17 @@ __all__ = [
     "TauByAgeGap",
     "Weibull",
     "YieldCurve",
+    "fit",
+    "fit_age_gap",
+    "fit_markov",
+    "rank",
     "read_basis",
+    "read_couples",
     "read_curve",
     "read_improvement_scale",
     "read_table",
     "read_tau_by_age_gap",
+    "select",
     "value_book",
     "write_basis",
 ]

@@ -2,6 +2,7 @@
 
 from deplife.plots._copulas import copula_contours, copula_scatter, tail_concentration
 from deplife.plots._dfa import copula_comparison, equity_fan, parameter_sweep
+from deplife.plots._life_fit import survival_curves, tau_by_age_gap
 from deplife.plots._reserving import calibration, development, reserve_distribution, residuals
 from deplife.plots._risk import loss_distribution, loss_tail
 
@@ -17,5 +18,7 @@ __all__ = [
     "parameter_sweep",
     "reserve_distribution",
     "residuals",
+    "survival_curves",
     "tail_concentration",
+    "tau_by_age_gap",
 ]

@@ -1,0 +1,78 @@
+"""Fitting couples, against the same likelihood in NumPy under SciPy's optimisers."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+from benchmarks.measure import process_memory
+from deplife import copulas, life
+from tests.life_fit.support import CANADA, observe
+from tests.support import third_party_data
+
+MODEL = life.CopulaModel(*CANADA, copulas.Frank(3.367))
+
+
+def numpy_fit(columns, method, **options):
+    """Gompertz laws and Frank's copula, with the couples split by outcome beforehand."""
+    entry = np.stack([columns["age_x"], columns["age_y"]])
+    leave = entry + np.stack([columns["time_x"], columns["time_y"]])
+    dead_x, dead_y = columns["dead_x"] == 1, columns["dead_y"] == 1
+    groups = [(a, b, leave[:, (dead_x == a) & (dead_y == b)]) for a in (False, True) for b in (False, True)]
+
+    def loss(parameters):
+        mode, dispersion, theta = parameters[[0, 2], None], parameters[[1, 3], None], parameters[4]
+        whole, at_birth = np.expm1(-theta), np.exp(-mode / dispersion)
+
+        def term(x_died, y_died, ages):
+            standard = (ages - mode) / dispersion
+            log_alive = at_birth - np.exp(standard)
+            alive = np.exp(log_alive)
+            a, b = np.expm1(-theta * alive)
+            if not (x_died or y_died):
+                return np.log(np.log1p(a * b / whole) / -theta).sum()
+            density = standard - np.log(dispersion) + log_alive - theta * alive
+            if x_died and y_died:
+                return np.log(-theta * whole / (whole + a * b) ** 2).sum() + density.sum()
+            return (np.log((b if x_died else a) / (whole + a * b)) + density[0 if x_died else 1]).sum()
+
+        return term(False, False, entry) - sum(term(*group) for group in groups)
+
+    return -optimize.minimize(loss, [85.0, 10.0, 90.0, 10.0, 2.0], method=method, options=options).fun
+
+
+def test_canadian_couples(race):
+    table = np.genfromtxt(third_party_data("canadian_couples.csv"), delimiter=",", names=True)
+    columns = {name: table[name].copy() for name in table.dtype.names}
+
+    def same_maximum(fit, loglik):
+        assert fit.loglik == pytest.approx(loglik, abs=1e-3)
+
+    race(
+        "Frank fit to 14,889 couples, with standard errors",
+        lambda: life.fit(columns),
+        {
+            f"NumPy, {name}": lambda name=name: numpy_fit(columns, name)
+            for name in ("L-BFGS-B", "BFGS", "Nelder-Mead")
+        },
+        check=same_maximum,
+        target=10,
+        rounds=9,
+    )
+
+
+def test_scaling(scaling):
+    def prepare(n):
+        couples = life.read_couples(observe(MODEL, n, years=5))
+        return lambda: life.fit(couples).loglik
+
+    scaling("Frank fit, couples", prepare, 50_000, same=np.testing.assert_array_equal)
+
+
+def test_a_million_couples(figure, tmp_path):
+    import pyarrow as pa
+    from pyarrow import csv
+
+    path = tmp_path / "couples.csv"
+    csv.write_csv(pa.table(observe(MODEL, 1_000_000, years=5)), path)
+    code = f"from deplife.cli import main; assert main(['fit', {str(path)!r}]) == 0"
+    figure("Peak memory of `deplife fit` on a million couples", process_memory(code), " MB", at_most=500)

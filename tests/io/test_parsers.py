@@ -90,6 +90,14 @@ def test_malformed_numbers_are_refused(cell):
         numbers([cell], decimal=".")
 
 
+@given(st.lists(st.text("ab", max_size=2), min_size=1, max_size=30), st.sampled_from(["", "é" * 7, "x" * 16]))
+def test_labels_get_the_same_code_only_if_equal(endings, stem):
+    for cells in ([stem + "-" + ending for ending in endings], [*endings, *map(str, range(70))]):
+        codes, names = read_columns({"x": cells, "y": 1}, [Column("x", "label", blank=True)]).labels("x")
+        assert [names[code] if code >= 0 else "" for code in codes] == cells
+        assert len(set(names)) == len(names)
+
+
 DATE_FORMS = [
     "{0:%Y-%m-%d}",
     "{0:%Y/%m/%d}",

@@ -6,6 +6,7 @@ namespace py = pybind11;
 
 namespace deplife::bindings {
 void register_numerics(py::module_ module);
+void register_text(py::module_ module);
 void register_copulas(py::module_ module);
 void register_copula_fit(py::module_ module);
 void register_life(py::module_ module);
@@ -26,6 +27,7 @@ PYBIND11_MODULE(_core, module) {
     }
   });
   register_numerics(module);
+  register_text(module.def_submodule("text"));
   register_copulas(module.def_submodule("copulas"));
   register_copula_fit(module.def_submodule("copula_fit"));
   register_life(module.def_submodule("life"));

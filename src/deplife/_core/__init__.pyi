@@ -6,6 +6,7 @@ from deplife._core import life as life
 from deplife._core import life_fit as life_fit
 from deplife._core import reserving as reserving
 from deplife._core import risk as risk
+from deplife._core import text as text
 
 def instruction_sets() -> list[str]: ...
 def instruction_set() -> str: ...

@@ -21,6 +21,7 @@ import pyarrow.csv as arrow_csv
 
 from deplife._errors import InputError
 from deplife.io import _arrow, _dialect, _encoding, _layout
+from deplife.io._arrow import Bytes
 from deplife.io._cells import NO_VALUE
 from deplife.io._grid import LABELS, Block, Grid, Wanted
 from deplife.io._inputs import Input
@@ -29,7 +30,8 @@ from deplife.io._options import ReadOptions
 MAX_LINE_BYTES = 8 << 20
 
 _HEAD_BYTES = 64 << 10
-_LARGEST_CHUNK = 8 << 20
+_LARGEST_CHUNK = 6 << 20
+_REST_OF_LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)?")
 _OTHER_FORMATS = {b"%PDF": "a PDF document", b"<": "XML or HTML", b"{": "JSON", b"[{": "JSON", b"[\n": "JSON"}
 
 
@@ -44,7 +46,8 @@ class DelimitedGrid(Grid):
         self._recoded_from: str | None = None
         self._start = 0
         head = self._read_head(options.encoding)
-        lines = [line.decode(self._encoding_of(head), "replace") for line in head.splitlines(keepends=True)]
+        encoding = self._encoding_of(head)
+        lines = [line.decode(encoding, "replace") for line in head.splitlines(keepends=True)]
         declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*\s*', lines[0], re.IGNORECASE) if lines else None
         if declared:
             lines[0] = "\n"
@@ -64,7 +67,8 @@ class DelimitedGrid(Grid):
         return self._sample
 
     def parts(self, wanted: Wanted, rows: int, decimal: str = ".") -> Iterator[Callable[[], Block]]:
-        types = dict(wanted)  # shared, so that a type that has failed once is not tried on later chunks
+        # Shared by the chunks, so that a type that has failed once is not tried again.
+        types = {position: pa.string() if kind == LABELS else kind for position, kind in wanted.items()}
         size = min(max(rows * self._row_bytes, _HEAD_BYTES), _LARGEST_CHUNK)
         for chunk, is_last in self._chunks(size):
             yield partial(self._block, chunk, types, decimal, is_last)
@@ -151,20 +155,22 @@ class DelimitedGrid(Grid):
         except (EOFError, zlib.error, gzip.BadGzipFile):
             raise InputError(f"{self.name} is a damaged or incomplete gzip file") from None
 
-    def _chunks(self, size: int) -> Iterator[tuple[bytes, bool]]:
+    def _chunks(self, size: int) -> Iterator[tuple[Bytes, bool]]:
         """Runs of whole records. The last is long enough to hold all the totals and footnotes."""
         pieces = self._bytes(size, self._start)
-        pending = next(pieces, b"")
+        pending = bytearray(next(pieces, b""))
         for piece in pieces:
             end = _dialect.last_record_end(pending, self._separator) if len(piece) >= _HEAD_BYTES // 4 else 0
             if end:
-                yield pending[:end], False
+                chunk, pending = pending, pending[end:]
+                del chunk[end:]
+                yield chunk, False
             elif len(pending) > MAX_LINE_BYTES:
                 raise self._too_long()
-            pending = pending[end:] + piece
+            pending += piece
         yield pending, True
 
-    def _encoding_of(self, data: bytes) -> str:
+    def _encoding_of(self, data: Bytes) -> str:
         """A file is taken for UTF-8 until bytes turn up that are not."""
         if data.isascii() or (self.encoding in (None, "utf-8") and _encoding.is_utf8(data)):
             return "utf-8"
@@ -185,20 +191,18 @@ class DelimitedGrid(Grid):
     def _code_page(self) -> str:
         """Judged on the first lines that are not ASCII, wherever in the file they are."""
         lines: list[bytes] = []
-        for piece in self._bytes(1 << 20):
-            if not piece.isascii():
-                lines += [line for line in piece.splitlines() if not line.isascii()]
-            if len(lines) > 2000:
-                break
+        for piece in islice((piece for piece in self._bytes(1 << 20) if not piece.isascii()), 2):
+            lines += [line for line in piece.splitlines() if not line.isascii()]
         if 2 * sum(map(_encoding.is_utf8, lines)) >= len(lines):
             return "utf-8"  # damaged, or joined from two files: the caller reports the place
         return _encoding.code_page(b"\n".join(lines), self.name)
 
-    def _block(self, chunk: bytes, types: dict[int, pa.DataType], decimal: str, is_last: bool) -> Block:
+    def _block(self, chunk: Bytes, types: dict[int, pa.DataType], decimal: str, is_last: bool) -> Block:
         if (encoding := self._encoding_of(chunk)) != "utf-8":
             chunk = chunk.decode(encoding).encode()
         if is_last:
-            chunk = chunk.rstrip(b"\x1a\0")
+            if chunk.endswith((b"\x1a", b"\0")):  # DOS's end of file, and padding
+                chunk = chunk.rstrip(b"\x1a\0")
             if (quote := _dialect.open_quote(chunk, len(chunk), self._separator)) is not None:
                 near = chunk[quote : quote + 40].decode(errors="replace")
                 raise InputError(f"{self.name} has a quote that is never closed, at {near!r}")
@@ -208,11 +212,17 @@ class DelimitedGrid(Grid):
                 return self._even_block(chunk, types, decimal)
         return self._uneven_block(chunk, types, is_last)
 
-    def _without_foot(self, chunk: bytes) -> bytes:
-        tail = chunk.rstrip(b" \r\n" + self._separator.encode())
-        ends = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)?").match(chunk, len(tail))
-        chunk = chunk[: ends.end()] if ends and tail else b""
-        lines = chunk[-(_HEAD_BYTES + 4 * self._row_bytes) :].splitlines(keepends=True)[-_layout.FOOT_ROWS :]
+    def _without_foot(self, chunk: Bytes) -> Bytes:
+        padding, window = b" \r\n" + self._separator.encode(), _HEAD_BYTES + 4 * self._row_bytes
+        stop = len(chunk)
+        while stop and not chunk[max(stop - window, 0) : stop].strip(padding):  # a spreadsheet's unused rows
+            stop = max(stop - window, 0)
+        start = max(stop - window, 0)
+        stop = start + len(chunk[start:stop].rstrip(padding))
+        if stop and (rest_of_line := _REST_OF_LINE.match(chunk, stop)):
+            stop = rest_of_line.end()
+        chunk = chunk[:stop] if stop < len(chunk) else chunk
+        lines = chunk[-window:].splitlines(keepends=True)[-_layout.FOOT_ROWS :]
         try:
             rows = [
                 next(_dialect.records([line.decode(errors="replace")], self._separator), []) for line in lines
@@ -226,7 +236,7 @@ class DelimitedGrid(Grid):
         self.note(note)
         return chunk[:end]
 
-    def _even_block(self, chunk: bytes, types: dict[int, pa.DataType], decimal: str) -> Block:
+    def _even_block(self, chunk: Bytes, types: dict[int, pa.DataType], decimal: str) -> Block:
         spare = dict.fromkeys(range(self._width, self._cells_per_row), pa.string())
         as_text = cache(
             partial(self._parse, chunk, dict.fromkeys(range(self._cells_per_row), pa.string()), ".")
@@ -236,14 +246,14 @@ class DelimitedGrid(Grid):
         except pa.ArrowInvalid:
             cells = as_text()
             for position, kind in list(types.items()):
-                if kind != LABELS and not parses_as(cells[position], kind, decimal):
+                if not parses_as(cells[position], kind, decimal):
                     types[position] = pa.string()
         if any(not _arrow.no_text(cells[position]).all() for position in spare if position in cells):
             raise pa.ArrowInvalid("cells beyond the last header")
         size = len(next(iter(cells.values())))
         return Block(size, {position: cells[position] for position in types}, lambda i: as_text()[i])
 
-    def _parse(self, chunk: bytes, types: Wanted, decimal: str) -> dict[int, pa.Array]:
+    def _parse(self, chunk: Bytes, types: Wanted, decimal: str) -> dict[int, pa.Array]:
         # An empty line is kept as a row of empty cells, so that rows keep their numbers.
         table = arrow_csv.read_csv(
             pa.BufferReader(chunk),
@@ -265,7 +275,7 @@ class DelimitedGrid(Grid):
         )
         return dict(zip(types, map(_arrow.joined, table.columns), strict=True))
 
-    def _uneven_block(self, chunk: bytes, wanted: Wanted, is_last: bool) -> Block:
+    def _uneven_block(self, chunk: Bytes, wanted: Wanted, is_last: bool) -> Block:
         """Short rows are filled out with empty cells, as spreadsheets leave those off. Long rows are bad."""
         try:
             rows = list(_dialect.records(io.StringIO(chunk.decode(), newline=""), self._separator))

@@ -41,7 +41,8 @@ def filled(row: Row) -> list[str]:
 
 def matches(row: Row, expected: Mapping[str, str]) -> int:
     """How many of the expected columns this row would name."""
-    return len({expected.get(header_key(cell)) for cell in filled(row)} - {None}) if expected else 0
+    words = (cell for cell in filled(row) if cell.strip("0123456789.,-"))
+    return len({expected.get(header_key(cell)) for cell in words} - {None}) if expected else 0
 
 
 def find_head(rows: Sequence[Row], expected: Mapping[str, str], name: str) -> Head:

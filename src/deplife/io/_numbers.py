@@ -40,12 +40,13 @@ def parse(text: pa.Array, decimal: Callable[[], str]) -> tuple[Floats, Mask | No
     offsets, view = _arrow.to_parts(text)
     data = bytes(view)
     mark = decimal() if b"." in data or b"," in data else "."
-    if not data.translate(None, b"0123456789-+eE" + mark.encode()):
+    extras = data.translate(None, b"0123456789" + mark.encode())
+    if not extras.strip(b"-+eE"):
         try:
             return _cast(_arrow.from_parts(offsets, data.replace(b",", b"."), ~_arrow.no_text(text))), None
         except pa.ArrowInvalid:
             pass
-    return _parse_decorated(text, data, mark)
+    return _parse_decorated(text, extras, mark)
 
 
 def evidence(text: pa.Array) -> Evidence:
@@ -65,16 +66,18 @@ def is_number(cell: str) -> bool:
     return len(cell) < 400 and _either_mark().match(cell.strip(SPACES)) is not None
 
 
-def _parse_decorated(text: pa.Array, data: bytes, mark: str) -> tuple[Floats, Mask | None]:
+def _parse_decorated(text: pa.Array, extras: bytes, mark: str) -> tuple[Floats, Mask | None]:
+    """`extras` are the column's bytes other than digits and `mark`. Only the steps that they call for run."""
+
     def occurs(characters: str) -> bool:
-        return any(character.encode() in data for character in characters)
+        return any(character.encode() in extras for character in characters)
 
     other = "," if mark == "." else "."
-    bare = not data.translate(None, b"0123456789.,")
+    bare = not extras.strip(b".,")
     text = text if bare else trimmed(text)
     valid = _matches(text, _pattern(mark))
     digits = text if bare else pc.utf8_trim(text, _DECORATION)
-    for separator in other + _GROUP_SPACES + "'’":
+    for separator in _GROUP_SPACES + "'’":
         if occurs(separator):
             digits = pc.replace_substring(digits, separator, "")
     percent = _matches(text, "%") if occurs("%") else None
@@ -83,7 +86,12 @@ def _parse_decorated(text: pa.Array, data: bytes, mark: str) -> tuple[Floats, Ma
         suffix = pc.if_else(_arrow.from_numpy(percent), _arrow.string("e-2"), _arrow.string(""))
         digits = pc.binary_join_element_wise(digits, suffix, _arrow.string(""))
     offsets, view = _arrow.to_parts(digits)
-    values = _cast(_arrow.from_parts(offsets, bytes(view).replace(b",", b"."), valid))
+    if occurs(other):
+        offsets = offsets - np.searchsorted(
+            np.flatnonzero(np.frombuffer(view, np.uint8) == ord(other)), offsets
+        )
+    plain = bytes(view).translate(bytes.maketrans(b",", b"."), other.encode())
+    values = _cast(_arrow.from_parts(offsets.astype(np.int32), plain, valid))
     if occurs(_MINUS + "("):
         values = np.where(_matches(text, f"^[^0-9]*[{_MINUS}(]|-$"), -values, values)
     return values, percent

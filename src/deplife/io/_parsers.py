@@ -1,5 +1,6 @@
 """A block's cells as the kind of value that a column asks for."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from deplife._checks import Floats
+from deplife._runtime import core
 from deplife.io import _arrow, _cells, _dates, _numbers
 from deplife.io._arrow import Mask
 from deplife.io._cells import NO_VALUE, SPACES
@@ -25,7 +27,7 @@ def _lookup(*groups: str) -> dict[str, int]:
 SEX_CODES = _lookup("m male man erkek férfi männlich homme", "f female woman w kadın nő weiblich femme")
 # "I" and "H" are left out: they are yes in Hungarian and no in Turkish, but also much else.
 _FLAG_CODES = _lookup(
-    "0 0.0 no n false f hayır yanlış nem hamis nein falsch non faux",
+    "0 no n false f hayır yanlış nem hamis nein falsch non faux",
     "1 yes y true t evet doğru igen igaz ja wahr oui vrai",
 )
 _EXPECTED = {
@@ -109,7 +111,7 @@ class Parser:
         """Sort the cells that are not numbers into known words, empty cells and faults."""
         unread = np.isnan(values)
         codes, names = _labels(text.filter(_arrow.from_numpy(unread)), NO_VALUE)
-        known = {key(word): value for word, value in self.column.words.items()}
+        known = _keyed(self.column.words)
         values, empty = values.copy(), np.zeros(len(values), np.bool_)
         values[unread] = np.array([*(known.get(key(name), np.nan) for name in names), np.nan])[codes]
         empty[unread] = codes < 0
@@ -155,13 +157,8 @@ class Parser:
         return Parsed(dates, _if_any(empty), [(unread & ~empty, self.expected)])
 
     def _flag(self, name: str) -> int:
-        if _numbers.is_number(name):
-            return (
-                {"0": 0, "1": 1}.get(name[0], -1)
-                if not name[1:].lstrip(".,").strip("0") and name[1:2] != "0"
-                else -1
-            )
-        return int(_keyed(self.column.words).get(key(name), _FLAG_CODES.get(key(name), -1)))
+        word = re.sub(r"[.,]0*$", "", name) if _numbers.is_number(name) else key(name)
+        return int(_keyed(self.column.words).get(word, _FLAG_CODES.get(word, -1)))
 
     def _coded(self, cells: pa.Array, code: Callable[[str], int]) -> Parsed:
         codes, names = _labels(cells, NO_VALUE)
@@ -179,11 +176,20 @@ def _if_any(mask: Mask) -> Mask | None:
     return mask if mask.any() else None
 
 
+def _distinct(cells: pa.Array) -> tuple[NDArray[np.int32], list[str]]:
+    cells = _cells.as_text(cells) if cells.type == _cells.MIXED else cells
+    if cells.type == pa.string() and not cells.null_count:
+        offsets, data = _arrow.to_parts(cells)
+        if few := core.text.encode_labels(offsets, np.frombuffer(data, np.uint8)):
+            return few
+    encoded = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
+    texts = [text or "" for text in _cells.as_text(encoded.dictionary).to_pylist()]
+    return _arrow.to_numpy(encoded.indices, np.int32, missing=-1), texts
+
+
 def _labels(cells: pa.Array, empty_words: tuple[str, ...]) -> Labels:
-    if not pa.types.is_dictionary(cells.type):
-        cells = (_cells.as_text(cells) if cells.type == _cells.MIXED else cells).dictionary_encode()
-    codes = _arrow.to_numpy(cells.indices, np.int32, missing=-1)
-    texts = [(text or "").strip(SPACES) for text in _cells.as_text(cells.dictionary).to_pylist()]
+    codes, texts = _distinct(cells)
+    texts = [text.strip(SPACES) for text in texts]
     names = {name: code for code, name in enumerate(dict.fromkeys(t for t in texts if t not in empty_words))}
     if len(names) < len(texts):
         codes = np.array([*(names.get(text, -1) for text in texts), -1], np.int32).take(codes)

@@ -4,6 +4,8 @@ import inspect
 import warnings
 from collections.abc import Iterable
 
+_PASSED_OVER = ("deplife", "contextlib")
+
 
 class InputError(ValueError):
     """Bad input. The message names the argument, or the file, row and column, and what was expected."""
@@ -26,7 +28,7 @@ class DeplifeWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `DeplifeWarning` that points at the caller's line, however deep it arises."""
     level, frame = 1, inspect.currentframe()
-    while frame is not None and str(frame.f_globals.get("__name__")).partition(".")[0] == "deplife":
+    while frame is not None and str(frame.f_globals.get("__name__")).partition(".")[0] in _PASSED_OVER:
         level, frame = level + 1, frame.f_back
     warnings.warn(message, DeplifeWarning, stacklevel=level)
 

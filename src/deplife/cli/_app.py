@@ -15,21 +15,11 @@ from deplife._errors import ConvergenceError, InputError
 from deplife._version import __version__
 from deplife.cli._example import example
 from deplife.cli._frame import framed
+from deplife.cli._help import GroupedHelp
 from deplife.cli._text import printable
 
 # Each name is a function in the module `deplife.cli._<name>`, in the order that --help shows.
-COMMANDS: list[str] = [
-    # Lives.
-    "fit",
-    # Copulas.
-    "copula",
-    # Aggregate losses.
-    "aggregate",
-    # Triangles.
-    "reserve",
-    # Balance sheets.
-    "dfa",
-]
+COMMANDS = ("value", "fit", "copula", "aggregate", "reserve", "dfa")
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -71,8 +61,9 @@ def _application(first_word: str) -> typer.Typer:
     )
     app.callback()(_deplife)
     for name in [first_word] if first_word in COMMANDS else COMMANDS:
-        app.command(name)(framed(getattr(import_module(f"deplife.cli._{name}"), name)))
-    app.command("example")(example)
+        command = framed(getattr(import_module(f"deplife.cli._{name}"), name))
+        app.command(name, cls=GroupedHelp, short_help=(command.__doc__ or "").partition("\n")[0])(command)
+    app.command("example", cls=GroupedHelp)(example)
     return app
 
 

@@ -7,8 +7,8 @@ import typer
 
 
 def example(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Omit it to list them.")] = None,
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Created if it is missing.")] = Path(),
+    name: Annotated[str | None, typer.Argument(help="Omit it to list them.")] = None,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Created if it is missing.")] = Path(),
 ) -> None:
     """Write an example's files to a folder, as templates."""
     from deplife import datasets

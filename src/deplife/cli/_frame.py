@@ -1,7 +1,8 @@
 """What every command shares: its common options, and the way that its result is shown.
 
 A command is a function that returns a `Result`. `framed` adds --json and --report to it, and fills the
-parameters named `options` (how to read files), `seed` and `progress`, where the function has them.
+parameters named `options` (how to read files), `seed`, `progress` and `reporting` (whether a report is
+wanted), where the function has them.
 """
 
 import inspect
@@ -15,6 +16,7 @@ from typing import Annotated, Any, TypeAlias, TypeVar
 import typer
 
 from deplife._errors import DeplifeWarning, InputError
+from deplife.cli._help import READING, SHOWING
 from deplife.cli._progress import ProgressBar
 from deplife.cli._result import Result, Run
 from deplife.cli._text import printable
@@ -25,7 +27,12 @@ __all__ = ["Example", "Out", "Progress", "ReadOptions", "framed", "require"]
 Example: TypeAlias = Annotated[bool, typer.Option("--example", help="Run on embedded example data.")]
 Out: TypeAlias = Annotated[
     Path | None,
-    typer.Option("--out", metavar="FILE", help="Write the results to a .csv, .parquet, .xlsx or .json file."),
+    typer.Option(
+        "--out",
+        metavar="FILE",
+        help="Write the results to a .csv, .parquet, .xlsx or .json file.",
+        rich_help_panel=SHOWING,
+    ),
 ]
 Progress: TypeAlias = Callable[[int, int | None], None]
 
@@ -40,10 +47,12 @@ def require(value: _T | None, name: str) -> _T:
 
 
 def _option(name: str, kind: Any, flag: str, metavar: str | None, text: str, default: Any = None) -> Any:
-    annotation = Annotated[kind, typer.Option(flag, metavar=metavar, help=text)]
+    group = {"seed": None, "as_json": SHOWING, "report": SHOWING}.get(name, READING)
+    annotation = Annotated[kind, typer.Option(flag, metavar=metavar, help=text, rich_help_panel=group)]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
+_FILLED = ("options", "seed", "progress", "reporting")
 _SEED = _option("seed", int, "--seed", "N", "Seed of the random numbers.", 1)
 _SHOWING = (
     _option("as_json", bool, "--json", None, "Print JSON in place of the summary.", False),
@@ -65,7 +74,7 @@ def framed(command: Callable[..., Result]) -> Callable[..., None]:
     """`command` as typer should see it: with the shared options, and showing its result."""
     own = inspect.signature(command, eval_str=True).parameters
     parameters = [
-        *(parameter for name, parameter in own.items() if name not in ("options", "seed", "progress")),
+        *(parameter for name, parameter in own.items() if name not in _FILLED),
         *([_SEED] if "seed" in own else []),
         *_SHOWING,
         *(_READING if "options" in own else []),
@@ -79,13 +88,16 @@ def framed(command: Callable[..., Result]) -> Callable[..., None]:
             reading = {parameter.name: arguments.pop(parameter.name) for parameter in _READING}
             arguments["options"] = _read_options(arguments.get("out"), **reading)
             outputs["--rejects"] = arguments["options"].rejects
-        _check_outputs(outputs)
+        if arguments.get("seed", 0) < 0:
+            raise InputError(f"--seed is {arguments['seed']}; expected a whole number of at least 0")
+        _check_outputs(outputs, out_is_table="out" in own and own["out"].annotation is Out)
         with (
             _inputs.recording(outputs=[path for path in outputs.values() if path]) as inputs,
             _gathered_warnings() as doubts,
         ):
             with ProgressBar() as bar:
-                result = command(**arguments, **({"progress": bar} if "progress" in own else {}))
+                filled = {"progress": bar, "reporting": report is not None}
+                result = command(**arguments, **{name: filled[name] for name in filled if name in own})
             _show(Run(command.__name__, result, inputs, arguments.get("seed"), doubts), as_json, report)
 
     run.__doc__ = command.__doc__
@@ -108,14 +120,19 @@ def _read_options(
     return ReadOptions(columns=columns, rejects=rejects, **others)
 
 
-def _check_outputs(outputs: dict[str, Path | None]) -> None:
+def _check_outputs(outputs: dict[str, Path | None], *, out_is_table: bool) -> None:
     """Find a path that cannot be written before the work, not after it."""
     from deplife.io._atomic import check_target
 
     flags: dict[Path, str] = {}
     for flag, path in outputs.items():
-        if path is not None:
+        # A book in a folder is valued into a folder, which has no extension.
+        if path is not None and not (flag == "--out" and path.is_dir()):
             check_target(path)
+            if flag == "--rejects" or (flag == "--out" and out_is_table and path.suffix[1:].isalpha()):
+                from deplife.io._writers import format_of
+
+                format_of(path)
             other = flags.setdefault(path.resolve(), flag)
             if other != flag:
                 raise InputError(f"{other} and {flag} both name {path}; give each its own file")

@@ -207,7 +207,7 @@ class Integrand {
     Curve<double> here = cost(mode_);
     Interval bracket = prior_.within(max(here.value - least_misfit_, 0.0) + 1);
     if (exact_ > -kInfinity) {
-      bracket = {min(mode_, exact_), max(mode_, exact_)};
+      bracket = {max(bracket.low, min(mode_, exact_)), min(bracket.high, max(mode_, exact_))};
       if (const auto there = cost(exact_); there.value < here.value) {
         mode_ = exact_;
         here = there;

@@ -28,7 +28,8 @@ def reserve(
         _option(
             "--margins",
             "[LINE=]NAME",
-            "auto (the default), lognormal, gamma, gamma-inverse, gamma-identity, normal, normal-log or mack. Repeatable.",
+            "auto (the default), lognormal, gamma, gamma-inverse, gamma-identity, normal, normal-log or "
+            "mack. Repeatable.",
         ),
     ] = None,
     copula: Annotated[

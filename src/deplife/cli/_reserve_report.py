@@ -130,7 +130,7 @@ class Report:
         self.sections.append(
             self._table(f"Back-test on {what}", outcomes, total=True, cells="d", percentile=".1%")
         )
-        caption = "One point for each line and origin in the back-test. They are not independent, so the band is a guide."
+        caption = "A point for each line and origin. They are not independent, so the band is only a guide."
         self.plots.append(
             Plot("Calibration", partial(_draw, "calibration", test._origin_percentiles), caption=caption)
         )
@@ -208,7 +208,8 @@ class Report:
                 benefits["tvar"] = simulated.diversification(level)
             self.data["distribution"]["diversification"] = benefits
             names = {"var": "VaR", "tvar": "TVaR"}
-            note += f" Diversification lowers {' and '.join(f'{names[k]} by {amount(v)}' for k, v in benefits.items())}."
+            savings = [f"{names[measure]} by {amount(benefit)}" for measure, benefit in benefits.items()]
+            note += f" Diversification lowers {' and '.join(savings)}."
         self.sections.append(
             self._table("Predictive distribution", by_line.drop(columns="q75"), note=note, total=True)
         )

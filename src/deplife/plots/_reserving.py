@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def development(triangle: "Triangle | ChainLadder", *, ax: "Axes | None" = None) -> "Axes":
-    """Each origin's cumulative amounts, darker for newer ones. A chain ladder adds its projections, dashed."""
+    """Each origin's cumulative amounts, darker for newer ones. A chain ladder adds dashed projections."""
     from matplotlib import colormaps
 
     from deplife.reserving import ChainLadder
@@ -46,7 +46,7 @@ def residuals(
     by: Literal["origin", "development", "calendar"] = "origin",
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Each line's residuals, with a line through their means. A trend or a fan shows what the model misses."""
+    """Each line's residuals, with a line through their means. A trend shows what the model misses."""
     from matplotlib.ticker import FuncFormatter
 
     _checks.choice("by", by, ("origin", "development", "calendar"))

@@ -70,7 +70,7 @@ class Assembly:
         if self.request.period is not None:
             if months not in (None, MONTHS[self.request.period]):
                 raise InputError(
-                    f"period is {self.request.period!r}, but the origins of {self.table} are {PERIODS[months]}s"
+                    f"period is {self.request.period!r}, but {self.table} has origins by {PERIODS[months]}"
                 )
             months = MONTHS[self.request.period]
         if months is None:
@@ -79,7 +79,7 @@ class Assembly:
             step = months // ratio if months / ratio in PERIODS else months
         if step > months:
             raise InputError(
-                f"{self.table} develops by {PERIODS[step]}s, which are longer than its origins' {PERIODS[months]}s"
+                f"{self.table} develops by {PERIODS[step]}s, but has an origin every {PERIODS[months]}"
             )
         return months, step
 
@@ -101,7 +101,8 @@ class Assembly:
         lower = diagonals >= len(grid) * (self.months // self.step)
         if lower.sum() >= 3 and (grid[lower] == 0).all() and (grid[1:][~lower[1:]] != 0).all():
             warn(
-                f"{name}: the lower half is all zeros, which count as values; if they are blanks, use .upper() or --upper"
+                f"{name}: the lower half is all zeros, which count as values; "
+                "if they are blanks, use .upper() or --upper"
             )
         premium = self._premium(name, members)
         return Triangle(
@@ -124,8 +125,8 @@ class Assembly:
             pair = members[order[repeated[0] : repeated[0] + 2]]
             first, second = self.data.rows[self.records[pair]]
             raise InputError(
-                f"{self.table}: {name} has {cell(pair[0])} twice, in rows {first:,} and {second:,}. Remove one; "
-                "or, if another column tells them apart, name it with --by HEADER or --where HEADER=VALUE"
+                f"{self.table}: {name} has {cell(pair[0])} twice, in rows {first:,} and {second:,}. "
+                "Remove one; or, if another column tells them apart, use --by HEADER or --where HEADER=VALUE"
             )
         if (huge := members[np.abs(self.amounts[members]) > MAX_AMOUNT]).size:
             raise InputError(
@@ -146,6 +147,7 @@ class Assembly:
             k = int(np.argmax(differs))
             raise InputError(
                 f"{self.table}, row {self.data.rows[self.records[members[k]]]:,}: {name} has the premium "
-                f"{given[k]:,.12g} for origin {self.origins.labels[rows[k]]}, but {premium[rows[k]]:,.12g} before"
+                f"{given[k]:,.12g} for origin {self.origins.labels[rows[k]]}, "
+                f"but {premium[rows[k]]:,.12g} before"
             )
         return premium

@@ -109,7 +109,8 @@ def development(
     lags = [lag(text) for text in texts]
     if None in lags:
         raise InputError(
-            f"{where} include {texts[lags.index(None)]!r}; expected all lags such as 0, 1, 2 or 12, 24, or all dates"
+            f"{where} include {texts[lags.index(None)]!r}; "
+            "expected all lags such as 0, 1, 2 or 12, 24, or all dates"
         )
     values = np.array(lags, dtype=np.float64)
     _count(values.max() // 12, where)

@@ -42,7 +42,7 @@ class Bootstrap:
     ) -> None:
         self.margins, self.seed, self.refit = margins, _checks.seed(rng), refit
         self.counted: Mapping[str, Mask] = {}
-        self.copula = dependence.copula
+        self.copula, self.form = dependence.copula, dependence.form
         self.refit_copula = refit and bool(dependence.parameters)
         self.drifts = {name: estimate_drift(ladder_of(name, margins[name].triangle)) for name in drifting}
         self.triangle = triangle = next(iter(margins.values())).triangle
@@ -61,8 +61,7 @@ class Bootstrap:
         size = max(64, _CHUNK_CELLS // (len(self.margins) * max(int(self.future.sum()), width)))
         for first in range(0, n, size):
             count = min(size, n - first)
-            shifts = [self._shifts(k, name, first, count) for k, name in enumerate(self.margins)]
-            sums = core.reserving.bootstrap(plan, self.seed, first, count, shifts)
+            sums = core.reserving.bootstrap(plan, self.seed, first, count, self._shifts(first, count))
             if sums is None:
                 raise ConvergenceError(
                     "the margins could not be refitted to triangles simulated from them; "
@@ -72,22 +71,34 @@ class Bootstrap:
             if progress is not None:
                 progress(first + count, n)
 
-    def _shifts(self, index: int, name: str, first: int, count: int) -> Floats:
-        margin = self.margins[name]
-        parts = []
-        if margin._shared is not None:
-            key = 0 if margin.effect and margin.effect.across_lines else index
-            generator = np.random.default_rng([self.seed, 1, key, first])
-            parts.append(margin._shared.shifts(generator, count, refit=self.refit))
-        if name in self.drifts:
-            parts.append(self.drifts[name].shifts(np.random.default_rng([self.seed, 2, index, first]), count))
-        return sum(parts[1:], parts[0]) if parts else np.empty(0)
+    def _shifts(self, first: int, count: int) -> list[Floats]:
+        """What shared effects and drift add to each line's future log amounts; empty for nothing."""
+        drift_scores, shifts = self._drift_scores(first, count), []
+        for k, (name, margin) in enumerate(self.margins.items()):
+            parts = [self.drifts[name].shifts(drift_scores[k])] if name in self.drifts else []
+            if margin._shared is not None:
+                key = 0 if margin.effect and margin.effect.across_lines else k
+                generator = np.random.default_rng([self.seed, 1, key, first])
+                parts.append(margin._shared.shifts(generator, count, refit=self.refit))
+            shifts.append(sum(parts[1:], parts[0]) if parts else np.empty(0))
+        return shifts
+
+    def _drift_scores(self, first: int, count: int) -> Floats:
+        """Lines × draws × sources. The copula joins them, or drift would pass for diversification."""
+        from scipy import special
+
+        sources = max((len(drift.loadings) for drift in self.drifts.values()), default=0)
+        generator = np.random.default_rng([self.seed, 2, first])
+        if self.copula is None or not sources:
+            return generator.standard_normal((len(self.margins), count, sources))
+        scores: Floats = special.ndtri(self.copula.sample(count * sources, rng=generator))
+        return np.ascontiguousarray(scores.T).reshape(-1, count, sources)
 
     def _plan(self) -> core.reserving.Plan:
         copula = copulas.Independence(2) if self.copula is None else self.copula
         thetas = np.empty(0)
-        if self.refit_copula and not isinstance(copula, copulas.Gaussian | copulas.StudentT):
-            signed = (copula._bounds_for(copula.dim) or (0.0,))[0] < 0
+        if self.form is not None and self.refit_copula and not self.form.elliptical:
+            signed = self.form.theta_range[0] < 0
             thetas = copula._theta_from_tau(_TAUS if signed else np.maximum(_TAUS, 0.0))
         return core.reserving.Plan(
             [self._line(name, margin) for name, margin in self.margins.items()],

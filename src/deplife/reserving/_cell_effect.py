@@ -109,7 +109,7 @@ class CellEffect(Model):
             return found
         # The likelihood is too flat near s = 0 for a search to end there exactly.
         plain = np.append(self.start[:-1], 0.0)
-        if found.loglik < self.loglik(plain, 0)[0].value.sum() + 1e-6:
+        if found.loglik < self.total(plain) + 1e-6:
             return max(found, self._climb(plain, optimizer), key=lambda m: m.loglik + 1e-6 * (m is not found))
         return found
 
@@ -162,7 +162,7 @@ class CellEffect(Model):
                 recipe=recipe._replace(effect=widened),
                 family="lognormal",
                 effect=effect,
-                loglik=float(self.loglik(x, 0)[0].value.sum()),
+                loglik=self.total(x),
                 residuals=scores,
                 scores=design.spread_out(scores),
                 predictions=np.exp(np.minimum(location.ahead(x, 0).value + centre, 700)),
@@ -214,7 +214,7 @@ def noise_quantiles(effect: Effect, sigma: float, spread: float, scores: Floats)
     """The quantiles of the effect's shift plus the noise, at normal scores."""
     from scipy.optimize.elementwise import find_root
 
-    exact = replace(effect, integration="trapezoid", points=None)
+    exact = effect._exact()
 
     def excess(residual: Floats, score: Floats) -> Floats:
         ones = np.ones(residual.size)

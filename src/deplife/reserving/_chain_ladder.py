@@ -99,7 +99,8 @@ class ChainLadder:
         return _text.summary("Chain ladder", self.to_frame(), factors, notes=self.notes)
 
     def __repr__(self) -> str:
-        return f"<ChainLadder: reserve {_text.amount(self.reserve)}, std_error {_text.amount(self._errors[0, -1])}>"
+        error = _text.amount(self._errors[0, -1])
+        return f"<ChainLadder: reserve {_text.amount(self.reserve)}, std_error {error}>"
 
     def _known_errors(self) -> Floats:
         if np.isnan(self._errors).any():
@@ -287,7 +288,9 @@ def _obstacle(triangle: Triangle, batch: _Batch, row: int) -> str | None:
     if (steps > _SILENT).any():
         j = int(np.argmax(steps > _SILENT))
         if steps[j] == _INFINITE:
-            return f"the cumulative amounts at development {j} sum to zero and the next do not, so the factor is infinite"
+            return (
+                f"the amounts at development {j} sum to zero and the next do not, so the factor is infinite"
+            )
         return (
             f"no origin has a known cumulative amount at both development {j} and {j + 1}. If absent cells "
             'mean that nothing was paid, read them as zeros (absent="zero", or --absent zero)'

@@ -5,10 +5,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from deplife import _checks, copulas
+from deplife import copulas
 from deplife._checks import Floats
-from deplife._errors import InputError
-from deplife.copulas._registry import FAMILIES
+from deplife._errors import ConvergenceError, InputError
+from deplife.copulas._fit import estimate
+from deplife.copulas._fit_form import DF_RANGE, Form
 from deplife.reserving._jets import Jet, Selected, differenced, parameter
 from deplife.reserving._maximise import Maximum, OutsideModel, maximise
 from deplife.reserving._regression import Model, joined
@@ -17,35 +18,28 @@ from deplife.reserving._triangle import Mask
 CopulaChoice: TypeAlias = str | type[copulas.Copula] | copulas.Copula | None
 
 MAX_JOINT_PARAMETERS = 1500
-_FITTED = [name for name, family in FAMILIES.items() if family._bounds is not None]
-_ELLIPTICAL = (copulas.Gaussian, copulas.StudentT)
 
 
 class Dependence(NamedTuple):
-    """A copula. One that was given, not fitted, has no parameters."""
+    """A copula. One that was given, not fitted, has no form and no parameters."""
 
     copula: copulas.Copula | None
+    form: Form | None
     loglik: float
     parameters: Mapping[str, float]
     std_errors: Mapping[str, float]
+    notes: Sequence[str] = ()
 
 
-def resolve(choice: CopulaChoice, lines: int) -> type[copulas.Copula] | copulas.Copula | None:
+def resolve(choice: CopulaChoice, lines: int) -> Form | copulas.Copula | None:
     """A family to fit, a copula to hold fixed, or None for a single line."""
-    if isinstance(choice, str):
-        name = _checks.choice("copula", choice.lower(), ["auto", "independence", *_FITTED])
-        choice = FAMILIES["gaussian" if name == "auto" else name]
     if isinstance(choice, copulas.Copula):
         if choice.dim != lines:
             raise InputError(f"the copula has {choice.dim} dimensions, but the number of lines is {lines}")
         return choice
-    if choice not in [None, copulas.Independence, *(FAMILIES[name] for name in _FITTED)]:
-        raise InputError(
-            f"copula is {choice!r}; expected a family such as copulas.Frank, its name, or a copula"
-        )
-    if lines == 1:
-        return None
-    return copulas.Independence(lines) if choice is None or choice is copulas.Independence else choice
+    family = copulas.Independence if choice is None else "gaussian" if choice == "auto" else choice
+    form = Form.of(family, max(lines, 2))
+    return form if lines > 1 else None
 
 
 def uniforms(scores: Floats) -> Floats:
@@ -55,49 +49,47 @@ def uniforms(scores: Floats) -> Floats:
     return levels
 
 
-def second_stage(choice: type[copulas.Copula] | copulas.Copula | None, scores: Floats) -> Dependence:
+def second_stage(choice: Form | copulas.Copula | None, scores: Floats) -> Dependence:
     """The copula of the margins' scores, which have a row for each cell that all lines share."""
-    if choice is None or isinstance(choice, copulas.Independence):
-        return Dependence(choice, 0.0, {}, {})
+    if choice is None:
+        return Dependence(None, None, 0.0, {}, {})
     if isinstance(choice, copulas.Copula):
-        return Dependence(choice, float(np.sum(choice.logpdf(uniforms(scores)))), {}, {})
-    found = copulas.fit(choice, uniforms(scores))
-    return Dependence(found.copula, found.loglik, dict(found.parameters), dict(found.std_errors))
+        return Dependence(choice, None, float(np.sum(choice.logpdf(uniforms(scores)))), {}, {})
+    if not choice.names:
+        return Dependence(choice.build([]), choice, 0.0, {}, {})
+    try:
+        found = estimate(choice, uniforms(scores), "ml", known_margins=True)
+    except ConvergenceError as error:
+        cause = str(error).split(". ")[0]
+        raise ConvergenceError(f"the lines' copula: {cause}. Try another family, or a fixed copula") from None
+    return Dependence(found.copula, choice, found.loglik, found.parameters, found.std_errors, found.notes)
 
 
 class _FreeCopula:
-    """A copula's parameters as unbounded numbers. One with a lower bound is that bound plus a square."""
+    """A copula's parameters, with their bounds made ordinary points: θ = least + t², and df by a sine."""
 
     def __init__(self, first: Dependence) -> None:
         assert first.copula is not None
-        self.copula, self.names = first.copula, list(first.parameters)
+        self.copula, self.form = first.copula, first.form
         self.start = np.array(list(first.parameters.values()))
-        self.is_elliptical = isinstance(self.copula, _ELLIPTICAL)
-        bounds = self.copula._bounds_for(self.copula.dim)
-        self.least = bounds[0] if self.names and bounds and bounds[0] >= 0 else None
-        self.has_df = "df" in self.names
-        if self.least is not None:
-            self.start = np.sqrt(np.maximum(self.start - self.least, 1e-2))
+        self.has_df = "df" in first.parameters
+        self.least = self.form.theta_range[0] if self.form and self.form.theta_range[0] >= 0 else None
         if self.has_df:
-            self.start[-1] = np.sqrt(max(1 / self.start[-1], 1e-2))
+            self.start[-1] = np.arcsin(np.sqrt(np.clip(1 / self.start[-1], 0.01, 0.9)))
+        elif self.least is not None:
+            self.start[-1] = np.sqrt(max(self.start[-1] - self.least, 0.01))
 
     def natural(self, free: Floats) -> Floats:
-        values = free.copy() if self.least is None else self.least + free**2
+        values = free.copy()
         if self.has_df:
-            values[-1] = 1 / (free[-1] ** 2 + 1e-3)
+            values[-1] = 1 / np.interp(np.sin(free[-1]) ** 2, [0, 1], [1 / DF_RANGE[1], 1 / DF_RANGE[0]])
+        elif self.least is not None:
+            values[-1] = self.least + free[-1] ** 2
         return values
 
     def at(self, free: Floats) -> copulas.Copula:
-        if not self.names:
-            return self.copula
-        values, dim = self.natural(free), self.copula.dim
         try:
-            if not self.is_elliptical:
-                return self.copula._with_theta(float(values[0]))
-            matrix = np.eye(dim)
-            above = np.triu_indices(dim, 1)
-            matrix[above] = matrix[above[::-1]] = values[: len(above[0])]
-            return copulas.StudentT(matrix, float(values[-1])) if self.has_df else copulas.Gaussian(matrix)
+            return self.copula if self.form is None else self.form.build(self.natural(free).tolist())
         except InputError:
             raise OutsideModel from None
 
@@ -108,13 +100,19 @@ class _FreeCopula:
         return np.asarray(self.at(free).logpdf(uniforms(scores)))
 
     def describe(self, free: Floats, covariance: Floats, loglik: float) -> Dependence:
+        if self.form is None:
+            return Dependence(self.copula, None, loglik, {}, {})
         slopes = np.abs(self.natural(free + 1e-6) - self.natural(free - 1e-6)) / 2e-6
         errors = slopes * np.sqrt(np.diag(covariance))
-        if (self.least is not None or self.has_df) and abs(free[-1]) < 1e-3:
-            errors[-1] = np.nan
-        estimates = dict(zip(self.names, self.natural(free).tolist(), strict=True))
+        edge = np.round(2 * free[-1] / np.pi) * np.pi / 2 if self.has_df else 0.0
+        if (self.has_df or self.least is not None) and abs(free[-1] - edge) < 1e-3:
+            free, errors[-1] = np.append(free[:-1], edge), np.nan
+        values = self.natural(free).tolist()
+        estimates, std_errors = (
+            dict(zip(self.form.names, x, strict=True)) for x in (values, errors.tolist())
+        )
         return Dependence(
-            self.at(free), loglik, estimates, dict(zip(self.names, errors.tolist(), strict=True))
+            self.at(free), self.form, loglik, estimates, std_errors, self.form.edge_notes(values)
         )
 
 
@@ -139,11 +137,16 @@ def at_once(
 
     start = np.concatenate([*(found.x for found in alone), free.start])
     information = joined(*(model.information for model in models), np.eye(len(free.start)) * shared.sum() / 4)
-    x, total, covariance = maximise(likelihood, start, information, optimizer, "the joint fit")
+    try:
+        x, total, covariance = maximise(likelihood, start, information, optimizer, "the joint fit")
+    except ConvergenceError:
+        raise ConvergenceError(
+            "the joint likelihood reached no maximum: with few cells, the margins can bend until the lines "
+            'seem perfectly dependent. Try method="ifm"'
+        ) from None
     margins = []
     for model, at, end in zip(models, starts, starts[1:], strict=False):
-        loglik = sum(float(term.value.sum()) for term in model.loglik(x, at))
-        margins.append(Maximum(x[at:end], loglik, covariance[at:end, at:end]))
+        margins.append(Maximum(x[at:end], model.total(x[at:end]), covariance[at:end, at:end]))
     own = slice(starts[-1], None)
     return margins, free.describe(
         x[own], covariance[own, own], total - sum(found.loglik for found in margins)

@@ -63,7 +63,7 @@ class Design:
     def require_cells(self, scales: int) -> None:
         if len(self.ratios) < self.size + scales:
             raise InputError(
-                f"{self.name}: {len(self.ratios)} observed cells are too few for {self.size + scales} parameters"
+                f"{self.name}: {len(self.ratios)} cells are too few for {self.size + scales} parameters"
             )
 
     def _terms(self) -> Indices:

@@ -106,14 +106,15 @@ class ReserveDistribution:
     def summary(self) -> str:
         parts: list[pd.DataFrame | str] = [self.to_frame()]
         if len(self.by_line) > 1:
-            parts.append(
-                f"Diversification lowers the VaR by {_text.amount(self.diversification(0.995, measure='var'))}."
-            )
-        return _text.summary(f"Reserve from {len(self.total):,} draws; VaR and TVaR at 99.5%", *parts)
+            benefit = _text.amount(self.diversification(0.995, measure="var"))
+            parts.append(f"Diversification lowers the VaR by {benefit}.")
+        notes = ["the speed of settlement may drift, which moves the mean (model_uncertainty)"]
+        title = f"Reserve from {len(self.total):,} draws; VaR and TVaR at 99.5%"
+        return _text.summary(title, *parts, notes=notes if self._bootstrap.drifts else ())
 
     def __repr__(self) -> str:
-        median = _text.amount(self.value_at_risk(0.5))
-        return f"<ReserveDistribution of {len(self.total):,} draws: mean {_text.amount(self.mean)}, median {median}>"
+        mean, median = _text.amount(self.mean), _text.amount(self.value_at_risk(0.5))
+        return f"<ReserveDistribution of {len(self.total):,} draws: mean {mean}, median {median}>"
 
     def _draws(self, line: str | None) -> Floats:
         return self.total if line is None else self.by_line[_checks.choice("line", line, self.by_line)]

@@ -27,8 +27,9 @@ class Drift:
     mean: Floats
     loadings: Floats
 
-    def shifts(self, generator: np.random.Generator, draws: int) -> Floats:
-        shifts = generator.standard_normal((draws, len(self.loadings))) @ self.loadings
+    def shifts(self, scores: Floats) -> Floats:
+        """Draws by cells, from standard normals with a column for each row of `loadings`."""
+        shifts: Floats = scores @ self.loadings
         shifts += self.mean
         return shifts
 

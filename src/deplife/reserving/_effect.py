@@ -1,7 +1,7 @@
 """The unobserved effect, and the integrals over it."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -111,6 +111,9 @@ class Effect:
     def _is_gaussian(self) -> bool:
         """Whether the shift of the log amount is normal, like the noise."""
         return self._exponentials == 0 and self.distribution in ("normal", "lognormal")
+
+    def _exact(self) -> "Effect":
+        return replace(self, integration="trapezoid", points=None)
 
     def _title(self) -> str:
         return (

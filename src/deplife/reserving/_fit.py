@@ -9,6 +9,7 @@ import numpy as np
 from deplife import _checks, copulas
 from deplife._checks import Progress
 from deplife._errors import ConvergenceError, InputError, suggestion, warn
+from deplife.copulas._fit_form import Form
 from deplife.reserving import _dependence
 from deplife.reserving._cell_effect import CellEffect, UnidentifiedEffect
 from deplife.reserving._dependence import CopulaChoice
@@ -24,6 +25,7 @@ from deplife.reserving._triangle import Triangle, named_lines
 
 MARGINS = ("auto", *REGRESSIONS, "mack")
 MAX_LINES = 50
+_INTEGRATION_TOLERANCE = 0.25
 
 
 def fit(
@@ -71,21 +73,23 @@ def fit(
             progress(sum(len(model.lines) for model in models), len(triangles) + 1)
 
     shared = np.logical_and.reduce([scored for model in models for scored in model.scored])
-    if isinstance(choice, type) and shared.sum() < len(triangles) + 3:
+    if isinstance(choice, Form) and choice.names and shared.sum() < len(triangles) + 3:
         shortage = f"the lines share {shared.sum()} cells with a residual, too few to fit a copula"
         if copula != "auto":
             raise InputError(f"{shortage}; give one with its parameter, or None for independence")
         doubts.append(f"{shortage}, so they are taken as independent")
-        choice = copulas.Independence(len(triangles))
+        choice = Form(copulas.Independence, len(triangles))
     fits = _describe(models, maxima)
     dependence = _dependence.second_stage(choice, np.column_stack([m._scores[shared] for m in fits.values()]))
-    if method == "ml" and not isinstance(choice, copulas.Independence | None):
+    if method == "ml" and not isinstance(dependence.copula, copulas.Independence | None):
         if any(isinstance(model, Mack) for model in models):
             notes.append("Mack's margins keep the chain ladder's estimates in a joint fit")
         if any(len(model.start) for model in models):
             maxima, dependence = _dependence.at_once(models, maxima, dependence, shared, optimizer)
             fits = _describe(models, maxima)
-    doubts += _doubts(fits, effect)
+    doubts += [*_doubts(fits, effect), *(f"the copula's {note}" for note in dependence.notes)]
+    if effect is not None and effect.integration != "trapezoid":
+        doubts += _integration_doubts(triangles, effect, models, maxima)
     for doubt in doubts:
         warn(doubt)
     if progress is not None:
@@ -216,9 +220,15 @@ def _describe(models: Sequence[Model], maxima: Sequence[Maximum]) -> dict[str, M
 
 
 def _doubts(fits: Mapping[str, MarginFit], effect: Effect | None) -> list[str]:
+    doubts = [
+        f"{name}: the normal margin predicts negative increments, though all those observed are positive"
+        for name, margin in fits.items()
+        if margin.family == "normal"
+        and np.nanmin(margin.triangle.incremental) > 0
+        and (margin.predictions < 0).any()
+    ]
     if effect is None:
-        return []
-    doubts = []
+        return doubts
     if effect.by == "cell" and effect._is_gaussian:
         doubts.append(
             f"with the {effect._title()} only sigma² + spread² is identified, so the fit is that of a plain "
@@ -236,4 +246,20 @@ def _doubts(fits: Mapping[str, MarginFit], effect: Effect | None) -> list[str]:
             f"{', '.join(names)}: with the {effect._title()} the loss has no mean, so the reserve is "
             "infinite; use the median and quantiles of the simulated reserve"
         )
+    return doubts
+
+
+def _integration_doubts(
+    triangles: Mapping[str, Triangle], effect: Effect, models: Sequence[Model], maxima: Sequence[Maximum]
+) -> list[str]:
+    """With few nodes for its σ the likelihood is bumpy, and the search climbs a bump."""
+    doubts = []
+    for model, found in zip(models, maxima, strict=True):
+        exact = _with_effect({name: triangles[name] for name in model.lines}, effect._exact())
+        error = found.loglik - exact.total(found.x)
+        if abs(error) > _INTEGRATION_TOLERANCE:
+            doubts.append(
+                f"{', '.join(model.lines)}: the {effect.integration} rule misses the log-likelihood by "
+                f"{error:.3g} at these estimates; use more points, or the default integration"
+            )
     return doubts

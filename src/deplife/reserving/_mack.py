@@ -45,7 +45,7 @@ class Mack(Model):
         self.start, self.information = np.empty(0), np.empty((0, 0))
 
     def fit(self, optimizer: str) -> Maximum:
-        return Maximum(self.start, float(self.loglik(self.start, 0)[0].value.sum()), self.information)
+        return Maximum(self.start, self.total(self.start), self.information)
 
     def loglik(self, x: Floats, at: int) -> list[Jet]:
         steps = self.steps
@@ -86,7 +86,7 @@ class Mack(Model):
                     zip(names, np.append(factor_errors[1:], sigma_errors[1:]).tolist(), strict=True)
                 ),
                 sigma=None,
-                loglik=self.fit("newton").loglik,
+                loglik=self.total(x),
                 residuals=_checks.frozen(steps.residuals),
                 predictions=_checks.frozen(np.where(future, increments, np.nan)),
                 _size=2 * int(steps.informative.any(axis=0).sum()),

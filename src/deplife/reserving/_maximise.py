@@ -62,7 +62,7 @@ def maximise(
     units = np.linalg.inv(np.linalg.cholesky(information)).T
     exact, t = _Loss(likelihood, start, units, curved=True), np.zeros(len(start))
     with np.errstate(all="ignore"):
-        for attempt in range(12):
+        for attempt in range(5 if optimizer == "newton" else 12):
             loss, gradient, hessian = exact(t)
             if loss >= _OUT_OF_BOUNDS:
                 break

@@ -199,7 +199,8 @@ def _wide_columns(table: Table, origin: Column, free: list[str]) -> tuple[Column
     if len(headers) < 2:
         raise _NoTriangle(
             f"{table.name} has neither a column 'development' nor a column for each development period; its "
-            f"headers are {', '.join(map(repr, table.headers[:15]))}. Name it with --column development=HEADER"
+            f"headers are {', '.join(map(repr, table.headers[:15]))}. "
+            "Name it with --column development=HEADER"
         )
     unread = [h for h in table.numeric_headers() if h in free and h not in headers and "total" not in key(h)]
     if unread:

@@ -46,6 +46,9 @@ class Model(ABC):
     @abstractmethod
     def describe(self, x: Floats, covariance: Floats) -> list[MarginFit]: ...
 
+    def total(self, x: Floats) -> float:
+        return sum(float(term.value.sum()) for term in self.loglik(x, 0))
+
     def fit(self, optimizer: str) -> Maximum:
         return self._climb(self.start, optimizer)
 
@@ -84,7 +87,7 @@ class Regression(Model):
         )
         by_shape = k * (np.log(k) - special.digamma(k) - misfit)
         bend = 4 * by_shape + 4 * k * (1 - k * special.polygamma(1, k))
-        second = [[-k * (1 + 2 * excess), -2 * k * excess], [None, bend]]
+        second = [[-k * (1 + excess), -2 * k * excess], [None, bend]]
         value = peak - k * misfit - np.log(y)
         return [Composed(value, [mean.log(), log_sigma], [k * excess, -2 * by_shape], second)]
 
@@ -118,7 +121,7 @@ class Regression(Model):
                 {"sigma": sigma},
                 recipe=regression_recipe(design, self.kind, self.link, x[: design.size], sigma.value[0]),
                 family=self.family,
-                loglik=float(self.loglik(x, 0)[0].value.sum()),
+                loglik=self.total(x),
                 residuals=(self.response - fitted) / unit,
                 scores=design.spread_out(self.scores(x, 0)[0].value),
                 predictions=ahead * design.future_exposure,
@@ -236,7 +239,7 @@ def regression_fit(
     boundary: tuple[str, ...] = (),
     **fields: Any,
 ) -> MarginFit:
-    """The result for a line whose coefficients start at `at`, with errors of the scales by the delta method."""
+    """The result for a line whose coefficients start at `at`. The scales' errors are by the delta method."""
     own = slice(at, at + design.size)
     parameters = dict(zip(design.names, x[own].tolist(), strict=True))
     errors = dict(zip(design.names, np.sqrt(np.diag(covariance)[own]).tolist(), strict=True))

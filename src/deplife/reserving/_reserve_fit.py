@@ -89,12 +89,10 @@ class ReserveFit:
         progress: Progress | None = None,
     ) -> "copulas.GoodnessOfFit":
         """Test the copula's family on the ranks of the residuals, as `copulas.gof` does."""
-        if self.copula is None or not (
-            self._dependence.parameters or isinstance(self.copula, copulas.Independence)
-        ):
+        if self.copula is None or self._dependence.form is None:
             raise InputError("there is no fitted copula to test: that takes two lines or more, and a family")
         return copulas.gof(
-            type(self.copula),
+            self.copula,
             self.pseudo_obs(),
             statistic=statistic,
             replicates=replicates,
@@ -139,8 +137,9 @@ class ReserveFit:
 
     def _title(self) -> str:
         parts = [" and ".join(dict.fromkeys(margin.family for margin in self.margins.values()))]
+        form = self._dependence.form
         parts += [self.effect._title()] if self.effect else []
-        parts += [f"{self.copula.name} copula"] if self.copula is not None else []
+        parts += [f"{form.label if form else repr(self.copula)} copula"] if self.copula is not None else []
         return ", ".join(parts)
 
     def _lines_frame(self) -> "pd.DataFrame":

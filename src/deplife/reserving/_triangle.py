@@ -143,7 +143,8 @@ class Triangle:
     def __repr__(self) -> str:
         return (
             f"<Triangle of {self.shape[0]} origins, {self.origins[0]} to {self.origins[-1]}, by "
-            f"{self.shape[1]} {self.development_period}s; {'cumulative' if self.is_cumulative else 'incremental'}"
+            f"{self.shape[1]} {self.development_period}s; "
+            f"{'cumulative' if self.is_cumulative else 'incremental'}"
             f"{'' if self.premium is None else ', with premiums'}>"
         )
 

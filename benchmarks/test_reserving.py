@@ -1,0 +1,179 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from benchmarks import reserving_baseline
+from benchmarks.measure import process_memory
+from deplife import copulas, reserving
+from deplife.reserving import Effect, Triangle
+from tests.reserving.support import cas_squares, lognormal_lines, meyers, turkish
+
+CRITICAL_DISTANCE = 0.096  # Kolmogorov and Smirnov's, at 5% for 200 triangles
+
+
+def peer_triangles(triangles):
+    import chainladder
+    import pandas as pd
+
+    rows = [
+        (name, 1988 + i, 1988 + i + j, triangle.cumulative[i, j])
+        for name, triangle in triangles.items()
+        for i, j in np.argwhere(~np.isnan(triangle.values))
+    ]
+    table = pd.DataFrame(rows, columns=["name", "origin", "valuation", "paid"])
+    return chainladder.Triangle(
+        table, origin="origin", development="valuation", columns="paid", index="name", cumulative=True
+    )
+
+
+@pytest.mark.parametrize("distribution", ["normal", "lognormal", "gamma", "exponential"])
+@pytest.mark.parametrize("structure", ["additive", "multiplicative", "log_link"])
+def test_effect_fit(race, structure, distribution):
+    lines, effect = turkish(), Effect(distribution, structure=structure)
+
+    def check(ours, theirs):
+        # The peer stops a little short where the maximum is on a boundary.
+        assert -1e-4 < ours - theirs < 0.1
+
+    race(
+        f"Turkish triangles, {structure} {distribution} effect",
+        lambda: reserving.fit(lines, effect=effect, copula=None).loglik,
+        {
+            "NumPy and L-BFGS-B": lambda: sum(
+                reserving_baseline.fit(t, distribution, structure) for t in lines.values()
+            )
+        },
+        check=check,
+        target=10,
+    )
+
+
+def test_bootstrap(race):
+    chainladder = pytest.importorskip("chainladder")
+    lines = lognormal_lines(copulas.Frank(3), 10, 0.1, seed=1)
+    peer = peer_triangles({"a": lines["a"]})
+
+    def ours():
+        return (
+            reserving.fit(lines, margins="lognormal", copula="frank")
+            .simulate(10_000, rng=1)
+            .by_line["a"]
+            .mean()
+        )
+
+    def theirs():
+        samples = chainladder.BootstrapODPSample(n_sims=10_000, random_state=1).fit_transform(peer)
+        return np.nansum(chainladder.Chainladder().fit(samples).ibnr_.values) / 10_000
+
+    race(
+        "10,000 bootstrap draws of two 10×10 lines (the peer: one line)",
+        ours,
+        {"chainladder": theirs},
+        check=lambda a, b: assert_allclose(a, b, rtol=0.03),  # two models of the same reserve
+        target=1,
+    )
+
+
+def test_mack_on_all_cas_triangles(race):
+    chainladder = pytest.importorskip("chainladder")
+    triangles = {name: square.upper() for name, square in sorted(cas_squares().items())}
+    peer = peer_triangles(triangles)
+    # The peer reads a zero as a gap, so the answers are compared where every increment is positive.
+    plain = [name for name, triangle in triangles.items() if np.nanmin(triangle.incremental) > 0]
+
+    def theirs():
+        developed = chainladder.Development(sigma_interpolation="mack").fit_transform(peer)
+        return chainladder.MackChainladder().fit(developed).total_mack_std_err_
+
+    def check(stack, errors):
+        assert_allclose(
+            stack.to_frame().loc[plain, "std_error"], errors.loc[plain].to_numpy().ravel(), rtol=1e-6
+        )
+
+    race(
+        "Mack on 779 CAS triangles",
+        lambda: reserving.chain_ladder(triangles),
+        {"chainladder": theirs},
+        check=check,
+        target=10,
+    )
+
+
+def test_memory_of_a_million_draws(figure):
+    code = """
+from deplife import copulas, reserving
+from tests.reserving.support import lognormal_lines
+simulated = reserving.fit(lognormal_lines(copulas.Frank(3), 10, 0.1, seed=1), copula="frank").simulate(1_000_000, rng=1)
+assert len(simulated.to_frame(by="origin")) == 11
+"""
+    figure(
+        "A million draws of two 10×10 lines, by origin: the whole process",
+        process_memory(code),
+        " MB",
+        at_most=500,
+    )
+
+
+@pytest.mark.parametrize("margins", ["lognormal", "gamma", "mack"])
+def test_bootstrap_scaling(scaling, margins):
+    fit = reserving.fit(lognormal_lines(copulas.Frank(3), 10, 0.1, seed=1), margins=margins, copula="frank")
+    scaling(
+        f"reserve bootstrap, {margins}",
+        lambda n: lambda: fit.simulate(n, rng=1).total,
+        4000,
+        same=assert_array_equal,
+    )
+
+
+def test_effect_scaling(scaling):
+    def prepare(n):
+        y = np.linspace(0.2, 3, n)
+        return lambda: Effect("gamma").logpdf(y, 0, 0.05, 0.4)
+
+    scaling("effect integral with derivatives", prepare, 20_000, same=assert_array_equal)
+
+
+def distance(percentiles):
+    return stats.kstest(percentiles, "uniform").statistic
+
+
+def test_calibration_of_mack(figure):
+    """Meyers' own recipe: cumulatives floored at 1, and a lognormal matched to the total ultimate."""
+    squares = [np.maximum(cas_squares()[name].values, 1) for name in meyers().index]
+    stack = reserving.chain_ladder([Triangle(square, cumulative=True).upper() for square in squares])
+    ultimates = np.array([ladder.ultimate for ladder in stack.values()])
+    variances = np.log1p((stack.std_error / ultimates) ** 2)
+    outcomes = [square[:, -1].sum() for square in squares]
+    found = distance(stats.norm.cdf(np.log(outcomes), np.log(ultimates) - variances / 2, np.sqrt(variances)))
+    assert found == pytest.approx(0.231, abs=0.001)
+    figure("Calibration on Meyers' 200: Mack, matched to a lognormal", found)
+
+
+@pytest.mark.parametrize(
+    ("title", "model"),
+    [
+        ("the default", {}),
+        ("Mack's margin", {"margins": "mack"}),
+        ("lognormal margin", {"margins": "lognormal"}),
+        ("gamma margin", {"margins": "gamma"}),
+        ("normal calendar effect", {"effect": Effect("normal", by="calendar")}),
+    ],
+)
+def test_calibration(figure, title, model):
+    squares = [cas_squares()[name] for name in meyers().index]
+    if model and model.get("margins") != "mack":
+        squares = [square for square in squares if np.nanmin(square.upper().incremental) > 0]
+        title += f", on the {len(squares)} with positive increments"
+    tests = [
+        reserving.backtest(square, diagonals="lower", draws=5000, rng=k, **model)
+        for k, square in enumerate(squares)
+    ]
+    percentiles = np.array([test.percentile for test in tests])
+    figure(
+        f"Calibration on Meyers' 200: {title}",
+        distance(percentiles),
+        at_most=None if model else CRITICAL_DISTANCE,
+    )
+    if not model:
+        figure("  outcomes outside its central 90%", 100 * np.mean(np.abs(percentiles - 0.5) > 0.45), "%")

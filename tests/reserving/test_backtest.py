@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from deplife import DeplifeWarning, InputError, reserving
+from deplife.reserving import Effect, Triangle
+from tests.reserving.support import design_matrix, predictor, turkish
+
+
+@pytest.mark.parametrize("diagonals", [1, 2, 3])
+def test_errors_against_a_plain_computation(diagonals):
+    triangle, size = turkish()["liability"], 7 - diagonals
+    amounts, premium = triangle.values[:size, :size], triangle.premium[:size, None] * np.ones(size)
+    calendar = np.add.outer(range(size), range(size))
+    past, hidden = calendar < size, (calendar >= size) & (calendar < 7)
+    beta, squares, *_ = np.linalg.lstsq(design_matrix(past), np.log(amounts / premium)[past])
+    predicted = premium[hidden] * np.exp(design_matrix(hidden) @ beta + squares / past.sum() / 2)
+    misses = amounts[hidden] - predicted
+    test = reserving.backtest(triangle, diagonals=diagonals, margins="lognormal", draws=100, rng=1)
+    assert test.cell_error == pytest.approx(np.sqrt((misses**2).sum() / (predicted**2).sum()))
+    assert test.mse == pytest.approx(np.mean((misses / premium[hidden]) ** 2))
+    assert (test.outcome, test.predicted) == pytest.approx((amounts[hidden].sum(), predicted.sum()))
+    mack = reserving.backtest(triangle, diagonals=diagonals, margins="mack", draws=100, rng=1)
+    assert (mack.cell_error, mack.mse) == pytest.approx((test.chain_ladder_cell_error, test.chain_ladder_mse))
+
+
+@pytest.mark.parametrize("diagonals", ["lower", 1])
+def test_percentiles_are_uniform_when_the_model_is_true(diagonals):
+    rng = np.random.default_rng(1)
+    squares = [
+        Triangle(np.exp(predictor(8) + rng.normal(0, 0.1, (8, 8))), cumulative=False) for _ in range(120)
+    ]
+    if diagonals != "lower":
+        squares = [square.upper() for square in squares]
+    tests = [
+        reserving.backtest(s, diagonals=diagonals, margins="lognormal", draws=200, rng=rng) for s in squares
+    ]
+    assert stats.kstest([test.percentile for test in tests], "uniform").pvalue > 0.05
+
+
+def test_a_model_without_a_mean_predicts_by_the_median():
+    with pytest.warns(DeplifeWarning):
+        test = reserving.backtest(turkish(), effect=Effect("lognormal"), draws=200, rng=1)
+    assert "predicting by the median" in test.summary()
+    assert test.cell_error == pytest.approx(test.chain_ladder_cell_error, rel=0.1)
+
+
+def test_compare_gives_a_reason_for_a_model_that_the_data_rule_out():
+    cells = turkish()["liability"].values.copy()
+    cells[1, 3] = -1
+    table = reserving.compare({"car": Triangle(cells, cumulative=False)})
+    assert len(table) == 15
+    assert table.loc["copula regression", "cell_error"] == pytest.approx(
+        table.loc["chain ladder", "cell_error"]
+    )
+    assert table["aic"].isna().all()
+    assert table["note"].iloc[2:].str.contains("car: the increment at origin 2, development 3 is -1").all()
+
+
+@pytest.mark.parametrize(
+    ("diagonals", "message"), [(0, "from 1 to 6"), (6, "hide fewer"), ("lower", "not a completed")]
+)
+def test_bad_requests(diagonals, message):
+    with pytest.raises(InputError, match=message):
+        reserving.backtest(turkish(), diagonals=diagonals)

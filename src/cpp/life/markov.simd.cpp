@@ -175,7 +175,7 @@ class MarkovCouple final : public Couple {
     Roughness roughness[2];
     for (const int axis : {0, 1})
       roughness[axis] = people_[axis].with([](const auto& life) { return life.roughness(); });
-    const double per_year = max(roughness[0].per_year, roughness[1].per_year) + model_.shock_rate;
+
     double own_rate[2];
     for (const int axis : {0, 1}) {
       const Multipliers& own = factors_[axis];
@@ -190,8 +190,13 @@ class MarkovCouple final : public Couple {
       const Vec length = rise(knots_.data());
       const Vec x = rise(at_knots_.now[0].data());
       const Vec y = rise(at_knots_.now[1].data());
+      const auto own_change = [&](const Roughness& law, const Vec& hazard) {
+        const Vec plain = law.per_year * length + law.per_hazard * hazard;
+        return law.per_log_age == 0 ? plain
+                                    : plain + law.per_log_age * length / (law.age + load(knots_.data() + i));
+      };
       const Vec change =
-          per_year * length + max(roughness[0].per_hazard * x, roughness[1].per_hazard * y) +
+          model_.shock_rate * length + max(own_change(roughness[0], x), own_change(roughness[1], y)) +
           max(own_rate[0] * x + factors_[1].married * y, own_rate[1] * y + factors_[0].married * x);
       const Vec square = min(change * change, Vec(1e5));
       const Vec weight = min(load(both_.data() + i) * importance, Vec(1 / kStepTolerance));

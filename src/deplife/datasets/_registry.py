@@ -35,6 +35,12 @@ EXAMPLES = [
         "Synthetic: Gompertz(85.82, 9.98) men and Gompertz(89.40, 8.12) women, "
         "joined at birth by Frank(3.367).",
     ),
+    Example(
+        "value",
+        ("book.csv", "basis.toml"),
+        "A book of 500 annuities and insurances on one or two lives, and a basis to value it on.",
+        "The book is synthetic. The basis has the estimates of Frees, Carriere and Valdez (1996).",
+    ),
     # Samples for copulas.
     Example(
         "copula",

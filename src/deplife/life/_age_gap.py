@@ -32,7 +32,7 @@ class TauByAgeGap:
         if years.ndim != 1 or years.shape != values.shape or not years.size:
             raise InputError(
                 f"gaps and taus have shapes {years.shape} and {values.shape}; "
-"expected two lists of the same length"
+                "expected two lists of the same length"
             )
         _checks.require("gaps", years, np.isfinite(years), "a number of years")
         _checks.require("gaps", years, np.diff(years, prepend=-np.inf) > 0, "more than the one before")

@@ -289,6 +289,6 @@ def _shares(status: Status) -> list[Floats]:
     if shares.shape[-1:] != (3,):
         raise InputError(
             f"status is {status!r}; {suggestion('', ANNUITY_STATUSES)}, "
-"or three shares (both, only x, only y)"
+            "or three shares (both, only x, only y)"
         )
     return [shares[..., k] for k in range(3)]

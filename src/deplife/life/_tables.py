@@ -280,8 +280,8 @@ class SelectTable(Table):
 class GenerationalTable(Table):
     """A `base` table of `base_year` that improves by `scale`; see `LifeTable.improved`.
 
-    A life's current year of age falls in `valuation_year`, its next in the year after, and so on. Years of age
-    already lived before both `valuation_year` and `base_year` take the rates of the earlier of the two.
+    A life's current year of age falls in `valuation_year`, its next in the year after, and so on. Years of
+    age lived before both `valuation_year` and `base_year` take the rates of the earlier of the two.
     """
 
     base: Table

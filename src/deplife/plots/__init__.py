@@ -2,12 +2,14 @@
 
 from deplife.plots._copulas import copula_contours, copula_scatter, tail_concentration
 from deplife.plots._dfa import copula_comparison, equity_fan, parameter_sweep
+from deplife.plots._life import cash_flows, ratio_to_independence, value_bounds
 from deplife.plots._life_fit import survival_curves, tau_by_age_gap
 from deplife.plots._reserving import calibration, development, reserve_distribution, residuals
 from deplife.plots._risk import loss_distribution, loss_tail
 
 __all__ = [
     "calibration",
+    "cash_flows",
     "copula_comparison",
     "copula_contours",
     "copula_scatter",
@@ -16,9 +18,11 @@ __all__ = [
     "loss_distribution",
     "loss_tail",
     "parameter_sweep",
+    "ratio_to_independence",
     "reserve_distribution",
     "residuals",
     "survival_curves",
     "tail_concentration",
     "tau_by_age_gap",
+    "value_bounds",
 ]

@@ -64,4 +64,6 @@ def _ratios_by_age(valuation: "BookValuation") -> tuple[Floats, dict[str, Floats
     starts = np.arange(0, len(by_age["value"]), _BAND)
     bands = {name: np.add.reduceat(np.array(sums, dtype=float), starts) for name, sums in by_age.items()}
     held = bands["independent"] != 0
-    return starts[held] + _BAND / 2, {name: sums[held] / bands["independent"][held] for name, sums in bands.items()}
+    return starts[held] + _BAND / 2, {
+        name: sums[held] / bands["independent"][held] for name, sums in bands.items()
+    }

@@ -22,10 +22,13 @@ struct Ages {
 inline constexpr double kCertainDeath = 1e6;
 inline constexpr double kLargestHazard = 1e15;
 
-// How fast the hazard changes, for choosing quadrature rules: in a year, and per unit of summed hazard.
+// How fast the hazard changes, for choosing quadrature rules: in a year, per unit of summed hazard,
+// and per relative rise in age.
 struct Roughness {
   double per_year;
   double per_hazard;
+  double per_log_age = 0;
+  double age = 1;
 };
 
 // Breaks that halve the distance to a singularity, from a year away down to rounding.

@@ -50,7 +50,7 @@ class WeibullLife : public SmoothLife<WeibullLife> {
     if (age_ < 1) add_graded_breaks(-age_, 1, until, breaks);
   }
 
-  Roughness roughness() const { return {1.5 * max(shape_, 4.0) / max(age_, 1.0), age_ < 1 ? 4.0 : 0.0}; }
+  Roughness roughness() const { return {0, 0, max(1.2 * shape_, 4.0), max(age_, 1e-15)}; }
 
  private:
   double scale_;

@@ -1,0 +1,94 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from deplife import datasets, life
+from tests.cli.support import run
+
+BOOK, BASIS = datasets.path("book.csv"), datasets.path("basis.toml")
+HEADER = "id,age_x,sex_x,age_y,sex_y,amount,status\n"
+
+
+def test_the_example_agrees_with_the_library(tmp_path):
+    done = run("value", "--example", "--bounds", "--out", tmp_path / "values.csv", "--json")
+    expected = life.value_book(BOOK, BASIS, bounds=True)
+    assert done.code == 0
+    assert {name: done.json[name] for name in expected.totals} == expected.totals
+    written = pd.read_csv(tmp_path / "values.csv", float_precision="round_trip")
+    pd.testing.assert_frame_equal(written, expected.to_frame(), check_exact=True)
+
+
+def test_the_summary_shows_totals_anchor_and_what_was_asked_for():
+    done = run("value", "--example", "--cash-flows", "--sensitivities", "--interest-shift", "0.5%")
+    for words in (
+        "anchor birth",
+        "Ratio to independence",
+        "interest +0.5%",
+        "mortality -20%",
+        "Expected cash flows",
+    ):
+        assert words in done.out
+
+
+def test_the_report_has_its_plots(tmp_path):
+    assert run("value", "--example", "--bounds", "--report", tmp_path / "report.html").code == 0
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page.count("<figure") == 3
+    assert "Sensitivities" in page
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (HEADER + "a,65,M,62,F,1,last\nb,-65,M,62,F,1,last\n", ["row 3", "age_x", "-65"]),
+        (HEADER + "a,65,M,62,F,1,lost\n", ["row 2", "status", "'last'"]),
+        (HEADER.replace("amount", "sum") + "a,65,M,62,F,1,last\n", ["no column 'amount'"]),
+        (HEADER, ["no rows"]),
+        ("", ["empty"]),
+    ],
+)
+def test_bad_input_leaves_the_earlier_output_whole(text, words, tmp_path):
+    (tmp_path / "book.csv").write_text(text)
+    (tmp_path / "values.csv").write_text("earlier")
+    done = run("value", tmp_path / "book.csv", "--basis", BASIS, "--out", tmp_path / "values.csv")
+    assert (done.code, done.out) == (2, "")
+    assert all(word in done.err for word in words), done.err
+    assert (tmp_path / "values.csv").read_text() == "earlier"
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ([], "give BOOK"),
+        ([BOOK], "--basis"),
+        ([BOOK, "--example"], "not both"),
+        ([BOOK, "--basis", BASIS, "--workers", "2"], "not a folder"),
+        (["--example", "--valuation-date", "soon"], "2024-12-31"),
+    ],
+)
+def test_bad_options(arguments, words):
+    done = run("value", *arguments)
+    assert done.code == 2
+    assert words in done.err
+
+
+def test_workers_value_a_folder(tmp_path):
+    (tmp_path / "book").mkdir()
+    for k in range(3):
+        pd.read_csv(BOOK).to_parquet(tmp_path / "book" / f"{k}.parquet")
+    arguments = ["value", tmp_path / "book", "--basis", BASIS, "--out", tmp_path / "values", "--json"]
+    first, again = run(*arguments, "--workers", "2").json, run(*arguments).json
+    assert (first["policies"], first["skipped"], again["skipped"]) == (1500, 0, 3)
+    assert first["value"] == again["value"] == pytest.approx(3 * life.value_book(BOOK, BASIS).totals["value"])
+
+
+@pytest.mark.parametrize("module", ["deplife", "deplife.life"])
+def test_importing_loads_neither_plots_nor_the_command_line(module):
+    code = f"import sys, {module}; print(sorted({{'matplotlib', 'typer', 'rich', 'deplife.cli', 'pandas'}} & set(sys.modules)))"
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+        == "[]\n"
+    )

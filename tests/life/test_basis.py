@@ -1,0 +1,131 @@
+import datetime
+import shutil
+
+import numpy as np
+import pytest
+
+from deplife import InputError, copulas, datasets, life
+from tests.life.support import AT_BIRTH, FEMALE, FRANK, HUNGARY, MALE, SIX_STATES
+from tests.support import REFERENCE
+
+EXAMPLE = datasets.path("basis.toml").read_text(encoding="utf-8")
+SELECT = life.SelectTable([60, 61], [[0.01, 0.02], [np.nan, 0.04]], HUNGARY[0], name="select")
+SCALE = life.ImprovementScale([60, 61], [[0.01, 0.02], [0.0, -0.01]], years=[2020, 2021], name="scale")
+
+
+def read(tmp_path, text):
+    (tmp_path / "basis.toml").write_text(text, encoding="utf-8")
+    return life.read_basis(tmp_path / "basis.toml")
+
+
+def test_the_example():
+    assert life.read_basis(datasets.path("basis.toml")) == life.Basis(AT_BIRTH, 0.05)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        AT_BIRTH.independent(),
+        life.CopulaModel(
+            life.Makeham(1e-4, 2e-6, 1.12).shifted(-2),
+            life.Weibull(80, 8),
+            copulas.Gumbel(1.3).survival(),
+            "issue",
+        ),
+        life.CopulaModel(*HUNGARY, copulas.StudentT(0.3, 4.5), "valuation"),
+        life.CopulaModel(
+            SELECT.shifted(1),
+            SELECT.improved(SCALE, base_year=2019, valuation_year=2024),
+            copulas.Clayton(2).flip(1),
+        ),
+        life.CopulaModel(
+            MALE, FEMALE, FRANK, tau_by_age_gap=life.TauByAgeGap([-1, 3], [0.3, 0.1], interpolate=True)
+        ),
+        life.CopulaModel(MALE, FEMALE, copulas.Comonotonic()),
+        life.CommonShock(SIX_STATES, 0.001),
+    ],
+)
+def test_a_basis_is_read_back_unchanged(model, tmp_path):
+    policy = {"frequency": 12, "status": "last", "issue_date": datetime.date(2020, 1, 1), "premium": "net"}
+    basis = life.Basis(
+        model,
+        life.YieldCurve([1, 5], [-0.001, 0.04]),
+        policy=policy,
+        valuation_date=datetime.date(2024, 12, 31),
+    )
+    life.write_basis(basis, tmp_path / "basis.toml")
+    assert life.read_basis(tmp_path / "basis.toml") == basis
+
+
+def test_a_format_1_file_keeps_its_meaning():
+    ultimate = life.LifeTable([60, 61, 62], qx=[0.1, 0.2, 0.3], fractional="constant_force", name="short")
+    select = life.SelectTable([60], [[0.05, np.nan]], ultimate, name="short")
+    male = (
+        select.improved(life.ImprovementScale([60], [0.01]), base_year=2010, valuation_year=2024)
+        .shifted(1)
+        .scaled(0.9)
+    )
+    by_gap = life.TauByAgeGap([0, 5], [0.2, 0.1])
+    model = life.CopulaModel(
+        male, life.Weibull.from_mode(75, 10), copulas.Gumbel(1.25).survival(), "issue", tau_by_age_gap=by_gap
+    )
+    expected = life.Basis(
+        life.CommonShock(model, 0.001),
+        {1: 0.02, 5: 0.04},
+        policy={"status": (1, 1, 0.6)},
+        valuation_date="2024-12-31",
+    )
+    assert life.read_basis(REFERENCE / "basis_format_1.toml") == expected
+
+
+def test_files_are_found_beside_the_basis(tmp_path):
+    for name in ("hungary_2009.csv", "hungary_tau_by_age_gap.csv"):
+        shutil.copy(datasets.path(name), tmp_path)
+    (tmp_path / "curve.csv").write_text("Term;Spot rate\n5;4%\n1;2,5%\n")
+    basis = read(
+        tmp_path,
+        """interest = "curve.csv"
+        mortality.unisex = { table = "hungary_2009.csv", column = "lx_female" }
+        dependence = { family = "gumbel", tau_by_age_gap = "hungary_tau_by_age_gap.csv", anchor = "issue" }""",
+    )
+    assert basis.interest == life.YieldCurve([1, 5], [0.025, 0.04])
+    np.testing.assert_array_equal(basis.model.law_x.qx, HUNGARY[1].qx)
+    assert basis.model.tau_by_age_gap(-20) == 0.198
+
+
+def test_tau_is_that_of_the_reflected_copula(tmp_path):
+    basis = read(
+        tmp_path, EXAMPLE.replace('"frank"', '"gumbel"\nflip = "y"').replace("theta = 3.367", "tau = -0.2")
+    )
+    assert basis.model.copula.tau == pytest.approx(-0.2)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("interest = 0.05", "interest = 5", "interest is 5.*0.05"),
+        ("interest = 0.05", "", "interest is missing"),
+        ("format = 1", "format = 2", "later deplife"),
+        ("dispersion = 9.98", "dispersoin = 9.98", "mortality.male.dispersoin; did you mean 'dispersion'"),
+        ("dispersion = 9.98", "dispersion = -1", "mortality.male: dispersion is -1"),
+        ("dispersion = 9.98", "dispersion = 9.98\nmultiplier = 80", "multiplier is 80"),
+        ("mortality.male", "mortality.mael", "did you mean 'male'"),
+        ("mortality.male", "mortality.unisex", "alone"),
+        ('law = "gompertz"', "", "needs either law"),
+        ('"gompertz"', '"gompert"', "did you mean 'gompertz'"),
+        (
+            'law = "gompertz"\nmode = 85.82\ndispersion = 9.98',
+            'table = "absent.xml"',
+            "mortality.male: .*absent.xml",
+        ),
+        ("theta = 3.367", "theta = 3\ntau = 0.3", "one of theta, tau"),
+        ("theta = 3.367", "thetta = 3", "dependence.thetta; did you mean 'theta'"),
+        ('"frank"', '"t"', "needs df"),
+        ('"frank"', '"independence"', "takes no theta"),
+        ('"birth"', '"birth"\n[policy]\nfrequncy = 12', "policy.frequncy; did you mean 'frequency'"),
+        ('"birth"', '"birth"\n[policy]\nstatus = "lats"', "policy.status is 'lats'"),
+    ],
+)
+def test_a_fault_is_named_by_its_key(old, new, message, tmp_path):
+    with pytest.raises(InputError, match=f"basis.toml.*{message}"):
+        read(tmp_path, EXAMPLE.replace(old, new, 1))

@@ -1,0 +1,97 @@
+import os
+import signal
+
+import pandas as pd
+import pytest
+
+from deplife import DeplifeWarning, InputError, datasets, io, life
+from tests.life.support import AT_BIRTH, SIX_STATES
+
+BASIS = life.Basis(AT_BIRTH, 0.04)
+BOOK = pd.read_csv(datasets.path("book.csv"))
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "book" / "late").mkdir(parents=True)
+    for k in range(10):
+        BOOK[50 * k : 50 * (k + 1)].to_parquet(
+            tmp_path / "book" / ("late" if k > 7 else "") / f"{k}.parquet", index=False
+        )
+    return tmp_path / "book"
+
+
+def value(folder, basis=BASIS, out="values", **arguments):
+    return life.value_book(folder, basis, out=folder.parent / out, **arguments)
+
+
+def test_a_folder_gives_the_values_of_one_file(folder):
+    result, whole = value(folder, cash_flows=True), life.value_book(BOOK, BASIS, cash_flows=True)
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(folder.parent / "values"), whole.to_frame(), check_exact=True
+    )
+    assert result.totals == pytest.approx(whole.totals, rel=1e-14)
+    pd.testing.assert_frame_equal(result.cash_flows, whole.cash_flows, rtol=1e-13)
+    assert life.value_book(folder, BASIS).totals == result.totals
+
+
+def test_a_rerun_skips_what_is_finished_and_unchanged(folder):
+    def interrupt(done, total):
+        if done == 4:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        value(folder, progress=interrupt)
+    resumed = value(folder)
+    assert resumed._folder.skipped == 4
+    assert resumed.totals == value(folder, out="fresh").totals
+
+    BOOK[:50].assign(amount=1).to_parquet(folder / "0.parquet", index=False)
+    (folder.parent / "values" / "1.parquet").write_bytes(b"damaged")
+    (folder / "2.parquet").unlink()
+    changed = value(folder)
+    assert (changed._folder.skipped, changed.policies) == (7, 450)
+    assert pd.read_parquet(folder.parent / "values")["value"].sum() == pytest.approx(changed.totals["value"])
+    assert value(folder, life.Basis(AT_BIRTH, 0.03))._folder.skipped == 0
+    assert value(folder, life.Basis(AT_BIRTH, 0.03), bounds=True)._folder.skipped == 0
+
+
+def test_bad_rows_name_their_partition_or_are_set_aside(folder):
+    BOOK[:50].assign(age_x=[-1] + [60] * 49).to_parquet(folder / "3.parquet", index=False)
+    with pytest.raises(InputError, match=r"3\.parquet, row 1"):
+        value(folder)
+    with pytest.warns(DeplifeWarning, match="1 of 500 rows set aside"):
+        result = value(folder, options=io.ReadOptions(rejects="rejects.csv"))
+    assert (result.policies, result.rejected) == (499, 1)
+    assert len(pd.read_csv(folder.parent / "values" / "_rejects" / "3.csv")) == 1
+
+
+def test_other_peoples_files_are_left_alone(folder):
+    (folder.parent / "notes").mkdir()
+    (folder.parent / "notes" / "0.parquet").write_text("mine")
+    for out, message in (
+        ("book", "must not hold"),
+        ("notes", "holds other files"),
+        ("values.csv", "names a file"),
+    ):
+        with pytest.raises(InputError, match=message):
+            value(folder, out=out)
+
+
+def test_a_cluster_gives_the_same_files_though_a_worker_is_killed(folder, cluster):
+    basis = life.Basis(SIX_STATES, 0.04)
+    for k in range(10, 30):
+        pd.concat([BOOK] * 4).to_parquet(folder / f"{k}.parquet", index=False)
+    before = set(cluster.run(os.getpid).values())
+
+    def kill_one(done, total):
+        if done == 1:
+            os.kill(min(before), signal.SIGKILL)
+
+    shared = value(folder, basis, client=cluster, bounds=True, progress=kill_one)
+    alone = value(folder, basis, out="alone", bounds=True)
+    assert min(before) not in cluster.run(os.getpid).values()
+    assert shared.totals == alone.totals
+    pd.testing.assert_frame_equal(
+        *(pd.read_parquet(folder.parent / out) for out in ("values", "alone")), check_exact=True
+    )

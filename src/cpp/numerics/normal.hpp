@@ -54,6 +54,16 @@ inline constexpr double kFarBottom[] = {1.0,
                                         1.4215117583164458887e-7,
                                         2.04426310338993978564e-15};
 
+// Chebyshev fit of the quantile over p - 1/2, in -ln(4pq) - kBodyDepth / 2, for -ln(4pq) <= kBodyDepth.
+inline constexpr double kBodyDepth = 6.25;
+inline constexpr double kBodyTerms[] = {
+    4.677241420053186,      0.6792699174022778,      -0.017065798354537514,   -0.002095023138970764,
+    0.0005281640990949132,  -3.926570572865955e-05,  -3.86213008102979e-06,   1.1977789738280351e-06,
+    -8.222345771920401e-08, -1.1632361418234641e-08, 2.9732939407438165e-09,  -1.531391677222886e-10,
+    -3.670417501796957e-11, 7.440130809216707e-12,   -2.296230119431586e-13,  -1.1317209342491929e-13,
+    1.8657458499696055e-14, -1.139351379435706e-16,  -3.6817432283575694e-16, 4.405082983392989e-17,
+    3.25275413180589e-18,   -9.89837611118075e-19,   -3.1494076975594577e-21, 9.166096396196052e-21};
+
 inline constexpr double kCentreHalfWidth = 0.425;
 
 template <class T>
@@ -100,21 +110,20 @@ DEPLIFE_INLINE T normal_quantile(const Unit<T>& u) {
 }
 
 // The quantiles of a block, n <= kBlock. `q` holds the complements, or is null for 1 - p; `out` may be
-// `p`. The few points in the tails are packed together, so that the rest do not pay for a logarithm.
+// `p`. One polynomial in ln(4pq), after Giles (2011), serves all but one point in a thousand.
 inline void normal_quantiles(std::size_t n, double* out, const double* p, const double* q = nullptr) {
-  Block tails;
-  std::uint16_t places[kBlock];
-  std::size_t count = 0;
-  for (std::size_t i = 0; i < padded(n); ++i) {
-    tails.values[count] = min(p[i], q != nullptr ? q[i] : 1.0 - p[i]);
-    places[count] = static_cast<std::uint16_t>(i);
-    count += static_cast<std::size_t>(abs(p[i] - 0.5) > detail::kCentreHalfWidth);
+  const auto complement = [&](std::size_t i) { return q != nullptr ? load(q + i) : 1.0 - load(p + i); };
+  Block logs;
+  for (std::size_t i = 0; i < n; i += kWidth) store(logs + i, log(4.0 * load(p + i) * complement(i)));
+  for (std::size_t i = 0; i < n; i += kWidth) {
+    const Vec offset = load(p + i) - 0.5;
+    const Vec depth = -load(logs + i);
+    Vec x = offset * polynomial(Vec(depth - detail::kBodyDepth / 2), detail::kBodyTerms);
+    const Mask outside = depth > Vec(detail::kBodyDepth);
+    if (any(outside)) [[unlikely]]
+      x = select(outside, copysign(detail::tail_quantile(min(load(p + i), complement(i))), offset), x);
+    store(out + i, x);
   }
-  for (std::size_t k = count; k < padded(count); ++k) tails.values[k] = 0.01;
-  pass(n, out, [](const Vec& x) { return detail::centre_quantile<Vec>(x - 0.5); }, p);
-  pass(count, tails, [](const Vec& x) { return detail::tail_quantile(x); }, tails);
-  // The central formula has the right sign all the way to 0 and 1.
-  for (std::size_t k = 0; k < count; ++k) out[places[k]] = copysign(tails.values[k], out[places[k]]);
 }
 
 }  // namespace DEPLIFE_SIMD_NAMESPACE

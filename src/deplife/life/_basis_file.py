@@ -189,9 +189,7 @@ class _Reader:
     def _law(self, keys: dict[str, Any], at: str, today: datetime.date | None) -> MortalityLaw:
         law: MortalityLaw
         if "table" in keys or "law" not in keys:
-            if "law" in keys or not keys.keys() & _TableLaw.__struct_fields__ - set(
-                _Adjustments.__struct_fields__
-            ):
+            if ("law" in keys) == ("table" in keys) and not get_close_matches("table", keys):
                 raise InputError(
                     f'{self.path}: {at} needs either law = "gompertz" (or another) or table = "a file"'
                 )

@@ -11,13 +11,13 @@ from pathlib import Path
 _STATUS = Path("/proc/self/status")
 
 
-def best_time(function, rounds=3, budget=2.0):
+def best_time(function, rounds=3, budget=2.0, clock=time.perf_counter):
     """The least time of up to `rounds` calls, and the last result. Slow calls are made once."""
     times = []
     while len(times) < rounds and sum(times) < budget:
-        start = time.perf_counter()
+        start = clock()
         result = function()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), result
 
 

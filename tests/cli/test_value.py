@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import pandas as pd
+import pyarrow.csv
 import pytest
 
 from deplife import datasets, life
@@ -16,7 +17,7 @@ def test_the_example_agrees_with_the_library(tmp_path):
     expected = life.value_book(BOOK, BASIS, bounds=True)
     assert done.code == 0
     assert {name: done.json[name] for name in expected.totals} == expected.totals
-    written = pd.read_csv(tmp_path / "values.csv", float_precision="round_trip")
+    written = pyarrow.csv.read_csv(tmp_path / "values.csv").to_pandas()
     pd.testing.assert_frame_equal(written, expected.to_frame(), check_exact=True)
 
 
@@ -87,7 +88,8 @@ def test_workers_value_a_folder(tmp_path):
 
 @pytest.mark.parametrize("module", ["deplife", "deplife.life"])
 def test_importing_loads_neither_plots_nor_the_command_line(module):
-    code = f"import sys, {module}; print(sorted({{'matplotlib', 'typer', 'rich', 'deplife.cli', 'pandas'}} & set(sys.modules)))"
+    heavy = {"matplotlib", "typer", "rich", "deplife.cli", "pandas"}
+    code = f"import sys, {module}; print(sorted({heavy} & set(sys.modules)))"
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
         == "[]\n"

@@ -86,7 +86,7 @@ def test_files_are_found_beside_the_basis(tmp_path):
         tmp_path,
         """interest = "curve.csv"
         mortality.unisex = { table = "hungary_2009.csv", column = "lx_female" }
-        dependence = { family = "gumbel", tau_by_age_gap = "hungary_tau_by_age_gap.csv", anchor = "issue" }""",
+        dependence = { family = "gumbel", tau_by_age_gap = "hungary_tau_by_age_gap.csv" }""",
     )
     assert basis.interest == life.YieldCurve([1, 5], [0.025, 0.04])
     np.testing.assert_array_equal(basis.model.law_x.qx, HUNGARY[1].qx)

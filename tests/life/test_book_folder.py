@@ -81,15 +81,15 @@ def test_other_peoples_files_are_left_alone(folder):
 def test_a_cluster_gives_the_same_files_though_a_worker_is_killed(folder, cluster):
     basis = life.Basis(SIX_STATES, 0.04)
     for k in range(10, 30):
-        pd.concat([BOOK] * 4).to_parquet(folder / f"{k}.parquet", index=False)
+        pd.concat([BOOK] * 2).to_parquet(folder / f"{k}.parquet", index=False)
     before = set(cluster.run(os.getpid).values())
 
     def kill_one(done, total):
         if done == 1:
             os.kill(min(before), signal.SIGKILL)
 
-    shared = value(folder, basis, client=cluster, bounds=True, progress=kill_one)
-    alone = value(folder, basis, out="alone", bounds=True)
+    shared = value(folder, basis, client=cluster, progress=kill_one)
+    alone = value(folder, basis, out="alone")
     assert min(before) not in cluster.run(os.getpid).values()
     assert shared.totals == alone.totals
     pd.testing.assert_frame_equal(

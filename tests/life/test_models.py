@@ -30,7 +30,11 @@ MODELS = [
             (70, 0),
             [0.5, 8, 20],
         ),
-        (life.MarkovModel(*HUNGARY, (0.7, 1.2), (1.3, 0.9), (3, 2), (0.5, 2)), (96.3, 88.9), [1.5, 3.7, 6]),
+        (
+            life.MarkovModel(*HUNGARY, (0.7, 1.2), (1.3, 0.9), (3, 2), (0.5, 2)),
+            (96.3, 88.9),
+            [1.5, 3.69, 3.8, 6],
+        ),
     ],
 )
 def test_markov_states_against_plain_quadrature(model, ages, times):

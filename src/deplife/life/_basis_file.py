@@ -188,11 +188,11 @@ class _Reader:
 
     def _law(self, keys: dict[str, Any], at: str, today: datetime.date | None) -> MortalityLaw:
         law: MortalityLaw
-        if "table" in keys or "law" not in keys:
-            if ("law" in keys) == ("table" in keys) and not get_close_matches("table", keys):
-                raise InputError(
-                    f'{self.path}: {at} needs either law = "gompertz" (or another) or table = "a file"'
-                )
+        if ("law" in keys) == ("table" in keys):
+            raise InputError(
+                f'{self.path}: {at} needs either law = "gompertz" (or another) or table = "a file"'
+            )
+        if "table" in keys:
             adjustments = self._section(keys, _TableLaw, at)
             with self._at(at):
                 law = self._table(adjustments, today)

@@ -144,7 +144,7 @@ class Rows:
             self._number("duration"), "duration", "issue_date", lambda day: years_between(day, today)
         )
         if self._blame.get("duration") == "issue_date":
-            self.require("issue_date", duration >= 0, "a date of issue, on or before the valuation date")
+            self.require("issue_date", ~(duration < 0), "a date on or before the valuation date")
         has_start = ~np.isnan(duration)
         duration = np.where(has_start, duration, 0.0)
 

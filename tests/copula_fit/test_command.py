@@ -34,7 +34,20 @@ def table(tmp_path):
 
 
 def test_columns_and_families_can_be_named(table):
-    result = run("copula", table, "--use", "Motor", "--use", "fire", "--use", "marine", "--family", "clayton")
+    result = run(
+        "copula",
+        table,
+        "--use",
+        "Motor",
+        "--use",
+        "fire",
+        "--use",
+        "marine",
+        "--family",
+        "clayton",
+        "--replicates",
+        "9",
+    )
     assert "Best: Clayton" in result.out
     assert "Gumbel" not in result.out
 

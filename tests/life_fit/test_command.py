@@ -50,9 +50,10 @@ def test_two_commands_go_from_experience_to_a_valued_book(tmp_path):
 
 def test_tables_can_be_held_fixed():
     table = str(datasets.path("hungary_2009.csv"))
-    young = run("fit", "--example", "--male-table", table, "--model", "frank", "--json")
-    assert young.code == 2
-    assert "x lives to age" in young.err
+    result = run("fit", "--example", "--male-table", table, "--model", "frank", "--json").json
+    held = life.fit(EXAMPLE, law=(life.read_table(table, column="lx_male"), life.Gompertz))
+    assert result["best"]["parameters"] == held.parameters
+    assert list(held.parameters) == ["mode_y", "dispersion_y", "theta"]
 
 
 def test_the_report_has_both_plots(tmp_path):

@@ -72,7 +72,7 @@ class Clock:
             return self._reading(age + start), self._reading(age + end)
         base, first = self.law, max(-self.law.shift, 0.0)
         last = math.inf
-        if isinstance(base, Table):  # selection starts at entry, so the years before it are ultimate
+        if isinstance(base, Table):  # the years before the last birthday at entry are ultimate
             base = base._ultimate._with_shift(base.shift)
             first, last = max(base.ages[0] - base.shift, 0.0), base.ages[-1] + 1 - base.shift
         outside = (age < first) | (age >= last)
@@ -81,7 +81,8 @@ class Clock:
                 f"{self.life} enters at age {age[outside][0]:g}; expected an age from {first:g} to {last:g}, "
                 "which that life's law covers"
             )
-        at_entry = base.survival(first, age - first)
+        birthday = np.clip(np.floor(age + base.shift + 1e-9) - base.shift, first, age)
+        at_entry = base.survival(first, birthday - first) * self.law.survival(birthday, age - birthday)
         alive = [at_entry * self.law.survival(age, time) for time in (start, end)]
         if not alive[1].all():
             oldest = (age + end)[alive[1] == 0].min()

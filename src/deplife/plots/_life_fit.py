@@ -35,7 +35,7 @@ def survival_curves(
     followed = np.where(both_dead, np.inf if both_dead.all() else followed.max(), followed)[rows]
     for life, (label, colour) in enumerate(zip(labels, COLOURS, strict=False)):
         age, time, dead = couples._life(life)
-        start = np.sort(age)[min(_FEWEST_AT_RISK, len(age) // 2)]
+        start = np.sort(age)[min(max(_FEWEST_AT_RISK, len(age) // 50), len(age) // 2)]
         ages, seen = _kaplan_meier(age, time, dead, start)
         ax.step(ages, seen, where="post", color=colour, linewidth=1.2, label=f"{label}, data")
         times = lifetimes[:, life]

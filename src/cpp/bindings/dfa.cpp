@@ -54,6 +54,7 @@ dfa::Plan plan_of(const py::handle& from) {
   plan.settlement_cost = field<double>(from, "settlement_cost");
   for (const auto& [low, high, anchor, slope] : field<std::vector<std::array<double, 4>>>(from, "retained"))
     plan.retained.push_back({low, high, anchor, slope});
+  plan.reinsured = field<bool>(from, "reinsured");
   plan.retained_base = field<double>(from, "retained_base");
   plan.cover_price = field<Vector>(from, "cover_price");
   plan.cover_rate = field<double>(from, "cover_rate");

@@ -31,7 +31,9 @@ risk::Quantiles make_quantiles(risk::Scale scale, const Doubles& cubics, const D
   risk::Quantiles table;
   table.scale = scale;
   table.base = base;
-  if (size_of(cubics) > 0) {
+  if (size_of(cubics) == 2) {
+    std::copy_n(cubics.data(), 2, table.line);
+  } else if (size_of(cubics) > 0) {
     table.cubics.resize(row_keys(scale).size() - 1);
     require(size_of(cubics) == 4 * table.cubics.size(), "a quantile table needs four terms for each row");
     for (std::size_t row = 0; row < table.cubics.size(); ++row)

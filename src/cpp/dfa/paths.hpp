@@ -54,6 +54,7 @@ struct Plan {
   double change_cost = 0;  // multiplies the square of the change in volume
   double settlement_cost = 0;
 
+  bool reinsured = false;
   std::vector<risk::Ramp> retained;  // with `retained_base`, the claims that reinsurance leaves
   double retained_base = 0;
   std::vector<double> cover_price;

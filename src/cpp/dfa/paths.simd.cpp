@@ -74,29 +74,24 @@ class Paths {
     const std::size_t states = plan_.premium_levels.size();
     Block uniform;
     random.uniforms(uniform);
-    Block next;
-    fill(next, 0);
-    fill(level_, plan_.premium_levels[0]);
-    Block threshold;
-    for (std::size_t to = 1; to < states; ++to) {
-      fill(threshold, plan_.transitions[to - 1]);
-      for (std::size_t from = 1; from < states; ++from) {
-        const Vec here(static_cast<double>(from));
-        const Vec value(plan_.transitions[from * states + to - 1]);
-        const auto choose = [&](const Vec& state, const Vec& so_far) {
-          return select(state == here, value, so_far);
-        };
-        pass(n_, threshold, choose, state_, threshold);
+    const double* transitions = plan_.transitions.data();
+    const double* levels = plan_.premium_levels.data();
+    for (std::size_t i = 0, n = n_; i < n; i += kWidth) {
+      const Vec state = load(state_ + i);
+      Vec next(0.0);
+      Vec level(levels[0]);
+      for (std::size_t to = 1; to < states; ++to) {
+        Vec threshold(transitions[to - 1]);
+        Vec here(1.0);
+        for (std::size_t from = 1; from < states; ++from, here += 1.0)
+          threshold = select(state == here, Vec(transitions[from * states + to - 1]), threshold);
+        const Mask reached = load(uniform + i) > threshold;
+        next += select(reached, Vec(1.0), Vec(0.0));
+        level = select(reached, Vec(levels[to]), level);
       }
-      const Vec there(static_cast<double>(to));
-      const Vec level(plan_.premium_levels[to]);
-      for (std::size_t i = 0; i < n_; i += kWidth) {
-        const Mask reached = load(uniform + i) > load(threshold + i);
-        store(next + i, select(reached, there, load(next + i)));
-        store(level_ + i, select(reached, level, load(level_ + i)));
-      }
+      store(state_ + i, next);
+      store(level_ + i, level);
     }
-    state_ = next;
   }
 
   Vec when(const Rule& rule, std::size_t i, const Vec& value) const {
@@ -177,11 +172,15 @@ class Paths {
 
   void close_accounts(std::size_t year) {
     const Plan& plan = plan_;
-    const auto claims_cost = [&](const Vec& gross) {
-      return mul_add(gross, Vec(plan.settlement_cost),
+    const Vec settlement(plan.settlement_cost);
+    const auto with_cover = [&](const Vec& gross) {
+      return mul_add(gross, settlement,
                      risk::DEPLIFE_ISA::ramp_sum(plan.retained, plan.retained_base, gross));
     };
-    pass(n_, claims_, claims_cost, claims_);
+    if (plan.reinsured)
+      pass(n_, claims_, with_cover, claims_);
+    else
+      pass(n_, claims_, [&](const Vec& gross) { return mul_add(gross, settlement, gross); }, claims_);
 
     const Vec market(plan.market[year]);
     const Vec change_cost(plan.change_cost * plan.market[year] * plan.market[year]);

@@ -48,6 +48,7 @@ struct Quantiles {
   std::vector<Cubic> cubics;       // for a continuous distribution; else
   std::vector<double> values;      // the atoms, ascending, and
   std::vector<double> thresholds;  // the argument past which each but the last gives way to the next
+  double line[2] = {};             // with neither, a normal variable's mean and standard deviation
   std::vector<Ramp> ramps;         // if any, the result is `base` plus their sum
   double base = 0;
 };

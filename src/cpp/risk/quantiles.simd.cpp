@@ -23,18 +23,36 @@ DEPLIFE_INLINE Vec key_of(const Vec& x) {
   return select(key > Vec(kRange.least), min(key, Vec(kRange.greatest)), Vec(kRange.least));
 }
 
-// Four scalar loads from one cache line beat four vector gathers.
+// A row is one load, so that taking rows and turning them beats four gathers.
 template <Scale kScale>
 void cubics_at(const Cubic* rows, const double* arguments, std::size_t n, double* out) {
   constexpr KeyRange kRange = key_range(kScale);
   constexpr std::uint64_t kFirst = std::bit_cast<std::uint64_t>(kRange.least) >> kRange.shift;
   Block keys;
   pass(n, keys, [](const Vec& x) { return key_of<kScale>(x); }, arguments);
+  const auto row = [&](std::size_t i) {
+    return rows[(std::bit_cast<std::uint64_t>(keys.values[i]) >> kRange.shift) - kFirst].terms;
+  };
+#ifdef __AVX2__
+  for (std::size_t i = 0; i < n; i += 4) {
+    const double* c[] = {row(i), row(i + 1), row(i + 2), row(i + 3)};
+    const __m256d low_even = _mm256_loadu2_m128d(c[2], c[0]);
+    const __m256d low_odd = _mm256_loadu2_m128d(c[3], c[1]);
+    const __m256d high_even = _mm256_loadu2_m128d(c[2] + 2, c[0] + 2);
+    const __m256d high_odd = _mm256_loadu2_m128d(c[3] + 2, c[1] + 2);
+    const __m256d key = _mm256_load_pd(keys.values + i);
+    __m256d sum = _mm256_fmadd_pd(_mm256_unpackhi_pd(high_even, high_odd), key,
+                                  _mm256_unpacklo_pd(high_even, high_odd));
+    sum = _mm256_fmadd_pd(sum, key, _mm256_unpackhi_pd(low_even, low_odd));
+    _mm256_storeu_pd(out + i, _mm256_fmadd_pd(sum, key, _mm256_unpacklo_pd(low_even, low_odd)));
+  }
+#else
   for (std::size_t i = 0; i < n; ++i) {
     const double key = keys.values[i];
-    const double* c = rows[(std::bit_cast<std::uint64_t>(key) >> kRange.shift) - kFirst].terms;
+    const double* c = row(i);
     out[i] = mul_add(mul_add(mul_add(c[3], key, c[2]), key, c[1]), key, c[0]);
   }
+#endif
 }
 
 void atoms_at(const Quantiles& table, const double* arguments, std::size_t n, double* out) {
@@ -50,14 +68,19 @@ void atoms_at(const Quantiles& table, const double* arguments, std::size_t n, do
 }
 
 void look_up_block(const Quantiles& table, const double* arguments, std::size_t n, double* out) {
-  if (table.cubics.empty())
+  if (table.cubics.empty() && table.values.empty()) {
+    const Vec mean(table.line[0]);
+    const Vec deviation(table.line[1]);
+    pass(n, out, [&](const Vec& z) { return mul_add(z, deviation, mean); }, arguments);
+  } else if (table.cubics.empty()) {
     atoms_at(table, arguments, n, out);
-  else if (table.scale == Scale::uniform)
+  } else if (table.scale == Scale::uniform) {
     cubics_at<Scale::uniform>(table.cubics.data(), arguments, n, out);
-  else if (table.scale == Scale::normal)
+  } else if (table.scale == Scale::normal) {
     cubics_at<Scale::normal>(table.cubics.data(), arguments, n, out);
-  else
+  } else {
     cubics_at<Scale::student>(table.cubics.data(), arguments, n, out);
+  }
   if (table.ramps.empty()) return;
   pass(n, out, [&](const Vec& x) { return ramp_sum(table.ramps, table.base, x); }, out);
 }

@@ -58,7 +58,7 @@ class Plan:
         self.upfront_cost, self.settlement_cost = costs.upfront, costs.settlement
         self.change_cost = costs.share_change * costs.share_change / (costs.unit or 1)
 
-        kept = Curve.line(1.0)
+        kept, self.reinsured = Curve.line(1.0), bool(model.reinsurance)
         self.cover_price, self.cover_rate = np.zeros(model.years), 0.0
         for cover in model.reinsurance:
             kept = kept.then(cover.treaty._retained)

@@ -9,7 +9,7 @@ from scipy import special
 from deplife._checks import Floats
 from deplife._errors import InputError
 from deplife._runtime import core
-from deplife.distributions import Distribution
+from deplife.distributions import Distribution, Normal
 from deplife.risk._derived import Payment
 
 _NODES = 0.5 - 0.5 * np.cos((np.arange(4) + 0.5) * np.pi / 4)
@@ -60,7 +60,9 @@ def _nodes(df: float | None) -> tuple[Floats, NDArray[np.bool_], Floats]:
 
 
 def _cubics(distribution: Distribution, df: float | None) -> Floats:
-    """For each row of keys, the cubic through the quantiles at its nodes."""
+    """For each row of keys, the cubic through the quantiles at its nodes; or one line for all."""
+    if isinstance(distribution, Normal) and df == np.inf:
+        return np.array([distribution.mean(), distribution.std()])
     keys, upper, tails = _nodes(df)
     values, kept = np.full_like(keys, np.nan), tails > _FARTHEST_KEPT
     values[kept & upper] = distribution._isf(tails[kept & upper])

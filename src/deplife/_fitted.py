@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from deplife._checks import Floats
+from deplife._errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,13 +48,16 @@ class Fitted:
         return pd.DataFrame(columns, dtype=float).rename_axis("parameter")
 
     def _summary(self, title: str, *facts: str) -> str:
-        errors = self.std_errors
+        try:
+            errors, notes = self.std_errors, self.notes
+        except InputError as reason:  # too many parameters for standard errors; the rest still stands
+            errors, notes = dict.fromkeys(self.parameters, math.nan), (*self.notes, str(reason))
         rows = [
             (name, f"{value:.6g}", figure(errors[name], ".3g")) for name, value in self.parameters.items()
         ]
         table = [text_table(("parameter", "estimate", "std. error"), rows)] if rows else []
         criteria = f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
-        return "\n".join([title, *table, criteria, *facts, *(f"Note: {note}." for note in self.notes)])
+        return "\n".join([title, *table, criteria, *facts, *(f"Note: {note}." for note in notes)])
 
 
 def figure(value: float, form: str) -> str:

@@ -177,6 +177,7 @@ def test_pairwise_correlations_that_are_no_matrix_are_shrunk():
     with pytest.warns(DeplifeWarning, match="shrunk"):
         fit = copulas.fit(Gaussian, u, method="tau")
     assert np.linalg.eigvalsh(fit.copula.matrix)[0] == pytest.approx(0.001, rel=0.01)
+    assert "need more points than parameters" in fit.summary()
 
 
 def test_a_result_is_a_value():

@@ -98,7 +98,7 @@ def _rank_effect(form: Form, values: Floats, u: Floats, scores: Floats) -> Float
 def measure_influence(pair: Floats, method: str) -> Floats:
     if method == "rho":
         first, second = pair.T
-        return 12 * (first * second + _mean_from(first, second) + _mean_from(second, first))
+        return np.asarray(12 * (first * second + _mean_from(first, second) + _mean_from(second, first)))
     # Twice each point's mean concordance with the others.
     total = np.zeros(len(pair))
     for flips in product((False, True), repeat=2):

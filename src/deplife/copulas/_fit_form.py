@@ -51,7 +51,8 @@ class Form:
         if isinstance(family, Copula) and family.dim != dim:
             raise InputError(f"the copula has {family.dim} dimensions, but the data has {dim}")
         if isinstance(family, Reflected):
-            family, reflection = family.base, reflection.flip(family.axes)
+            reflection = reflection.flip(family.axes)
+            family = family.base
         kind = family if isinstance(family, type) else type(family)
         if not issubclass(kind, _ESTIMABLE) or getattr(kind, "name", None) not in NAMES:
             known = ", ".join(FAMILIES[name].__name__ for name in NAMES)
@@ -61,8 +62,9 @@ class Form:
                 raise InputError(f"df is for StudentT; {kind.__name__} has none")
             df = StudentT(0.0, df).df
         # A reflected elliptical copula is the same family with other signs.
-        reflected = isinstance(reflection, Reflected) and issubclass(kind, Archimedean)
-        return cls(kind, dim, getattr(reflection, "axes") if reflected else (), df)  # noqa: B009
+        if isinstance(reflection, Reflected) and issubclass(kind, Archimedean):
+            return cls(kind, dim, reflection.axes)
+        return cls(kind, dim, (), df)
 
     @property
     def label(self) -> str:

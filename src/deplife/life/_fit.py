@@ -125,7 +125,8 @@ class CopulaLikelihood:
         )
         lives = []
         for life, clock in enumerate(laws):
-            age, time, dead = (column[order] for column in data._life(life))
+            age, time, dead = data._life(life)
+            age, time, dead = age[order], time[order], dead[order]
             lives.append((*clock.span(age, 0.0, time), clock.log_pace(age, time, dead), clock.birth))
         self._experience = core.life_fit.Experience(lives, runs, from_birth)
         self._survival = dependence.shape(np.ones(1)).survival()._bivariate()

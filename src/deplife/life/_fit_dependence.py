@@ -87,7 +87,7 @@ class ByGap(Dependence):
         self._knots, self._weights, self._fixed, self._interpolate = knots, weights, fixed, interpolate
         sign = float(form.pair_signs[0])
         lowest = -_LARGEST_TAU if form.theta_range[0] < 0 else 0.0
-        self._range = sorted((sign * lowest + 0.0, sign * _LARGEST_TAU))
+        self._range = (lowest, _LARGEST_TAU) if sign > 0 else (-_LARGEST_TAU, 0.0 - lowest)
         places = TauByAgeGap(knots, np.arange(len(knots)) / len(knots), interpolate=interpolate)
         rounded = np.round(gaps * _GAP_STEPS) / _GAP_STEPS if interpolate else gaps
         positions, groups = np.unique(places(rounded), return_inverse=True)
@@ -110,14 +110,14 @@ class ByGap(Dependence):
             raise InputError("the age gaps span under two years, so tau cannot be fitted by gap")
         knots, anchors = np.arange(low, high + 1), np.round(np.linspace(low, high, degree + 1)) + 0.0
         weights = np.vander(knots, degree + 1) @ np.linalg.inv(np.vander(anchors))
-        return cls(form, gaps, knots, weights, interpolate=True, anchors=anchors)
+        return cls(form, gaps, knots, weights, interpolate=True, anchors=anchors.astype(float))
 
     @classmethod
     def held(cls, form: Form, gaps: Floats, table: TauByAgeGap) -> "ByGap":
         knots, taus = np.array(table.gaps), np.array(table.taus)
         held = cls(form, gaps, knots, np.empty((len(knots), 0)), interpolate=table.interpolate, fixed=taus)
         held.shape(np.ones(1))._theta_from_tau(taus)  # refuses a tau that the family cannot have
-        held._range = [min(held._range[0], taus.min()), max(held._range[1], taus.max())]
+        held._range = min(held._range[0], *table.taus), max(held._range[1], *table.taus)
         return held
 
     def _taus(self, point: Floats) -> tuple[Floats, Floats]:

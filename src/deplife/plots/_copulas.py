@@ -108,7 +108,7 @@ def _labels(pair: tuple[int, int], names: Sequence[str] | None, dim: int) -> lis
 def _scatter(ax: "Axes", points: Floats, colour: str) -> None:
     if len(points) > _MOST_POINTS:
         points = points[np.random.default_rng(1).choice(len(points), _MOST_POINTS, replace=False)]
-    ax.scatter(*points.T, s=7, color=colour, alpha=0.5, linewidths=0)
+    ax.scatter(points[:, 0], points[:, 1], s=7, color=colour, alpha=0.5, linewidths=0)
 
 
 def _margin(copula: "Copula", pair: tuple[int, int]) -> "Copula":

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from deplife import InputError
+from deplife import InputError, set_threads
 from deplife.copulas import (
     Clayton,
     Comonotonic,
@@ -67,6 +67,7 @@ def test_shapes_broadcast():
 
 def test_chunks_change_nothing_and_report_progress(monkeypatch):
     sample, cdf, steps = PAIR.sample(700, rng=1), PAIR.cdf(POINTS), []
+    set_threads(1)
     monkeypatch.setattr(_evaluate, "_CHUNK_VALUES", 602)
     assert_array_equal(PAIR.sample(700, rng=1, progress=lambda *step: steps.append(step)), sample)
     assert_array_equal(PAIR.cdf(POINTS), cdf)

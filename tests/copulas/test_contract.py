@@ -141,7 +141,7 @@ def test_a_seed_gives_one_sample(copula, instruction_set):
     alone = copula.sample(40_000, rng=3)
     deplife.set_threads(3)
     assert_array_equal(copula.sample(40_000, rng=3), alone)
-    assert_allclose(copula.sample(1_001, rng=3), alone[:1_001], rtol=1e-13)
+    assert_array_equal(copula.sample(1_001, rng=3), alone[:1_001])
     assert not np.array_equal(copula.sample(10, rng=4), alone[:10])
     core.set_instruction_set(core.instruction_sets()[0])
     assert_allclose(copula.sample(1_001, rng=3), alone[:1_001], rtol=1e-11)

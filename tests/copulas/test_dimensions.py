@@ -1,5 +1,6 @@
 """Copulas above two dimensions, flat and nested."""
 
+import functools
 import pickle
 
 import mpmath as mp
@@ -46,7 +47,8 @@ def nests(family, weak, middle, strong):
 
 NESTS = [*nests(Clayton, 0.5, 1.5, 4), *nests(Gumbel, 1.3, 2, 3.5), *nests(Frank, 1.5, 3, 9)]
 NESTS += [Nested(Frank(2), [Frank(60), None]), Nested(Frank(12), [None, Frank(20)])]
-NESTS += [Nested(Clayton(0.001), [Clayton(3), None])]
+# Triples whose frailties would cost too much, so that sampling inverts the Rosenblatt transform.
+NESTS += [Nested(Clayton(0.001), [Clayton(3, 3), None]), Nested(Frank(9), [Frank(12, 3), None])]
 OTHERS = [Gaussian(CORR), StudentT(CORR, 2.5), StudentT(0.4, 6, dim=4), Independence(3)]
 OTHERS += [
     Nested(family(limit), [family(3), None, family(2)])
@@ -55,23 +57,28 @@ OTHERS += [
 OTHERS += [NESTS[1].flip([2, 3]), FLAT[2].survival(), FLAT[6].flip(0), StudentT(CORR, 4).flip(1)]
 
 
+@functools.cache
+def from_the_definition(copula, point):
+    """The cdf, the log-density, and the second and last coordinates of the Rosenblatt transform."""
+    dim = copula.dim
+
+    def partial(present, count):
+        rest = [1] * (dim - present)
+        return exact.mixed_derivative(lambda u: exact.nest_cdf(copula, u + rest), point[:present], count)
+
+    with mp.workdps(220):
+        transform = [float(partial(k + 1, k) / partial(k, k)) for k in (1, dim - 1)]
+        return float(partial(dim, 0)), float(mp.log(partial(dim, dim))), transform
+
+
 @pytest.mark.parametrize("copula", FLAT + NESTS, ids=repr)
 def test_cdf_density_and_transform_match_the_definition(copula, instruction_set):
     dim = copula.dim
     for point in np.linspace(0.3, 0.4, dim), np.geomspace(1e-6, 2e-6, dim), 1 - np.geomspace(2e-4, 1e-4, dim):
-        with mp.workdps(220):
-
-            def partial(present, count, point=point):
-                leading = list(point[:present])
-                return exact.mixed_derivative(
-                    lambda u: exact.nest_cdf(copula, u + [1] * (dim - present)), leading, count
-                )
-
-            cdf, logpdf = float(partial(dim, 0)), float(mp.log(partial(dim, dim)))
-            second, last = (float(partial(k + 1, k) / partial(k, k)) for k in (1, dim - 1))
+        cdf, logpdf, transform = from_the_definition(copula, tuple(point))
         assert copula.cdf(point) == pytest.approx(cdf, rel=1e-11, abs=0)
         assert copula.logpdf(point) == pytest.approx(logpdf, rel=1e-11, abs=1e-11)
-        assert_allclose(copula.rosenblatt(point)[[0, 1, -1]], [point[0], second, last], rtol=1e-10)
+        assert_allclose(copula.rosenblatt(point)[[0, 1, -1]], [point[0], *transform], rtol=1e-10)
 
 
 @pytest.mark.parametrize("copula", FLAT + NESTS + OTHERS, ids=repr)
@@ -160,21 +167,29 @@ def test_comonotonic_coordinates_are_equal():
     assert_array_equal(copula.inverse_rosenblatt([0.5, 0.2, 0.8]), [0.5] * 3)
 
 
-@pytest.mark.parametrize("family", [Clayton, Gumbel, Frank, Joe])
-def test_a_density_in_many_dimensions_has_its_margin(family):
-    """Integrating the last coordinate out of 200 dimensions leaves the density in 199."""
-    copula = family(2, 200)
-    leading = family(2, 199).sample(1, rng=1)[0]
-    t = np.linspace(-30, 30, 1201)
+@pytest.mark.parametrize(
+    ("make", "size"),
+    [
+        *[(lambda size, family=family: family(2, size), 200) for family in (Clayton, Gumbel, Frank, Joe)],
+        *[(lambda size, f=f: Nested(f(1.2), [None, f(2, size)]), 30) for f in (Clayton, Gumbel, Frank)],
+        (lambda size: Nested(Frank(0.01), [None, Frank(0.3, size)]), 60),
+        (lambda size: Nested(Frank(20), [None, Frank(20.5, size)]), 30),
+    ],
+)
+def test_a_density_in_many_dimensions_has_its_margin(make, size):
+    """Integrating the last coordinate out leaves the density in one dimension fewer."""
+    copula, margin = make(size), make(size - 1)
+    t = np.linspace(-30, 30, 601)
     last = 1 / (1 + np.exp(-t))
-    logs = copula.logpdf(np.c_[np.tile(leading, (len(t), 1)), last]) - family(2, 199).logpdf(leading)
-    assert np.trapezoid(np.exp(logs) * last * (1 - last), t) == pytest.approx(1, abs=1e-8)
+    for leading in margin.sample(2, rng=1) * [[1], [0.5]]:
+        logs = copula.logpdf(np.c_[np.tile(leading, (len(t), 1)), last]) - margin.logpdf(leading)
+        assert np.trapezoid(np.exp(logs) * last * (1 - last), t) == pytest.approx(1, abs=1e-10)
 
 
 @pytest.mark.parametrize("family", [Clayton, Gumbel, Frank])
 def test_frailties_beyond_the_range_of_a_double(family):
-    nest = Nested(family(2), [family(5_000), None])
-    for copula in family(5_000, 3), nest:
+    nests = [Nested(family(2), [family(5_000, dim), None]) for dim in (2, 3)]
+    for copula in family(5_000, 3), *nests:
         sample = copula.sample(5_000, rng=4)
         assert min(stats.kstest(column, "uniform").pvalue for column in sample.T) > 1e-4
         assert stats.kendalltau(*sample.T[:2]).statistic == pytest.approx(family(5_000).tau, abs=1e-4)

@@ -1,4 +1,5 @@
 // Archimedean copulas above two dimensions, flat or nested.
+#include <algorithm>
 #include <bit>
 
 #include "copulas/model.hpp"
@@ -10,16 +11,13 @@ namespace {
 
 constexpr std::size_t kMostFlipsInCdf = 16;
 
-// Beyond this many proposals a row, inverting the Rosenblatt transform is the quicker exact sampler.
-constexpr double kMostProposals = 150;
-
 class ArchimedeanModel final : public Joint::Model {
  public:
   explicit ArchimedeanModel(const Spec& spec) : Model(spec), nest_(spec) {
+    // Beyond this many proposals a row, inverting the Rosenblatt transform is the quicker exact sampler.
+    const double most_proposals = 8 * std::pow(static_cast<double>(dim()), 3);
     for (std::size_t group = 1; group < nest_.groups().size(); ++group) {
-      if (needs_parent(group) &&
-          nest_.generator(group).inner_frailty_cost(parent_theta(group)) > kMostProposals)
-        by_frailties_ = false;
+      if (frailty_cost(group) > most_proposals && !is_quick_pair(group)) by_frailties_ = false;
     }
   }
 
@@ -37,7 +35,14 @@ class ArchimedeanModel final : public Joint::Model {
     std::vector<Column> frailties;
     frailties.reserve(nest_.groups().size());
     for (std::size_t group = 0; group < nest_.groups().size(); ++group) {
-      frailties.push_back(log_frailty(group, frailties, draws));
+      const Draws own{draws.seed, draws.stream + static_cast<std::uint32_t>(1 + group), draws.first_row,
+                      draws.n};
+      if (is_quick_pair(group)) {
+        sample_pair(group, frailties[nest_.groups()[group].parent], own, out);
+        frailties.emplace_back(0);
+        continue;
+      }
+      frailties.push_back(log_frailty(group, frailties, own));
       for (const std::size_t axis : nest_.groups()[group].coordinates) {
         const Column exponential = -log(Span{out[axis], draws.n});
         const Unit<Column> u = nest_.generator(group).inverse(log(exponential) - frailties[group]);
@@ -111,8 +116,42 @@ class ArchimedeanModel final : public Joint::Model {
            parent_theta(group) < nest_.groups()[group].theta;
   }
 
-  Column log_frailty(std::size_t group, const std::vector<Column>& earlier, Draws draws) const {
-    draws.stream += static_cast<std::uint32_t>(1 + group);
+  double frailty_cost(std::size_t group) const {
+    return needs_parent(group) ? nest_.generator(group).inner_frailty_cost(parent_theta(group)) : 0;
+  }
+
+  bool is_quick_pair(std::size_t group) const {
+    const std::vector<Group>& groups = nest_.groups();
+    const auto is_child = [&](const Group& other) { return other.parent == group; };
+    return frailty_cost(group) > 0 && groups[group].coordinates.size() == 2 &&
+           std::none_of(groups.begin(), groups.end(), is_child);
+  }
+
+  // Given the parent's frailty V, the pair's generators s and t have the joint survival function
+  // exp(-V g(s + t)). Given s too, that of t is exp(-V (g(s + t) - g(s))) times g'(s + t) / g'(s), so t is
+  // the smaller of two independent variables, each found by inversion. `out` arrives holding uniforms.
+  void sample_pair(std::size_t group, const Column& log_parent_frailty, const Draws& draws,
+                   Block* out) const {
+    const Group& own = nest_.groups()[group];
+    const Generator& generator = nest_.generator(group);
+    const auto through_parent = [&](const Column& uniform) {
+      const Column exponential = -log(uniform);
+      return nest_.generator(own.parent).inverse(log(exponential) - log_parent_frailty);
+    };
+    const Span first{out[own.coordinates[0]], draws.n}, second{out[own.coordinates[1]], draws.n};
+    const Unit<Column> u = through_parent(first);
+    const Unit<Column> joint = through_parent(first * second);
+    Column share(draws.n);
+    RandomBlock(draws.seed, draws.stream, draws.first_row, draws.n).uniforms(share.data());
+    const Column log_s = generator.log_value(u.p, u.q);
+    const Column log_sum =
+        min(generator.log_value(joint.p, joint.q), generator.log_slowed(parent_theta(group), u, log(share)));
+    const Unit<Column> v = generator.inverse(log_s + log_expm1(max(log_sum - log_s, 1e-17)));
+    write(u.p, u.q, own.coordinates[0], out);
+    write(v.p, v.q, own.coordinates[1], out);
+  }
+
+  Column log_frailty(std::size_t group, const std::vector<Column>& earlier, const Draws& draws) const {
     const Generator& generator = nest_.generator(group);
     const Group& own = nest_.groups()[group];
     if (needs_parent(group))

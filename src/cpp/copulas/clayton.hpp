@@ -102,6 +102,12 @@ class ClaytonGenerator final : public Generator {
   }
   double inner_frailty_cost(double parent_theta) const override { return 3 / parent_theta; }
 
+  // g' = psi^(theta - parent_theta).
+  Column log_slowed(double parent_theta, const Unit<Column>& u, const Column& log_share) const override {
+    const Column log_joint = log_unit(u.p, u.q) + log_share * (1 / (theta_ - parent_theta));
+    return log_expm1(-theta_ * log_joint) - log_theta_;
+  }
+
  private:
   // ln(1 + theta t).
   Column log_base(const Column& log_t) const {

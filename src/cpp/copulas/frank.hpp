@@ -5,7 +5,7 @@
 #include <numbers>
 #include <utility>
 
-#include "copulas/joe.hpp"
+#include "copulas/generator.hpp"
 
 namespace deplife::copulas::DEPLIFE_ISA {
 
@@ -175,23 +175,12 @@ class FrankGenerator final : public Generator {
   Recurrence recurrence(double /*k*/, double j) const override { return {j, j - 1}; }
   Column log_frailty(const Draws& draws) const override { return log_logarithmic_variates(theta_, draws); }
 
-  // e^-g is in proportion to 1 - (1 - G e^-t)^alpha, so g's derivatives are a Sibuya law's cumulants.
   std::vector<Column> link(double parent_theta, const Column& log_t, std::size_t order) const override {
-    const double alpha = parent_theta / theta_;
     const double log_linear = log(500.0);  // from here on, g is t plus a constant
-    const Column capped = min(log_t, log_linear);
-    const Unit<Column> joint = inverse(capped);
+    const Unit<Column> joint = inverse(min(log_t, log_linear));
     const Column beyond = select(log_t > log_linear, log_linear + log_expm1(log_t - log_linear), -kInfinity);
-    std::vector<Column> logs;
-    if (order > 0) {
-      Expansion at = expansion(capped);
-      const Column log_decay = -parent_theta * joint.p;
-      at.log_factor = log(alpha) + log_decay - log_expm1(log_decay);
-      const Derivatives moments(JoeGenerator(1 / alpha), order);
-      for (std::size_t k = 1; k <= order; ++k) logs.push_back(moments.log_of(k, at));
-      moments_to_cumulants(logs);
-    }
-    logs.insert(logs.begin(), log_add(FrankGenerator(parent_theta).log_value(joint.p, joint.q), beyond));
+    std::vector<Column> logs{log_add(FrankGenerator(parent_theta).log_value(joint.p, joint.q), beyond)};
+    if (order > 0) append_link_derivatives(logs, order, parent_theta, joint.p);
     return logs;
   }
   Column log_inner_frailty(double parent_theta, const Column& log_parent_frailty,
@@ -202,7 +191,55 @@ class FrankGenerator final : public Generator {
     return exp(parent_theta) / parent_theta * whole_;
   }
 
+  // At c = psi(t), g' = alpha (exp(theta c) - 1) / (exp(parent_theta c) - 1). Its logarithm is 0 at c = 0
+  // and convex, with a slope that only doubles, so a few of Newton's steps descend to the root.
+  Column log_slowed(double parent_theta, const Unit<Column>& u, const Column& log_share) const override {
+    const double difference = theta_ - parent_theta;
+    Column c = max(u.p, 1e-100);
+    Column target(c.n);
+    for (int iteration = 0; iteration < 7; ++iteration) {
+      const Column own = -expm1(-theta_ * c) * (1 / theta_);
+      const Column parent = -expm1(-parent_theta * c) * (1 / parent_theta);
+      const Column log_slope = difference * c + log(own / parent);
+      if (iteration == 0) target = log_slope + log_share;
+      const auto rate = max(min(1.0 / own - 1.0 / parent, difference), difference / 2);
+      c = max(c - (log_slope - max(target, 0.0)) / rate, 1e-100);
+    }
+    return select(target > 0.0, log_value(c, Column(u.q + max(u.p - c, 0.0))), kInfinity);
+  }
+
  private:
+  // At c = psi(t), let y = exp(theta c) - 1 and h = g' = alpha y / (exp(parent_theta c) - 1). Going back in
+  // t, y' = y (1 + y) and h' = h (1 + (1 - alpha) y - h), which give their Taylor series a term at a time. To
+  // keep these in range, y, h and the step are in units of 1 + y, and h's terms are over its first.
+  void append_link_derivatives(std::vector<Column>& logs, std::size_t order, double parent_theta,
+                               const Column& c) const {
+    const double alpha = parent_theta / theta_;
+    const Unit<Column> unit = exp_unit(-theta_ * c);
+    const Column log_first = log(alpha * unit.q) - log_expm1(parent_theta * c);
+    const Column first = exp(log_first);
+    // For small c, h - 1 needs all its digits: ln h is a difference of two series for ln((e^x - 1) / x).
+    const auto series = [](const auto& x) {
+      return x * (0.5 + x * (1.0 / 24 + x * x * (x * x * (1.0 / 181440) - 1.0 / 2880)));
+    };
+    const Column small = min(theta_ * c, 0.05);
+    const Column excess =
+        select(small < 0.05, unit.p * expm1(series(small) - series(alpha * small)), first - unit.p);
+    std::vector<Column> y{unit.q}, h{Column(c.n, 1.0)};
+    double log_factorial = 0;
+    for (std::size_t k = 0; k < order; ++k) {
+      const auto next = static_cast<double>(k + 1);
+      logs.emplace_back(log_first + log_factorial + next * theta_ * c + log(max(h[k], kSmallest)));
+      log_factorial += log(next);
+      Column next_y = unit.p * y[k], next_h = h[k] * ((1 - alpha) * y[0] - excess);
+      for (std::size_t j = 0; j <= k; ++j) next_y = next_y + y[j] * y[k - j];
+      for (std::size_t j = 0; j < k; ++j)
+        next_h = next_h + h[j] * ((1 - alpha) * y[k - j] - first * h[k - j]);
+      y.emplace_back(next_y * (1 / next));
+      h.emplace_back(next_h * (1 / next));
+    }
+  }
+
   // (1 - exp(-|theta| x)) / G.
   Column share(Span x) const {
     return select(size_ * x < 1e-18, size_ / whole_ * x, expm1(-size_ * x) * (-1 / whole_));

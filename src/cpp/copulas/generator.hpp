@@ -55,17 +55,19 @@ class Generator {
                                    const Draws& /*draws*/) const {
     throw std::invalid_argument("this family cannot be nested");
   }
-  // How many proposals that takes, on average.
-  virtual double inner_frailty_cost(double /*parent_theta*/) const { return 1; }
+  // How many proposals that takes on average; 0 if it is drawn directly.
+  virtual double inner_frailty_cost(double /*parent_theta*/) const { return 0; }
+  // Where that cost is not 0, a pair does without its frailty and needs this instead: the ln t at which
+  // g' has fallen to a given share of its value at phi(u), or infinity if it never does.
+  virtual Column log_slowed(double /*parent_theta*/, const Unit<Column>& /*u*/,
+                            const Column& /*log_share*/) const {
+    throw std::invalid_argument("this family cannot be nested");
+  }
 };
 
 // Appends ln|d^k/dt^k scale (base)^alpha| for k = 1 ... order, where base grows at `rate` with t.
 void append_power_derivatives(std::vector<Column>& out, std::size_t order, double alpha, double scale,
                               double rate, const Column& log_base);
-
-// Turns the logarithms of the moments 1, 2, ... of a distribution into those of its cumulants, which
-// must be positive.
-void moments_to_cumulants(std::vector<Column>& logs);
 
 // The derivatives of one generator's inverse, up to a given order.
 class Derivatives {

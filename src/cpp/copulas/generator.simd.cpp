@@ -43,19 +43,6 @@ void append_power_derivatives(std::vector<Column>& out, std::size_t order, doubl
   }
 }
 
-void moments_to_cumulants(std::vector<Column>& logs) {
-  const std::vector<Column> moments = logs;
-  for (std::size_t k = 1; k < logs.size(); ++k) {
-    Column share(logs[k].n, 1.0);
-    double binomial = 1;
-    for (std::size_t j = 0; j < k; ++j) {
-      share = share - binomial * exp(logs[j] + moments[k - 1 - j] - moments[k]);
-      binomial *= static_cast<double>(k - j) / static_cast<double>(j + 1);
-    }
-    logs[k] = moments[k] + log(max(share, kSmallest));
-  }
-}
-
 Derivatives::Derivatives(const Generator& generator, std::size_t highest_order)
     : log_coefficients_{{}, {-kInfinity, 0.0}} {
   for (std::size_t k = 1; k < highest_order; ++k) {

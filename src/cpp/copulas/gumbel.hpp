@@ -47,11 +47,12 @@ class GumbelFormulas {
     const T target = -inner_log(level.p, level.q);
     const T x = max(u.x, 1e-303);  // so that e^d cannot overflow
     T d = min(target / (x + excess_), log1p(target / x));
-    for (int iteration = 0; iteration < 60; ++iteration) {
+    T open(d.n, 1.0);  // a point stops when it has converged, whatever its neighbours do
+    for (int iteration = 0; iteration < 60 && any(open > 0.0); ++iteration) {
       const T rise = x * expm1(d);
       const T step = (rise + excess_ * d - target) / (rise + x + excess_);
-      d = d - step;
-      if (!any(abs(step) > 1e-9 * min(d, 1.0))) break;
+      d = d - open * step;
+      open = select(abs(step) > 1e-9 * min(d, 1.0), open, 0.0);
     }
     const T log_share = inverse_ * log(T(-expm1(-theta_ * d)));
     return exp_unit(-x * T(exp(d + log_share)));

@@ -66,13 +66,14 @@ class JoeFormulas {
     const T target = -inner_log(level.p, level.q);
     const double weight = excess_ * inverse_;
     T z = min(log_expm1(theta_ * target), theta_ * u.log + log_expm1(target * (1 / weight)));
-    for (int iteration = 0; iteration < 60; ++iteration) {
+    T open(z.n, 1.0);  // a point stops when it has converged, whatever its neighbours do
+    for (int iteration = 0; iteration < 60 && any(open > 0.0); ++iteration) {
       const T own = softplus<T>(z, 1.0);
       const T shifted = softplus<T>(z - theta_ * u.log, 1.0);
       const T slope = -inverse_ * expm1(-own) - weight * expm1(-shifted);
       const T step = (inverse_ * own + weight * shifted - target) / slope;
-      z = z - step;
-      if (!any(abs(step) > 1e-9 + 1e-14 * abs(z))) break;
+      z = z - open * step;
+      open = select(abs(step) > 1e-8 + 1e-14 * abs(z), open, 0.0);
     }
     return flipped(exp_unit(-inverse_ * softplus<T>(-z, 1.0)));
   }

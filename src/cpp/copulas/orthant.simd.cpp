@@ -17,8 +17,7 @@ namespace deplife::copulas::DEPLIFE_ISA {
 namespace {
 
 constexpr std::size_t kNodes = StudentLaw::kNodes;
-constexpr double kPanelRatio = 4;  // the most that s falls by in a panel
-constexpr double kPanelDrop = 11;  // and the most that ln R does
+constexpr double kPanelDrop = 11;  // the most that ln R falls by in a panel
 constexpr double kTolerance = 3e-14;
 
 // Within these limits the normal law has a quicker rule, whose absolute accuracy is then enough.
@@ -83,15 +82,16 @@ void add_panel(const Integrand& integrand, const StudentLaw* law, Pending& point
   const double stretch = law != nullptr ? expm1(2 * kPanelDrop / law->df) : 0;
   const double slack = law != nullptr ? stretch : 2 * kPanelDrop;
   // Below reach * b, Student's R is s^df times a smooth function, and one panel finishes it.
-  const double reach = law != nullptr && law->df <= kHighestJacobiDf ? min(1.5, 3 / sqrt(law->df)) : 0;
+  const bool heavy = law != nullptr && law->df <= kHighestJacobiDf;
+  const double reach = heavy ? min(1.5, 3 / sqrt(law->df)) : 0;
+  const double least_share = heavy ? 1.0 / 4 : 1.0 / 3;  // of its top, that a panel's bottom may be
   const double* last_nodes = law != nullptr ? law->nodes : legendre.nodes.data();
   const double* last_weights = law != nullptr ? law->weights : legendre.weights.data();
 
   const auto distance = points.b / points.top - points.a * points.top;
   const Column limit = distance * distance * (1 + stretch) + slack;
   const auto steep = 2.0 * points.b / (sqrt(limit) + sqrt(limit + 4.0 * points.a * points.b));
-  const Column bottoms =
-      select(points.top < reach * points.b, 0.0, max(points.top * (1 / kPanelRatio), steep));
+  const Column bottoms = select(points.top < reach * points.b, 0.0, max(points.top * least_share, steep));
 
   for (std::size_t i = 0; i < pieces.n; i += kWidth) {
     const Vec a = load(points.a.data() + i), b = load(points.b.data() + i);

@@ -166,7 +166,7 @@ double log_half_step(double a) {
 }
 
 StudentLaw StudentLaw::of(double df) {
-  static constinit std::mutex lock;
+  static std::mutex lock;
   static constinit std::array<StudentLaw, 16> kept{};
   static constinit std::size_t fits = 0;
   {

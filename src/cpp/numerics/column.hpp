@@ -66,7 +66,7 @@ struct Span {
   DEPLIFE_INLINE lazy::Read reader() const { return {data}; }
 };
 
-// A view that can be assigned to.
+// A view that expressions and columns can be assigned to. Assigning another Slot only moves the view.
 struct Slot {
   double* data;
   std::size_t n;

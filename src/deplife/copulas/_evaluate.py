@@ -13,6 +13,7 @@ from deplife._runtime import core
 
 MAX_SAMPLE_VALUES = 4_000_000_000
 _CHUNK_VALUES = 1 << 21
+_BLOCK_ROWS = 256  # the least that keeps a thread busy
 
 
 def probabilities(name: str, value: ArrayLike) -> Floats:
@@ -34,7 +35,7 @@ def at_points(spec: core.copulas.Spec, function: str, u: ArrayLike) -> Floats:
     rows = np.require(array.reshape(-1, spec.dim), requirements="A")
     width = spec.dim if function.endswith("rosenblatt") else 1
     out = np.empty((len(rows), width))
-    for chunk in _chunks(len(rows), spec.dim):
+    for chunk in _chunks(len(rows), spec.dim * width):
         if not core.copulas.evaluate(spec, function, rows[chunk], out[chunk]):
             probabilities("u", array)
     return out.reshape(array.shape if width > 1 else array.shape[:-1])
@@ -71,6 +72,6 @@ def sample(spec: core.copulas.Spec, n: int, rng: Rng, progress: Progress | None)
     return out
 
 
-def _chunks(n: int, dim: int) -> Iterator[slice]:
-    size = _CHUNK_VALUES // dim
+def _chunks(n: int, work_per_row: int) -> Iterator[slice]:
+    size = max(_CHUNK_VALUES // work_per_row, _BLOCK_ROWS * core.threads())
     return (slice(start, min(start + size, n)) for start in range(0, n, size))

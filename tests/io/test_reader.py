@@ -140,6 +140,7 @@ def test_standard_input(monkeypatch):
         ("a,b\n1,2\n1,234,5\n3,4\n", "row 3: it has 3 cells, and the header has 2"),
         ("a,b\n1,2\n3,4\n5", "row 4: .*cut short"),
         ('a,b\n1,2\n"3,4\n5,6\n', "quote that is never closed"),
+        ("a,b\nmonths,EUR\n1,2\n", "row 2: a is 'months'"),
         ("a,b\n1,#N/A\n", "row 2: b is '#N/A'"),
         ("a,b\n1,\n", "row 2: b is empty; expected a number"),
         ("a,b\n1,1e999\n", "expected a finite number"),
@@ -183,6 +184,8 @@ def test_refusals_name_the_cause(read, content, message):
         ('a,b,c\n1,2,"two\nlines"\n3,4,5\'11"\n', {}, [1, 3]),
         ('a, b, c\n1, 2, "x, y"\n', {}, [1]),
         ("a,b\n1,2\n\x1a", {}, [1]),
+        ("a,b\n(years),EUR\n1,2\n", {}, [1]),
+        ("a|b\n---|---\n1|2\n\n(1 row affected)\n", {}, [1]),
         ("a,b,c\n1,2,Иванов\n".encode("cp1251"), {"encoding": "cp1251"}, [1]),
     ],
 )
@@ -225,6 +228,11 @@ def test_rates(read):
     assert read("a (%),b\n0.5,1\n3,1\n4%,1\n", columns)["a"] == [0.005, 0.03, 0.04]
     with pytest.raises(InputError, match="could be either"):
         read("a (%),b\n0.5,1\n", columns)
+
+
+def test_spellings_of_one_label_are_one(read):
+    content = "a,b\nKözúti,1\nKÖZÚTI.,1\nKo\u0308zu\u0301ti,1\n2012,1\n2.012000e+03,1\n2012.0,1\n2012.10,1\n"
+    assert read(content, [Column("a", "label")])["a"] == [*["Közúti"] * 3, *["2012"] * 3, "2012.10"]
 
 
 def test_flags(read):

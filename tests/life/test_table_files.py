@@ -185,6 +185,13 @@ def test_one_select_year_without_a_duration_axis(read):
     assert table.survival(60, 2) == pytest.approx(0.99 * 0.75, rel=1e-14)
 
 
+@pytest.mark.parametrize("form", ["clean", "utf-16 with tabs", "semicolons", "quoted decimal commas", "xls"])
+def test_the_society_s_layout_as_a_spreadsheet_saves_it(form, tmp_path):
+    rows = [["Table Name:", "Test"], ["Content Type:", "CSO / CET"], [], ["Table # ", 1]]
+    rows += [["Row, Column (if applicable)->AxisName:", "Age"], [], ["Row\\Column", 1], *ULTIMATE.items()]
+    assert life.read_table(forms.save(rows, form, tmp_path)) == life.LifeTable(AGES, qx=QX, name="Test")
+
+
 def test_am92_gives_the_published_annuity():
     assert published("t2360.xml").annuity(60, interest=0.04) == pytest.approx(14.1674, abs=5e-5)
 

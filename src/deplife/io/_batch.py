@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from deplife._checks import Floats
 from deplife.io import _arrow
 from deplife.io._arrow import Mask
+from deplife.io._cells import label_key
 from deplife.io._dates import Dates
 from deplife.io._parsers import SEXES, Labels
 from deplife.io._problems import Problems
@@ -99,12 +100,12 @@ def _concatenated(columns: Sequence[Any]) -> Any:
         return pa.concat_arrays(columns)
     if columns[0].names is SEXES:
         return Labels(np.concatenate([column.codes for column in columns]), SEXES)
-    names: dict[str, int] = {}
+    names: dict[str, tuple[int, str]] = {}
     pieces = []
     for codes, own in columns:
         recode = np.full(len(own) + 1, -1, np.int32)
         for code in _arrow.from_numpy(codes).unique().to_pylist():
             if code >= 0:
-                recode[code] = names.setdefault(own[code], len(names))
+                recode[code] = names.setdefault(label_key(own[code]), (len(names), own[code]))[0]
         pieces.append(recode.take(codes))
-    return Labels(np.concatenate(pieces), tuple(names))
+    return Labels(np.concatenate(pieces), tuple(name for _, name in names.values()))

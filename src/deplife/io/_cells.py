@@ -7,6 +7,8 @@ workbook or a list mixes numbers with text, it is a struct of the two.
 import datetime
 import decimal
 import numbers
+import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,6 +23,8 @@ SPACES = " \t\r\n\xa0\u2007\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
 # How statistics packages and databases write an empty cell. Excel's #N/A is a failed formula, not one of them.
 NO_VALUE = ("", "NA", "N/A", "n/a", "NaN", "nan", "NaT", "<NA>", "NULL", "null", "None", "\\N")
 MIXED = pa.struct([("number", pa.float64()), ("text", pa.string())])
+
+_WHOLE_AS_FLOAT = re.compile(r"[0-9]{1,9}\.0|[0-9]\.[0-9]+[eE]\+0[0-9]")
 
 
 def from_objects(values: Sequence[Any]) -> pa.Array:
@@ -103,6 +107,19 @@ def as_text(cells: pa.Array) -> pa.Array:
     whole = (np.abs(values) < 2**63) & (values == np.rint(values))
     digits = _arrow.from_numpy(np.where(whole, values, 0).astype(np.int64), whole).cast(pa.string())
     return pc.coalesce(digits, _arrow.from_numpy(values, ~(whole | np.isnan(values))).cast(pa.string()))
+
+
+def tidy(label: str) -> str:
+    """A header or a label in its usual form: accents composed, and 2012.0 or 2.012E+03 as 2012."""
+    label = unicodedata.normalize("NFC", label.strip(SPACES))
+    if _WHOLE_AS_FLOAT.fullmatch(label) and float(label).is_integer():
+        return str(int(float(label)))
+    return label
+
+
+def label_key(label: str) -> str:
+    """What two spellings of one label share: "Motor", "motor" and "motor." are one line of business."""
+    return unicodedata.normalize("NFKC", label).casefold().removesuffix(".")
 
 
 def trimmed(text: pa.Array) -> pa.Array:

@@ -12,11 +12,11 @@ from deplife._errors import InputError
 Kind: TypeAlias = Literal["number", "rate", "flag", "date", "text", "label", "sex"]
 
 # Units that do not change what a column's numbers mean. "Term (months)" must not pass for "term".
-_HARMLESS_UNIT = re.compile(
-    r"\s*[(\[]\s*(?:in )?(?:years?|yrs?|p\.? ?a\.?|% ?(?:p\.? ?a\.?)?|[$€£¥₺]|TL|Ft|m/f|y/n|0/1|[dmy]+[-/.][dmy]+[-/.][dmy]+"
-    r"|TRY|HUF|CZK|PLN|EUR|USD|GBP|CHF|CAD|AUD)\s*[)\]]\s*$",
-    re.IGNORECASE,
+HARMLESS_UNITS = (
+    r"(?:in )?(?:years?|yrs?|p\.? ?a\.?|m/f|y/n|0/1|[dmy]+[-/.][dmy]+[-/.][dmy]+"
+    r"|[$€£¥₺]|TL|Ft|TRY|HUF|CZK|PLN|EUR|USD|GBP|CHF|CAD|AUD)"
 )
+_UNIT_IN_HEADER = re.compile(rf"(?i)\s*[(\[]\s*(?:{HARMLESS_UNITS}|(?:in )?% ?(?:p\.? ?a\.?)?)\s*[)\]]\s*$")
 _LISTED_HEADERS = 15
 
 
@@ -30,7 +30,7 @@ class Column:
         aliases: Its usual other headers.
         required: Whether the table must have it.
         blank: Whether its cells may be empty; by default, if it is not required.
-        words: Words that may stand for numbers, such as {"monthly": 12}.
+        words: Words that may stand for numbers, such as {"monthly": 12}, or with NaN for an empty cell.
     """
 
     name: str
@@ -53,7 +53,7 @@ def key(text: str) -> str:
 
 
 def header_key(header: str) -> str:
-    return key(_HARMLESS_UNIT.sub("", header) if len(header) < 200 else header[:200])
+    return key(_UNIT_IN_HEADER.sub("", header[:200]))
 
 
 def expected_keys(columns: Sequence[Column], chosen: Mapping[str, str]) -> dict[str, str]:
@@ -96,9 +96,10 @@ class Headers:
         listed = ", ".join(map(repr, names))
         likely = self.nearest(names[0], list(self._headers.values()), cutoff=0.6) or "HEADER"
         pair = f"{names[0]}={likely}"
+        pair = f'"{pair}"' if " " in pair else pair
         return InputError(
             f"{self._table} has no column{'s' * (len(names) > 1)} {listed}; its headers are {self._listed()}. "
-            f"Say which to read with --column {f'{chr(34)}{pair}{chr(34)}' if ' ' in pair else pair}"
+            f"Say which to read with --column {pair}"
         )
 
     @staticmethod

@@ -184,7 +184,7 @@ class DelimitedGrid(Grid):
         except UnicodeDecodeError as error:
             near = data[max(error.start - 20, 0) : error.end + 10].decode(self.encoding, "replace")
             raise InputError(
-                f"{self.name} is not valid {self.encoding} near {near!r}; give --encoding"
+                f"{self.name} is not valid {self.encoding} near {near!r}; mend that, or give --encoding"
             ) from None
         return self.encoding
 

@@ -19,6 +19,7 @@ _ALPHABETS = {
     "cp1254": ("çğıİöşüâîû",),
     "cp1250": ("áéíóöőúüű", "áčďéěíňóřšťúůýž", "ąćęłńóśźż", "áäčďéíĺľňóôŕšťúýž", "čćđšž", "ăâîşţ"),
 }
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp1257", "gbk", "big5", "cp932", "cp949"]
 _SYMBOLS = "\xa0€£¥§©®°±·×–—‘’“”„…‰«»½²³µ™•"
 _WORD = re.compile(rb"[A-Za-z]{0,20}+(?:[\x80-\xff][A-Za-z]{0,20}+)+")
 # Polish and Hungarian read as Western: a sign inside a word, and an õ where Portuguese has none.
@@ -58,7 +59,7 @@ def code_page(data: bytes, name: str) -> str:
         return best
     from charset_normalizer import from_bytes
 
-    likely = from_bytes(b" ".join(words)).best()
+    likely = from_bytes(data[:100_000], cp_isolation=_OTHER_SCRIPTS).best()
     hint = f" (perhaps {likely.encoding})" if likely else ""
     raise InputError(f"{name} is not in UTF-8 or a Latin Windows code page; give --encoding{hint}")
 

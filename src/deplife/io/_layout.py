@@ -7,8 +7,8 @@ from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from deplife._errors import InputError
-from deplife.io._cells import NO_VALUE, SPACES
-from deplife.io._columns import header_key, key
+from deplife.io._cells import NO_VALUE, SPACES, tidy
+from deplife.io._columns import HARMLESS_UNITS, header_key, key
 from deplife.io._dates import is_date
 from deplife.io._numbers import is_number
 
@@ -22,7 +22,8 @@ _TOTAL = re.compile(
     r"(?:grand|sub|column|genel|mind)?(?:totals?|totale|totaal|sum|summe|gesamt(?:summe)?|toplam|osszesen|celkem|razem)"
     r"(?:all.*|general|amount|\d+[a-z]*)?|average|mean|count"
 )
-_FOOTNOTE = re.compile(r"[#*(©]|\S+:(?: |$)|(?:\S+ +){2}\S|end\b", re.IGNORECASE)
+_UNIT = re.compile(rf"(?i)[(\[]?(?:{HARMLESS_UNITS}|[-–=]+)[)\]]?")
+_FOOTNOTE = re.compile(r"[#*(©`]|[-=_]+$|\S+:(?: |$)|(?:\S+ +){2}\S|end\b", re.IGNORECASE)
 
 
 class Head(NamedTuple):
@@ -53,14 +54,18 @@ def find_head(rows: Sequence[Row], expected: Mapping[str, str], name: str) -> He
         raise InputError(f"{name} has {max(map(len, rows)):,} columns; the limit is {MAX_COLUMNS:,}")
     at = _header_row(rows, expected)
     has_header = not _is_data(rows[at], rows[at + 1 :])
-    titles = [" ".join(cell.strip(SPACES).split()) if has_header else "" for cell in rows[at]]
-    body = rows[at + has_header :]
+    titles = [" ".join(tidy(cell).split()) if has_header else "" for cell in rows[at]]
+    below = filled(rows[at + 1]) if has_header and len(rows) > at + 2 else []
+    has_units = len(below) > 1 and all(map(_UNIT.fullmatch, below))  # or a rule of dashes
+    skipped = at + has_header + has_units
+    body = rows[skipped:]
     used = {i for row in body for i, cell in enumerate(row[: len(titles)]) if cell.strip(SPACES)}
     headers = {i: title or f"column {i + 1}" for i, title in enumerate(titles) if title or i in used}
     unnamed = frozenset(i for i in headers if has_header and re.fullmatch(r"(Unnamed: \d+)?", titles[i]))
     titled = any(map(filled, rows[:at]))
     note = "no header" if not has_header else f"header on row {at + 1}" if titled else ""
-    return Head(headers, at + has_header, len(titles), unnamed, note)
+    note = "; ".join(filter(None, [note, f"units on row {at + 2}" * has_units]))
+    return Head(headers, skipped, len(titles), unnamed, note)
 
 
 def find_foot(rows: Sequence[Row], width: int) -> tuple[int, str]:
@@ -109,7 +114,7 @@ def _is_value(cell: str) -> bool:
 
 def _counts_periods(row: Row) -> bool:
     """Whether a row ends in evenly rising whole numbers, as the header of a triangle does."""
-    cells = filled(row)[1:]
+    cells = [tidy(cell) for cell in filled(row)[1:]]
     if len(cells) < 2 or not all(cell.isdecimal() and len(cell) < 9 for cell in cells):
         return False
     steps = {int(b) - int(a) for a, b in pairwise(cells)}

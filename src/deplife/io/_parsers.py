@@ -14,7 +14,7 @@ from deplife._checks import Floats
 from deplife._runtime import core
 from deplife.io import _arrow, _cells, _dates, _numbers
 from deplife.io._arrow import Mask
-from deplife.io._cells import NO_VALUE, SPACES
+from deplife.io._cells import NO_VALUE
 from deplife.io._columns import Column, key
 
 SEXES = ("male", "female")
@@ -67,7 +67,7 @@ class Parser:
 
     @property
     def expected(self) -> str:
-        words = list(self.column.words)
+        words = [word for word, value in self.column.words.items() if not np.isnan(value)]
         return _EXPECTED[self.column.kind] + (f", or one of {', '.join(words[:6])}" if words else "")
 
     def __call__(self, cells: pa.Array) -> Parsed:
@@ -110,7 +110,8 @@ class Parser:
     def _words(self, text: pa.Array, values: Floats, faults: list[tuple[Mask, str]]) -> tuple[Floats, Mask]:
         """Sort the cells that are not numbers into known words, empty cells and faults."""
         unread = np.isnan(values)
-        codes, names = _labels(text.filter(_arrow.from_numpy(unread)), NO_VALUE)
+        gaps = tuple(word for word, value in self.column.words.items() if np.isnan(value))
+        codes, names = _labels(text.filter(_arrow.from_numpy(unread)), NO_VALUE + gaps)
         known = _keyed(self.column.words)
         values, empty = values.copy(), np.zeros(len(values), np.bool_)
         values[unread] = np.array([*(known.get(key(name), np.nan) for name in names), np.nan])[codes]
@@ -157,7 +158,7 @@ class Parser:
         return Parsed(dates, _if_any(empty), [(unread & ~empty, self.expected)])
 
     def _flag(self, name: str) -> int:
-        word = re.sub(r"[.,]0*$", "", name) if _numbers.is_number(name) else key(name)
+        word = re.sub(r"[.,]0*(?:[eE]\+0+)?$", "", name) if _numbers.is_number(name) else key(name)
         return int(_keyed(self.column.words).get(word, _FLAG_CODES.get(word, -1)))
 
     def _coded(self, cells: pa.Array, code: Callable[[str], int]) -> Parsed:
@@ -189,11 +190,15 @@ def _distinct(cells: pa.Array) -> tuple[NDArray[np.int32], list[str]]:
 
 def _labels(cells: pa.Array, empty_words: tuple[str, ...]) -> Labels:
     codes, texts = _distinct(cells)
-    texts = [text.strip(SPACES) for text in texts]
-    names = {name: code for code, name in enumerate(dict.fromkeys(t for t in texts if t not in empty_words))}
-    if len(names) < len(texts):
-        codes = np.array([*(names.get(text, -1) for text in texts), -1], np.int32).take(codes)
-    return Labels(codes, tuple(names))
+    names: list[str] = []
+    known: dict[str, int] = {}
+    recode = np.full(len(texts) + 1, -1, np.int32)
+    for code, text in enumerate(map(_cells.tidy, texts)):
+        if text not in empty_words:
+            recode[code] = known.setdefault(_cells.label_key(text), len(names))
+            if recode[code] == len(names):
+                names.append(text)
+    return Labels(codes if len(names) == len(texts) else recode.take(codes), tuple(names))
 
 
 def _identifiers(text: pa.Array) -> pa.Array:

@@ -26,9 +26,11 @@ class _Fault(NamedTuple):
 
 
 class Problems:
-    def __init__(self, grid: Grid, rejects: _inputs.PathLike | None, cleanup: ExitStack) -> None:
-        self._grid, self._cleanup = grid, cleanup
-        self._rejects = None if rejects is None else Path(rejects)
+    def __init__(
+        self, grid: Grid, rejects: _inputs.PathLike | None, cleanup: ExitStack, *, whole: bool
+    ) -> None:
+        self._grid, self._cleanup, self._whole = grid, cleanup, whole
+        self._rejects = None if rejects is None or whole else Path(rejects)
         self._writer: TableWriter | None = None
         self._pending: list[_Fault] = []
         self._lines: list[tuple[int, str]] = []
@@ -76,7 +78,7 @@ class Problems:
                 f"{self._grid.name} has {self._count:,} bad row{'s' * (self._count > 1)} in {rows_read:,}:"
             )
             message = "\n  ".join([heading, *lines])
-        if self._count < rows_read and self._grid.source is not None:
+        if self._count < rows_read and self._grid.source is not None and not self._whole:
             message += "\nMend the file, or set bad rows aside with --skip-bad-rows."
         return InputError(message)
 

@@ -33,7 +33,7 @@ Source: TypeAlias = Any
 
 BATCH_ROWS = 131_072
 
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_columns(source: Source, columns: Sequence[Column], options: ReadOptions | None = None) -> Batch:
@@ -44,17 +44,18 @@ def read_columns(source: Source, columns: Sequence[Column], options: ReadOptions
 
 @contextmanager
 def open_table(
-    source: Source, options: ReadOptions | None = None, *, expect: Sequence[Column] = ()
+    source: Source, options: ReadOptions | None = None, *, expect: Sequence[Column] = (), whole: bool = False
 ) -> Iterator["Table"]:
     """Open a table. Its bad rows are raised as one error, or written to the rejects file, by the block's end.
 
-    `expect` helps to find the header under a title, the separator and the sheet.
+    `expect` helps to find the header under a title, the separator and the sheet. A table that is of no use
+    unless `whole`, such as a life table, has no rows set aside.
     """
     if not isinstance(options, ReadOptions | None):
         raise InputError(f"options is a {type(options).__name__}; expected a deplife.io.ReadOptions")
     options = options or ReadOptions()
     with ExitStack() as cleanup:
-        table = Table(_grid(source, options, expect, cleanup), options, expect, cleanup)
+        table = Table(_grid(source, options, expect, cleanup), options, expect, cleanup, whole=whole)
         try:
             yield table
         except InputError:
@@ -70,7 +71,7 @@ def sheet_names(source: Source) -> tuple[str, ...]:
         return ()
     with ExitStack() as cleanup:
         file = open_input(source, cleanup)
-        if not _opening(file).startswith(_WORKBOOK_MARKS):
+        if not _opening(file).startswith(WORKBOOK_MARKS):
             return ()
         from deplife.io._workbook import Workbook
 
@@ -87,13 +88,13 @@ class Table:
     """
 
     def __init__(
-        self, grid: Grid, options: ReadOptions, expect: Sequence[Column], cleanup: ExitStack
+        self, grid: Grid, options: ReadOptions, expect: Sequence[Column], cleanup: ExitStack, *, whole: bool
     ) -> None:
         self.name, self.headers, self.rows_read = grid.name, tuple(grid.headers.values()), 0
         self._grid, self._options, self._cleanup = grid, options, cleanup
         self._headers = Headers(grid.name, grid.headers, options.columns)
         self._conventions = Conventions(grid, options)
-        self._problems = Problems(grid, options.rejects, cleanup)
+        self._problems = Problems(grid, options.rejects, cleanup, whole=whole)
         self._known = {column.name for column in expect}
         self._held: list[Block] = []
         self._guess_reported = False
@@ -323,7 +324,7 @@ def _grid(source: Source, options: ReadOptions, expect: Sequence[Column], cleanu
         return in_memory(source)
     file = open_input(source, cleanup)
     opening, expected = _opening(file), expected_keys(expect, options.columns)
-    if opening.startswith(_WORKBOOK_MARKS):
+    if opening.startswith(WORKBOOK_MARKS):
         from deplife.io._workbook import Workbook
 
         return Workbook(file).grid(options.sheet, expect, expected)

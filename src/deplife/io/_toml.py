@@ -82,7 +82,11 @@ def load_toml(path: PathLike) -> dict[str, Any]:
         raise InputError(_syntax_message(source.name, text, str(error))) from None
     version = content.pop("format", FORMAT)
     if type(version) is not int or version != FORMAT:
-        later = "; the file needs a later deplife" if type(version) is int and version > FORMAT else ""
+        later = (
+            "; the file needs a later deplife"
+            if type(version) is int and version > FORMAT
+            else ", without quotes" * isinstance(version, str)
+        )
         raise InputError(f"{source.name}: format is {_shown(version)}; expected {FORMAT}{later}")
     return content
 

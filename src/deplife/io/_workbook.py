@@ -47,6 +47,11 @@ class Workbook:
         used = [name for name, head in heads.items() if any(map(_layout.filled, head))]
         return [name for name in used if _layout.holds_figures(heads[name])] or used
 
+    def first_rows(self) -> Iterator[list[str]]:
+        """The rows of the first sheet with a table, as text, for a layout that is not one plain table."""
+        for title in self.tables()[:1]:
+            yield from map(_as_text, self._rows(title))
+
     def grid(
         self, sheet: str | int | None, columns: Sequence[Column], expected: Mapping[str, str]
     ) -> MemoryGrid:

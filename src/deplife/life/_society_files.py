@@ -3,11 +3,13 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from deplife._errors import InputError
+from deplife.io import ReadOptions
 from deplife.io._columns import key
 from deplife.io._dialect import records
 from deplife.io._encoding import decode, marked_encoding
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
 
 MAX_BYTES = 32 << 20
 
-_CSV_START = re.compile(r'\s*(?:sep=.\s+)?"?Table Name:"?\s*([,;\t])', re.IGNORECASE)
+_CSV_START = re.compile(r'\s*(?:sep=.\s+)?("?Table Name:"?)\s*([,;\t])', re.IGNORECASE)
 
 
 @dataclass
@@ -45,12 +47,29 @@ def is_society_file(opening: bytes) -> bool:
 
 
 def parse(data: bytes, file: str, encoding: str | None) -> SocietyFile:
-    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"'](?i:(windows-125\d|iso-8859-[1-9]))[\"']", data)
-    text = decode(data, file, encoding or (declared[1].decode() if declared else None))
-    start = _CSV_START.match(text)
-    content = _from_csv(text, start[1], file) if start else _from_xml(text, file)
+    if declared := re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)[\"']", data):
+        # Editors that save in a code page leave "utf-8" standing, so only another claim is believed.
+        claim = ReadOptions(encoding=declared[1].decode()).encoding
+        encoding = encoding or (None if claim and claim.startswith("utf") else claim)
+    text = decode(data, file, encoding)
+    if not (start := _CSV_START.match(text)):
+        return _checked(_from_xml(text, file))
+    try:
+        rows = list(records(io.StringIO(text[start.start(1) :]), start[2]))
+    except csv.Error as error:
+        raise InputError(f"{file} is not valid CSV: {error}") from None
+    return _checked(_from_rows(rows, file))
+
+
+def from_rows(rows: Iterator[list[str]], file: str) -> SocietyFile | None:
+    """A sheet laid out like the Society's CSV, or None for any other."""
+    first = next(rows, [""])
+    return _checked(_from_rows(chain([first], rows), file)) if first[0].strip() == "Table Name:" else None
+
+
+def _checked(content: SocietyFile) -> SocietyFile:
     if not content.parts or not all(part.values and part.axes for part in content.parts):
-        raise InputError(f"{file} has a table with no axes or no values")
+        raise InputError(f"{content.file} has a table with no axes or no values")
     return content
 
 
@@ -89,15 +108,11 @@ def _xml_cells(table: "Element") -> Iterator[tuple[str, str, str]]:
             yield (inner, "0", text) if outer is None else (outer, inner, text)
 
 
-def _from_csv(text: str, separator: str, file: str) -> SocietyFile:
+def _from_rows(rows: Iterable[list[str]], file: str) -> SocietyFile:
     facts: dict[str, str] = {}
     parts: list[Part] = []
     columns: list[str] = []
-    try:
-        rows = [[cell.strip() for cell in row] for row in records(io.StringIO(text), separator)]
-    except csv.Error as error:
-        raise InputError(f"{file} is not valid CSV: {error}") from None
-    for label, *cells in filter(any, rows):
+    for label, *cells in filter(any, ([cell.strip() for cell in row] for row in rows)):
         name, first = key(label), next(iter(cells), "")
         if name == "table":
             parts.append(Part())

@@ -14,9 +14,7 @@ from deplife.life._table_data import Rates, Scale, by_age, by_age_and_year, one_
 _MORTALITY = re.compile(r"mortality|cso|life|^$", re.IGNORECASE)
 _SCALE = re.compile(r"projection scale|improvement", re.IGNORECASE)
 # A few published files of these kinds are filed under mortality.
-_MISFILED = re.compile(
-    r"\b(?:adjustment|factoring out) factors|remarriage|plus waiver", re.IGNORECASE
-)
+_MISFILED = re.compile(r"\b(?:adjustment|factoring out) factors|remarriage|plus waiver", re.IGNORECASE)
 # The CMI's "92" series prints q[x-t]+t in the row of the attained age x. Its "00" series has the same axes,
 # but rows by age at selection: there the last select rate of age x often equals the ultimate rate at x + t.
 _BY_ATTAINED_AGE = re.compile(r"\[x\s*-\s*t\]|\b[A-Z]{2,3}92\b")

@@ -1,6 +1,5 @@
 """Mortality tables and improvement scales from files."""
 
-import dataclasses
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,6 +12,7 @@ from deplife._errors import InputError, warn
 from deplife.io import ReadOptions
 from deplife.io._encoding import marked_encoding
 from deplife.io._inputs import open_input, read_bytes, shared_inputs
+from deplife.io._table import WORKBOOK_MARKS
 from deplife.life import _plain_tables, _society_files, _society_tables
 from deplife.life._table_data import Rates
 from deplife.life._tables import ImprovementScale, LifeTable, SelectTable
@@ -44,7 +44,7 @@ def read_table(
     _checks.choice("fractional", fractional, ("uniform", "constant_force"))
     year = None if year is None else _checks.integer("year", year)
     per = None if per is None else _checks.number("per", per, minimum=1)
-    options = _without_rejects(options)
+    options = options or ReadOptions()
     with shared_inputs():
         name, first_line, content = _opened(path, options)
         if content is None:
@@ -68,7 +68,7 @@ def read_improvement_scale(
     It may be the Society of Actuaries' XTbML or CSV, or a plain table: ages with a column of rates, with a
     column for each year, or with a column of years and one of rates. `column` chooses among several.
     """
-    options = _without_rejects(options)
+    options = options or ReadOptions()
     with shared_inputs():
         name, _, content = _opened(path, options)
         if content is None:
@@ -78,11 +78,6 @@ def read_improvement_scale(
             scale = _society_tables.scale(content, column)
     with _naming(name):
         return ImprovementScale(scale.ages, scale.rates, years=scale.years, name=scale.title)
-
-
-def _without_rejects(options: ReadOptions | None) -> ReadOptions:
-    """A table with a row left out is no table."""
-    return dataclasses.replace(options or ReadOptions(), rejects=None)
 
 
 def _opened(
@@ -95,6 +90,10 @@ def _opened(
         source = open_input(path, cleanup)
         with source.path.open("rb") as stream:
             opening = stream.read(1024)
+    if opening.startswith(WORKBOOK_MARKS):
+        from deplife.io._workbook import Workbook
+
+        return source.name, "", _society_files.from_rows(Workbook(source).first_rows(), source.name)
     if not _society_files.is_society_file(opening):
         text = opening.decode(marked_encoding(opening) or "latin-1", "ignore")
         return source.name, text.strip().partition("\n")[0], None
@@ -117,7 +116,9 @@ def _life_table(rates: Rates, fractional: str) -> LifeTable:
         warn(f"{rates.title!r} has q = 1 at age {ages[certain[0]]}, so its rates at later ages are not used")
     elif len(drops := np.flatnonzero((q[1:] < q[:-1] / 10) & (ages[1:] > _OLD_AGE))):
         at = drops[0] + 1
-        warn(f"{rates.title!r} has q falling from {q[at - 1]:g} to {q[at]:g} at age {ages[at]}; check the table")
+        warn(
+            f"{rates.title!r} has q falling from {q[at - 1]:g} to {q[at]:g} at age {ages[at]}; check the table"
+        )
     return LifeTable(ages, qx=q, fractional=fractional, name=rates.title)
 
 

@@ -22,7 +22,7 @@ def floats(name: str, value: ArrayLike) -> Floats:
         if array.dtype.kind not in "fiubO":
             raise TypeError
         if isinstance(array, np.ma.MaskedArray):
-            array = array.astype(np.float64).filled(np.nan)
+            array = np.ma.filled(array.astype(np.float64), np.nan)
         return np.asarray(array, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be a number or an array of numbers, not {_brief(value)}") from None

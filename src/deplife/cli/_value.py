@@ -39,7 +39,7 @@ def value(
     example: Example = False,
     options: ReadOptions,
     progress: Progress,
-    context: typer.Context,
+    reporting: bool,
 ) -> Result:
     """Value a book of annuities and insurances on one or two lives."""
     from deplife import _checks, _cluster, datasets
@@ -65,7 +65,7 @@ def value(
     except ValueError:
         shift = rate("--interest-shift", interest_shift)
     shift = _checks.number("--interest-shift", rate("--interest-shift", shift), above=0, below=0.5)
-    reporting = context.params["report"] is not None  # a report shows everything
+    # A report shows everything.
     request = Request(
         assumptions, bounds, cash_flows or reporting, shift if sensitivities or reporting else None, options
     )

@@ -317,12 +317,12 @@ def _copula(keys: _Copula, by_gap: TauByAgeGap | None) -> Copula:
         raise InputError(f"the family {keys.family!r} needs one of theta, tau and tau_by_age_gap")
     else:
         extra = () if keys.df is None else (keys.df,)
-        tau = by_gap(0) if by_gap else keys.tau
+        tau: Any = by_gap(0) if by_gap else keys.tau
         copula = (
             family(keys.theta, *extra)
             if keys.theta is not None
             else family.from_tau(-tau if keys.flip else tau, *extra)
-        )  # type: ignore[operator]
+        )
     copula = copula.survival() if keys.survival else copula
     return copula.flip("xy".index(keys.flip)) if keys.flip else copula
 

@@ -90,7 +90,7 @@ COLUMNS = {
     )
 }
 
-_LABELS = {
+_LABELS: dict[str, Mapping[str, object]] = {
     "product": PRODUCTS,
     "status": _policies.ANNUITY_STATUSES | _policies.INSURANCE_STATUSES,
     "timing": _policies.ANNUITY_TIMINGS | _policies.INSURANCE_TIMINGS,

@@ -66,7 +66,7 @@ class Rows:
 
     def __init__(self, batch: Batch, basis: Basis) -> None:
         self._batch, self._basis = batch, basis
-        self._defaults = {"valuation_date": basis.valuation_date, **basis.policy}
+        self._defaults: dict[str, Any] = {"valuation_date": basis.valuation_date, **basis.policy}
         self._blame = {"x": "age_x", "y": "age_y"}
         self.good = np.ones(len(batch), dtype=bool)
         self.policies = self._lives()
@@ -255,5 +255,6 @@ class Rows:
             (premium == NET_PREMIUM) | ((premium >= 0) & (premium < np.inf)),
             "an amount a year, or net",
         )
-        _policies.check_premiums(self.policies, term, frequency, self.require)
-        return {"premium": premium, "premium_term": term, "premium_frequency": frequency}
+        premiums = {"premium": premium, "premium_term": term, "premium_frequency": frequency}
+        _policies.check_premiums(self.policies | premiums, self.require)
+        return premiums

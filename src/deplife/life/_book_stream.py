@@ -133,7 +133,9 @@ class _BatchValuer:
         issued = _policies.at_issue(_policies.select(policies, net))
         benefit, codes[net] = self._engine.values(issued, self._curve)
         premium[net] = (
-            issued["amount"] * benefit / self._engine.values(_premium_annuity(issued), self._curve)[0]
+            issued["amount"]
+            * benefit
+            / self._engine.values(_policies.premium_annuity(issued), self._curve)[0]
         )
         return premium, codes
 
@@ -149,7 +151,7 @@ class _BatchValuer:
         if "premium" in policies:
             paying = np.broadcast_to(policies["premium"] != 0, values.shape)
             payers = _policies.select(policies, paying)
-            annuity, premium_codes = engine.values(_premium_annuity(payers), curve, other_side)
+            annuity, premium_codes = engine.values(_policies.premium_annuity(payers), curve, other_side)
             values[paying] -= payers["premium"] * annuity
             codes[paying] = np.maximum(codes[paying], premium_codes)
         return values, codes
@@ -174,7 +176,7 @@ class _BatchValuer:
         }
         if "premium" in policies:
             flows["premiums"] = self._engine.cash_flows(
-                _premium_annuity(policies) | {"amount": policies["premium"]}
+                _policies.premium_annuity(policies) | {"amount": policies["premium"]}
             )
         return {name: years.tolist() for name, years in flows.items()}
 
@@ -190,10 +192,6 @@ class _BatchValuer:
             )
         totals[f"mortality {LIGHTER_MORTALITY - 1:+.0%}"] = self._sure(self._lighter, policies, self._curve)
         return {name: float(values.sum()) for name, values in totals.items()}
-
-
-def _premium_annuity(policies: Policies) -> Policies:
-    return _policies.premium_annuity(policies, policies["premium_term"], policies["premium_frequency"])
 
 
 def _grouped(groups: Any, columns: dict[str, Floats]) -> dict[str, list[float]]:

@@ -388,5 +388,5 @@ def _premiums(policies: Policies, term: ArrayLike | None, frequency: ArrayLike) 
         "premium_frequency": _checks.floats("premium_frequency", frequency),
     }
     _policies.shape_of(policies | terms)
-    _policies.check_premiums(policies, *terms.values(), _policies.raising(terms, {}))
-    return _policies.premium_annuity(policies, *terms.values())
+    _policies.check_premiums(policies | terms, _policies.raising(terms, {}))
+    return _policies.premium_annuity(policies | terms)

@@ -27,7 +27,7 @@ def years_between(start: NDArray[np.datetime64], end: NDArray[np.datetime64]) ->
     day_of_month = first - month_starts[first_month]
 
     def anniversary(month: NDArray[np.int64]) -> NDArray[np.int64]:
-        return np.minimum(month_starts[month] + day_of_month, month_starts[month + 1] - 1)
+        return np.asarray(np.minimum(month_starts[month] + day_of_month, month_starts[month + 1] - 1))
 
     reached = last_month - (anniversary(last_month) > last)
     before, after = anniversary(reached), anniversary(reached + 1)

@@ -143,9 +143,13 @@ def insurance(
     )
 
 
-def premium_annuity(policies: Policies, term: Floats, frequency: Floats) -> Policies:
-    """The annuity of 1 a year that premiums are. Where `term` is NaN they run for as long as an insurance
-    does, or through an annuity's deferral; no time at all is a single premium."""
+def premium_annuity(policies: Policies) -> Policies:
+    """The annuity of 1 a year that premiums are.
+
+    With no `premium_term` they run for as long as an insurance does, or through an annuity's deferral.
+    No time at all is a single premium.
+    """
+    term, frequency = policies["premium_term"], policies["premium_frequency"]
     is_annuity = policies["product"] == ANNUITY
     longest = np.where(is_annuity, policies["deferral"], policies["deferral"] + policies["term"])
     years = np.where(np.isnan(term), longest, term)
@@ -208,14 +212,15 @@ def check_frequency(name: str, frequency: Floats, require: Require) -> None:
     require(name, whole, f"a whole number of payments a year, from 1 to {MAX_FREQUENCY}")
 
 
-def check_premiums(policies: Policies, term: Floats, frequency: Floats, require: Require) -> None:
+def check_premiums(policies: Policies, require: Require) -> None:
+    term = policies["premium_term"]
     require("premium_term", np.isnan(term) | _within(term, 0, MAX_TERM), f"from 0 to {MAX_TERM} years")
     require(
         "premium_term",
         ~(term > policies["deferral"] + policies["term"] + SAME_DAY),
         "at most the policy's term",
     )
-    check_frequency("premium_frequency", frequency, require)
+    check_frequency("premium_frequency", policies["premium_frequency"], require)
 
 
 def raising(columns: Mapping[str, NDArray[Any]], names: Mapping[str, str]) -> Require:
@@ -276,7 +281,7 @@ def _looked_up(name: str, words: str | ArrayLike, meanings: Mapping[str, Any]) -
         _checks.require(
             name, given, codes >= 0, hint if hint.startswith("one of") else f"a known word; {hint}"
         )
-    return np.array(list(meanings.values()), dtype=np.float64)[codes]
+    return np.asarray(np.array(list(meanings.values()), dtype=np.float64)[codes])
 
 
 def _shares(status: Status) -> list[Floats]:

@@ -23,7 +23,7 @@ _CARRIED_YEARS = 60
 
 
 class _Value:
-    """Immutable, and equal by the contents of its arrays."""
+    """Immutable, and equal by the contents of its arrays, whatever its name."""
 
     def _set(self, **values: object) -> None:
         for value in values.values():
@@ -37,7 +37,7 @@ class _Value:
         return twin
 
     def _key(self) -> tuple[object, ...]:
-        contents = (value for _, value in sorted(vars(self).items()))
+        contents = (value for field, value in sorted(vars(self).items()) if field != "name")
         return tuple((v.shape, v.tobytes()) if isinstance(v, np.ndarray) else v for v in contents)
 
     def __setattr__(self, name: str, value: object) -> None:

@@ -36,12 +36,36 @@ using Words = std::uint64_t;
 DEPLIFE_INLINE Words wide_product(Words a, std::uint32_t b) { return (a & 0xffffffffU) * b; }
 DEPLIFE_INLINE Words count_from(std::uint64_t first) { return first; }
 DEPLIFE_INLINE double from_bits(Words bits) { return std::bit_cast<double>(bits); }
+DEPLIFE_INLINE Words bits_of(double x) { return std::bit_cast<Words>(x); }
 #endif
 
-// 52 random bits as the midpoint of a cell of (0, 1), so that 1 - u is exact and neither is 0.
-DEPLIFE_INLINE Vec to_uniform(const Words& high, const Words& low) {
-  const Words bits = (high << 32) | (low & Words(0xffffffffU));
-  return from_bits((bits >> 12) | Words(0x3ff0000000000000U)) - (1.0 - 0x1p-53);
+// The leading kCount bits as the midpoint of a cell of (0, 1), so that 1 - u is exact and neither is 0.
+template <int kCount = 52>
+DEPLIFE_INLINE Vec to_uniform(const Words& bits) {
+  constexpr double kHalfCell = 0.5 / static_cast<double>(std::uint64_t{1} << kCount);
+  return from_bits(((bits >> (64 - kCount)) << (52 - kCount)) | Words(0x3ff0000000000000U)) -
+         (1.0 - kHalfCell);
+}
+
+// Taylor's series in x^2 of sin(x) / x and cos(x), good to 1e-12 up to pi / 4.
+inline constexpr double kSineTerms[] = {1.0,          -1.0 / 6,        1.0 / 120,         -1.0 / 5040,
+                                        1.0 / 362880, -1.0 / 39916800, 1.0 / 6227020800.0};
+inline constexpr double kCosineTerms[] = {1.0,         -1.0 / 2,       1.0 / 24,       -1.0 / 720,
+                                          1.0 / 40320, -1.0 / 3628800, 1.0 / 479001600};
+
+// Box and Muller (1958): two normals from 64 bits, which `first` holds. Forty give the radius, which so
+// reaches 7.5; twenty-two give an angle in the first quadrant, and two the signs.
+inline void to_normals(std::size_t n, double* first, double* second) {
+  pass(n, second, [](const Vec& word) { return -log(to_uniform<40>(bits_of(word))); }, first);
+  for (std::size_t i = 0; i < n; i += kWidth) {
+    const Words bits = bits_of(load(first + i));
+    const Vec angle = (to_uniform<22>(bits << 40) - 0.5) * 1.5707963267948966;  // from the diagonal
+    const Vec sine = angle * polynomial(Vec(angle * angle), kSineTerms);
+    const Vec cosine = polynomial(Vec(angle * angle), kCosineTerms);
+    const Vec radius = sqrt(load(second + i));
+    store(first + i, from_bits(bits_of(radius * (cosine - sine)) ^ (bits << 63)));
+    store(second + i, from_bits(bits_of(radius * (cosine + sine)) ^ ((bits >> 1) << 63)));
+  }
 }
 
 }  // namespace detail
@@ -54,17 +78,18 @@ class RandomBlock {
       : seed_(seed), first_(first), n_(n), stream_(stream) {}
 
   void uniforms(double* out) {
-    if (draw_ % 2 == 0) {
-      generate(out, spare_);
-    } else {
-      pass(n_, out, [](const Vec& u) { return u; }, spare_);
-    }
-    ++draw_;
+    draw(out, [](const detail::Words& bits) { return detail::to_uniform(bits); });
   }
 
   void normals(double* out) {
-    uniforms(out);
-    normal_quantiles(n_, out, out);
+    if (has_normal_) {
+      pass(n_, out, [](const Vec& z) { return z; }, spare_normal_);
+    } else {
+      using namespace detail;
+      draw(out, [](const Words& bits) { return from_bits(bits); });
+      to_normals(n_, out, spare_normal_);
+    }
+    has_normal_ = !has_normal_;
   }
 
   void exponentials(double* out) {
@@ -73,8 +98,20 @@ class RandomBlock {
   }
 
  private:
-  void generate(double* first_half, double* second_half) const {
-    using detail::Words;
+  // The next 64 bits of each row, converted. One turn of the generator gives two such words.
+  template <class Convert>
+  void draw(double* out, const Convert& convert) {
+    using namespace detail;
+    if (draw_ % 2 == 0)
+      generate(out, convert);
+    else
+      pass(n_, out, [&](const Vec& word) { return convert(bits_of(word)); }, spare_);
+    ++draw_;
+  }
+
+  template <class Convert>
+  void generate(double* out, const Convert& convert) {
+    using namespace detail;
     constexpr std::size_t kRounds = 10;
     constexpr std::size_t kInFlight = 2;  // independent counters, to hide the multiplier's latency
     Words keys[kRounds][2];
@@ -102,13 +139,18 @@ class RandomBlock {
       }
       for (std::size_t j = 0; j < kInFlight; ++j) {
         if (i + j * kWidth >= n_) break;
-        store(first_half + i + j * kWidth, detail::to_uniform(c[j][0], c[j][1]));
-        store(second_half + i + j * kWidth, detail::to_uniform(c[j][2], c[j][3]));
+        const auto joined = [](const Words& high, const Words& low) {
+          return (high << 32) | (low & Words(0xffffffffU));
+        };
+        store(out + i + j * kWidth, convert(joined(c[j][0], c[j][1])));
+        store(spare_ + i + j * kWidth, from_bits(joined(c[j][2], c[j][3])));
       }
     }
   }
 
   Block spare_;
+  Block spare_normal_;
+  bool has_normal_ = false;
   std::uint64_t seed_;
   std::uint64_t first_;
   std::size_t n_;

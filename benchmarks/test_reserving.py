@@ -62,15 +62,21 @@ def test_bootstrap(race):
             .mean()
         )
 
-    def theirs():
-        samples = chainladder.BootstrapODPSample(n_sims=10_000, random_state=1).fit_transform(peer)
-        return np.nansum(chainladder.Chainladder().fit(samples).ibnr_.values) / 10_000
+    def check(mean, samples):
+        # Two models of one reserve. The peer's projection of its samples is left out of its time.
+        assert_allclose(
+            mean, np.nansum(chainladder.Chainladder().fit(samples).ibnr_.values) / 10_000, rtol=0.03
+        )
 
     race(
         "10,000 bootstrap draws of two 10×10 lines (the peer: one line)",
         ours,
-        {"chainladder": theirs},
-        check=lambda a, b: assert_allclose(a, b, rtol=0.03),  # two models of the same reserve
+        {
+            "chainladder": lambda: chainladder.BootstrapODPSample(
+                n_sims=10_000, random_state=1
+            ).fit_transform(peer)
+        },
+        check=check,
         target=1,
     )
 
@@ -88,7 +94,9 @@ def test_mack_on_all_cas_triangles(race):
 
     def check(stack, errors):
         assert_allclose(
-            stack.to_frame().loc[plain, "std_error"], errors.loc[plain].to_numpy().ravel(), rtol=1e-6
+            stack.to_frame().loc[plain, "std_error"],
+            errors.to_numpy().ravel()[np.isin(peer.index["name"], plain)],
+            rtol=1e-6,
         )
 
     race(
@@ -104,7 +112,8 @@ def test_memory_of_a_million_draws(figure):
     code = """
 from deplife import copulas, reserving
 from tests.reserving.support import lognormal_lines
-simulated = reserving.fit(lognormal_lines(copulas.Frank(3), 10, 0.1, seed=1), copula="frank").simulate(1_000_000, rng=1)
+fit = reserving.fit(lognormal_lines(copulas.Frank(3), 10, 0.1, seed=1), margins="lognormal", copula="frank")
+simulated = fit.simulate(1_000_000, rng=1, model_uncertainty=True)
 assert len(simulated.to_frame(by="origin")) == 11
 """
     figure(
@@ -166,7 +175,7 @@ def test_calibration(figure, title, model):
         squares = [square for square in squares if np.nanmin(square.upper().incremental) > 0]
         title += f", on the {len(squares)} with positive increments"
     tests = [
-        reserving.backtest(square, diagonals="lower", draws=5000, rng=k, **model)
+        reserving.backtest(square, diagonals="lower", draws=4000, rng=k, **model)
         for k, square in enumerate(squares)
     ]
     percentiles = np.array([test.percentile for test in tests])

@@ -170,7 +170,7 @@ FORMS = {
         **_CONTINENTAL,
     ),
     "month names": _text(date="%d %b %Y"),
-    "gzip": (".csv.gz", lambda rows: gzip.compress(delimited(rows).encode())),
+    "gzip": (".gz", lambda rows: gzip.compress(delimited(rows).encode())),
     "parquet": (".parquet", parquet),
     "xlsx": (".xlsx", xlsx),
     "xlsx with cover, title and total": (".xlsx", lambda rows: xlsx(titled(with_total(rows)), cover=True)),

@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")
     try:
         with _termination_as_interrupt():
-            _application(words[0])(words, prog_name="deplife")
+            _application(words)(words, prog_name="deplife")
     except SystemExit as stop:
         if stop.code == INTERRUPTED:
             return _fail("interrupted", INTERRUPTED)
@@ -52,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _application(first_word: str) -> typer.Typer:
+def _application(words: list[str]) -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
         rich_markup_mode=None,
@@ -60,8 +60,8 @@ def _application(first_word: str) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     app.callback()(_deplife)
-    for name in [first_word] if first_word in COMMANDS else COMMANDS:
-        command = framed(getattr(import_module(f"deplife.cli._{name}"), name))
+    for name in words[:1] if words[0] in COMMANDS else COMMANDS:
+        command = framed(getattr(import_module(f"deplife.cli._{name}"), name), words)
         app.command(name, cls=GroupedHelp, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     app.command("example", cls=GroupedHelp)(example)
     return app

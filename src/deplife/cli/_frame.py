@@ -8,7 +8,7 @@ wanted), where the function has them.
 import inspect
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias, TypeVar
@@ -70,8 +70,11 @@ _READING = (
 )
 
 
-def framed(command: Callable[..., Result]) -> Callable[..., None]:
-    """`command` as typer should see it: with the shared options, and showing its result."""
+def framed(command: Callable[..., Result], words: Sequence[str]) -> Callable[..., None]:
+    """`command` as typer should see it: with the shared options, and showing its result.
+
+    `words` are the arguments as typed, for the record.
+    """
     own = inspect.signature(command, eval_str=True).parameters
     parameters = [
         *(parameter for name, parameter in own.items() if name not in _FILLED),
@@ -98,7 +101,7 @@ def framed(command: Callable[..., Result]) -> Callable[..., None]:
             with ProgressBar() as bar:
                 filled = {"progress": bar, "reporting": report is not None}
                 result = command(**arguments, **{name: filled[name] for name in filled if name in own})
-            _show(Run(command.__name__, result, inputs, arguments.get("seed"), doubts), as_json, report)
+            _show(Run(words, result, inputs, arguments.get("seed"), doubts), as_json, report)
 
     run.__doc__ = command.__doc__
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -20,6 +20,7 @@ def document(run: Run) -> str:
     ]
     setting = {
         "command": run.command,
+        "arguments": run.arguments[1:],
         "version": __version__,
         "seed": run.seed,
         "inputs": inputs,

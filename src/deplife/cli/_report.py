@@ -2,6 +2,8 @@
 
 import base64
 import io
+import math
+import shlex
 import warnings
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
@@ -17,12 +19,33 @@ from deplife.plots._style import report_axes
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 # A drawing with more marks than this is smaller, and quicker to open, as pixels.
 _LARGEST_SVG_BYTES = 400_000
+_PAGE_CHARACTERS = 120
+_PANEL_ROWS = 20
+_LONGEST_LISTING = 200
+# Column names as a reader who has never seen the program would have them.
+_HEADERS = {
+    "aic": "AIC",
+    "bic": "BIC",
+    "ks": "KS",
+    "ks p value": "KS p-value",
+    "loglik": "log-likelihood",
+    "p value": "p-value",
+    "q75": "75%",
+    "q95": "95%",
+    "std": "standard deviation",
+    "std error": "standard error",
+    "t": "t statistic",
+    "tvar": "TVaR",
+    "value at risk": "VaR",
+}
 
 
 def page(run: Run) -> str:
     """The whole report."""
     result = run.result
-    figures = "\n".join(_figure(plot) for plot in result.plots)  # first, as drawing may add warnings
+    # First, as drawing may add warnings.
+    figures = "\n".join(_figure(plot, wide=plot.wide or len(result.plots) == 1) for plot in result.plots)
+    appendix = [section for section in result.sections if isinstance(section, Table) and section.report_only]
     facts = [f"deplife {__version__}", datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC")]
     if run.seed is not None:
         facts.append(f"seed {run.seed}")
@@ -31,9 +54,13 @@ def page(run: Run) -> str:
         f"<p>{' · '.join(facts)}</p></header>",
         _section("Warnings", _list(run.warnings), kind="warnings"),
         _section("Assumptions", _pairs(result.assumptions)),
-        *(_part(section) for section in result.sections),
+        *(_part(section) for section in result.sections if not any(section is table for table in appendix)),
         _section("Plots", figures and f'<div class="plots">{figures}</div>'),
-        _section("Inputs", "\n".join(_input(source) for source in run.inputs)),
+        *(
+            _section(f"Appendix: {table.title[:1].lower()}{table.title[1:]}", _table(table))
+            for table in appendix
+        ),
+        _section("Inputs", "\n".join([_command_line(run), *map(_input, run.inputs)])),
     ]
     style = files("deplife.cli").joinpath("report.css").read_text(encoding="utf-8")
     return "\n".join(
@@ -79,6 +106,7 @@ def _pairs(items: Mapping[str, object], *, kind: str = "") -> str:
 
 
 def _table(table: Table) -> str:
+    """A long, narrow table is set in panels side by side, and a wide one in smaller type."""
     columns = text_columns(table)
     classes = [' class="number"' if column.numeric else "" for column in columns]
 
@@ -86,22 +114,35 @@ def _table(table: Table) -> str:
         pairs = zip(classes, cells, strict=True)
         return "<tr>" + "".join(f"<{tag}{kind}>{escape(cell)}</{tag}>" for kind, cell in pairs) + "</tr>"
 
-    head = row("th", (column.header for column in columns))
-    rows = "\n".join(row("td", cells) for cells in zip(*(column.cells for column in columns), strict=True))
+    head = row("th", (_HEADERS.get(column.header, column.header) for column in columns))
+    rows = [row("td", cells) for cells in zip(*(column.cells for column in columns), strict=True)]
+    width = sum(3 + max(map(len, [*column.header.split(), *column.cells, ""])) for column in columns)
+    panels = 1 if table.total or len(rows) <= _PANEL_ROWS else min(max(_PAGE_CHARACTERS // width, 1), 3)
+    height = max(math.ceil(len(rows) / panels), 1)
+    kind = " ".join(["total"] * table.total + ["dense"] * (width > 0.9 * _PAGE_CHARACTERS))
+    tables = "".join(
+        f'<table class="{kind}"><thead>{head}</thead>\n<tbody>{"".join(rows[i : i + height])}</tbody></table>\n'
+        for i in range(0, max(len(rows), 1), height)
+    )
     note = f'<p class="note">{_text(table.note)}</p>' if table.note else ""
-    kind = " ".join(["total"] * table.total + ["dense"] * (len(columns) > 9))
-    content = f"<thead>{head}</thead>\n<tbody>{rows}</tbody>"
-    return f'<div class="scroll"><table class="{kind}">{content}</table></div>{note}'
+    return f'<div class="{"panels" if panels > 1 else "scroll"}">{tables}</div>{note}'
+
+
+def _command_line(run: Run) -> str:
+    return f'<div class="input"><p><code>{_text(shlex.join(["deplife", *run.arguments]))}</code></p></div>'
 
 
 def _input(source: Input) -> str:
+    """A file's name and hash; and a basis or a model in full, since it is the assumptions."""
+    name = f"<p><strong>{_text(source.name)}</strong> · {source.size:,} bytes</p>"
     notes = f'<p class="note">{_text("; ".join(source.notes))}</p>' if source.notes else ""
-    name = f"<strong>{_text(source.name)}</strong> · {source.size:,} bytes"
-    return f'<div class="input"><p>{name}</p><p><code>SHA-256 {source.sha256()}</code></p>{notes}</div>'
+    lines = [_text(line.expandtabs(4)) for line in source.text.strip().splitlines()]
+    content = "<pre>" + "\n".join(lines) + "</pre>" if 0 < len(lines) <= _LONGEST_LISTING else ""
+    return f'<div class="input">{name}<p><code>SHA-256 {source.sha256()}</code></p>{notes}{content}</div>'
 
 
-def _figure(plot: Plot) -> str:
-    with report_axes(wide=plot.wide) as (figure, ax), warnings.catch_warnings():
+def _figure(plot: Plot, *, wide: bool) -> str:
+    with report_axes(wide=wide) as (figure, ax), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         plot.draw(ax)
         if ax.get_title(loc="left").casefold() == plot.title.casefold():
@@ -115,4 +156,4 @@ def _figure(plot: Plot) -> str:
     title = escape(printable(plot.title))
     caption = f"<figcaption>{_text(plot.caption)}</figcaption>" if plot.caption else ""
     picture = f'<img alt="{title}" src="{source}">'
-    return f'<figure class="{"wide" * plot.wide}"><h3>{title}</h3>{picture}{caption}</figure>'
+    return f'<figure class="{"wide" * wide}"><h3>{title}</h3>{picture}{caption}</figure>'

@@ -15,7 +15,7 @@ class Table:
     """A DataFrame, or a dict of columns. An index that is not 0, 1, 2… is shown as the first column.
 
     `formats` maps a column to a format such as ",.0f" or ".1%". `total` marks the last row as the total.
-    `report_only` keeps a long table off the terminal.
+    `report_only` keeps a long table off the terminal, and puts it in the report's appendix.
     """
 
     title: str
@@ -62,8 +62,12 @@ class Result:
 class Run:
     """A result with the circumstances that make it repeatable."""
 
-    command: str
+    arguments: Sequence[str]
     result: Result
     inputs: Sequence["Input"]
     seed: int | None
     warnings: Sequence[str]
+
+    @property
+    def command(self) -> str:
+        return self.arguments[0]

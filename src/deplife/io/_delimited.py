@@ -89,7 +89,7 @@ class DelimitedGrid(Grid):
                 end = max(head.rfind(b"\n"), head.rfind(b"\r")) + 1
                 if not end:
                     raise self._too_long()
-                head = head[:end] if len(piece) >= _HEAD_BYTES // 4 and self._has_more(len(head)) else head
+                head = head[:end]
                 break
         while head.startswith(codecs.BOM_UTF8):
             head, self._start = head[3:], self._start + 3
@@ -103,9 +103,6 @@ class DelimitedGrid(Grid):
         if b"\0" in head.rstrip(b"\0"):
             raise InputError(f"{self.name} is not a text file, a Parquet file or a workbook")
         return head.rstrip(b"\x1a\0")
-
-    def _has_more(self, size: int) -> bool:
-        return len(next(self._bytes(size + 1), b"")) > size or bool(self._recoded_from)
 
     def _find_table(self, head: bytes, lines: list[str], expected: Mapping[str, str]) -> None:
         reader = _dialect.records(lines, self._separator)

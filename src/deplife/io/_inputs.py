@@ -28,6 +28,8 @@ class Input:
     path: Path
     size: int
     notes: list[str] = field(default_factory=list)
+    text: str = ""
+    """The content of a basis or model file."""
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -61,7 +61,8 @@ def find_head(rows: Sequence[Row], expected: Mapping[str, str], name: str) -> He
     body = rows[skipped:]
     used = {i for row in body for i, cell in enumerate(row[: len(titles)]) if cell.strip(SPACES)}
     headers = {i: title or f"column {i + 1}" for i, title in enumerate(titles) if title or i in used}
-    unnamed = frozenset(i for i in headers if has_header and re.fullmatch(r"(Unnamed: \d+)?", titles[i]))
+    # R and pandas write the row numbers first, without a header.
+    unnamed = frozenset(i for i in list(headers)[:1] if has_header and titles[i] in ("", "Unnamed: 0"))
     titled = any(map(filled, rows[:at]))
     note = "no header" if not has_header else f"header on row {at + 1}" if titled else ""
     note = "; ".join(filter(None, [note, f"units on row {at + 2}" * has_units]))

@@ -71,6 +71,7 @@ def load_toml(path: PathLike) -> dict[str, Any]:
         raise InputError(f"{source.name} is a workbook or another binary file; expected TOML text")
     # Pasting from a document or a web page brings spaces that TOML does not know.
     text = re.sub(r"(?m)^\xa0[\xa0 ]*|\xa0+(?==|$)|(?<==)\xa0+", " ", decode(data, source.name))
+    source.text = text
     try:
         content = tomllib.loads(text)
         _check_values(content, source.name, "", 0)

@@ -115,7 +115,7 @@ class Workbook:
         sheet = self._sheet(title)
         if sheet.start is None or sheet.end is None:
             return
-        (top, left), width = sheet.start, sheet.end[1] + 1
+        top, width = sheet.start[0], sheet.end[1] + 1
         patches: dict[int, dict[int, Any]] = {}
         for (row, column), text in self._failed_cells.get(title, {}).items():
             patches.setdefault(row, {})[column] = text
@@ -124,7 +124,7 @@ class Workbook:
             for (first, column), (final, _) in sheet.merged_cell_ranges or ():
                 if first >= fill_merged_from and column < width:
                     merged.setdefault(first, []).append((column, min(final, sheet.end[0])))
-        body = ([""] * left + row if left else row for row in islice(sheet.iter_rows(), top, None))
+        body = ([""] * (width - len(row)) + row for row in islice(sheet.iter_rows(), top, None))
         for number, cells in enumerate(chain(([""] * width for _ in range(top)), body)):
             for column, value in patches.pop(number, {}).items():
                 if column < width:

@@ -1,0 +1,233 @@
+"""What all commands share: errors, exit codes, the three ways to show a result, and the examples."""
+
+import hashlib
+import os
+import signal
+import subprocess
+import sys
+import types
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import deplife
+from deplife import ConvergenceError, InputError, datasets
+from deplife._errors import warn
+from deplife.cli import _app
+from deplife.cli._frame import Out, ReadOptions
+from deplife.cli._result import Facts, Plot, Result, Table
+from deplife.io._table import Column, read_columns
+from deplife.plots._style import axes
+from tests.cli.support import run
+
+HOSTILE = "<script>alert(1)</script>\x1b[31m[bold]$^$"
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data + " "
+
+
+@pytest.fixture
+def probe(monkeypatch, tmp_path):
+    """Installs a command whose body is the given function of the path and the read options."""
+    monkeypatch.chdir(tmp_path)
+    Path("in.csv").write_text("a;b\n1,5;x\nbad;y\n")
+
+    def install(body):
+        def probe(path: Path, *, out: Out = None, options: ReadOptions, seed: int) -> Result:
+            """A probe."""
+            return body(path, options)
+
+        monkeypatch.setitem(sys.modules, "deplife.cli._probe", types.SimpleNamespace(probe=probe))
+        monkeypatch.setattr(_app, "COMMANDS", ("probe",))
+        return lambda *arguments, **named: run("probe", *arguments, **named)
+
+    return install
+
+
+def total(path, options):
+    value = read_columns(path, [Column("amount")], options)["amount"].sum()
+    return Result("Sum", [Facts("Totals", {"Value": value})], data={"value": value})
+
+
+def test_reading_options_reach_the_reader(probe):
+    content = Path("in.csv").read_bytes()
+    outcome = probe(total)(
+        "-", "--column", "amount=a", "--skip-bad-rows", "--json", "--seed", 7, stdin=content
+    )
+    assert (outcome.json["value"], outcome.json["run"]["seed"]) == (1.5, 7)
+    assert outcome.json["run"]["inputs"] == [
+        {
+            "file": "standard input",
+            "sha256": hashlib.sha256(content).hexdigest(),
+            "notes": ["separated by semicolons", "decimal comma", "1 of 2 rows rejected"],
+        }
+    ]
+    assert outcome.err == f"warning: {outcome.json['warnings'][0]}\n"
+    assert "bad,y,3" in Path("rejects.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["in.csv", "--column", "amount=a"], "in.csv, row 3: a is 'bad'; expected a number"),
+        (["in.csv", "--column", "amount"], "expected NAME=HEADER"),
+        (["absent.csv"], "no such file"),
+        (["in.csv", "--out", "in.csv"], "never overwritten"),
+        (["in.csv", "--report", "./in.csv"], "never overwritten"),
+        (["in.csv", "--rejects", "in.csv"], "never overwritten"),
+        (["in.csv", "--out", "x.csv", "--report", "x.csv"], "both name"),
+        (["in.csv", "--out", "x.xls"], "end its name with"),
+        (["in.csv", "--report", "absent/x.html"], "no folder absent"),
+        (["in.csv", "--seed", "-1"], "--seed is -1"),
+        (["in.csv", "--jsn"], "--json"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(probe, arguments, message):
+    outcome = probe(total)(*arguments)
+    assert (outcome.code, outcome.out) == (2, "")
+    assert message in outcome.err
+    assert [path.name for path in Path().iterdir()] == ["in.csv"]
+
+
+@pytest.mark.parametrize(
+    ("error", "code", "message"),
+    [
+        (InputError("no\x1b[0m"), 2, "no\\x1b[0m"),
+        (ConvergenceError("stuck"), 1, "stuck"),
+        (OSError(28, "No space left on device", "out.csv"), 1, "out.csv: No space left on device"),
+        (MemoryError(), 1, "there is not enough memory for this run"),
+        (KeyboardInterrupt(), 130, "interrupted"),
+    ],
+)
+def test_failures_have_no_traceback(probe, error, code, message):
+    def fail(*_):
+        raise error
+
+    outcome = probe(fail)("in.csv")
+    assert (outcome.code, outcome.err.strip()) == (code, f"error: {message}")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+def test_termination_removes_a_half_written_file(probe):
+    def killed(*_):
+        with deplife.io._atomic.replacing("out.csv"):
+            signal.raise_signal(signal.SIGTERM)
+
+    assert probe(killed)("in.csv").code == 130
+    assert [path.name for path in Path().iterdir()] == ["in.csv"]
+
+
+def test_the_summary_s_layout(probe):
+    frame = pd.DataFrame(
+        {"reserve": [1234.5, np.nan, 20_000.25], "cv": [0.1, 0.25, -1e-9]}, index=[2020, 2021, "total"]
+    )
+    sections = [
+        Table("Reserves", frame, formats={"cv": ".1%"}, total=True),
+        Table("Long", frame, report_only=True),
+    ]
+    outcome = probe(lambda *_: Result("Title", sections, assumptions={"Paths": 100_000}))("in.csv")
+    assert outcome.out.splitlines() == [
+        "Title",
+        "  Paths  100,000",
+        "  Seed   1",
+        "",
+        "Reserves",
+        "          reserve     cv",
+        "  -----  --------  -----",
+        "   2020   1,234.5  10.0%",
+        "   2021            25.0%",
+        "  -----  --------  -----",
+        "  total  20,000.2   0.0%",
+    ]
+
+
+def test_json_is_strict(probe):
+    data = {
+        "a": np.array([1, np.nan, np.inf]),
+        "b": pd.DataFrame({"x": [np.float32(0.5)]}),
+        "c": {1: np.True_},
+    }
+    printed = probe(lambda *_: Result("Title", data=data))("in.csv", "--json").json
+    assert (printed["a"], printed["b"], printed["c"]) == ([1, None, None], [{"x": 0.5}], {"1": True})
+
+
+def test_a_user_s_text_stays_text(probe):
+    def hostile(*_):
+        warn(HOSTILE)
+        sections = [
+            Table(HOSTILE, {HOSTILE: [HOSTILE]}, note=HOSTILE),
+            Facts(HOSTILE, {HOSTILE: HOSTILE}),
+            HOSTILE,
+        ]
+        plot = Plot(f'"{HOSTILE}', lambda ax: axes(ax, xlabel=HOSTILE), caption=HOSTILE)
+        return Result(HOSTILE, sections, assumptions={HOSTILE: HOSTILE}, plots=[plot])
+
+    outcome = probe(hostile)(HOSTILE, "--report", "report.html")
+    page = Page(Path("report.html"))
+    assert outcome.code == 0
+    assert "\x1b" not in outcome.out + outcome.err + page.text
+    assert "[bold]" in outcome.out
+    assert "script" not in page.tags
+    assert "<script>alert(1)</script>" in page.text
+
+
+QUICK = {
+    "value": [],
+    "fit": ["--model", "frank"],
+    "copula": ["--family", "gumbel", "--replicates", 0],
+    "aggregate": [],
+    "reserve": ["--chain-ladder"],
+    "dfa": ["--paths", 1000],
+}
+
+
+@pytest.mark.parametrize("command", _app.COMMANDS)
+def test_every_command_writes_a_self_contained_report(command, tmp_path):
+    printed = run(command, "--example", *QUICK[command], "--json", "--report", tmp_path / "report.html").json
+    page = Page(tmp_path / "report.html")
+    assert page.links
+    assert all(link.startswith("data:image/") for link in page.links)
+    assert {"table", "dl"} <= page.tags
+    assert f"deplife {deplife.__version__}" in page.text
+    assert printed["run"]["inputs"]
+    for source in printed["run"]["inputs"]:
+        content = datasets.path(source["file"].removesuffix(" (example)")).read_bytes()
+        assert hashlib.sha256(content).hexdigest() in page.text
+
+
+def test_help_imports_nothing_heavy():
+    program = "import sys, deplife.cli as c; c.main(['--help']); print(*sys.modules)"
+    words = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert set(_app.COMMANDS) <= set(words)
+    assert not {"numpy", "pyarrow", "rich", "deplife._core"} & set(words)
+
+
+def test_version():
+    assert run("--version").out == f"deplife {deplife.__version__}\n"
+
+
+def test_examples_are_written_out_but_never_over_an_edit(tmp_path):
+    assert [line.split()[0] for line in run("example").out.splitlines()] == datasets.names()
+    for name in datasets.names():
+        assert "Source: " in run("example", name, tmp_path / "new").out
+    assert {p.name for p in (tmp_path / "new").iterdir()} == {p.name for p in datasets._FOLDER.iterdir()}
+    (tmp_path / "new" / "hungary_2009.csv").write_text("edited")
+    assert "differs from the example" in run("example", "hungary", tmp_path / "new").err
+    assert (tmp_path / "new" / "hungary_2009.csv").read_text() == "edited"
+    assert "did you mean 'hungary'" in run("example", "hungry").err

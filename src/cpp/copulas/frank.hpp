@@ -293,8 +293,9 @@ struct Frank {
     double first = std::numbers::pi * std::numbers::pi / 6;
     double second = 2.4041138063191885;  // 2 zeta(3)
     const double decay = exp(-theta);
-    double power = decay;
-    for (int k = 1; power > 1e-20; ++k, power *= decay) {
+    double power = 1;
+    for (int k = 1; k * theta < 46; ++k) {
+      power *= decay;
       const double inverse = 1.0 / k;
       first -= power * inverse * (theta + inverse);
       second -= power * inverse * (theta * theta + 2 * inverse * (theta + inverse));

@@ -7,7 +7,6 @@
 
 #include <memory>
 #include <mutex>
-#include <optional>
 
 #include "copulas/generator.hpp"
 
@@ -17,6 +16,13 @@ namespace deplife::copulas::DEPLIFE_ISA {
 std::unique_ptr<const Generator> make_generator(Family family, double theta);
 
 enum class Role : std::uint8_t { absent, held, differentiated };  // an absent coordinate is at 1
+
+// The logarithm of a sum, from the logarithms of its terms.
+struct LogSum {
+  Column value{0};
+  bool empty() const { return value.n == 0; }
+  void add(const Column& log_term) { value = empty() ? log_term : log_add(value, log_term); }
+};
 
 class Nest {
  public:
@@ -40,7 +46,7 @@ class Nest {
   };
 
   struct Sum {
-    std::optional<Column> log_t;  // empty while all its coordinates are absent
+    LogSum log_t;  // empty while all its coordinates are absent
     Polynomial weights;
   };
 

@@ -141,9 +141,10 @@ class Reflected(Copula):
     def __post_init__(self) -> None:
         if not isinstance(self.base, Copula):
             raise InputError(f"base is {self.base!r}; expected a copula")
-        base, axes = self.base, set(_checked_axes(self.axes, self.base.dim))
-        if isinstance(base, Reflected):
-            base, axes = base.base, axes ^ set(base.axes)
+        base: Copula = self.base
+        axes = set(_checked_axes(self.axes, self.base.dim))
+        if isinstance(self.base, Reflected):
+            base, axes = self.base.base, axes ^ set(self.base.axes)
         object.__setattr__(self, "base", base)
         object.__setattr__(self, "axes", tuple(sorted(axes)))
         for inherited in ("dim", "name", "_bounds"):

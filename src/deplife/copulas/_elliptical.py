@@ -109,7 +109,7 @@ class Elliptical(Copula):
     @classmethod
     def _invert(cls, measure: str, targets: ArrayLike, df: float) -> Floats:
         values = _checks.floats(measure, targets)
-        diagonal = np.eye(*values.shape, dtype=bool) if values.ndim == 2 else np.False_
+        diagonal = np.eye(len(values), values.shape[-1], dtype=bool) if values.ndim == 2 else np.False_
         valid = np.where(diagonal, np.abs(values - 1) <= _ROUNDING, np.abs(values) < 1)
         expected = "a number strictly between -1 and 1" + (
             ", or 1 on the diagonal" if values.ndim == 2 else ""
@@ -196,7 +196,8 @@ class StudentT(Elliptical):
     def _integrate(self, point: Floats, matrix: Floats) -> float:
         from scipy import stats
 
-        student = stats.multivariate_t(shape=matrix, df=self.df, allow_singular=True, seed=0)
+        df: Any = self.df  # SciPy takes a real df, though its stubs ask for a whole one
+        student = stats.multivariate_t(shape=matrix, df=df, allow_singular=True, seed=0)
         return float(student.cdf(stats.t.ppf(point, self.df), maxpts=50_000))
 
 

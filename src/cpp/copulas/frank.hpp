@@ -81,8 +81,8 @@ class FrankFormulas {
   FrankFormulas(const Parameter<T>& theta, double /*df*/)
       : theta_(theta),
         whole_(exp_unit(-theta)),
-        guard_(abs(value_of(theta)) < 1 ? 0x1p200 : 1.0),
-        scale_(1.0 / (guard_ * whole_.q)),
+        inverse_(1.0 / theta),
+        scale_(1.0 / whole_.q),
         steep_(abs(value_of(theta)) > 300) {}
 
   void prepare(Margin& u) const {
@@ -92,20 +92,20 @@ class FrankFormulas {
 
   T lower(const Margin& u, const Margin& v) const {
     if (steep_) return steep().lower(u, v);
-    if (is_mild()) return -1.0 / theta_ * log1p(-used(u, v));
-    return -1.0 / theta_ * log_unit(remainder(u, v), used(u, v));
+    if (is_mild()) return -inverse_ * log1p(mild_change(u, v));
+    return -inverse_ * log_unit(remainder(u, v), u.rise * v.rise * scale_);
   }
 
   T conditional(const Margin& u, const Margin& v) const {
     if (steep_) return steep().conditional(u, v);
-    const T left = is_mild() ? T(1.0 - used(u, v)) : T(remainder(u, v));
+    const T left = is_mild() ? T(1.0 + mild_change(u, v)) : T(remainder(u, v));
     return u.other / (whole_.q * left) * v.rise;
   }
 
   T logpdf(const Margin& u, const Margin& v) const {
     if (steep_) return steep().logpdf(u, v);
     const auto numerator = log(theta_ / whole_.q) - theta_ * (u.p + v.p);
-    if (is_mild()) return numerator - 2.0 * log1p(-used(u, v));
+    if (is_mild()) return numerator - 2.0 * log1p(mild_change(u, v));
     return numerator - 2.0 * log(remainder(u, v));
   }
 
@@ -114,29 +114,29 @@ class FrankFormulas {
     if (steep_) return steep().conditional_quantile(u, level);
     const T inverse = 1.0 / (level.p + level.q * u.other);
     const auto decay = (level.q * u.other + level.p * whole_.p) * inverse;
-    return -1.0 / theta_ * log_unit(decay, level.p * (whole_.q * inverse));
+    return -inverse_ * log_unit(decay, level.p * (whole_.q * inverse));
   }
 
  private:
   SteepFrankFormulas<T> steep() const { return SteepFrankFormulas<T>(theta_); }
 
   // Whether 1 - AB / G keeps its digits as it stands.
-  bool is_mild() const { return value_of(theta_) < 6; }
+  bool is_mild() const { return abs(value_of(theta_)) < 6; }
 
-  // AB / G. The guard keeps AB from underflowing when theta is small.
-  DEPLIFE_INLINE auto used(const Margin& u, const Margin& v) const {
-    return guard_ * u.rise * v.rise * scale_;
+  // -AB / G, in the order that does not underflow when theta is small.
+  DEPLIFE_INLINE auto mild_change(const Margin& u, const Margin& v) const {
+    return -scale_ * u.rise * v.rise;
   }
 
-  // 1 - AB / G, for a large theta.
+  // 1 - AB / G, when it is not mild.
   DEPLIFE_INLINE auto remainder(const Margin& u, const Margin& v) const {
     return (u.other * v.rise + (v.other - whole_.p)) * scale_;
   }
 
   Parameter<T> theta_;
   Unit<Parameter<T>> whole_;  // exp(-theta) and G
-  double guard_;
-  Parameter<T> scale_;
+  Parameter<T> inverse_;
+  Parameter<T> scale_;  // 1 / G
   bool steep_;
 };
 

@@ -206,6 +206,20 @@ def test_matching_the_mean_keeps_it_on_any_grid(mean, claim, step):
     assert lattice.probabilities.sum() + lattice.mass_beyond == pytest.approx(1, abs=1e-10)
 
 
+def test_a_scipy_claim_gives_the_lattice_of_its_closed_form():
+    claims = (d.Lomax(2.5, 1), stats.lomax(2.5))
+    ours, wrapped = (risk.Compound(d.Poisson(3), claim).lattice(step=0.01, size=8192) for claim in claims)
+    assert wrapped.cdf(ours.values) == pytest.approx(ours.cdf(ours.values), abs=1e-11)
+
+
+def test_a_total_may_be_a_claim_or_almost_never_paid():
+    nested = risk.Compound(d.Binomial(3, 0.5), risk.Compound(d.Poisson(2), d.Gamma(2, 1)))
+    assert nested.lattice(size=4096).stop_loss(0) == pytest.approx(6, rel=1e-7)
+    remote = risk.ExcessOfLoss(50).ceded(risk.Compound(d.NegativeBinomial(0.3, 0.01), d.Exponential(1)))
+    assert remote.value_at_risk(0.999) == 0
+    assert remote.mean() == pytest.approx(29.7 * math.exp(-50), rel=1e-9, abs=0)
+
+
 def test_a_coarse_automatic_step_warns(monkeypatch):
     monkeypatch.setattr("deplife.risk._grid._LARGEST_SIZE", 1 << 12)
     with pytest.warns(DeplifeWarning, match="coarse"):

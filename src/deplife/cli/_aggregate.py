@@ -64,7 +64,7 @@ def aggregate(
             }
             for side in sides
         ]
-        shown = {side: sides[side] for side in ("gross", "retained") if side in sides}
+        shown = {side: loss for side, loss in sides.items() if side in ("gross", "retained")}
         drawings += [
             Plot(_heading(label, "distribution"), partial(_draw, plots.loss_distribution, shown)),
             Plot(_heading(label, "tail"), partial(_draw, plots.loss_tail, shown)),

@@ -1,5 +1,6 @@
 """deplife dfa: an insurer's equity over the years, across copulas and along a parameter."""
 
+import re
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from deplife._errors import InputError
+from deplife.cli._cluster_options import Scheduler, Workers
 from deplife.cli._frame import Example, Out, Progress, ReadOptions, require
 from deplife.cli._result import Facts, Plot, Result, Table
 
@@ -28,33 +30,40 @@ _COLUMNS = {
 }
 
 
-def _text(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text)
-
-
 def dfa(
     model: Annotated[
         Path | None,
         typer.Argument(metavar="MODEL", help="A TOML file; `deplife example dfa DIR` writes two."),
     ] = None,
     *,
-    paths: Annotated[str, _text("--paths", "N", "How many paths to simulate, such as 1e6.")] = "100,000",
+    paths: Annotated[
+        str, typer.Option("--paths", metavar="N", help="How many paths to simulate, such as 1e6.")
+    ] = "100,000",
     copula: Annotated[
         list[str] | None,
-        _text("--copula", "NAME", "Use this family, such as t_3 or gumbel_survival. Repeat it to compare."),
+        typer.Option(
+            "--copula",
+            metavar="NAME",
+            help="Use this family, such as t_3 or gumbel_survival. Repeat it to compare.",
+        ),
     ] = None,
     compare: Annotated[
         bool, typer.Option("--compare", help="Compare twelve copulas at the same taus.")
     ] = False,
     sweep: Annotated[
-        str | None, _text("--sweep", "KEY=VALUES", "Vary a key: tau=0.1,0.3,0.5 or tau=0.1:0.5:0.1.")
+        str | None,
+        typer.Option("--sweep", metavar="KEY=VALUES", help="Vary a key: tau=0.1,0.3,0.5 or tau=0.1:0.5:0.1."),
     ] = None,
     ruin_target: Annotated[
         str | None,
-        _text("--ruin-target", "P", "Find the starting equity for this ruin probability, such as 0.5%."),
+        typer.Option(
+            "--ruin-target",
+            metavar="P",
+            help="Find the starting equity for this ruin probability, such as 0.5%.",
+        ),
     ] = None,
-    scheduler: Annotated[str | None, _text("--scheduler", "ADDRESS", "Run on this Dask scheduler.")] = None,
-    workers: Annotated[int | None, _text("--workers", "N", "Run on N local worker processes.")] = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
     out: Out = None,
     example: Example = False,
     options: ReadOptions,
@@ -68,7 +77,6 @@ def dfa(
     from deplife import dfa as analysis
     from deplife._cluster import connect
     from deplife.dfa._simulate import checked
-    from deplife.io._toml import rate
     from deplife.io._writers import format_of, write_table
 
     if example and model is not None:
@@ -77,7 +85,7 @@ def dfa(
         format_of(out)
     file = datasets.path("dfa_assets_and_claims.toml") if example else require(model, "MODEL")
     insurer = analysis.read_model(file, options=options)
-    count = checked(insurer, _number("--paths", paths.replace(",", "")))  # type: ignore[arg-type]
+    count = checked(insurer, _number("--paths", re.sub(r",(?=\d{3}\b)", "", paths)))
     compared = compare or len(copula or ()) > 1
     if copula and not compared:
         if not isinstance(insurer.dependence, analysis.Dependence):
@@ -86,13 +94,7 @@ def dfa(
             )
         insurer = replace(insurer, dependence=insurer.dependence._named(copula[0]))
     swept = None if sweep is None else _sweep(sweep)
-    target = (
-        None
-        if ruin_target is None
-        else rate(
-            "--ruin-target", ruin_target if "%" in ruin_target else _number("--ruin-target", ruin_target)
-        )
-    )
+    target = None if ruin_target is None else _probability(ruin_target)
     if out is not None and compared and swept:
         raise InputError("--out holds one table; give it with --compare or with --sweep, not both")
 
@@ -117,17 +119,11 @@ def dfa(
             for measure, words in (("ruin_probability", "ruin"), ("epd", "deficit")):
                 drawings.append(Plot(f"{title}: {words}", partial(_draw, plot, table, measure)))
     if needed is not None:
-        spec = result._format("epd")
-        figures = {
-            "Starting equity": format(needed.equity, spec),
-            "Standard error": format(needed.std_error, spec),
-        }
-        sections.append(Facts(f"For a ruin probability of {100 * (target or 0):g}%", figures))
-        data["required_equity"] = {
-            "ruin_probability": target,
-            "equity": needed.equity,
-            "std_error": needed.std_error,
-        }
+        found = {"equity": needed.equity, "std_error": needed.std_error}
+        figures = [format(value, result._format("epd")) for value in found.values()]
+        words = f"For a ruin probability of {100 * (target or 0):g}%"
+        sections.append(Facts(words, {"Starting equity": figures[0], "Standard error": figures[1]}))
+        data["required_equity"] = {"ruin_probability": target, **found}
     if out is not None:
         write_table(written.reset_index(), out)
         sections.append(f"Figures written to {out}")
@@ -145,6 +141,12 @@ def _number(flag: str, text: str) -> float:
         return float(text)
     except ValueError:
         raise InputError(f"{flag} has {text!r}; expected a number") from None
+
+
+def _probability(text: str) -> float:
+    from deplife.io._toml import rate
+
+    return rate("--ruin-target", text if "%" in text else _number("--ruin-target", text))
 
 
 def _sweep(text: str) -> tuple[str, list[float]]:
@@ -201,7 +203,9 @@ def _one_run(result: "analysis.Result") -> tuple[list[Table | Facts | str], dict
     sections: list[Table | Facts | str] = [
         Table("Measures", {"": words, "value": values, "standard error": errors}, note=result._note()),
         Table(
-            "Equity by year", shown, formats=dict.fromkeys(shown, result._format("epd")) | {"ruined": ".4%"}
+            "Equity by year",
+            shown,
+            formats=dict.fromkeys(shown.columns, result._format("epd")) | {"ruined": ".4%"},
         ),
     ]
     data = {"paths": result.paths, **result._values(), "std_errors": result.std_errors}
@@ -210,7 +214,5 @@ def _one_run(result: "analysis.Result") -> tuple[list[Table | Facts | str], dict
 
 def _runs(title: str, table: "pd.DataFrame", result: "analysis.Result") -> Table:
     formats = {header: result._format(name.removesuffix("_std_error")) for name, header in _COLUMNS.items()}
-    note = (
-        "± is one standard error. All rows use the same random numbers; --json and --out have every measure."
-    )
+    note = "± is one standard error. Rows share their random numbers; --out has every measure."
     return Table(title, table[list(_COLUMNS)].rename(columns=_COLUMNS), formats=formats, note=note)

@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import asdict
+
 from deplife._errors import InputError, suggestion, warn
 from deplife.dfa._dependence import Dependence, Group
 from deplife.dfa._model import Model
@@ -16,13 +18,13 @@ from deplife.risk._file import TreatyKeys, fraction
 _Share = float | str
 
 
-class _Cycle(Section):
+class _Cycle(Section, frozen=True):
     premium_levels: list[float]
     transitions: list[list[float]]
     start: int
 
 
-class _Market(Section):
+class _Market(Section, frozen=True):
     volume: float
     share: _Share | list[_Share]
     growth: Rate = Rate(0)
@@ -30,24 +32,24 @@ class _Market(Section):
     cycle: _Cycle | None = None
 
 
-class _Costs(Section):
+class _Costs(Section, frozen=True):
     upfront: Rate = Rate(0)
     settlement: Rate = Rate(0)
     share_change: float = 0.0
     unit: float | None = None
 
 
-class _Response(Section):
+class _Response(Section, frozen=True):
     minimum_capital: float
     factor: float
 
 
-class _Group(Section):
+class _Group(Section, frozen=True):
     members: list[str]
     tau: float | None = None
 
 
-class _Dependence(Section):
+class _Dependence(Section, frozen=True):
     family: str
     groups: tuple[_Group, ...] = ()
     between: float = 0.0
@@ -55,19 +57,19 @@ class _Dependence(Section):
     survival: bool = False
 
 
-class _Rule(Section):
+class _Rule(Section, frozen=True):
     below: float | None = None
     above: float | None = None
     share: Rate = Rate(0)
     weights: dict[str, _Share] | None = None
 
 
-class _Cover(TreatyKeys):
+class _Cover(TreatyKeys, frozen=True):
     price: float | list[float] | None = None
     rate: _Share | None = None
 
 
-class _File(Section):
+class _File(Section, frozen=True):
     years: int
     equity: float
     market: _Market
@@ -88,15 +90,9 @@ def read_model(path: str | os.PathLike[str], *, options: ReadOptions | None = No
     file, folder = read_toml(path, _File), Path(path).parent
     with prefixed(f"{path}: "):
         with prefixed("costs."):
-            keys = file.costs
-            costs = Costs(
-                upfront=keys.upfront,
-                settlement=keys.settlement,
-                share_change=keys.share_change,
-                unit=keys.unit,
-            )
+            costs = Costs(**asdict(file.costs))
         with prefixed("response."):
-            response = file.response and Response(file.response.minimum_capital, file.response.factor)
+            response = None if file.response is None else Response(**asdict(file.response))
         return Model(
             years=file.years,
             equity=file.equity,
@@ -126,7 +122,7 @@ def _shares(name: str, value: Any) -> Any:
 
 def _market(keys: _Market) -> Market:
     with prefixed("market.cycle."):
-        cycle = keys.cycle and Cycle(keys.cycle.premium_levels, keys.cycle.transitions, keys.cycle.start)
+        cycle = None if keys.cycle is None else Cycle(**asdict(keys.cycle))
     with prefixed("market."):
         previous = _shares("previous_share", keys.previous_share)
         return Market(

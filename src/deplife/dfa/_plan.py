@@ -40,7 +40,7 @@ def _latent_df(copula: Copula) -> float | None:
 
 class Plan:
     def __init__(self, model: Model) -> None:
-        elapsed = np.arange(model.years)
+        elapsed = np.arange(model.years, dtype=np.float64)
         self.years, self.equity = model.years, model.equity
         self.tax_rate, self.stop_at_ruin = model.tax_rate, model.stop_at_ruin
         self.discounts = (1 + model.risk_free_rate) ** -(elapsed + 1.0)

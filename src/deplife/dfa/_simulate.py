@@ -7,7 +7,7 @@ depend on threads or workers, and a range that is lost with its worker can simpl
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -80,7 +80,8 @@ def _frame(model: Model, seed: int, paths: int) -> Frame:
 
 
 def warn_of_heavy_tails(model: Model) -> None:
-    for name, part in (*model.assets.items(), *model.claims.items()):
+    parts: dict[str, Any] = {**model.assets, **model.claims}
+    for name, part in parts.items():
         if math.isinf(part.distribution.var()):
             lacks = "mean" if math.isinf(part.distribution.mean()) else "variance"
             warn(
@@ -89,7 +90,7 @@ def warn_of_heavy_tails(model: Model) -> None:
             )
 
 
-def checked(model: Model, paths: int) -> int:
+def checked(model: Model, paths: float) -> int:
     if not isinstance(model, Model):
         raise InputError(f"model is {model!r:.60}; expected a dfa.Model, such as dfa.read_model returns")
     return _checks.integer("paths", paths, minimum=2, maximum=MAX_PATHS)

@@ -49,7 +49,8 @@ def _table(
     import pandas as pd
 
     _checks.integer("the number of runs", len(models), minimum=1, maximum=MAX_RUNS)
-    seed, rows = _checks.seed(rng), []
+    seed = _checks.seed(rng)
+    rows: list[dict[str, float | None]] = []
 
     def report(done: int, _total: int | None) -> None:
         if progress is not None:
@@ -57,7 +58,8 @@ def _table(
 
     for model in models.values():
         warn_of_heavy_tails(model)
-        result, row = run(model, paths, seed, client, report), {}
+        result = run(model, paths, seed, client, report)
+        row: dict[str, float | None] = {}
         for name, value in result._values().items():
             row |= {name: value, f"{name}_std_error": result.std_errors[name]}
         rows.append(row)
@@ -143,7 +145,7 @@ def _with(model: Model, key: str, value: float) -> Model:
         assets = {
             name: chosen
             if name == steps[1]
-            else replace(x, weight=(x.weight / rest * (1 - value)).clip(0, 1))
+            else replace(x, weight=(x.weight / rest * (1 - value)).clip(0, 1).tolist())
             for name, x in model.assets.items()
         }
         return replace(model, assets=assets)

@@ -74,7 +74,7 @@ class Histogram:
         """The standard error of a quantile, from the quantiles two binomial deviations either side."""
         spread = np.sqrt(levels * (1 - levels) / self.size)
         low, high = np.maximum(levels - 2 * spread, 0), np.minimum(levels + 2 * spread, 1)
-        return (self.quantile(high) - self.quantile(low)) * spread / (high - low)
+        return np.asarray((self.quantile(high) - self.quantile(low)) * spread / (high - low))
 
     def shortfall(self, level: float) -> tuple[float, float]:
         """The mean of the quantiles below `level`, and its standard error."""

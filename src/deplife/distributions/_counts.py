@@ -65,7 +65,7 @@ class Count(IntegerValued):
         if mean == 0:
             return np.zeros_like(less_one)
         if c == 0:
-            return mean * less_one
+            return np.asarray(mean * less_one)
         if less_one.dtype.kind == "c":
             log_base = special.log1p(-c * less_one)
             return np.asarray(-mean / c * log_base.real - 1j * (mean / c * log_base.imag))

@@ -64,7 +64,7 @@ class Discrete(Distribution):
             if abs(p.sum() - 1) > SUM_TOLERANCE:
                 raise InputError(f"probabilities sum to {p.sum():.12g}; expected 1")
             distinct, places = np.unique(x[p > 0], return_inverse=True)
-            masses = np.bincount(places, p[p > 0])
+            masses = np.bincount(places, p[p > 0]).astype(np.float64)
         self._freeze(_checks.frozen(distinct), _checks.frozen(masses))
 
     def __repr__(self) -> str:

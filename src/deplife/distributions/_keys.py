@@ -21,7 +21,7 @@ _Forms = dict[tuple[str, ...], Callable[..., Distribution]]
 def _amount(family: Any, with_mean_and_shape: Callable[[float, float], float] | None = None) -> _Forms:
     def from_moments(mean: float, std: float) -> Distribution:
         certain = number("std", std, minimum=0) == 0
-        return Discrete([number("mean", mean)]) if certain else family.from_mean_std(mean, std)  # type: ignore[no-any-return]
+        return Discrete([number("mean", mean)]) if certain else family.from_mean_std(mean, std)
 
     forms: _Forms = {family._fields: family, ("mean", "std"): from_moments}
     if with_mean_and_shape is not None:

@@ -187,7 +187,19 @@ class _Frozen(OnSciPy):
 
 
 class _FrozenContinuous(_Frozen, Continuous):
-    pass
+    def _areas(self, edges: Floats) -> Floats:
+        if edges.size < 4096 or edges[-1] == np.inf:
+            return super()._areas(edges)
+        # Most cells of a fine grid are so nearly straight that Simpson's rule is enough.
+        ends, middles = self._sf(edges), self._sf(0.5 * (edges[:-1] + edges[1:]))
+        bend = ends[:-1] + ends[1:] - 2 * middles
+        areas = np.diff(edges) * (middles + bend / 6)
+        rough = np.flatnonzero(
+            ~(np.abs(bend) < 1e-5 * middles + 1e-14) | (ends[1:] < 0.9 * ends[:-1] - 1e-14)
+        )
+        if rough.size:
+            areas[rough[0] : rough[-1] + 1] = super()._areas(edges[rough[0] : rough[-1] + 2])
+        return areas
 
 
 class _FrozenInteger(_Frozen, IntegerValued):

@@ -63,6 +63,7 @@ def copula_comparison(
     ax.barh(range(len(names)), values, xerr=margins, color=colours, ecolor=COLOURS[1], tick_label=names)
     ax.yaxis.set_inverted(True)
     ax.grid(axis="y", visible=False)
+    ax.locator_params(axis="x", nbins=6)
     _label_ticks(ax.xaxis, measure)
     return ax
 

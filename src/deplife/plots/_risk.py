@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from deplife import _checks
+from deplife._errors import InputError
 from deplife.plots._style import axes, plain, thousands
 
 if TYPE_CHECKING:
@@ -24,14 +25,47 @@ def _named(losses: object) -> dict[str, "Distribution"]:
     return {plain(name): as_loss(loss) for name, loss in given.items()}
 
 
-def _range(losses: dict[str, "Distribution"], low: float, high: float) -> tuple[float, float]:
-    start = min(loss.ppf(low) for loss in losses.values())
-    stop = max(loss.ppf(high) for loss in losses.values())
-    return start, stop if stop > start else start + max(abs(start), 1)
+def _visible_end(loss: "Distribution") -> float:
+    """Far enough to show the tail, but not so far that a heavy one squashes the body."""
+    median, high, end = loss.ppf([0.5, 0.95, 0.998])
+    return float(min(end, median + 3 * (high - median)) if high > median else end)
+
+
+def _bins(loss: "Distribution", start: float, stop: float) -> _checks.Floats:
+    """Edges that fall between the points of any grid under the loss, so that bins do not beat against it."""
+    from deplife.risk._derived import Payment
+    from deplife.risk._grid import round_step
+    from deplife.risk._totals import Total
+
+    base, slope = (loss.loss, max(loss.curve.slopes)) if isinstance(loss, Payment) else (loss, 1.0)
+    step = slope * base._spliced.finest.step if isinstance(base, Total) else 0.0
+    step = max(step, loss._span() or 0.0)
+    width = round_step((stop - start) / 250, up=True)
+    width = math.ceil(width / step) * step if step else width
+    return np.arange(math.floor(start / width) - 1.0, math.ceil(stop / width) + 1.0) * width + step / 2
+
+
+def _atoms(loss: "Distribution", width: float) -> list[tuple[float, float]]:
+    """The atoms that stand out from bins of this width."""
+    from deplife.distributions import Discrete
+    from deplife.risk._derived import Payment
+
+    if loss._span() or isinstance(loss, Discrete):
+        places = [0.0] if width > 1.5 * (loss._span() or 0) else []
+        values, chances = np.array(places), loss.pmf(places)
+    else:
+        try:
+            values, chances = loss._atoms()
+        except InputError:  # a total of claims from a sample, whose atoms are too many to list
+            values = np.unique([0.0, *(loss.curve.ys if isinstance(loss, Payment) else ())])
+            chances = loss.cdf(values) - loss.cdf(values - 1e-12 * (np.abs(values) + width))
+    return [(x, chance) for x, chance in zip(values, chances, strict=True) if chance > _VISIBLE_ATOM]
 
 
 def _finished(ax: "Axes", losses: dict[str, "Distribution"]) -> "Axes":
     thousands(ax.xaxis)
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=6)
     if any(losses):
         ax.legend(frameon=False)
     return ax
@@ -42,33 +76,26 @@ def loss_distribution(losses: object, *, ax: "Axes | None" = None) -> "Axes":
 
     The atoms that a treaty makes, and the chance of no loss, are stems labelled with their probability.
     """
-    from deplife.risk._derived import Payment
-    from deplife.risk._grid import round_step
-
     named = _named(losses)
     ax = axes(ax, xlabel="loss", ylabel="density")
-    start, stop = _range(named, 0.0005, 0.998)
+    start = min(loss.ppf(0.0005) for loss in named.values())
+    stop = max(_visible_end(loss) for loss in named.values())
     stems = []
     for name, loss in named.items():
-        span = loss._span() or 0.0
-        width = round_step((stop - start) / 250, up=True)
-        width = math.ceil(width / span) * span if span else width
-        edges = np.arange(math.floor(start / width) - 1, math.ceil(stop / width) + 1) * width + span / 2
-        masses = np.diff(loss.cdf(edges))
-        places = {0.0, *(loss.curve.ys if isinstance(loss, Payment) else ())} if width > span else set()
-        jumps = {x: loss.cdf(x) - loss.cdf(x - 1e-12 * (abs(x) + width)) for x in places}
-        atoms = {x: jump for x, jump in jumps.items() if jump > _VISIBLE_ATOM and edges[0] < x <= edges[-1]}
-        for x, jump in atoms.items():
-            masses[np.searchsorted(edges, x) - 1] -= jump
+        edges = _bins(loss, start, stop if stop > start else start + max(abs(start), 1))
+        masses, width = np.diff(loss.cdf(edges)), edges[1] - edges[0]
+        atoms = [(x, chance) for x, chance in _atoms(loss, width) if edges[0] < x <= edges[-1]]
+        for x, chance in atoms:
+            masses[np.searchsorted(edges, x) - 1] -= chance
         colour = ax.stairs(masses / width, edges, label=name, linewidth=1.4).get_edgecolor()
         ax.stairs(masses / width, edges, fill=True, color=colour, alpha=0.12)
-        stems += [(x, jump, colour) for x, jump in atoms.items()]
+        stems += [(x, chance, colour) for x, chance in atoms]
     top = ax.get_ylim()[1]
-    for index, (x, jump, colour) in enumerate(stems):
+    for index, (x, chance, colour) in enumerate(stems):
         height = top * (0.6 - 0.08 * (index % 5))
         ax.plot([x, x], [0, height], color=colour, marker="o", markevery=[1], markersize=4)
         ax.annotate(
-            f"{jump:.1%}", (x, height), xytext=(5, 0), textcoords="offset points", va="center", color=colour
+            f"{chance:.1%}", (x, height), xytext=(5, 0), textcoords="offset points", va="center", color=colour
         )
     ax.set_ylim(bottom=0)
     ax.set_yticks([])

@@ -21,7 +21,7 @@ _IDENTITY = Curve.line(1.0)
 def paid(loss: Distribution, curve: Curve) -> Distribution:
     """The distribution of curve(loss)."""
     if isinstance(loss, Payment):
-        loss, curve = loss.loss, loss.curve.then(curve)
+        return paid(loss.loss, loss.curve.then(curve))
     if isinstance(loss, Discrete):
         return Discrete(curve(loss.values), loss.probabilities)
     low, high = curve(np.array(loss.support()))
@@ -123,7 +123,7 @@ class Payment(Distribution):
         return total
 
     def _areas(self, edges: Floats) -> Floats:
-        areas = np.diff(np.minimum(edges, max(self.curve(EVERYWHERE)[0], edges[0])))
+        areas: Floats = np.diff(np.minimum(edges, max(self.curve(EVERYWHERE)[0], edges[0])))
         ends = self.curve.inverse(edges)
         for start, stop, _, slope in self.curve.rises():
             cut = np.clip(ends, start, stop)
@@ -136,14 +136,26 @@ class Payment(Distribution):
         low, high = self.loss.support()
         return self.curve.slopes[-1] > 0 and low > -math.inf and high == self.loss.moment(order) == math.inf
 
-    def _moment(self, order: int) -> float:
+    @cached_property
+    def _mean(self) -> float:
         low = self.support()[0]
-        if order == 1 and low > -math.inf:
-            return low + float(self._areas(np.array([low, np.inf]))[0])
+        if low == -math.inf:
+            return super()._moment(1)
+        return low + float(self._areas(np.array([low, np.inf]))[0])
+
+    @cached_property
+    def _centrals(self) -> dict[int, float]:
+        return {}
+
+    def _moment(self, order: int) -> float:
+        if order == 1:
+            return self._mean
         return math.inf if self._diverges(order) else super()._moment(order)
 
     def _central(self, order: int) -> float:
-        return math.inf if self._diverges(order) else super()._central(order)
+        if order not in self._centrals:
+            self._centrals[order] = math.inf if self._diverges(order) else super()._central(order)
+        return self._centrals[order]
 
     def _cgf(self, t: Floats) -> Floats:
         exists = (t <= 0) | np.isfinite(self.loss._cgf(np.maximum(t, 0) * self.curve.slopes[-1]))

@@ -25,18 +25,17 @@ class _Reach(NamedTuple):
 def _reach(count: Count, claim: Distribution, tail: float) -> _Reach:
     """A cheap estimate: many ordinary claims, and one large one."""
     positive = float(claim.sf(0))
-    payments = count.thinned(positive)
-    tail *= min(payments.mean(), 1)
+    mean, contagion = count._mean_and_contagion
+    tail *= min(mean * positive, 1)
     with np.errstate(all="ignore"):
         largest = float(claim._isf(np.array([max(tail / count.mean(), 1e-300)]))[0])
         if not largest < 1e100:
             largest = min(claim.support()[1], float(claim._isf(np.array([1e-15 * positive]))[0]), 1e100)
     first, second = (float(claim.limited_moment(largest, order)) / positive for order in (1, 2))
-    many = max(float(payments.isf(max(tail, 1e-15))), 1)
+    many = max(float(count.thinned(positive).isf(max(tail, 1e-15))), 1)
     scatter = math.sqrt(-2 * math.log(tail) * many * max(second - first * first, 0))
     end = min(many * first + scatter + largest, count.support()[1] * claim.support()[1])
-    contagion = payments.var() / payments.mean() - 1
-    return _Reach(end, first, math.sqrt(max(second + contagion * first * first, 1e-6 * second)))
+    return _Reach(end, first, math.sqrt(max(second + contagion * positive * first * first, 1e-6 * second)))
 
 
 def round_step(step: float, *, up: bool) -> float:

@@ -49,7 +49,7 @@ class Lattice:
     @property
     def values(self) -> Floats:
         """The points."""
-        return np.arange(self.size) * self.step
+        return np.arange(self.size, dtype=np.float64) * self.step
 
     @property
     def mean_error(self) -> float:
@@ -167,7 +167,7 @@ class Lattice:
 
     def _places(self, x: Floats) -> NDArray[np.intp]:
         """The number of points at or below x."""
-        return np.clip(np.floor(x / self.step * _SNAP) + 1, 0, self.size).astype(np.intp)
+        return np.asarray(np.clip(np.floor(x / self.step * _SNAP) + 1, 0, self.size), dtype=np.intp)
 
     def _too_short(self, what: str) -> InputError:
         return InputError(

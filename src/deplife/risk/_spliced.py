@@ -117,7 +117,8 @@ class Spliced:
             if self.tail is not None and edges[-1] > self.values[-1]:
                 far = self.tail._log_expect(log_g, edges) + math.log(self.beyond)
                 result = np.logaddexp(result, far)
-                self._check_tail_share(np.exp(np.logaddexp.reduce(far) - np.logaddexp.reduce(result)), 1)
+                if edges[0] == -np.inf:  # else this is only a part of some figure
+                    self._check_tail_share(np.exp(np.logaddexp.reduce(far) - np.logaddexp.reduce(result)), 1)
         return result
 
     def survival_integral(self, log_h: Function, low: float, high: float) -> float:
@@ -126,7 +127,7 @@ class Spliced:
             return step_integral(self.values, self.above, log_h, low, high)
         near = step_integral(self.values, self.above, log_h, min(low, end), end)
         far = self.tail._survival_integral(lambda s: log_h(s + math.log(self.beyond)), max(low, end), high)
-        self._check_tail_share(far, near + far)
+        self._check_tail_share(far, far + step_integral(self.values, self.above, log_h, 0, end))
         return near + far
 
     def steps(self) -> tuple[Floats, Floats]:

@@ -40,8 +40,8 @@ def quantile_table(distribution: Distribution, df: float | None) -> core.risk.Qu
             return core.risk.Quantiles(_scale(df), _cubics(distribution, df), nothing, nothing, ramps, base)
     below = np.clip(np.cumsum(steps[1][:-1]), _FARTHEST_KEPT, 1)
     thresholds = below if df is None else special.ndtri(below) if df == np.inf else special.stdtrit(df, below)
-    thresholds = np.where(below < 1, thresholds, np.inf)
-    return core.risk.Quantiles(_scale(df), nothing, steps[0], thresholds, ramps, base)
+    reachable = np.where(below < 1, thresholds, np.inf)
+    return core.risk.Quantiles(_scale(df), nothing, steps[0], reachable, ramps, base)
 
 
 @lru_cache(maxsize=8)

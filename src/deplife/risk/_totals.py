@@ -203,7 +203,7 @@ class Total(Distribution):
 
     def _atoms(self) -> tuple[Floats, Floats]:
         span, masses = self._atom_grid
-        return np.flatnonzero(masses) * span, masses[masses > 0]
+        return np.flatnonzero(masses).astype(np.float64) * span, masses[masses > 0]
 
     def _pmf(self, x: Floats) -> Floats:
         result = np.where(x == 0, self.count.pgf(self.claim.pmf(0)), 0.0)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +25,7 @@ class Utility(Value):
     In the methods, `loss` is any distribution, a treaty's side, a total or a sample.
     """
 
-    _fields: Any = ("function", "domain")
+    _fields: ClassVar[tuple[str, ...]] = ("function", "domain")
     function: Callable[[Any], Any]
     domain: tuple[float, float] = (-math.inf, math.inf)
 

@@ -103,8 +103,15 @@ def test_a_general_optimiser_cannot_improve_a_correlation_matrix(instruction_set
 )
 def test_standard_errors_match_the_spread_of_estimates(copula, method):
     fits = [copulas.fit(copula, ranks(copula, 800, seed), method=method) for seed in range(200)]
-    reported = np.median([list(fit.std_errors.values()) for fit in fits[:25]], axis=0)
+    reported = np.median(
+        [list(fit.std_errors.values()) for fit in fits[: 25 if copula.dim == 2 else 3]], axis=0
+    )
     assert reported == pytest.approx(np.std([estimates(fit) for fit in fits], axis=0), rel=0.2)
+
+
+def test_standard_errors_are_not_inflated_in_many_dimensions():
+    fit = copulas.fit(Gaussian, ranks(Gaussian(0.4, dim=10), 100))
+    assert list(fit.std_errors.values()) == pytest.approx((1 - estimates(fit) ** 2) / 10, rel=0.05)
 
 
 def test_standard_errors_of_a_correlation_have_their_closed_forms():
@@ -177,7 +184,7 @@ def test_pairwise_correlations_that_are_no_matrix_are_shrunk():
     with pytest.warns(DeplifeWarning, match="shrunk"):
         fit = copulas.fit(Gaussian, u, method="tau")
     assert np.linalg.eigvalsh(fit.copula.matrix)[0] == pytest.approx(0.001, rel=0.01)
-    assert "need more points than parameters" in fit.summary()
+    assert "more points than parameters" in fit.summary()
 
 
 def test_a_result_is_a_value():

@@ -55,6 +55,12 @@ def test_a_cemetery_recovers_the_dependence(law):
         life.fit(stones, shock_window=5)
 
 
+def test_the_living_with_no_entry_get_a_warning(file):
+    path = file("birth_x;birth_y;death_x;death_y\n1 950;1 952;2 015;\n1 955;1 955;;\n")
+    with pytest.warns(DeplifeWarning, match="no entry column"):
+        assert life.read_couples(path, observed_until=2020).time_x.tolist() == [63, 65]
+
+
 def test_the_man_becomes_x(file):
     path = file(AGES[:-1] + ",sex_x,sex_y\n60,65,5,2,no,yes,F,M\n70,68,1,5,yes,no,male,female\n")
     assert rows(life.read_couples(path)).tolist() == [[65, 60, 2, 5, 1, 0], [70, 68, 1, 5, 1, 0]]

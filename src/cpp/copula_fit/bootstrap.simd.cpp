@@ -17,7 +17,7 @@ namespace {
 using copulas::DEPLIFE_ISA::Joint;
 
 // Each replicate has 2^32 rows of the random sequence to itself.
-std::uint64_t first_row_of(std::size_t replicate) { return static_cast<std::uint64_t>(replicate) << 32; }
+std::uint64_t first_row_of(std::size_t replicate) { return static_cast<std::uint64_t>(replicate) << 32U; }
 
 void store_columns(const std::vector<Block>& blocks, std::size_t first, std::size_t count, std::size_t n,
                    double* columns) {

@@ -78,6 +78,36 @@ Matrix scoring_direction(const Matrix& correlation, const Matrix& moments, std::
   return direction;
 }
 
+struct Step {
+  Matrix direction;
+  double slope = 0;
+};
+
+// The t family's information is a multiple of the Gaussian's, less a term of rank one: it says little
+// about the overall size of the scores. The Sherman-Morrison formula allows for that term.
+Step scoring_step(const Matrix& correlation, const Position& here, std::size_t dim, double df) {
+  const auto inner = [](const Matrix& a, const Matrix& b) {
+    return 0.5 * std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
+  };
+  Matrix direction = scoring_direction(correlation, here.scatter.moments, dim);
+  if (direction.empty()) return {};
+  const Matrix whitened = sandwich(here.inverse_factor, direction, dim);
+  const double slope = inner(whitened, whitened);
+  if (std::isinf(df)) return {direction, slope};
+
+  Matrix doubled = correlation;
+  for (double& entry : doubled) entry *= 2;
+  const Matrix growth = scoring_direction(correlation, doubled, dim);
+  const Matrix whitened_growth = sandwich(here.inverse_factor, growth, dim);
+  const double half = (df + static_cast<double>(dim)) / 2;
+  const double overlap = inner(whitened, whitened_growth);
+  const double extra = overlap / std::max(half - inner(whitened_growth, whitened_growth), df / 2);
+  const double stride = 1 + 1 / half;
+  for (std::size_t k = 0; k < direction.size(); ++k)
+    direction[k] = stride * (direction[k] + extra * growth[k]);
+  return {direction, stride * (slope + extra * overlap)};
+}
+
 Matrix with_off_diagonal_scaled(Matrix matrix, std::size_t dim, double scale) {
   for (double& entry : matrix) entry *= scale;
   for (std::size_t i = 0; i < dim; ++i) matrix[i * dim + i] = 1;
@@ -125,19 +155,16 @@ double likelihood_at(const ScatterAt& scatter, const Matrix& correlation, std::s
   return position_at(scatter, correlation, dim).scatter.loglik;
 }
 
-Ascent ascend(const ScatterAt& scatter, Matrix& correlation, std::size_t dim, double stride,
-              double tolerance) {
+Ascent ascend(const ScatterAt& scatter, Matrix& correlation, std::size_t dim, double df, double tolerance) {
   constexpr int kMaxSteps = 2000;
   constexpr double kRounding = 1e-9;  // a gain this small may be lost in the likelihood's last digits
   Position here = position_at(scatter, correlation, dim);
   for (int steps = 0; steps < kMaxSteps && std::isfinite(here.scatter.loglik); ++steps) {
-    const Matrix direction = scoring_direction(correlation, here.scatter.moments, dim);
+    const auto [direction, slope] = scoring_step(correlation, here, dim, df);
     if (direction.empty()) break;
-    const Matrix whitened = sandwich(here.inverse_factor, direction, dim);
-    const double slope = 0.5 * std::inner_product(whitened.begin(), whitened.end(), whitened.begin(), 0.0);
     if (slope < tolerance) return {here.scatter.loglik, true};
 
-    for (double length = stride;; length /= 2) {
+    for (double length = 1;; length /= 2) {
       if (length < 1e-6) return {here.scatter.loglik, slope < kRounding};
       Matrix trial = correlation;
       for (std::size_t k = 0; k < trial.size(); ++k) trial[k] += length * direction[k];

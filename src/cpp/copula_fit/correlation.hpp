@@ -38,8 +38,7 @@ struct Ascent {
 double likelihood_at(const ScatterAt& scatter, const Matrix& correlation, std::size_t dim);
 
 // Fisher scoring over matrices with a unit diagonal, until the gain to be had is below `tolerance`.
-// `stride` is the ratio of the Gaussian family's information to this family's.
-Ascent ascend(const ScatterAt& scatter, Matrix& correlation, std::size_t dim, double stride,
-              double tolerance);
+// `df` is infinite for the Gaussian family.
+Ascent ascend(const ScatterAt& scatter, Matrix& correlation, std::size_t dim, double df, double tolerance);
 
 }  // namespace deplife::copula_fit

@@ -230,14 +230,14 @@ class Profile {
       : problem_(problem), correlation_(std::move(correlation)), effort_(effort), held_(held) {}
 
   double gaussian(const Matrix& moments, std::size_t n) {
-    return settle(gaussian_scatter(moments, problem_.shape.dim), 1, n);
+    return settle(gaussian_scatter(moments, problem_.shape.dim), kInfinity, n);
   }
 
   // df is searched as its reciprocal, in which the Gaussian limit is an ordinary point.
   double student(const Points& u, double inverse_df) {
     const double df = df_at(inverse_df);
     const StudentScores scores(u, df, effort_.grain);
-    return settle(std::cref(scores), 1 + 2 / (df + static_cast<double>(u.dim)), u.n);
+    return settle(std::cref(scores), df, u.n);
   }
 
   Estimate student_estimate(const Points& u, const copulas::Spec* near) {
@@ -268,11 +268,12 @@ class Profile {
     return inverse_df <= 1 / high ? high : std::clamp(1 / inverse_df, low, high);
   }
 
-  double settle(const ScatterAt& scatter, double stride, std::size_t n) {
+  double settle(const ScatterAt& scatter, double df, std::size_t n) {
     const std::size_t dim = problem_.shape.dim;
     if (held_) return static_cast<double>(n) * likelihood_at(scatter, correlation_, dim);
-    const double gain = 0.01 * effort_.tolerance * effort_.tolerance;
-    const Ascent ascent = ascend(scatter, correlation_, dim, stride, gain);
+    const auto pairs = static_cast<double>(dim * (dim - 1)) / 2;
+    const double gain = std::max(0.01 * effort_.tolerance * effort_.tolerance, 1e-15 * pairs);
+    const Ascent ascent = ascend(scatter, correlation_, dim, df, gain);
     converged_ = ascent.converged;
     return static_cast<double>(n) * ascent.loglik;
   }

@@ -15,17 +15,24 @@ from deplife._runtime import core
 from deplife.copulas._empirical import pseudo_obs, square
 from deplife.copulas._fit_form import Form
 
-MAX_INFLUENCES = 10**8
+MAX_INFLUENCES = 5 * 10**7
+_FEWEST_SIMULATED = 30_000
 _NUDGE = 1e-6
 
 
 def covariance(form: Form, values: Floats, u: Floats, method: str, *, ranked: bool) -> Floats:
-    n, count = len(u), len(values)
-    if count >= n or count * n > MAX_INFLUENCES:
+    points, count = len(u), len(values)
+    # Above two dimensions, a likelihood's averages over the data are noisy enough to inflate the errors
+    # several times over. A large sample from the fit has the same expectations.
+    simulated = form.dim > 2 and (method == "ml" or form.free_df)
+    n = max(points, _FEWEST_SIMULATED, 50 * count) if simulated else points
+    if count >= points or count * n > MAX_INFLUENCES:
         raise InputError(
-            f"standard errors for {count:,} parameters from {n:,} points are not available: they need more "
-            f"points than parameters, and at most {MAX_INFLUENCES:,} points times parameters"
+            f"standard errors for {count:,} parameters from {points:,} points are not available: they need "
+            f"more points than parameters, and at most {MAX_INFLUENCES:,} points times parameters"
         )
+    if n > points and count:
+        u = pseudo_obs(form.build(values).sample(n, rng=0))
     inside = np.array(
         [low < value < high for value, (low, high) in zip(values, form.ranges, strict=True)], bool
     )
@@ -42,7 +49,7 @@ def covariance(form: Form, values: Floats, u: Floats, method: str, *, ranked: bo
         errors = errors - influence @ information[:, :inverted].T
         influence = np.hstack([influence, errors @ np.linalg.inv(information[:, inverted:])])
     influence -= influence.mean(axis=0)
-    result[np.ix_(inside, inside)] = influence.T @ influence / n**2
+    result[np.ix_(inside, inside)] = influence.T @ influence / (n * points)
     return result
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import Self, TypeAlias
 
@@ -73,7 +74,7 @@ class Form:
             return f"survival {name}"
         return f"{name}, flip {' '.join(map(str, self.axes))}" if self.axes else name
 
-    @property
+    @cached_property
     def elliptical(self) -> bool:
         return issubclass(self.family, Elliptical)
 
@@ -81,21 +82,21 @@ class Form:
     def free_df(self) -> bool:
         return self.family is StudentT and self.df is None
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         if not self.elliptical:
             return [] if self.family is Independence else ["theta"]
         pairs = [f"corr[{i}, {j}]" for i, j in combinations(range(self.dim), 2)] if self.dim > 2 else ["corr"]
         return [*pairs, "df"] if self.free_df else pairs
 
-    @property
+    @cached_property
     def theta_range(self) -> tuple[float, float]:
         if self.elliptical:
             return -LARGEST_CORRELATION, LARGEST_CORRELATION
         low, high = self.family._bounds_for(self.dim) or (0.0, 0.0)
         return max(low, -LARGEST_THETA), min(high, LARGEST_THETA)
 
-    @property
+    @cached_property
     def ranges(self) -> list[tuple[float, float]]:
         return [DF_RANGE if name == "df" else self.theta_range for name in self.names]
 

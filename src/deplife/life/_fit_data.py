@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from deplife import _checks
 from deplife._checks import Floats
-from deplife._errors import InputError
+from deplife._errors import InputError, warn
 from deplife.io import ReadOptions
 from deplife.io._table import Batch, Column, Source, Table, open_table
 from deplife.life._dates import years_between
@@ -25,7 +25,7 @@ DAYS_A_YEAR = 365.25
 OLDEST = 130
 _A_YEAR = np.timedelta64(round(24 * DAYS_A_YEAR), "h")
 _YEARS = (1000, 2200)
-_YEAR = re.compile(r"(1\d|2[01])\d\d([.,]\d+)?")
+_YEAR = re.compile(r"[12][\s.,']?\d{3}([.,]\d+)?([eE]\+0?3)?")  # however a spreadsheet formats it
 
 _PARTNERS = {"x": ("x", "1", "m", "male", "husband"), "y": ("y", "2", "f", "female", "wife")}
 _WORDS = {
@@ -198,6 +198,11 @@ def _from_calendar(batch: Batch, in_years: bool, observed_until: Moment | None) 
             np.isnan(last_seen), f"death_{life}", "a death, or else an end column or --observed-until"
         )
         batch.reject(ages[-1] + times[-1] > OLDEST, f"birth_{life}", f"a life of at most {OLDEST} years")
+    if "entry" not in batch and len(batch) and np.mean(dead) < 0.5:
+        warn(
+            "there is no entry column, so each couple counts as observed since the later birth. If they came "
+            "under observation later, such as on joining a scheme, mortality will come out far too light"
+        )
     return [*ages, *times, *dead]
 
 

@@ -200,11 +200,14 @@ def test_what_settles_a_doubt(read, content, options, a):
         ("Large losses\n\nloss amount\n1 234,5\n22 000\n", {"loss amount": [1234.5, 22000]}),
         ("1.5,2.5\n3.5,4.5\n", {"column 1": [1.5, 3.5], "column 2": [2.5, 4.5]}),
         ("0,1\n0.5,0.25\n", {"0": [0.5], "1": [0.25]}),
-        ("Paid\n,Months\nYear,12,24,36\n2020,5,6,7\n2021,8,9,1\n", {"Year": [2020, 2021], "12": [5, 8], "24": [6, 9], "36": [7, 1]}),
+        (
+            "Paid\n,Months\nYear,12,24,36\n2020,5,6,7\n2021,8,9,1\n",
+            {"Year": [2020, 2021], "12": [5, 8], "24": [6, 9], "36": [7, 1]},
+        ),
         ("line,x\nMotor,1\nTotal,2\nTotal,3\n", {"line": ["Motor", "Total", "Total"], "x": [1, 2, 3]}),
         ('id,x\n="007",1\n008,2\n', {"id": ["007", "008"], "x": [1, 2]}),
     ],
-)  # fmt: skip
+)
 def test_layouts(tmp_path, content, expected):
     (tmp_path / "data.csv").write_text(content)
     assert deplife.io.read(tmp_path / "data.csv").to_dict("list") == expected
@@ -343,6 +346,29 @@ def test_failed_formulas_are_not_empty_cells(tmp_path):
     (tmp_path / "stale.xlsx").write_bytes(forms.xlsx([["a", "b"], [1, 1], [2, "=A3*2"]]))
     with pytest.raises(InputError, match=r"row 3: b is '=A3\*2'"):
         read_columns(tmp_path / "stale.xlsx", columns)
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        (
+            'office:value-type="string" office:string-value="" xmlns:c="urn:c" c:value-type="error"',
+            "row 3: b is '#N/A'",
+        ),
+        ('office:value-type="string" table:number-columns-repeated="20000000"', "spans 60,000,003 cells"),
+    ],
+)
+def test_ods_sheets_are_surveyed_too(read, cell, message):
+    sink = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(forms.ods([["a", "b"], [1, 2], [3, "#N/A"]]))) as old,
+        zipfile.ZipFile(sink, "w") as new,
+    ):
+        for name in old.namelist():
+            before = b'office:value-type="string"><text:p>#N/A'
+            new.writestr(name, old.read(name).replace(before, f"{cell}><text:p>#N/A".encode()))
+    with pytest.raises(InputError, match=message):
+        read(sink.getvalue(), [Column("a"), Column("b", blank=True)])
 
 
 def test_a_label_merged_down_belongs_to_each_row(tmp_path):

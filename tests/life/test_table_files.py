@@ -89,12 +89,18 @@ def test_every_form_of_a_plain_table(form, tmp_path):
         (xtbml(part({59: None, **ULTIMATE, 64: 0})), {}),
         (xtbml(part({age: 1000 * q for age, q in ULTIMATE.items()}, scaling=3)), {}),
         (xtbml(part({60: 80, 61: 79, 62: 59.25, 63: 29.625}), kind="Life Table"), {}),
-        (xtbml(part({60: 0.5}, description="Employee"), part(ULTIMATE, description="Retiree")), {"column": "retiree"}),
+        (
+            xtbml(part({60: 0.5}, description="Employee"), part(ULTIMATE, description="Retiree")),
+            {"column": "retiree"},
+        ),
         (xtbml(part({60: 0.5}), part(ULTIMATE)), {"column": 2}),
-        (xtbml(part({age: {2000: 0, 2001: q} for age, q in ULTIMATE.items()}, ("Age", "Year"))), {"year": 2001}),
+        (
+            xtbml(part({age: {2000: 0, 2001: q} for age, q in ULTIMATE.items()}, ("Age", "Year"))),
+            {"year": 2001},
+        ),
     ],
     ids=lambda value: str(value)[:24],
-)  # fmt: skip
+)
 def test_ways_to_give_the_same_table(read, text, choices):
     table = read(text, **choices)
     assert_array_equal(table.ages, AGES)
@@ -122,7 +128,10 @@ def test_zeros_after_the_last_age_are_padding(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (plain("age,qx_male,qx_female", QX, QX), "several tables; choose one of 'qx_male', 'qx_female' with column"),
+        (
+            plain("age,qx_male,qx_female", QX, QX),
+            "several tables; choose one of 'qx_male', 'qx_female' with column",
+        ),
         (plain("age,sex,qx", "MMFF", QX), "both sexes"),
         (plain("age,year,qx", [2020, 2020, 2021, 2021], QX), "years 2020 to 2021; choose one with year"),
         (plain("age,ex", [20, 19, 18, 17]), "expected a column of qx, lx or mx"),
@@ -135,8 +144,14 @@ def test_zeros_after_the_last_age_are_padding(read):
         (plain("age,qx", QX, ages=["0", "1-4", "5-9", "10-14"]) + "15-19,1\n", "groups of ages"),
         (plain("age,qx", QX, ages=[60, 60.5, 61, 62]), "row 3: age is '60.5'; expected a whole number"),
         (plain("term,qx", QX), "no column 'age'"),
-        ("Sweden, Deaths (period 1x1), \tLast modified: 2020\n\nYear Age Total\n2000 0 5.5\n", "holds deaths"),
-        (xtbml(part(ULTIMATE), kind="Termination Voluntary"), "of the kind 'Termination Voluntary', not a mortality"),
+        (
+            "Sweden, Deaths (period 1x1), \tLast modified: 2020\n\nYear Age Total\n2000 0 5.5\n",
+            "holds deaths",
+        ),
+        (
+            xtbml(part(ULTIMATE), kind="Termination Voluntary"),
+            "of the kind 'Termination Voluntary', not a mortality",
+        ),
         (xtbml(part(ULTIMATE), name="Male Adjustment Factors"), "not a table of mortality"),
         (xtbml(part(ULTIMATE), part(ULTIMATE)), "holds 2 tables; choose with column"),
         (xtbml(part({60: {1: 0.1, 2: 0.2}}, ("Age", "Duration"))), "no one ultimate table"),
@@ -147,7 +162,7 @@ def test_zeros_after_the_last_age_are_padding(read):
         ('<!DOCTYPE x [<!ENTITY a "b">]><XTbML>&a;</XTbML>', "entities, which are not expanded"),
     ],
     ids=lambda value: value[:24],
-)  # fmt: skip
+)
 def test_refusals_say_why(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
@@ -247,9 +262,12 @@ def test_a_published_scale():
     [
         "Scale MP\n\nAge,2020,2021+\n≤ 20,1%,-0.5%\n21,0.02,0.03\n",
         "age,year,rate\n20,2020,0.01\n21,2020,0.02\n20,2021,-0.005\n21,2021,0.03\n",
-        xtbml(part({20: {2020: 0.01, 2021: -0.005}, 21: {2020: 0.02, 2021: 0.03}}, ("Age", "Year")), kind="Projection Scale"),
+        xtbml(
+            part({20: {2020: 0.01, 2021: -0.005}, 21: {2020: 0.02, 2021: 0.03}}, ("Age", "Year")),
+            kind="Projection Scale",
+        ),
     ],
-)  # fmt: skip
+)
 def test_scales_by_age_and_year(read, text):
     scale = read(text, life.read_improvement_scale)
     assert (scale.ages.tolist(), scale.years.tolist()) == ([20, 21], [2020, 2021])

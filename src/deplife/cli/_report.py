@@ -120,10 +120,8 @@ def _table(table: Table) -> str:
     panels = 1 if table.total or len(rows) <= _PANEL_ROWS else min(max(_PAGE_CHARACTERS // width, 1), 3)
     height = max(math.ceil(len(rows) / panels), 1)
     kind = " ".join(["total"] * table.total + ["dense"] * (width > 0.9 * _PAGE_CHARACTERS))
-    tables = "".join(
-        f'<table class="{kind}"><thead>{head}</thead>\n<tbody>{"".join(rows[i : i + height])}</tbody></table>\n'
-        for i in range(0, max(len(rows), 1), height)
-    )
+    bodies = ("\n".join(rows[i : i + height]) for i in range(0, max(len(rows), 1), height))
+    tables = "".join(f'<table class="{kind}"><thead>{head}</thead><tbody>{b}</tbody></table>' for b in bodies)
     note = f'<p class="note">{_text(table.note)}</p>' if table.note else ""
     return f'<div class="{"panels" if panels > 1 else "scroll"}">{tables}</div>{note}'
 

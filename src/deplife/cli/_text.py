@@ -52,13 +52,13 @@ def plain_columns(table: Any) -> dict[str, list[Any]]:
 def text_columns(table: Table) -> list[TextColumn]:
     """The table's cells as text, with one number of decimals down each column."""
     formats = {_header(name): spec for name, spec in table.formats.items()}
-    columns = []
+    columns: list[TextColumn] = []
     for name, values in plain_columns(table.columns).items():
         figures = [v for v in values if isinstance(v, numbers.Real) and not _is_flag(v)]
         spec = formats.get(name)
         if spec is None and all(isinstance(v, numbers.Integral) for v in figures):
             # Years and ages take no thousands separator.
-            spec = ",d" if any(abs(int(v)) > 9999 for v in figures) else "d"
+            spec = ",d" if any(abs(float(v)) > 9999 for v in figures) else "d"
         spec = spec or _float_format([float(v) for v in figures], padded=True)
         cells = [as_text(value, spec) for value in values]
         numeric = bool(figures) or (bool(columns) and all(_looks_numeric(cell) for cell in cells))

@@ -23,9 +23,10 @@ def read(path: str | os.PathLike[str], *, options: ReadOptions | None = None) ->
 
 
 def write(table: Any, path: str | os.PathLike[str]) -> None:
-    """Write a pandas, polars or Arrow table, or a dict of arrays, to a .csv, .tsv, .parquet, .xlsx or .json file.
+    """Write a pandas, polars or Arrow table, or a dict of arrays, in the format of the path's extension.
 
-    An earlier file is replaced only once the new one is whole. Text never becomes a formula.
+    That is .csv, .tsv, .parquet, .xlsx or .json. An earlier file is replaced only once the new one is whole.
+    Text never becomes a formula.
     """
     from deplife.io._writers import write_table
 

@@ -20,7 +20,7 @@ from deplife.io import _arrow
 from deplife.io._arrow import Mask
 
 SPACES = " \t\r\n\xa0\u2007\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
-# How statistics packages and databases write an empty cell. Excel's #N/A is a failed formula, not one of them.
+# How statistics packages and databases write an empty cell. Excel's #N/A is a failed formula instead.
 NO_VALUE = ("", "NA", "N/A", "n/a", "NaN", "nan", "NaT", "<NA>", "NULL", "null", "None", "\\N")
 MIXED = pa.struct([("number", pa.float64()), ("text", pa.string())])
 
@@ -35,7 +35,7 @@ def from_objects(values: Sequence[Any]) -> pa.Array:
     elif kinds <= {str}:
         figures, texts = np.full(len(values), np.nan), _arrow.strings(values)
     else:
-        numeric = {k for k in kinds if issubclass(k, numbers.Real | decimal.Decimal) and k is not bool}
+        numeric = {k for k in kinds if issubclass(k, numbers.Real | decimal.Decimal)} - {bool}
         # A double would drop digits from a long whole number, which is likely an identifier.
         exact = [type(v) in numeric and not (isinstance(v, int) and abs(v) > 2**53) for v in values]
         figures = np.array(
@@ -129,5 +129,6 @@ def trimmed(text: pa.Array) -> pa.Array:
 def is_empty(cells: pa.Array) -> Mask:
     """Which cells hold nothing but spaces."""
     if pa.types.is_floating(cells.type):
-        return np.isnan(_arrow.to_numpy(cells, np.float64, missing=np.nan))
+        missing: Mask = np.isnan(_arrow.to_numpy(cells, np.float64, missing=np.nan))
+        return missing
     return _arrow.no_text(trimmed(as_text(cells)))

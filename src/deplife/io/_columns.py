@@ -98,8 +98,8 @@ class Headers:
         pair = f"{names[0]}={likely}"
         pair = f'"{pair}"' if " " in pair else pair
         return InputError(
-            f"{self._table} has no column{'s' * (len(names) > 1)} {listed}; its headers are {self._listed()}. "
-            f"Say which to read with --column {pair}"
+            f"{self._table} has no column{'s' * (len(names) > 1)} {listed}; "
+            f"its headers are {self._listed()}. Say which to read with --column {pair}"
         )
 
     @staticmethod

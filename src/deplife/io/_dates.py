@@ -54,7 +54,7 @@ def from_arrow(dates: pa.Array) -> Dates:
 
 
 def from_numbers(numbers: Floats) -> Dates:
-    """Excel's serial numbers, and 20240131. Numbers that could all be years are not taken for days of 1905."""
+    """Excel's serial numbers, and 20240131. Numbers that could all be years are not days of 1905."""
     days = np.full(len(numbers), _NO_DATE)
     serial = (numbers >= 61) & (numbers <= _LAST_SERIAL)  # Excel's calendar is wrong before 1 March 1900
     if (numbers[serial] >= _YEARS.stop).any():
@@ -67,7 +67,7 @@ def from_numbers(numbers: Floats) -> Dates:
 
 
 def parse(text: pa.Array, order: Callable[[], str]) -> Dates:
-    """The dates in `text`, NaT where there is none. `order` is called only if day and month could be swapped."""
+    """The dates in `text`, NaT where there is none. `order` is called only if the order matters."""
     offsets, data = _arrow.to_parts(text)
     try:
         return from_arrow(_arrow.from_parts(offsets, data, ~_arrow.no_text(text)).cast(pa.date32()))
@@ -84,7 +84,7 @@ def parse(text: pa.Array, order: Callable[[], str]) -> Dates:
 
 
 def evidence(text: pa.Array) -> Evidence:
-    """How many cells can be read only day first, only month first, and the first that can be read both ways."""
+    """How many cells can be read only day first, only month first, and the first that fits both."""
     _, codes, readings = _distinct(text)
     day, month = (readings != _NO_DATE).T
     doubtful = (day & month & (readings[:, 0] != readings[:, 1]))[codes]

@@ -287,7 +287,8 @@ class DelimitedGrid(Grid):
         for i, row in enumerate(rows):
             if len(row) > width and _layout.filled(row[width:]):
                 misshapen[i] = (
-                    f"it has {len(row)} cells, and the header has {width}; put quotes round a cell that holds {self._separator!r}"
+                    f"it has {len(row)} cells, and the header has {width}; "
+                    f"put quotes round a cell that holds {self._separator!r}"
                 )
                 row[width - 1] = self._separator.join(row[width - 1 :])
 

@@ -2,8 +2,9 @@
 
 import csv
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,12 +12,15 @@ from deplife.io._arrow import Bytes
 from deplife.io._layout import HEAD_ROWS, Row, filled, matches
 from deplife.io._numbers import is_number
 
+if TYPE_CHECKING:
+    from _csv import Reader
+
 SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 NO_SEPARATOR = "\x1f"
 """Stands in for the separator of a file with one column, whose numbers may hold commas and spaces."""
 
 
-def records(lines: Iterable[str], separator: str) -> "csv.Reader":
+def records(lines: Iterable[str], separator: str) -> "Reader":
     if separator == " ":
         lines = (line.replace("\t", " ").strip(" \r\n") + "\n" for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -24,7 +28,7 @@ def records(lines: Iterable[str], separator: str) -> "csv.Reader":
 
 def find_separator(lines: list[str], expected: Mapping[str, str]) -> str:
     """The separator that yields the most expected headers, or else the most numbers."""
-    scores = {}
+    scores: dict[str, tuple[int, int]] = {}
     for separator in SEPARATOR_NAMES:
         if (separator == " " and scores) or not any(separator in line for line in lines[:HEAD_ROWS]):
             continue
@@ -71,7 +75,7 @@ def last_record_end(data: Bytes, separator: str) -> int:
     return end
 
 
-def _splits(rows: list[Row], separator: str, numbers: int) -> bool:
+def _splits(rows: Sequence[Row], separator: str, numbers: int) -> bool:
     """Whether it divides most rows, not counting titles above the first that it divides."""
     first = next((i for i, row in enumerate(rows) if len(row) > 1), len(rows))
     divided = sum(len(row) > 1 for row in rows)
@@ -80,7 +84,7 @@ def _splits(rows: list[Row], separator: str, numbers: int) -> bool:
     return divided >= min(2, len(rows)) and 2 * divided > len(rows) - first
 
 
-def _is_one_column(rows: list[Row], separator: str) -> bool:
+def _is_one_column(rows: Sequence[Row], separator: str) -> bool:
     """Whether the commas or spaces belong to numbers, under a header that has none."""
     if separator not in ", ":
         return False

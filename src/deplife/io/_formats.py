@@ -215,7 +215,7 @@ FORMATS: dict[str, type[Format]] = {
 
 
 def _defused(text: pa.Array) -> pa.Array:
-    """`text` with an apostrophe before each cell that a spreadsheet would run. A negative number is harmless."""
+    """`text` with an apostrophe before each cell that a spreadsheet would run, but not before a number."""
     offsets, data = _arrow.to_parts(text)
     if (
         not len(data)

@@ -22,7 +22,7 @@ LABELS = pa.dictionary(pa.int32(), pa.string())
 
 @dataclass
 class Block:
-    """Consecutive rows. `original` loads any column as the file has it; `misshapen` are rows that do not fit."""
+    """Consecutive rows. `original` loads any column as the file has it; `misshapen` rows do not fit."""
 
     size: int
     cells: Mapping[int, pa.Array]
@@ -81,7 +81,7 @@ class MemoryGrid(Grid):
 
 
 class ParquetGrid(Grid):
-    """A Parquet file. Only the wanted columns are decoded, unless `whole_rows` are needed for a rejects file."""
+    """A Parquet file. Only the wanted columns are decoded, unless `whole_rows` are needed for rejects."""
 
     def __init__(self, source: Input, *, whole_rows: bool) -> None:
         import pyarrow.parquet as pq

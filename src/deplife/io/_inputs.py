@@ -70,7 +70,7 @@ def shared_inputs() -> AbstractContextManager[object]:
 
 
 def open_input(path: PathLike, cleanup: ExitStack) -> Input:
-    """Check that `path` can be read. A pipe, or "-", is copied to a temporary file, to be read more than once."""
+    """Check that `path` can be read. A pipe, or "-", is copied to a temporary file, to be read again."""
     name, record = os.fspath(path), _record.get()
     if record and name in record.inputs:
         return record.inputs[name]

@@ -25,10 +25,10 @@ _DECORATION = "".join(sorted(set("".join(_CURRENCIES) + SPACES + _MINUS + "+()%'
 
 
 class Evidence(NamedTuple):
-    """How many cells can be read only with a decimal point, only with a comma, and the first that fits both."""
+    """How many cells fit only one reading, how many only the other, and the first that fits both."""
 
-    point: int
-    comma: int
+    for_first: int
+    for_second: int
     first_doubtful: int | None
 
 
@@ -50,7 +50,7 @@ def parse(text: pa.Array, decimal: Callable[[], str]) -> tuple[Floats, Mask | No
 
 
 def evidence(text: pa.Array) -> Evidence:
-    """What `text` shows of its decimal mark."""
+    """What `text` shows of its decimal mark: a point first, a comma second."""
     data = bytes(_arrow.to_parts(text)[1])
     if b"." not in data and b"," not in data:
         return Evidence(0, 0, None)

@@ -23,7 +23,7 @@ class ReadOptions:
         decimal: The decimal mark, "." or ",".
         date_order: "dmy" if 01/02/2024 is in February, "mdy" if it is in January.
         columns: For each column that deplife would not recognise, its header: {"amount": "Pension"}.
-        rejects: A file for bad rows. With it they are set aside, with a warning; without it they are an error.
+        rejects: A file for bad rows. With it they are set aside; without it they are an error.
     """
 
     sheet: str | int | None = None

@@ -49,7 +49,7 @@ class Labels(NamedTuple):
 
 
 class Parsed(NamedTuple):
-    """A column's values, its empty cells (None if there is none), and its bad cells with what was expected."""
+    """A column's values, its empty cells (None for none), and its bad cells with what was expected."""
 
     values: Any
     empty: Mask | None

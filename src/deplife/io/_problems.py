@@ -51,7 +51,7 @@ class Problems:
             self._pending.append(_Fault(rows, position, complaint))
 
     def settle(self, blocks: Sequence[Block]) -> None:
-        """Describe and set aside the faults added so far, while the blocks that hold their rows are at hand."""
+        """Describe and set aside the faults added so far, while their blocks are at hand."""
         if not self._pending:
             return
         rows = self._pending_rows()
@@ -83,7 +83,7 @@ class Problems:
         return InputError(message)
 
     def finish(self, rows_read: int) -> None:
-        """Say what was set aside. A rejects file from an earlier run is emptied, lest it be taken for this one's."""
+        """Say what was set aside. An earlier run's rejects file is emptied, lest it pass for this one's."""
         if self._rejects is None:
             return
         if self._count:

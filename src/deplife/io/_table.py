@@ -240,8 +240,9 @@ class Table:
     def _types(
         self, parsers: Mapping[str, Parser], positions: Mapping[str, int]
     ) -> tuple[dict[int, pa.DataType], str]:
-        """The types that spare most work, judging by the first rows, and the decimal mark of those that are floats."""
-        sample, types, mark = self._grid.sample(), {}, None
+        """The types that spare most work, judging by the first rows, and the floats' decimal mark."""
+        sample, mark = self._grid.sample(), None
+        types: dict[int, pa.DataType] = {}
         for name, parser in parsers.items():
             at, kind = positions[name], pa.string()
             if parser.column.kind in ("label", "sex", "flag"):

@@ -43,7 +43,7 @@ _SYNTAX_HINTS = (
 )
 
 
-class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class Section(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     """The base of a table of keys in a TOML file."""
 
 

@@ -13,10 +13,11 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from deplife._errors import InputError
-from deplife.io import _cells, _layout, _xlsx
+from deplife.io import _cells, _layout
 from deplife.io._columns import Column, key
 from deplife.io._grid import MemoryGrid
 from deplife.io._inputs import Input
+from deplife.io._sheet_survey import Survey, survey_ods, survey_xlsx
 
 MAX_UNPACKED_BYTES = 2 << 30
 MAX_CELLS = 50_000_000
@@ -30,7 +31,11 @@ class Workbook:
         self._sheets: dict[str, CalamineSheet] = {}
         self._failed_cells: dict[str, dict[tuple[int, int], str]] = {}
         with self._reading(), source.path.open("rb") as stream:
-            self._is_xlsx = stream.read(2) == b"PK" and self._check_archive()
+            members = self._archive_members() if stream.read(2) == b"PK" else []
+            self._is_xlsx = "xl/workbook.xml" in members
+            if "content.xml" in members:  # calamine loads every sheet of an ods file on opening it
+                for title, survey in survey_ods(source.path).items():
+                    self._admit(title, survey)
             stream.seek(0)
             self._book = CalamineWorkbook.from_filelike(stream)  # by content: the extension may be wrong
 
@@ -124,7 +129,9 @@ class Workbook:
             for (first, column), (final, _) in sheet.merged_cell_ranges or ():
                 if first >= fill_merged_from and column < width:
                     merged.setdefault(first, []).append((column, min(final, sheet.end[0])))
-        body = ([""] * (width - len(row)) + row for row in islice(sheet.iter_rows(), top, None))
+        body: Iterator[list[Any]] = (
+            [""] * (width - len(row)) + row for row in islice(sheet.iter_rows(), top, None)
+        )
         for number, cells in enumerate(chain(([""] * width for _ in range(top)), body)):
             for column, value in patches.pop(number, {}).items():
                 if column < width:
@@ -139,18 +146,20 @@ class Workbook:
         if title not in self._sheets:
             with self._reading():
                 if self._is_xlsx:
-                    survey = _xlsx.survey(self._source.path, title)
-                    if survey.cells > MAX_CELLS:
-                        raise InputError(
-                            f"{self._source.name}: sheet {title!r} spans {survey.cells:,} cells; "
-                            f"the limit is {MAX_CELLS:,}. Clear any stray cells, or save it as CSV"
-                        )
-                    self._failed_cells[title] = survey.failed
+                    self._admit(title, survey_xlsx(self._source.path, title))
                 self._sheets[title] = self._book.get_sheet_by_name(title)
         return self._sheets[title]
 
-    def _check_archive(self) -> bool:
-        """Refuse an archive that is too large, or no workbook, and tell whether it is xlsx."""
+    def _admit(self, title: str, survey: Survey) -> None:
+        if survey.cells > MAX_CELLS:
+            raise InputError(
+                f"{self._source.name}: sheet {title!r} spans {survey.cells:,} cells; "
+                f"the limit is {MAX_CELLS:,}. Clear any stray cells, or save it as CSV"
+            )
+        self._failed_cells[title] = survey.failed
+
+    def _archive_members(self) -> list[str]:
+        """The files in a zipped workbook. An archive that is too large, or no workbook, is refused."""
         with zipfile.ZipFile(self._source.path) as archive:
             unpacked, names = sum(member.file_size for member in archive.infolist()), archive.namelist()
         if unpacked > MAX_UNPACKED_BYTES:
@@ -160,7 +169,7 @@ class Workbook:
             )
         if not any(re.match(r"xl[/\\]|content\.xml", name) for name in names):
             raise InputError(f"{self._source.name} is a zip archive but not a workbook; unpack it first")
-        return "xl/workbook.xml" in names
+        return names
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -169,7 +178,7 @@ class Workbook:
         except InputError:
             raise
         except BaseException as error:
-            # A panic in calamine arrives as an exception that is outside the usual tree and cannot be imported.
+            # A panic in calamine arrives as a BaseException that cannot be imported.
             damage = (
                 CalamineError,
                 zipfile.BadZipFile,
@@ -182,7 +191,8 @@ class Workbook:
             if not isinstance(error, damage) and type(error).__name__ != "PanicException":
                 raise
             raise InputError(
-                f"{self._source.name} cannot be read as a workbook; it may be damaged or protected by a password ({error})"
+                f"{self._source.name} cannot be read as a workbook; "
+                f"it may be damaged or protected by a password ({error})"
             ) from None
 
 

@@ -84,7 +84,7 @@ def format_of(path: PathLike) -> type[Format]:
 
 def _as_arrow(table: Any) -> pa.Table:
     names, columns = named_columns(table)
-    arrays = []
+    arrays: list[pa.Array] = []
     for name, column in zip(names, columns, strict=True):
         # The caller may fill the same array again while a thread is still writing it.
         array = to_arrow(name, column.copy() if isinstance(column, np.ndarray) else column)

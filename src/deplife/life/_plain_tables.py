@@ -1,4 +1,4 @@
-"""Mortality tables and improvement scales with a row for each age, the Human Mortality Database's included."""
+"""Mortality tables and improvement scales with a row for each age, as the HMD's have too."""
 
 import re
 from collections.abc import Sequence
@@ -23,7 +23,8 @@ _AGE = Column(
 _YEAR = Column("year", "label", ("calendar year", "yıl", "év", "jahr"), required=False, blank=False)
 _SEX = Column("sex", "sex", ("gender", "cinsiyet", "nem"), required=False, blank=False)
 _KINDS = {
-    "qx": r"[n1]?q ?[(_]?x\)?|q|(?:mortality|death) probabilit\w+|probability of (?:death|dying)|mortality rates?",
+    "qx": r"[n1]?q ?[(_]?x\)?|q|(?:mortality|death) probabilit\w+|mortality rates?"
+    r"|probability of (?:death|dying)",
     "lx": r"l ?[(_]?x\)?|l|survivors|number (?:of lives|living|alive|surviving)",
     "mx": r"[n1]?m ?[(_]?x\)?|central (?:death|mortality) rates?",
 }

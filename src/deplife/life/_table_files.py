@@ -116,9 +116,7 @@ def _life_table(rates: Rates, fractional: str) -> LifeTable:
         warn(f"{rates.title!r} has q = 1 at age {ages[certain[0]]}, so its rates at later ages are not used")
     elif len(drops := np.flatnonzero((q[1:] < q[:-1] / 10) & (ages[1:] > _OLD_AGE))):
         at = drops[0] + 1
-        warn(
-            f"{rates.title!r} has q falling from {q[at - 1]:g} to {q[at]:g} at age {ages[at]}; check the table"
-        )
+        warn(f"{rates.title!r} has q falling from {q[at - 1]:g} to {q[at]:g} at age {ages[at]}; check it")
     return LifeTable(ages, qx=q, fractional=fractional, name=rates.title)
 
 

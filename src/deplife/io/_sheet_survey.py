@@ -1,4 +1,4 @@
-"""What calamine does not tell of an xlsx sheet: its extent before it is loaded, and its failed formulas.
+"""What calamine does not say of an xlsx or ods sheet: its extent before loading, and its failed formulas.
 
 calamine gives #DIV/0! and #N/A as empty cells, which would turn a failed term into a whole-life policy.
 """
@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from defusedxml import ElementTree
 
+_ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _ROW = re.compile(rb'<(?:\w+:)?c r="[A-Z]+(\d+)"[^>]*(?<!/)>')
 _FAR_COLUMN = re.compile(rb' r="([A-Z]{2,3})\d+"[^>]*(?<!/)>')
 _ERROR = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)')
@@ -24,7 +25,7 @@ class Survey(NamedTuple):
     failed: dict[tuple[int, int], str]
 
 
-def survey(path: Path, title: str) -> Survey:
+def survey_xlsx(path: Path, title: str) -> Survey:
     """The number of cells up to the sheet's last row and column, and the text of each failed cell."""
     rows, columns, failed = 0, 26, {}
     with zipfile.ZipFile(path) as archive, archive.open(_member(archive, title)) as stream:
@@ -41,6 +42,29 @@ def survey(path: Path, title: str) -> Survey:
                 for letters, row, text in pattern.findall(data) if sign in data else ():
                     failed[int(row) - 1, _column_number(letters) - 1] = prefix + text.decode(errors="replace")
     return Survey(rows * columns, failed)
+
+
+def survey_ods(path: Path) -> dict[str, Survey]:
+    """The same for every sheet of an ods file, in which a few bytes can repeat a row a million times."""
+    surveys, failed = {}, {}
+    row = rows = columns = 0
+    with zipfile.ZipFile(path) as archive, archive.open("content.xml") as stream:
+        for _, element in ElementTree.iterparse(stream):
+            if element.tag == f"{_ODS}table-row":
+                column, height = 0, int(element.get(f"{_ODS}number-rows-repeated", 1))
+                for cell in element:
+                    types = [value for name, value in cell.items() if name.endswith("}value-type")]
+                    if "error" in types:
+                        failed[row, column] = "".join(cell.itertext())
+                    column += int(cell.get(f"{_ODS}number-columns-repeated", 1))
+                    if types:
+                        rows, columns = row + height, max(columns, column)
+                row += height
+                element.clear()
+            elif element.tag == f"{_ODS}table":
+                surveys[element.get(f"{_ODS}name", "")] = Survey(rows * columns, failed)
+                row, rows, columns, failed = 0, 0, 0, {}
+    return surveys
 
 
 def _member(archive: zipfile.ZipFile, title: str) -> str:

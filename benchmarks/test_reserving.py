@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -6,6 +8,7 @@ from scipy import stats
 from benchmarks import reserving_baseline
 from benchmarks.measure import process_memory
 from deplife import copulas, reserving
+from deplife.io import ReadOptions
 from deplife.reserving import Effect, Triangle
 from tests.reserving.support import cas_squares, lognormal_lines, meyers, turkish
 
@@ -186,3 +189,26 @@ def test_calibration(figure, title, model):
     )
     if not model:
         figure("  outcomes outside its central 90%", 100 * np.mean(np.abs(percentiles - 0.5) > 0.45), "%")
+
+
+def test_calibration_on_later_years(figure):
+    """The CAS database of 1998 to 2007, which the peer carries and which played no part in the design."""
+    folder = Path(pytest.importorskip("chainladder").__file__).parent
+    options = ReadOptions(columns={"amount": "CumPaidLoss", "premium": "EarnedPremNet"})
+    squares = [
+        square
+        for square in reserving.read_triangles(
+            folder / "utils/data/clrd2025.csv", by="GRCODE", options=options
+        ).values()
+        if square.shape == (10, 10)
+        and not np.isnan(square.values).any()
+        and square.premium.min() > 0
+        and np.nanmin(square.upper().values[:, 1:]) > 0
+    ]
+    for margins in ("auto", "mack"):
+        tests = [
+            reserving.backtest(s, diagonals="lower", draws=1000, rng=k, margins=margins)
+            for k, s in enumerate(squares)
+        ]
+        title = f'Calibration on {len(squares)} triangles of 1998 to 2007: margins="{margins}"'
+        figure(title, distance([test.percentile for test in tests]))

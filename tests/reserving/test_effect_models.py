@@ -57,7 +57,7 @@ def test_a_model_without_a_mean_shows_quantiles():
     fit = doubtful_fit(turkish(), "no mean", effect=Effect("lognormal"))
     assert "median" in fit.summary().split("The reserve has no mean")[1]
     simulated = fit.simulate(2000, rng=1)
-    assert simulated.mean == simulated.tvar(0.9) == np.inf
+    assert simulated.mean() == simulated.tvar(0.9) == np.inf
     assert simulated.value_at_risk(0.5) == pytest.approx(13.1e9, rel=0.01)
 
 

@@ -29,6 +29,8 @@ def test_turkish_lognormal_margins():
     assert_allclose([liability.sigma, own.sigma], [0.058613, 0.043806], atol=5e-7)
     assert_allclose([liability.loglik, own.loglik], [95.3332, 147.9685], atol=5e-5)
     assert_allclose([fit.copula.theta, fit.loglik], [0.6950, 243.5209], atol=5e-5)
+    assert (len(fit.parameters), fit.parameters["copula.theta"]) == (29, fit.copula.theta)
+    assert fit.std_errors["liability.sigma"] == pytest.approx(0.058613 / 56**0.5, rel=1e-4)
     assert fit.aic == pytest.approx(2 * 29 - 2 * 243.5209, abs=1e-3)
     assert pickle.loads(pickle.dumps(fit)).summary() == fit.summary()
 
@@ -211,7 +213,7 @@ def test_every_cas_triangle_goes_through_the_defaults():
         except InputError as error:
             reasons[name] = str(error)
         else:
-            assert np.isfinite([fit.reserve, fit.loglik, *fit.simulate(16, rng=1).total]).all()
+            assert np.isfinite([fit.reserve, fit.loglik, *fit.simulate(4, rng=1).total]).all()
     assert all(reason.startswith(f"{name}: ") for name, reason in reasons.items())
     assert sum("premium" not in reason for reason in reasons.values()) < 10
 

@@ -70,7 +70,7 @@ def test_refits_scatter_as_the_information_says(instruction_set, family):
 def test_macks_margin_gives_macks_mean_and_error(instruction_set):
     ladder = reserving.chain_ladder(turkish()["liability"])
     simulated = reserving.fit(ladder.triangle, margins="mack").simulate(30_000, rng=1)
-    assert_allclose([simulated.mean, simulated.std], [ladder.reserve, ladder.std_error], rtol=0.015)
+    assert_allclose([simulated.mean(), simulated.std()], [ladder.reserve, ladder.std_error], rtol=0.015)
     assert_allclose(simulated.by_origin().mean(), ladder.reserves, rtol=0.002)
 
 
@@ -158,7 +158,7 @@ def test_model_uncertainty_follows_a_change_in_the_speed_of_settlement(rate, mar
     fit = reserving.fit(square.upper(), margins=margins)
     drifting = fit.simulate(4000, rng=1, model_uncertainty=None if margins == "auto" else True)
     assert drifting.value_at_risk(0.1) < outcome < drifting.value_at_risk(0.9)
-    assert drifting.mean == pytest.approx(outcome, rel=0.05)
+    assert drifting.mean() == pytest.approx(outcome, rel=0.05)
     assert abs(fit.reserve / outcome - 1) > 4 * abs(rate)
 
 

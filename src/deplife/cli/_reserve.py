@@ -54,7 +54,7 @@ def reserve(
     across_lines: Annotated[
         bool, _option("--across-lines", None, "All lines share the effect's draws.")
     ] = False,
-    draws: Annotated[int, _option("--draws", "N", "Simulated reserves.")] = 20_000,
+    draws: Annotated[int, _option("--draws", "N", "Simulated reserves.")] = 10_000,
     level: Annotated[float, _option("--level", "P", "The level of VaR and TVaR.")] = 0.995,
     model_uncertainty: Annotated[
         bool | None,

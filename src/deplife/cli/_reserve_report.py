@@ -124,7 +124,7 @@ class Report:
         shown = (
             table[~failed].drop(columns="predictor").rename(index=lambda name: name.replace(" effect", ""))
         )
-        formats = {"loglik": ".2f", "aic": ".2f", "cell_error": ".4f", "mse": ".2e"}
+        formats: dict[str, Any] = {"loglik": ".2f", "aic": ".2f", "cell_error": ".4f", "mse": ".2e"}
         self.sections.append(self._table("Models compared", shown, note=note, **formats))
         outcomes = test.to_frame()[["cells", "outcome", "predicted", "percentile"]]
         self.sections.append(
@@ -153,7 +153,13 @@ class Report:
 
     def _add_fit(self, fit: reserving.ReserveFit, seed: int) -> None:
         margins, parameters = fit._lines_frame(), fit.to_frame()
-        formats = {"loglik": ".2f", "aic": ".2f", "bic": ".2f", "ks": ".3f", "ks_p_value": ".2f"}
+        formats: dict[str, Any] = {
+            "loglik": ".2f",
+            "aic": ".2f",
+            "bic": ".2f",
+            "ks": ".3f",
+            "ks_p_value": ".2f",
+        }
         self.sections.append(self._table("Margins", margins, **formats))
         estimates = {"estimate": ".5g", "std_error": ".3g", "t": ".2f"}
         self.sections.append(
@@ -204,7 +210,7 @@ class Report:
         }
         if len(fit.margins) > 1:
             benefits = {"var": simulated.diversification(level, measure="var")}
-            if np.isfinite(simulated.mean):
+            if np.isfinite(simulated.mean()):
                 benefits["tvar"] = simulated.diversification(level)
             self.data["distribution"]["diversification"] = benefits
             names = {"var": "VaR", "tvar": "TVaR"}
@@ -234,7 +240,7 @@ class Report:
         **formats: Any,
     ) -> Table:
         numbers = frame.select_dtypes("number")
-        vast = numbers.replace(np.inf, 0).abs().max() >= 1e16
+        vast = (numbers.replace(np.inf, 0).abs().max() >= 1e16).to_dict()
         money = {str(name): ".3e" if vast[name] else self.money for name in numbers}
         return Table(
             title,

@@ -105,7 +105,7 @@ def reserve_distribution(
     }
     for (name, value), colour in zip(marks.items(), COLOURS[1:], strict=False):
         if value <= edges[-1] + (edges[-1] - edges[0]):
-            ax.axvline(value, color=colour, linewidth=1.3, label=name)
+            ax.axvline(value, ymax=0.75, color=colour, linewidth=1.3, label=name)
     ax.legend(frameon=False)
     return ax
 

@@ -46,7 +46,11 @@ class Assembly:
         self.table, self.data, self.request = table, data, request
         codes, names = data.labels(origin)
         self.origins = _axes.origins(names, options, table)
-        records, developments, self.amounts = (values[filled] for values in cells[:3])
+        records, developments, self.amounts = (
+            cells.records[filled],
+            cells.codes[filled],
+            cells.amounts[filled],
+        )
         self.records, self.rows = records, self.origins.rows[codes[records]]
         self.columns, step = _axes.development(
             cells.developments, developments, self.rows, self.origins, options, table

@@ -119,7 +119,7 @@ def development(
         values = np.round(12 * values, 1)
         if (values % 1).any():
             raise InputError(
-                f"{where} include {texts[np.argmax(values % 1)]!r}, which is not a whole number of months"
+                f"{where} include {texts[int(np.argmax(values % 1))]!r}, not a whole number of months"
             )
     whole = values.astype(np.int64)
     common = math.gcd(*(whole - whole.min()).tolist()) or int(whole.min()) or 1

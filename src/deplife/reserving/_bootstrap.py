@@ -65,7 +65,7 @@ class Bootstrap:
             if sums is None:
                 raise ConvergenceError(
                     "the margins could not be refitted to triangles simulated from them; "
-                    "try a log link, or parameter_uncertainty=False"
+                    "try another margin, or parameter_uncertainty=False"
                 )
             yield slice(first, first + count), sums
             if progress is not None:

@@ -54,7 +54,7 @@ class Location:
             for _ in range(3):
                 mean = np.exp(design.matrix @ coefficients)
                 coefficients += design.least_squares(target / mean - 1, mean**2)
-        return coefficients, target - inverse_link(self.link, linear(coefficients, 0, design.matrix))
+        return coefficients, self.residuals(coefficients, 0) + (target - self.response)
 
     def residuals(self, x: Floats, at: int) -> Jet:
         return self.response - inverse_link(self.link, linear(x, at, self.design.matrix))

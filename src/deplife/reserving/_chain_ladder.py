@@ -280,7 +280,7 @@ def _needed_steps(batch: _Batch, row: int) -> NDArray[np.bool_]:
     """The steps that some origin has still to take with an amount other than zero."""
     ages = batch.ages[row][batch.latest[row] != 0]
     periods = batch.steps.shape[1]
-    return np.arange(periods) >= (ages.min() if len(ages) else periods)
+    return np.arange(periods) >= (int(ages.min()) if len(ages) else periods)
 
 
 def _obstacle(triangle: Triangle, batch: _Batch, row: int) -> str | None:

@@ -34,13 +34,12 @@ class ReserveDistribution:
     _bootstrap: Bootstrap
     _detail: Floats | None
 
-    @property
     def mean(self) -> float:
         """Infinite for a model without a mean, whatever the draws average."""
         return self._moments(self.total, None)[0]
 
-    @property
     def std(self) -> float:
+        """The standard deviation; infinite where the mean is."""
         return self._moments(self.total, None)[1]
 
     def value_at_risk(self, level: ArrayLike, *, line: str | None = None) -> Any:
@@ -113,7 +112,7 @@ class ReserveDistribution:
         return _text.summary(title, *parts, notes=notes if self._bootstrap.drifts else ())
 
     def __repr__(self) -> str:
-        mean, median = _text.amount(self.mean), _text.amount(self.value_at_risk(0.5))
+        mean, median = _text.amount(self.mean()), _text.amount(self.value_at_risk(0.5))
         return f"<ReserveDistribution of {len(self.total):,} draws: mean {mean}, median {median}>"
 
     def _draws(self, line: str | None) -> Floats:

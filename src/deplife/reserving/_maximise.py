@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -41,6 +41,12 @@ class _Loss:
         if t.tobytes() != self._key:
             self._key, self._last = t.tobytes(), self._evaluate(self.origin + self.basis @ t)
         return self._last
+
+    def value(self, t: Floats) -> float:
+        return self(t)[0]
+
+    def gradient(self, t: Floats) -> Floats:
+        return self(t)[1]
 
     def _evaluate(self, x: Floats) -> tuple[float, Floats, Floats]:
         total, gradient, hessian = 0.0, np.zeros(len(x)), np.zeros((len(x), len(x)))
@@ -90,13 +96,9 @@ def _newton(loss: _Loss, start: Floats) -> Floats:
         positive: Floats = (axes * np.maximum(np.abs(curvatures), _FLAT / 100)) @ axes.T
         return positive
 
+    options: Any = {"gtol": 1e-6, "initial_trust_radius": 2.0, "maxiter": 100}
     found = optimize.minimize(
-        lambda t: loss(t)[0],
-        start,
-        jac=lambda t: loss(t)[1],
-        hess=curvature,
-        method="dogleg",
-        options={"gtol": 1e-6, "initial_trust_radius": 2.0, "maxiter": 100},
+        loss.value, start, jac=loss.gradient, hess=curvature, method="dogleg", options=options
     )
     return np.asarray(found.x)
 
@@ -104,10 +106,10 @@ def _newton(loss: _Loss, start: Floats) -> Floats:
 def _bfgs(loss: _Loss, start: Floats) -> Floats:
     from scipy import optimize
 
-    options = {"gtol": 1e-6, "maxiter": 500}
+    options: Any = {"gtol": 1e-6, "maxiter": 500}
     return np.asarray(
-        optimize.minimize(lambda t: loss(t)[:2], start, jac=True, method="BFGS", options=options).x
-    )  # type: ignore[call-overload]
+        optimize.minimize(loss.value, start, jac=loss.gradient, method="BFGS", options=options).x
+    )
 
 
 def _dfp(loss: _Loss, t: Floats) -> Floats:
@@ -123,7 +125,7 @@ def _dfp(loss: _Loss, t: Floats) -> Floats:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             # DFP recovers poorly from loose steps, hence the small c2.
             length = optimize.line_search(
-                lambda p: loss(p)[0], lambda p: loss(p)[1], t, direction, gradient, value, c2=0.1, maxiter=30
+                loss.value, loss.gradient, t, direction, gradient, value, c2=0.1, maxiter=30
             )[0]
         wolfe = length is not None
         if length is None:

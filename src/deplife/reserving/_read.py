@@ -194,6 +194,8 @@ def _read_table(
 def _wide_columns(table: Table, origin: Column, free: list[str]) -> tuple[Column, list[Column], str]:
     """The origin's column, the amounts' columns, and the headers that may say what the amounts are."""
     if table.find(origin) is None and free:
+        if _axes.is_development(free[0]):
+            raise _NoTriangle(f"{table.name} has no column of origins; name it with --column origin=HEADER")
         origin, free = Column(free[0], "label"), free[1:]
     headers = [header for header in free if _axes.is_development(header)]
     if len(headers) < 2:

@@ -53,6 +53,16 @@ class ReserveFit:
         return {name: margin.reserve for name, margin in self.margins.items()}
 
     @property
+    def parameters(self) -> dict[str, float]:
+        """Every estimate, named as "liability.zeta" or "copula.theta"."""
+        return {f"{owner}.{name}": x for owner, part in self._parts() for name, x in part.parameters.items()}
+
+    @property
+    def std_errors(self) -> dict[str, float]:
+        """By the same names. An estimate on a boundary has none, and gets NaN."""
+        return {f"{owner}.{name}": x for owner, part in self._parts() for name, x in part.std_errors.items()}
+
+    @property
     def aic(self) -> float:
         return 2 * self._size - 2 * self.loglik
 
@@ -110,12 +120,8 @@ class ReserveFit:
         """Every estimate with its standard error and t value, by line, and then the copula's."""
         import pandas as pd
 
-        frames = [(name, margin.to_frame()) for name, margin in self.margins.items()]
-        if self._dependence.parameters:
-            frames.append(
-                ("copula", parameter_frame(self._dependence.parameters, self._dependence.std_errors))
-            )
-        return pd.concat([frame for _, frame in frames], keys=[name for name, _ in frames], names=["line"])
+        frames = [parameter_frame(part.parameters, part.std_errors) for _, part in self._parts()]
+        return pd.concat(frames, keys=[owner for owner, _ in self._parts()], names=["line"])
 
     def summary(self) -> str:
         totals = f"Log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}; reserve {_text.amount(self.reserve)}"
@@ -127,6 +133,9 @@ class ReserveFit:
 
     def __repr__(self) -> str:
         return f"<ReserveFit {self._title()}: loglik {self.loglik:.4f}, reserve {_text.amount(self.reserve)}>"
+
+    def _parts(self) -> list[tuple[str, MarginFit | Dependence]]:
+        return [*self.margins.items(), ("copula", self._dependence)]
 
     def _bootstrap(self, rng: Rng, refit: bool, model_uncertainty: bool | None) -> Bootstrap:
         if model_uncertainty is None:

@@ -180,7 +180,8 @@ class SharedEffect(Model):
         return reduce(add, sums) * weight**-1.0, weight.log() * -0.5, present
 
     def _first_guess(self) -> None:
-        starts, blocks, between = [], [], []
+        blocks: list[Floats | float] = []
+        starts, between = [], []
         for location, groups, counts in zip(self.locations, self.groups, self.counts, strict=True):
             coefficients, misses = location.least_squares(location.centre)
             means = (group_sums(groups, misses.value, len(counts)) / np.maximum(counts, 1))[groups]

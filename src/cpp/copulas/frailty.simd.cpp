@@ -89,9 +89,9 @@ struct RowSum {
 
   double uniform() {
     std::uint64_t bits = state += 0x9E3779B97F4A7C15U;
-    bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9U;
-    bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EBU;
-    return std::bit_cast<double>((bits ^ (bits >> 31)) >> 12 | 0x3ff0000000000000U) - (1.0 - 0x1p-53);
+    bits = (bits ^ (bits >> 30U)) * 0xBF58476D1CE4E5B9U;
+    bits = (bits ^ (bits >> 27U)) * 0x94D049BB133111EBU;
+    return std::bit_cast<double>((bits ^ (bits >> 31U)) >> 12U | 0x3ff0000000000000U) - (1.0 - 0x1p-53);
   }
 
   void add(double log_term, double term) {

@@ -20,6 +20,7 @@ Objective: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 _NUDGE = 2e-5
 _GAIN_LEFT = 1e-8  # within a ten-thousandth of a standard error
 _GAIN_LEFT_BY_GUIDE = 1e-3
+_GAIN_OF_LAST_STEP = 1e-5  # a Newton step this short lands where it predicts, and needs no checking
 _ROUNDS = 12
 _STEPS_PER_ROUND = 15
 _WIDEST_STD_ERROR = 100.0
@@ -52,7 +53,10 @@ def maximise(objective: Objective, unknowns: Sequence[Unknown], *, guide: Object
             information = scout.climb()
             unknowns = [unknown._replace(start=at) for unknown, at in zip(unknowns, scout.point, strict=True)]
     search = _Search(objective, unknowns)
-    if information is not None and search.gain(information) < _GAIN_LEFT_BY_GUIDE:
+    if information is not None and (gain := search.gain(information)) < _GAIN_LEFT_BY_GUIDE:
+        if gain < _GAIN_OF_LAST_STEP:
+            covariance = search.covariance(information)
+            return Maximum(search.last_step(information), search.loglik + gain / 2, covariance)
         search.ascend(_positive(information))
         if search.gain(information) < _GAIN_LEFT:
             return Maximum(search.point, search.loglik, search.covariance(information))
@@ -69,8 +73,9 @@ class _Search:
     def __init__(self, objective: Objective, unknowns: Sequence[Unknown]) -> None:
         self._objective = objective
         self._names = [unknown.name for unknown in unknowns]
-        start, self._low, self._high = np.array([unknown[1:] for unknown in unknowns]).reshape(-1, 3).T
-        self.point = np.clip(start, self._low, self._high)
+        self._low: Floats = np.array([unknown.low for unknown in unknowns])
+        self._high: Floats = np.array([unknown.high for unknown in unknowns])
+        self.point: Floats = np.clip([unknown.start for unknown in unknowns], self._low, self._high)
         self.loglik, self.gradient = self._evaluate(self.point)
 
     def climb(self) -> Floats:
@@ -95,6 +100,9 @@ class _Search:
         """The squared distance to the maximum, in standard errors."""
         return float(self.newton_step(_positive(information)) @ self.gradient)
 
+    def last_step(self, information: Floats) -> Floats:
+        return np.clip(self.point + self.newton_step(_positive(information)), self._low, self._high)
+
     def _evaluate(self, point: Floats) -> tuple[float, Floats]:
         with np.errstate(all="ignore"):
             loglik, gradient = self._objective(point)
@@ -116,9 +124,11 @@ class _Search:
         for k, unit in enumerate(np.eye(self.point.size)):
             nudge = _NUDGE if self.point[k] + _NUDGE <= self._high[k] else -_NUDGE
             rows[k] = (self.gradient - self._evaluate(self.point + nudge * unit)[1]) / nudge
-        return (rows + rows.T) / 2
+        return np.asarray((rows + rows.T) / 2)
 
     def newton_step(self, curvature: Floats) -> Floats:
+        if (self._low < self.point).all() and (self.point < self._high).all():
+            return np.asarray(np.linalg.solve(curvature, self.gradient), dtype=np.float64)
         free = self.free()
         while True:
             step = np.zeros_like(self.point)

@@ -23,13 +23,10 @@ def test_censored_losses_and_their_expenses():
     assert fit.copula.theta == pytest.approx(1.45329, abs=1e-5)
     assert fit.std_errors["theta"] == pytest.approx(0.0337, abs=1e-4)
     assert fit.loglik == pytest.approx(-31748.812, abs=1e-3)
-    assert (
-        copulas.fit_joint(Gumbel, table[:, :2], Lomax, censored=censored, method="two-stage").loglik
-        < fit.loglik
-    )
+    assert copulas.fit_joint(Gumbel, table[:, :2], Lomax, censored=censored, method="ifm").loglik < fit.loglik
 
 
-@pytest.mark.parametrize("method", ["full", "two-stage"])
+@pytest.mark.parametrize("method", ["ml", "ifm"])
 def test_parameters_are_recovered_with_both_columns_censored(method):
     x = amounts(Clayton(2.0).survival(), [Gamma(2.0, 0.01), Lognormal(1.0, 0.7)], 2000)
     limits = np.array([300.0, 4.0])
@@ -42,7 +39,7 @@ def test_parameters_are_recovered_with_both_columns_censored(method):
     assert (frame.std_error < 0.07 * frame.estimate).all()
 
 
-@pytest.mark.parametrize("method", ["full", "two-stage"])
+@pytest.mark.parametrize("method", ["ml", "ifm"])
 def test_normal_margins_and_a_gaussian_copula_are_the_multivariate_normal(method):
     n = 4000
     x = amounts(Gaussian([[1, 0.8, 0.2], [0.8, 1, 0], [0.2, 0, 1]]), [Normal(-5.0, 2.0)] * 3, n)
@@ -82,7 +79,7 @@ def test_an_exponential_rate_is_deaths_over_exposure():
         (Pareto(2.0, 1e6), {}, "can take"),
         (Gamma, {"censored": [True]}, "censored has shape"),
         (Gamma, {"censored": np.ones((30, 2))}, "every value"),
-        (Gamma, {"method": "ifm"}, "method is 'ifm'"),
+        (Gamma, {"method": "tau"}, "method is 'tau'"),
     ],
 )
 def test_bad_input(margins, settings, message):

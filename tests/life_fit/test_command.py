@@ -58,7 +58,7 @@ def test_tables_can_be_held_fixed():
 
 def test_the_report_has_both_plots(tmp_path):
     page = tmp_path / "fit.html"
-    assert run("fit", "--example", "--model", "frank", "--age-gap", "linear", "--report", str(page)).code == 0
+    assert run("fit", "--example", "--model", "frank", "--report", str(page)).code == 0
     assert all(title in page.read_text() for title in ("Survival against the data", "by age gap</"))
 
 

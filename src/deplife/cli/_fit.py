@@ -1,11 +1,12 @@
 """`deplife fit`: from couples' experience to a valuation basis."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from deplife._errors import InputError, warn
+from deplife._errors import ConvergenceError, InputError, warn
 from deplife.cli._frame import Example, Progress, ReadOptions, require
 from deplife.cli._result import Facts, Plot, Result, Table
 
@@ -46,6 +47,7 @@ def fit(
     example: Example = False,
     options: ReadOptions,
     progress: Progress,
+    reporting: bool,
 ) -> Result:
     """Fit models of dependent lives to couples, rank them, and write the best as a basis."""
     from deplife import _checks, datasets, life
@@ -60,7 +62,7 @@ def fit(
     source = datasets.path("couples.csv") if example and couples is None else require(couples, "COUPLES")
     data = life.read_couples(source, observed_until=observed_until, options=options)
 
-    groups, by_gap = _age_gap(age_gap, data, laws, anchor)
+    groups, by_gap = _age_gap(age_gap, data, laws, anchor, reporting)
     selection = life.select(
         data,
         models=model or None,
@@ -128,19 +130,20 @@ def _law(name: str, table: Path | None, sex: str) -> Any:
             raise error from None
 
 
-def _age_gap(shape: str | None, data: "Couples", laws: Any, anchor: str) -> "tuple[AgeGapFit | None, Any]":
+def _age_gap(
+    shape: str | None, data: "Couples", laws: Any, anchor: str, reporting: bool
+) -> "tuple[AgeGapFit | None, Any]":
     """The groups, and what `select` should make of the age gap."""
     from deplife import life
 
-    if shape is None:
-        return None, None
-    try:
+    if shape in ("groups", "trend"):
         groups = life.fit_age_gap(data, law=laws, anchor=anchor)
-    except InputError:
-        if shape in ("groups", "trend"):
-            raise
-        return None, shape  # a curve needs fewer deaths than groups do
-    return groups, {"groups": groups.table, "trend": groups.trend}.get(shape, shape)
+        return groups, groups.table if shape == "groups" else groups.trend
+    if shape is not None or reporting:
+        # Here the groups are only for show, and they need more deaths than the fit does.
+        with suppress(InputError, ConvergenceError):
+            return life.fit_age_gap(data, law=laws, anchor=anchor), shape
+    return None, shape
 
 
 def _close_deaths(data: "Couples") -> list[str]:

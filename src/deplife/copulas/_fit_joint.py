@@ -27,7 +27,7 @@ Margin: TypeAlias = "type[Amount] | Distribution"
 _Terms: TypeAlias = Callable[[Floats], Floats]
 
 MAX_JOINT_DIM = 10
-_METHODS = {"full": "all at once", "two-stage": "margins first"}
+_METHODS = {"ml": "all at once", "ifm": "margins first"}
 _LOCATIONS = {"mean": "std", "mu": "sigma"}  # the parameters that may be negative, each with its unit
 _NUDGE = 1e-5
 
@@ -62,7 +62,7 @@ def fit_joint(
     margins: "Margin | Sequence[Margin]",
     *,
     censored: ArrayLike | None = None,
-    method: str = "full",
+    method: str = "ml",
     flip: Axes = (),
     df: float | None = None,
 ) -> JointFit:
@@ -70,7 +70,7 @@ def fit_joint(
 
     A margin is a class from `deplife.distributions`, to be fitted, or a distribution, to be held fixed.
     `censored` has the shape of `x`, and is true where the real value is only known to be larger.
-    `method` is `"full"` for one likelihood, or `"two-stage"` to fit each margin alone and then the
+    `method` is `"ml"` for one likelihood, or `"ifm"` to fit each margin alone and then the
     copula, whose standard errors then allow for the first stage.
     """
     _checks.choice("method", method, _METHODS)
@@ -87,7 +87,7 @@ def fit_joint(
     model = _Model(Form.of(family, dim, flip, df), columns, flags)
 
     unknowns, point = model.two_stage(table)
-    if method == "full":
+    if method == "ml":
         best = _maximum(
             model.terms, [old._replace(start=at) for old, at in zip(unknowns, point, strict=True)]
         )

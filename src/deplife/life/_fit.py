@@ -65,13 +65,13 @@ def fit_form(
     elif isinstance(age_gap, TauByAgeGap):
         dependence = ByGap.held(form, couples.age_x - couples.age_y, age_gap)
         label, terms = (
-            f"{label} with tau by age gap",
+            f"{label}, tau by age gap",
             ["takes tau from a table, whose parameters it cannot count"],
         )
     else:
         degree = CURVES[_checks.choice("age_gap", age_gap, CURVES)]
         dependence = ByGap.curve(form, couples.age_x - couples.age_y, degree)
-        label = f"{label} with tau {age_gap} in age gap"
+        label = f"{label}, tau {age_gap} in age gap"
     return fit_dependence(couples, law, dependence, anchor, shock_window, label, terms)
 
 

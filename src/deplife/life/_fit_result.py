@@ -140,7 +140,7 @@ def conclude(
         [part.natural(best.point[at]) for part, at in zip(parts, slices(parts), strict=True)]
     )
     names = [unknown.name for part in parts for unknown in part.unknowns]
-    name += " with a common shock" if shock.unknowns else ""
+    name += ", common shock" if shock.unknowns else ""
     try:
         model = CommonShock(build(), values[-1]) if shock.unknowns else build()
     except InputError as error:

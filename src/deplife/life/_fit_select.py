@@ -66,8 +66,13 @@ class LifeSelection:
         return "\n".join([text_table(("model", "log-likelihood", "AIC", "behind"), rows), *self._remarks()])
 
     def _remarks(self) -> list[str]:
+        apart: dict[str, list[str]] = {}
+        for fit in self.apart:
+            own = [term for term in fit._terms if term not in self.best._terms]
+            reason = f"each {own[0]}" if own else f"each of those above {self.best._terms[-1]}"
+            apart.setdefault(reason, []).append(fit.name)
         return [
-            *(f"Not comparable: {_difference(fit, self.best)}." for fit in self.apart),
+            *(f"Not comparable, as {reason}: {'; '.join(names)}." for reason, names in apart.items()),
             *(f"Not ranked: {name}, as {reason}." for name, reason in self.skipped.items()),
         ]
 

@@ -101,7 +101,8 @@ def test_each_margin_against_scipy(family):
 
 
 def test_a_joint_likelihood_without_a_maximum():
-    lines = lognormal_lines(copulas.Gaussian(0.3), 5, 0.2, seed=5)
+    noise = np.random.default_rng(1).normal(0, 0.2, (2, 4, 4))
+    lines = [upper_triangle(np.exp(noise[0])), upper_triangle(np.exp(noise[0] + noise[1] / 4))]
     with pytest.raises(ConvergenceError, match='Try method="ifm"'):
         reserving.fit(lines, margins=["lognormal", "gamma"], copula="frank", method="ml")
 

@@ -147,7 +147,7 @@ def test_the_whole_cas_file():
         ("origin,dev,cumulative\n1,1,5\n70000000,1,6\n", {}, "limit is 1,200"),
         ("origin,dev,cumulative\nPrior,1,5\n2020,1,5\n2021,1,6\n", {}, "'Prior'"),
         ("name,age\nAda,36\n", {"cumulative": True}, "no amounts"),
-        ("1,2,3\n10,15,16\n11,17,\n", {"cumulative": True}, "no column of origins"),
+        ("Dev 1,Dev 2,Dev 3\n10,15,16\n11,17,\n", {"cumulative": True}, "no column of origins"),
         ("name,town\nAda,Bath\n", {}, "neither a column 'development'"),
         ("origin,dev,cumulative\n1,1,5\n", {"where": {"origin": 7}}, "no row where origin is 7"),
     ],

@@ -57,7 +57,8 @@ class Location:
         return coefficients, self.residuals(coefficients, 0) + (target - self.response)
 
     def residuals(self, x: Floats, at: int) -> Jet:
-        return self.response - inverse_link(self.link, linear(x, at, self.design.matrix))
+        residuals: Jet = self.response - inverse_link(self.link, linear(x, at, self.design.matrix))
+        return residuals
 
     def ahead(self, x: Floats, at: int) -> Jet:
         """The future cells' log amounts, less the effect and the noise."""

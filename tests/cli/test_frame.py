@@ -77,7 +77,7 @@ def test_reading_options_reach_the_reader(probe):
         }
     ]
     assert outcome.err == f"warning: {outcome.json['warnings'][0]}\n"
-    assert "bad,y,3" in Path("rejects.csv").read_text()
+    assert "bad;y;3" in Path("rejects.csv").read_text()
 
 
 @pytest.mark.parametrize(

@@ -69,6 +69,16 @@ def test_a_row_with_too_many_cells_is_kept_whole(tmp_path):
     assert rows_of(tmp_path / "rejects.csv")[0]["sex"] == "5,F"
 
 
+def test_a_mended_rejects_file_is_not_misread(tmp_path):
+    rejects = tmp_path / "rejects.csv"
+    (tmp_path / "book.csv").write_text("id;age;sex\nP1;60,5;M\nP2;1.234;X\n")
+    with pytest.warns(DeplifeWarning):
+        read_columns(tmp_path / "book.csv", COLUMNS, ReadOptions(rejects=rejects))
+    rejects.write_text(rejects.read_text().replace("X", "F"))
+    with pytest.raises(InputError, match="give --decimal"):
+        read_columns(rejects, COLUMNS)
+
+
 def test_a_file_with_no_good_row_is_an_error_even_so(tmp_path):
     (tmp_path / "book.csv").write_text("id,age,sex\nP1,x,M\n")
     with pytest.raises(InputError, match="row 2: age is 'x'"):

@@ -50,6 +50,7 @@ class Conventions:
                 )
             mark = ".,"[own.choice or 0]
         if mark == ",":
+            self._grid.continental = True
             self._grid.note("decimal comma")
         return mark
 

@@ -58,6 +58,7 @@ class DelimitedGrid(Grid):
             raise InputError(
                 f"{self.name} declares the separator {self._separator!r}; expected , ; | or a tab"
             )
+        self.continental = self._separator == ";"
         self.plain_points = self._separator in (",", " ", _dialect.NO_SEPARATOR)
         if self._separator not in (",", _dialect.NO_SEPARATOR):
             self.note(f"separated by {_dialect.SEPARATOR_NAMES.get(self._separator, self._separator)}")

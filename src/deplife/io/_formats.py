@@ -79,6 +79,10 @@ class Csv(Format):
         return sink.getvalue()
 
 
+class SemicolonCsv(Csv):
+    separator = ";"
+
+
 class Tsv(Csv):
     separator = "\t"
 

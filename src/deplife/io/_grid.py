@@ -42,6 +42,8 @@ class Grid(ABC):
     unnamed: frozenset[int] = frozenset()
     plain_points = True
     """Whether the format itself says that 1.234 has a decimal point."""
+    continental = False
+    """Whether it has semicolons or decimal commas, so that its 1.234 may be a thousand."""
     disputed = ""
     """Letters that depend on a guessed code page."""
     encoding: str | None = None

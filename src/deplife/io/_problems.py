@@ -130,7 +130,9 @@ class Problems:
 
     def _write(self, path: Path, columns: list[pa.Array]) -> None:
         if self._writer is None:
-            self._writer = self._cleanup.enter_context(table_writer(path))
+            # Among commas, a mended row's 1.234 would be read back with a decimal point.
+            writer = table_writer(path, semicolons=self._grid.continental)
+            self._writer = self._cleanup.enter_context(writer)
         names = [*self._grid.headers.values(), "rejected_row", "rejected_because"]
         self._writer.write(pa.Table.from_arrays(columns, names))
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 from deplife._errors import InputError
 from deplife.io import _arrow, _cells
 from deplife.io._atomic import replacing
-from deplife.io._formats import FORMATS, Format
+from deplife.io._formats import FORMATS, Csv, Format, SemicolonCsv
 from deplife.io._grid import named_columns, to_arrow
 from deplife.io._inputs import PathLike
 from deplife.io._threads import thread_count
@@ -55,9 +55,9 @@ class TableWriter:
 
 
 @contextmanager
-def table_writer(path: PathLike) -> Iterator[TableWriter]:
+def table_writer(path: PathLike, *, semicolons: bool = False) -> Iterator[TableWriter]:
     """Write a table in the format of the path's extension. The file appears only if the block ends well."""
-    kind = format_of(path)
+    kind = SemicolonCsv if semicolons and format_of(path) is Csv else format_of(path)
     with replacing(path) as stream, ExitStack() as cleanup:
         output = kind(stream, str(path))
         cleanup.callback(output.release)

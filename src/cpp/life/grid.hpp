@@ -25,20 +25,26 @@ class Buffer {
 // Pads the last vector with copies of the last value.
 inline void pad(std::vector<double>& values) { values.resize(padded(values.size()), double{values.back()}); }
 
-// expm1(rate * offset) for a grid that many policies share. It is all that Gompertz's law needs.
+// expm1(rate * offset) for offsets that are used again and again. It is all that Gompertz's law needs.
 class GrowthCache {
  public:
   const double* at(double rate, const double* offsets, std::size_t n) {
-    for (const auto& [known, values] : entries_) {
-      if (known == rate) return values.data();
+    for (std::size_t i = 0; i < used_; ++i) {
+      if (entries_[i].first == rate) return entries_[i].second.data();
     }
-    double* values = entries_.emplace_back(rate, padded(n)).second.data();
-    pass(n, values, [rate](const Vec& offset) { return expm1(rate * offset); }, offsets);
-    return values;
+    if (used_ == entries_.size()) entries_.emplace_back();
+    auto& [known, values] = entries_[used_++];
+    known = rate;
+    if (values.size() < padded(n)) values.resize(padded(n));
+    pass(n, values.data(), [rate](const Vec& offset) { return expm1(rate * offset); }, offsets);
+    return values.data();
   }
+
+  void clear() { used_ = 0; }
 
  private:
   std::vector<std::pair<double, std::vector<double>>> entries_;
+  std::size_t used_ = 0;
 };
 
 // The times start + offsets[i], in years from today and ascending. `offsets` holds padded(n) values.

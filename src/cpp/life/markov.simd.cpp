@@ -162,11 +162,12 @@ class MarkovCouple final : public Couple {
   }
 
   void sum_hazards(const double* times, std::size_t n, const Needs& needs, Summed& out, Buffer* hazards) {
+    growth_.clear();
     for (const int axis : {0, 1}) {
-      people_[axis].accumulate({times, n}, out.now[axis].reserve(n),
+      people_[axis].accumulate({times, n, 0, &growth_}, out.now[axis].reserve(n),
                                hazards != nullptr ? hazards[axis].reserve(n) : nullptr);
       if (!needs.alive[axis] || !grieves(axis)) continue;
-      people_[axis].accumulate({times, n, factors_[axis].bereavement_years}, out.later[axis].reserve(n));
+      people_[axis].accumulate({times, n, factors_[axis].bereavement_years, &growth_}, out.later[axis].reserve(n));
     }
   }
 
@@ -323,6 +324,7 @@ class MarkovCouple final : public Couple {
   std::vector<const QuadratureRule*> rules_;  // one for each vector of steps; null where nothing flows
   std::size_t steps_ = 0;
   Summed at_knots_, at_nodes_;
+  GrowthCache growth_;
   Buffer hazards_[2], nodes_, both_, log_both_, inflow_, kept_, stock_, recovered_;
   // Gauss's error constant for n points over that for n - 1.
   double error_ratio_[kMostPoints + 1] = {};

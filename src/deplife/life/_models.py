@@ -1,5 +1,6 @@
 """The models of two dependent lives."""
 
+import re
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
 
@@ -76,7 +77,8 @@ class CopulaModel(_TwoLaws):
         if isinstance(self.copula, Independence):
             return "none"
         if self.tau_by_age_gap is None:
-            strength = f"{self.copula!r}, Kendall's tau {self.copula.tau:.3f}"
+            rounded = re.sub(r"\d+\.\d{6,}", lambda number: f"{float(number[0]):.5g}", repr(self.copula))
+            strength = f"{rounded}, Kendall's tau {self.copula.tau:.3f}"
         else:
             taus = self.tau_by_age_gap.taus
             reflected = ", reflected" if hasattr(self.copula, "axes") else ""

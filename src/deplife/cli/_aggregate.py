@@ -70,7 +70,7 @@ def aggregate(
             Plot(_heading(label, "tail"), partial(_draw, plots.loss_tail, shown)),
         ]
     if book.copula is not None:
-        assumptions["Copula"] = f"{book.copula!r}, {book.samples:,} samples"
+        assumptions["Copula"] = f"{book.copula!r}, {book.draws:,} draws"
         data["combined"] = {}
         for side in ("gross", "retained") if any(line.ceded for line in book.lines.values()) else ("gross",):
             data["combined"][side] = _combined(book, side, seed, progress, sections)
@@ -174,7 +174,7 @@ def _combined(
 
     assert book.copula is not None
     lines = {name: getattr(line, side) for name, line in book.lines.items()}
-    joined = combine(lines, book.copula, samples=book.samples, rng=seed, progress=progress)
+    joined = combine(lines, book.copula, draws=book.draws, rng=seed, progress=progress)
     found = []
     for level in book.levels:
         title, errors = f"All lines, {side}, at {100 * level:.10g}%", joined.std_errors_at(level)

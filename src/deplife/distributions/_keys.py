@@ -11,7 +11,7 @@ from deplife.distributions._amounts import Exponential, Gamma, Lognormal, Lomax,
 from deplife.distributions._base import Distribution
 from deplife.distributions._counts import Binomial, Geometric, NegativeBinomial, Poisson
 from deplife.distributions._discrete import Discrete
-from deplife.distributions._scipy import as_distribution
+from deplife.distributions._scipy import converted
 from deplife.io import ReadOptions
 from deplife.io._toml import rate
 
@@ -96,7 +96,7 @@ def _from_scipy(name: str, keys: dict[str, Any], at: str) -> Distribution:
         raise InputError(
             f"{at} has {', '.join(keys)}; scipy.{name} takes {', '.join([*shapes, 'loc'])} and scale"
         )
-    return as_distribution(family(**{key: number(f"{at}.{key}", value) for key, value in keys.items()}), at)
+    return converted(family(**{key: number(f"{at}.{key}", value) for key, value in keys.items()}), at)
 
 
 def _read_sample(path: Path, column: str, options: ReadOptions | None) -> Discrete:

@@ -206,11 +206,13 @@ class _FrozenInteger(_Frozen, IntegerValued):
     pass
 
 
-def as_distribution(value: object, name: str = "distribution") -> Distribution:
-    """A deplife distribution from one of its own, a frozen `scipy.stats` one, a sample or a number.
+def as_distribution(value: object) -> Distribution:
+    """A deplife distribution from one of its own, a frozen `scipy.stats` one, a sample or a number."""
+    return converted(value, "value")
 
-    `name` is what an error calls the value.
-    """
+
+def converted(value: object, name: str) -> Distribution:
+    """`as_distribution`, for an argument that errors call `name`."""
     if isinstance(value, Distribution):
         return value
     if hasattr(value, "xk") and hasattr(value, "pk"):

@@ -47,11 +47,11 @@ class Combined:
     losses: Floats
 
     def __repr__(self) -> str:
-        return f"Combined({', '.join(self.lines)}; {self.copula!r}; {len(self.losses):,} samples)"
+        return f"Combined({', '.join(self.lines)}; {self.copula!r}; {len(self.losses):,} draws)"
 
     @cached_property
     def totals(self) -> Floats:
-        """The sum over the lines in each sample."""
+        """The sum over the lines in each draw."""
         return _checks.frozen(self.losses.sum(axis=1))
 
     def mean(self) -> float:
@@ -82,7 +82,7 @@ class Combined:
         threshold = _measures(self.totals, level)[0]
         over, at = self.totals > threshold, self.totals == threshold
         in_tail = len(self.losses) * (1 - level)
-        # Samples that tie at the threshold share the tail's remaining weight.
+        # Draws that tie at the threshold share the tail's remaining weight.
         sums = self.losses[over].sum(axis=0) + (in_tail - over.sum()) * self.losses[at].mean(axis=0)
         return dict(zip(self.lines, (sums / in_tail).tolist(), strict=True))
 
@@ -127,7 +127,7 @@ class Combined:
         if len(self.losses) * (1 - level) < _FEWEST_IN_TAIL - 1e-6:
             raise InputError(
                 f"level is {level:.15g}, which leaves fewer than {_FEWEST_IN_TAIL} of the "
-                f"{len(self.losses):,} samples in the tail; give more samples"
+                f"{len(self.losses):,} draws in the tail; give more draws"
             )
         for name, line in self.lines.items():
             if needs_means and math.isinf(line.mean()):
@@ -139,7 +139,7 @@ def combine(
     lines: Mapping[str, object] | Sequence[object],
     copula: "Copula",
     *,
-    samples: int = 1_000_000,
+    draws: int = 1_000_000,
     rng: Rng = None,
     progress: Progress | None = None,
 ) -> Combined:
@@ -154,15 +154,15 @@ def combine(
         raise InputError(f"copula is {copula!r:.60}; expected one from deplife.copulas")
     if copula.dim != len(margins):
         raise InputError(f"the copula has {copula.dim} dimensions, but there are {len(margins)} lines")
-    samples = _checks.integer("samples", samples, minimum=100, maximum=MAX_CELLS // len(margins))
+    draws = _checks.integer("draws", draws, minimum=100, maximum=MAX_CELLS // len(margins))
     generator = np.random.default_rng(_checks.seed(rng))
-    losses = np.empty((samples, len(margins)), order="F")
-    for start in range(0, samples, _ROWS_PER_CALL):
-        stop = min(start + _ROWS_PER_CALL, samples)
+    losses = np.empty((draws, len(margins)), order="F")
+    for start in range(0, draws, _ROWS_PER_CALL):
+        stop = min(start + _ROWS_PER_CALL, draws)
         uniforms = copula.sample(stop - start, rng=generator)
         for column, margin in enumerate(margins.values()):
             losses[start:stop, column] = look_up(margin, uniforms[:, column])
         if progress is not None:
-            progress(stop, samples)
+            progress(stop, draws)
     losses.setflags(write=False)
     return Combined(margins, copula, losses)

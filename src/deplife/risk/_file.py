@@ -85,7 +85,7 @@ class _Dependence(Section, frozen=True):
     tau: float | list[list[float]] | None = None
     df: float | None = None
     survival: bool = False
-    samples: int = 1_000_000
+    draws: int = 1_000_000
 
 
 class _File(_Line, frozen=True):
@@ -110,7 +110,7 @@ class AggregateModel:
     levels: list[float]
     principles: dict[str, tuple[str, Callable[[Distribution], float]]]  # the parameter in words, and the rule
     copula: "Copula | None"
-    samples: int
+    draws: int
 
 
 def read_aggregate(path: Path, options: ReadOptions | None = None) -> AggregateModel:
@@ -137,7 +137,7 @@ def read_aggregate(path: Path, options: ReadOptions | None = None) -> AggregateM
             copula = None if file.dependence is None else _copula(file.dependence, len(file.lines))
         lines = {k: _line(keys, f"lines.{k}.", path, options, levels) for k, keys in file.lines.items()}
         return AggregateModel(
-            lines, levels, principles, copula, file.dependence.samples if file.dependence else 0
+            lines, levels, principles, copula, file.dependence.draws if file.dependence else 0
         )
 
 

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from deplife import _checks
 from deplife._checks import Floats
 from deplife._errors import InputError
-from deplife.distributions import Distribution, as_distribution
+from deplife.distributions import Distribution
 from deplife.distributions._base import elementwise, finite_points, levels, points, probabilities
 from deplife.distributions._discrete import sums_above
+from deplife.distributions._scipy import converted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -201,4 +202,4 @@ class Lattice:
 
 def as_loss(value: object, name: str = "loss") -> Distribution:
     """Anything that stands for a loss, as a distribution. A lattice stands for its total."""
-    return value.total if isinstance(value, Lattice) else as_distribution(value, name)
+    return value.total if isinstance(value, Lattice) else converted(value, name)

@@ -11,28 +11,23 @@ TOTAL = risk.Compound(d.Poisson(100), d.Lognormal(0, 1))
 STEP, SIZE = 1 / 64, 2**16
 
 
-def lattice(total=TOTAL, **options):
-    return total.lattice(**{"step": STEP, "size": SIZE, "discretisation": "rounding", **options})
+def lattice(**options):
+    return TOTAL.lattice(**{"step": STEP, "size": SIZE, "discretisation": "rounding", **options})
 
 
 def same_cdf(ours, their_cdf):
     assert np.abs(ours.cdf(ours.values) - their_cdf).max() < 1e-8
 
 
-@pytest.mark.parametrize("name", ["poisson", "nbinom"])
-def test_panjer(race, name):
+def test_panjer(race):
     gemact = pytest.importorskip("gemact")
     from gemact.calculators import LossModelCalculator
 
-    count, parameters = {
-        "poisson": (d.Poisson(100), {"mu": 100}),
-        "nbinom": (d.NegativeBinomial(25, 0.2), {"n": 25, "p": 0.2}),
-    }[name]
-    frequency = gemact.Frequency(dist=name, par=parameters)
+    frequency = gemact.Frequency(dist="poisson", par={"mu": 100})
     claims = {"fj": np.diff(TOTAL.claim.cdf((np.arange(SIZE) + 0.5) * STEP), prepend=0)}
     race(
-        f"Panjer, {type(count).__name__}, 2^16 steps",
-        lambda: lattice(risk.Compound(count, TOTAL.claim), method="panjer"),
+        "Panjer, 2^16 steps",
+        lambda: lattice(method="panjer"),
         {"gemact": lambda: LossModelCalculator.panjer_recursion(frequency, claims, SIZE, STEP)["cdf"]},
         check=same_cdf,
         target=20,

@@ -36,4 +36,6 @@ def test_a_cluster_gives_the_same_result_even_when_a_worker_is_killed(study, clu
 def test_the_command_starts_its_own_workers(short_ranges):
     pytest.importorskip("distributed")
     arguments = ("dfa", "--example", "--json", "--paths", "40000", "--sweep", "tau=0.2,0.3")
-    assert run(*arguments, "--workers", "1").json == run(*arguments).json
+    shared, alone = run(*arguments, "--workers", "1").json, run(*arguments).json
+    del shared["run"]["arguments"], alone["run"]["arguments"]
+    assert shared == alone

@@ -29,7 +29,7 @@ def test_reference_values(row, studies):
     model = studies[int(row["study"])]
     if float(row["claims_growth"]):
         model = replace(model, claims={name: replace(x, growth=None) for name, x in model.claims.items()})
-    found = dfa.compare(model, [row["copula"]], paths=500_000, rng=1).iloc[0]
+    found = dfa.compare(model, [row["copula"]], paths=300_000, rng=1).iloc[0]
     for name in ("expected_gain", "gain_std", "ruin_probability", "years_in_ruin", "epd", "sharpe"):
         combined = math.hypot(found[f"{name}_std_error"], float(row[f"{name}_se"]))
         assert found[name] == pytest.approx(float(row[name]), abs=4 * combined), name

@@ -54,6 +54,9 @@ def test_closed_forms_agree_with_quadrature_on_the_scipy_twin(ours, frozen):
     twin = d.as_distribution(frozen)
     x = frozen.ppf([0.1, 0.5, 0.9, 0.999])
     assert ours.cdf(x) == pytest.approx(frozen.cdf(x), rel=1e-12)
+    levels = [1e-12, 0.3, 0.999]
+    assert ours.ppf(levels) == pytest.approx(frozen.ppf(levels), rel=1e-11)
+    assert ours.isf(levels) == pytest.approx(frozen.isf(levels), rel=1e-11)
     assert ours.support() == twin.support()
     for order in (1, 2, 3):
         assert ours.moment(order) == pytest.approx(twin.moment(order), rel=1e-9)

@@ -19,6 +19,7 @@ from deplife.copulas._copula import Copula
 from deplife.copulas._empirical import Sample, observations, pseudo_obs
 from deplife.copulas._fit import checked_points, estimate
 from deplife.copulas._fit_form import Axes, Family, Form
+from deplife.distributions._scipy import converted
 
 if TYPE_CHECKING:
     from deplife.distributions import Amount, Distribution
@@ -180,7 +181,7 @@ def _starting_margin(axis: int, margin: Margin, x: Floats, censored: NDArray[np.
     from deplife import distributions
 
     if not isinstance(margin, type):
-        start: Any = distributions.as_distribution(margin, f"margins[{axis}]")
+        start: Any = converted(margin, f"margins[{axis}]")
         if not hasattr(start, "logpdf"):
             raise InputError(f"margins[{axis}] is {start!r}; expected a distribution with a density")
     elif not issubclass(margin, distributions.Amount):

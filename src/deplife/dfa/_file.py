@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from msgspec import field
 from msgspec.structs import asdict
 
 from deplife._errors import InputError, suggestion, warn
@@ -18,13 +19,13 @@ from deplife.risk._file import TreatyKeys, fraction
 _Share = float | str
 
 
-class _Cycle(Section, frozen=True):
+class _Cycle(Section):
     premium_levels: list[float]
     transitions: list[list[float]]
     start: int
 
 
-class _Market(Section, frozen=True):
+class _Market(Section):
     volume: float
     share: _Share | list[_Share]
     growth: Rate = Rate(0)
@@ -32,24 +33,24 @@ class _Market(Section, frozen=True):
     cycle: _Cycle | None = None
 
 
-class _Costs(Section, frozen=True):
+class _Costs(Section):
     upfront: Rate = Rate(0)
     settlement: Rate = Rate(0)
     share_change: float = 0.0
     unit: float | None = None
 
 
-class _Response(Section, frozen=True):
+class _Response(Section):
     minimum_capital: float
     factor: float
 
 
-class _Group(Section, frozen=True):
+class _Group(Section):
     members: list[str]
     tau: float | None = None
 
 
-class _Dependence(Section, frozen=True):
+class _Dependence(Section):
     family: str
     groups: tuple[_Group, ...] = ()
     between: float = 0.0
@@ -57,19 +58,19 @@ class _Dependence(Section, frozen=True):
     survival: bool = False
 
 
-class _Rule(Section, frozen=True):
+class _Rule(Section):
     below: float | None = None
     above: float | None = None
     share: Rate = Rate(0)
     weights: dict[str, _Share] | None = None
 
 
-class _Cover(TreatyKeys, frozen=True):
+class _Cover(TreatyKeys):
     price: float | list[float] | None = None
     rate: _Share | None = None
 
 
-class _File(Section, frozen=True):
+class _File(Section):
     years: int
     equity: float
     market: _Market
@@ -77,7 +78,7 @@ class _File(Section, frozen=True):
     claims: dict[str, dict[str, Any]]
     tax_rate: Rate = Rate(0)
     risk_free_rate: Rate = Rate(0)
-    costs: _Costs = _Costs()
+    costs: _Costs = field(default_factory=_Costs)
     dependence: _Dependence | None = None
     response: _Response | None = None
     rules: tuple[_Rule, ...] = ()

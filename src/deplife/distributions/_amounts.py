@@ -1,4 +1,8 @@
-"""Distributions of amounts, with their moments, limited moments and generating functions in closed form."""
+"""Distributions of amounts, with their moments, limited moments and generating functions in closed form.
+
+The commonest have their quantiles here too, which spares a simulation the time and memory that
+importing `scipy.stats` takes.
+"""
 
 import math
 from abc import abstractmethod
@@ -154,6 +158,12 @@ class Normal(_FiniteMean):
     def support(self) -> tuple[float, float]:
         return -math.inf, math.inf
 
+    def _ppf(self, q: Floats) -> Floats:
+        return np.asarray(self.mean() + self.std() * special.ndtri(q))
+
+    def _isf(self, q: Floats) -> Floats:
+        return np.asarray(self.mean() - self.std() * special.ndtri(q))
+
     def _central(self, order: int) -> float:
         return float(self._arguments[1] * self._arguments[1]) if order == 2 else 0.0
 
@@ -204,6 +214,12 @@ class Lognormal(_WithoutMgf, _FiniteMean):
     def _scipy(self) -> tuple[str, tuple[float, ...]]:
         return "lognorm", (self.sigma, 0, math.exp(self.mu))
 
+    def _ppf(self, q: Floats) -> Floats:
+        return np.asarray(np.exp(self.mu + self.sigma * special.ndtri(q)))
+
+    def _isf(self, q: Floats) -> Floats:
+        return np.asarray(np.exp(self.mu - self.sigma * special.ndtri(q)))
+
     def _log_moment(self, order: int) -> float:
         return order * (self.mu + 0.5 * order * self.sigma * self.sigma)
 
@@ -229,6 +245,15 @@ class Lognormal(_WithoutMgf, _FiniteMean):
 
 class _PowerTail(_WithoutMgf):
     shape: float
+
+    def _quantile(self, log_tail: Floats) -> Floats:
+        return np.asarray(self.support()[0] + self._arguments[1] * np.expm1(-log_tail / self.shape))
+
+    def _ppf(self, q: Floats) -> Floats:
+        return self._quantile(np.log1p(-q))
+
+    def _isf(self, q: Floats) -> Floats:
+        return self._quantile(np.log(q))
 
     def _central(self, order: int) -> float:
         shape, scale = self._arguments

@@ -32,7 +32,7 @@ def fraction(name: str, value: float | str) -> float:
     return _checks.number(name, 1 if value == 1 else rate(name, value), minimum=0, maximum=1)
 
 
-class TreatyKeys(Section, frozen=True):
+class TreatyKeys(Section):
     treaty: Literal["quota_share", "excess_of_loss", "stop_loss"]
     retained: float | str | None = None
     retention: float | None = None
@@ -49,27 +49,27 @@ class TreatyKeys(Section, frozen=True):
         return layer(self.retention, math.inf if self.limit is None else self.limit)
 
 
-class _Grid(Section, frozen=True):
+class _Grid(Section):
     step: float | None = None
     size: int | None = None
     method: str = "fft"
     discretisation: str = "mean"
 
 
-class _Line(Section, frozen=True):
+class _Line(Section):
     count: dict[str, Any] | None = None
     claim: dict[str, Any] | None = None
     reinsurance: tuple[TreatyKeys, ...] = ()
     grid: _Grid | None = None
 
 
-class _ZeroUtility(Section, frozen=True):
+class _ZeroUtility(Section):
     utility: Literal["exponential", "quadratic", "log", "power"]
     wealth: float
     beta: float | None = None
 
 
-class _Premiums(Section, frozen=True):
+class _Premiums(Section):
     expected_value: float | str | None = None
     variance: float | None = None
     standard_deviation: float | None = None
@@ -80,7 +80,7 @@ class _Premiums(Section, frozen=True):
     wang: float | None = None
 
 
-class _Dependence(Section, frozen=True):
+class _Dependence(Section):
     family: str
     tau: float | list[list[float]] | None = None
     df: float | None = None
@@ -88,9 +88,9 @@ class _Dependence(Section, frozen=True):
     draws: int = 1_000_000
 
 
-class _File(_Line, frozen=True):
+class _File(_Line):
     levels: tuple[float | str, ...] = (0.99, 0.995)
-    premiums: _Premiums = _Premiums()
+    premiums: _Premiums = msgspec.field(default_factory=_Premiums)
     lines: dict[str, _Line] | None = None
     dependence: _Dependence | None = None
 

@@ -11,7 +11,6 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 
-Bytes: TypeAlias = bytes | bytearray
 Mask: TypeAlias = NDArray[np.bool_]
 
 

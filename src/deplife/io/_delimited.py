@@ -21,7 +21,6 @@ import pyarrow.csv as arrow_csv
 
 from deplife._errors import InputError
 from deplife.io import _arrow, _dialect, _encoding, _layout
-from deplife.io._arrow import Bytes
 from deplife.io._cells import NO_VALUE
 from deplife.io._grid import LABELS, Block, Grid, Wanted
 from deplife.io._inputs import Input
@@ -30,7 +29,7 @@ from deplife.io._options import ReadOptions
 MAX_LINE_BYTES = 8 << 20
 
 _HEAD_BYTES = 64 << 10
-_LARGEST_CHUNK = 6 << 20
+_LARGEST_CHUNK = 4 << 20
 _REST_OF_LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)?")
 _OTHER_FORMATS = {b"%PDF": "a PDF document", b"<": "XML or HTML", b"{": "JSON", b"[{": "JSON", b"[\n": "JSON"}
 
@@ -153,22 +152,34 @@ class DelimitedGrid(Grid):
         except (EOFError, zlib.error, gzip.BadGzipFile):
             raise InputError(f"{self.name} is a damaged or incomplete gzip file") from None
 
-    def _chunks(self, size: int) -> Iterator[tuple[Bytes, bool]]:
+    def _lines(self, size: int) -> Iterator[bytes]:
+        """The rows of a plain file, in pieces that end with a line where they can, which spares a copy."""
+        with self._path.open("rb") as stream:
+            position = self._start
+            while True:
+                stream.seek(position + size)
+                length = size + len(stream.readline(_HEAD_BYTES))
+                stream.seek(position)
+                if not (piece := stream.read(length)):
+                    return
+                yield piece
+                position += len(piece)
+
+    def _chunks(self, size: int) -> Iterator[tuple[bytes, bool]]:
         """Runs of whole records. The last is long enough to hold all the totals and footnotes."""
-        pieces = self._bytes(size, self._start)
-        pending = bytearray(next(pieces, b""))
+        pieces = self._bytes(size, self._start) if self._gzipped or self._recoded_from else self._lines(size)
+        pending = next(pieces, b"")
         for piece in pieces:
             end = _dialect.last_record_end(pending, self._separator) if len(piece) >= _HEAD_BYTES // 4 else 0
             if end:
-                chunk, pending = pending, pending[end:]
-                del chunk[end:]
-                yield chunk, False
+                yield pending[:end], False
+                pending = pending[end:]
             elif len(pending) > MAX_LINE_BYTES:
                 raise self._too_long()
             pending += piece
         yield pending, True
 
-    def _encoding_of(self, data: Bytes) -> str:
+    def _encoding_of(self, data: bytes) -> str:
         """A file is taken for UTF-8 until bytes turn up that are not."""
         if data.isascii() or (self.encoding in (None, "utf-8") and _encoding.is_utf8(data)):
             return "utf-8"
@@ -195,7 +206,7 @@ class DelimitedGrid(Grid):
             return "utf-8"  # damaged, or joined from two files: the caller reports the place
         return _encoding.code_page(b"\n".join(lines), self.name)
 
-    def _block(self, chunk: Bytes, types: dict[int, pa.DataType], decimal: str, is_last: bool) -> Block:
+    def _block(self, chunk: bytes, types: dict[int, pa.DataType], decimal: str, is_last: bool) -> Block:
         if (encoding := self._encoding_of(chunk)) != "utf-8":
             chunk = chunk.decode(encoding).encode()
         if is_last:
@@ -210,7 +221,7 @@ class DelimitedGrid(Grid):
                 return self._even_block(chunk, types, decimal)
         return self._uneven_block(chunk, types, is_last)
 
-    def _without_foot(self, chunk: Bytes) -> Bytes:
+    def _without_foot(self, chunk: bytes) -> bytes:
         padding, window = b" \r\n" + self._separator.encode(), _HEAD_BYTES + 4 * self._row_bytes
         stop = len(chunk)
         while stop and not chunk[max(stop - window, 0) : stop].strip(padding):  # a spreadsheet's unused rows
@@ -234,7 +245,7 @@ class DelimitedGrid(Grid):
         self.note(note)
         return chunk[:end]
 
-    def _even_block(self, chunk: Bytes, types: dict[int, pa.DataType], decimal: str) -> Block:
+    def _even_block(self, chunk: bytes, types: dict[int, pa.DataType], decimal: str) -> Block:
         spare = dict.fromkeys(range(self._width, self._cells_per_row), pa.string())
         as_text = cache(
             partial(self._parse, chunk, dict.fromkeys(range(self._cells_per_row), pa.string()), ".")
@@ -251,7 +262,7 @@ class DelimitedGrid(Grid):
         size = len(next(iter(cells.values())))
         return Block(size, {position: cells[position] for position in types}, lambda i: as_text()[i])
 
-    def _parse(self, chunk: Bytes, types: Wanted, decimal: str) -> dict[int, pa.Array]:
+    def _parse(self, chunk: bytes, types: Wanted, decimal: str) -> dict[int, pa.Array]:
         # An empty line is kept as a row of empty cells, so that rows keep their numbers.
         table = arrow_csv.read_csv(
             pa.BufferReader(chunk),
@@ -273,7 +284,7 @@ class DelimitedGrid(Grid):
         )
         return dict(zip(types, map(_arrow.joined, table.columns), strict=True))
 
-    def _uneven_block(self, chunk: Bytes, wanted: Wanted, is_last: bool) -> Block:
+    def _uneven_block(self, chunk: bytes, wanted: Wanted, is_last: bool) -> Block:
         """Short rows are filled out with empty cells, as spreadsheets leave those off. Long rows are bad."""
         try:
             rows = list(_dialect.records(io.StringIO(chunk.decode(), newline=""), self._separator))

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from deplife.io._arrow import Bytes
 from deplife.io._layout import HEAD_ROWS, Row, filled, matches
 from deplife.io._numbers import is_number
 
@@ -44,7 +43,7 @@ def find_separator(lines: list[str], expected: Mapping[str, str]) -> str:
     return max(scores, key=scores.__getitem__, default=NO_SEPARATOR)
 
 
-def open_quote(data: Bytes, end: int, separator: str) -> int | None:
+def open_quote(data: bytes, end: int, separator: str) -> int | None:
     """Where the quoted cell starts that is still open at `end`, if there is one."""
     if data.find(b'"', 0, end) < 0:
         return None
@@ -61,7 +60,7 @@ def open_quote(data: Bytes, end: int, separator: str) -> int | None:
     return match.end() if match and match.end() < end else None
 
 
-def last_record_end(data: Bytes, separator: str) -> int:
+def last_record_end(data: bytes, separator: str) -> int:
     """The length of the whole records at the start of `data`."""
 
     def line_end(before: int) -> int:

@@ -39,7 +39,7 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def is_utf8(data: bytes | bytearray) -> bool:
+def is_utf8(data: bytes) -> bool:
     try:
         return data.isascii() or bool(data.decode("utf-8"))
     except UnicodeDecodeError:

@@ -42,7 +42,7 @@ def filled(row: Row) -> list[str]:
 
 def matches(row: Row, expected: Mapping[str, str]) -> int:
     """How many of the expected columns this row would name."""
-    words = (cell for cell in filled(row) if cell.strip("0123456789.,-"))
+    words = (cell for cell in row if cell.strip("0123456789.,- "))
     return len({expected.get(header_key(cell)) for cell in words} - {None}) if expected else 0
 
 
@@ -59,7 +59,8 @@ def find_head(rows: Sequence[Row], expected: Mapping[str, str], name: str) -> He
     has_units = len(below) > 1 and all(map(_UNIT.fullmatch, below))  # or a rule of dashes
     skipped = at + has_header + has_units
     body = rows[skipped:]
-    used = {i for row in body for i, cell in enumerate(row[: len(titles)]) if cell.strip(SPACES)}
+    untitled = [i for i, title in enumerate(titles) if not title]
+    used = {i for row in body for i in untitled if i < len(row) and row[i].strip(SPACES)}
     headers = {i: title or f"column {i + 1}" for i, title in enumerate(titles) if title or i in used}
     # R and pandas write the row numbers first, without a header.
     unnamed = frozenset(i for i in list(headers)[:1] if has_header and titles[i] in ("", "Unnamed: 0"))

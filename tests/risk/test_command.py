@@ -49,7 +49,7 @@ def test_lines_are_combined():
 @pytest.mark.parametrize(
     ("claim", "mean"),
     [
-        ('distribution = "gamma"\nmean = 3\nshape = 2', 3),
+        ('distribution = "Gamma"\nmean = 3\nshape = 2', 3),
         ('distribution = "pareto"\nmean = 3\nshape = 4.5', 3),
         ('distribution = "lognormal"\nmean = 3\nstd = 0', 3),
         ('distribution = "scipy.weibull_min"\nc = 0.5\nscale = 2', 4),

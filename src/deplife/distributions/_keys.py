@@ -68,7 +68,7 @@ def from_keys(table: Mapping[str, Any], at: str, folder: Path, options: ReadOpti
     name = keys.pop("distribution")
     if isinstance(name, str) and name.startswith("scipy."):
         return _from_scipy(name.rpartition(".")[2], keys, at)
-    name = choice(f"{at}.distribution", name, _FAMILIES)
+    name = choice(f"{at}.distribution", str(name).strip().lower().replace(" ", "_"), _FAMILIES)
     forms = dict(_FAMILIES[name])
     if name == "sample":
         forms["file", "column"] = lambda file, column: _read_sample(folder / str(file), str(column), options)

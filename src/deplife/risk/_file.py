@@ -200,7 +200,7 @@ def _copula(keys: _Dependence, dim: int) -> "Copula":
 
     if dim < 2:
         raise InputError("there is only one line to join")
-    name = "independence" if keys.family == "independent" else _checks.choice("family", keys.family, FAMILIES)
+    name = _checks.choice("family", keys.family.lower().replace("independent", "independence"), FAMILIES)
     family: Any = FAMILIES[name]
     if (keys.df is None) == (name == "t"):
         raise InputError("df goes with the t family, and with no other")

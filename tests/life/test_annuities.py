@@ -299,3 +299,19 @@ def test_a_state_with_no_probability_names_the_policy():
     model = life.CopulaModel(MALE, FEMALE, copulas.Countermonotonic())
     with pytest.raises(InputError, match=r"policy 1 has x=95, y=95.*probability 0"):
         model.annuity([60, 95], [60, 95], interest=0.03, status="last")
+
+
+def test_shares_may_be_a_list_that_holds_an_array():
+    found, expected = (
+        AT_BIRTH.annuity(65, 62, interest=0.03, status=kind([1, 1, np.array([0.5, 0.6])]))
+        for kind in (list, tuple)
+    )
+    np.testing.assert_array_equal(found, expected)
+    with pytest.raises(InputError, match="status has entries of different lengths"):
+        AT_BIRTH.annuity(65, 62, interest=0.03, status=["last", (1, 1, 0.6)])
+
+
+def test_a_dict_of_spot_rates_may_start_today_and_needs_numbers_for_keys():
+    assert MALE.annuity(65, interest={0: 0.01, 5: 0.04}) == pytest.approx(MALE.annuity(65, interest=0.04))
+    with pytest.raises(InputError, match="interest's maturities"):
+        MALE.annuity(65, interest={"1y": 0.02, 5: 0.04})

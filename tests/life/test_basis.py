@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from deplife import InputError, copulas, datasets, life
+from tests.cli.support import run
 from tests.life.support import AT_BIRTH, FEMALE, FRANK, HUNGARY, MALE, SIX_STATES
 from tests.support import REFERENCE
 
@@ -129,3 +130,30 @@ def test_tau_is_that_of_the_reflected_copula(tmp_path):
 def test_a_fault_is_named_by_its_key(old, new, message, tmp_path):
     with pytest.raises(InputError, match=f"basis.toml.*{message}"):
         read(tmp_path, EXAMPLE.replace(old, new, 1))
+
+
+UNISEX = """
+interest = 0.03
+[mortality.unisex]
+table = { first_age = 60, qx = [0.2, 0.4, 0.6, 1] }
+"""
+
+
+def test_the_valuation_date_option_moves_improvement_on(tmp_path):
+    (tmp_path / "book.csv").write_text("age_x,amount\n60,1\n")
+    improving = UNISEX + "improvement = { first_age = 60, rates = [0.02] }\nbase_year = 2000\n"
+
+    def value(first_line, *options):
+        (tmp_path / "basis.toml").write_text(first_line + improving)
+        files = (str(tmp_path / "book.csv"), "--basis", str(tmp_path / "basis.toml"))
+        return run("value", *files, "--json", *options).json["value"]
+
+    expected = value("valuation_date = 2030-12-31")
+    assert value("valuation_date = 2020-12-31") < expected
+    assert value("valuation_date = 2020-12-31", "--valuation-date", "2030-12-31") == expected
+    assert value("", "--valuation-date", "2030-12-31") == expected
+
+
+def test_a_family_may_be_named_as_a_fit_names_it(tmp_path):
+    (tmp_path / "basis.toml").write_text(UNISEX + '[dependence]\nfamily = "survival-gumbel"\ntheta = 1.5\n')
+    assert life.read_basis(tmp_path / "basis.toml").model.copula == copulas.Gumbel(1.5).survival()

@@ -331,3 +331,37 @@ def test_a_closed_table_warns_once():
     with pytest.warns(DeplifeWarning, match="a last year with q = 1") as caught:
         life.value_book(datasets.path("book.csv"), life.Basis(life.CopulaModel(*HUNGARY, FRANK), 0.04))
     assert len(caught) == 1
+
+
+def test_a_rows_status_beats_the_shares_of_the_basis():
+    basis = life.Basis(AT_BIRTH, 0.04, policy={"status": (1, 1, 0.6)})
+    found = values({"status": "joint"}, {"status": None, "y_only": 0.5}, {"status": None}, basis=basis)
+    expected = AT_BIRTH.annuity(65, 62, interest=0.04, status=[(1, 0, 0), (1, 1, 0.5), (1, 1, 0.6)])
+    np.testing.assert_allclose(found["value"], 100 * expected, rtol=1e-12)
+
+
+def test_a_negative_amount_mirrors_the_bounds_of_a_net_premium_reserve():
+    policy = {"product": "insurance", "status": "first", "premium": "net", "duration": 4}
+    found = values(policy, policy | {"amount": -100}, bounds=True)
+    assert found["lower"][0] < found["value"][0] < found["upper"][0]
+    assert (found["lower"][1], found["upper"][1]) == pytest.approx((-found["upper"][0], -found["lower"][0]))
+
+
+def test_a_duration_must_agree_with_the_dates():
+    basis = life.Basis(AT_BIRTH, 0.04, valuation_date="2024-12-31")
+    rounded = values({"issue_date": "2015-06-30", "duration": 9}, basis=basis)
+    assert rounded["value"][0] == values({"duration": 9})["value"][0]
+    with pytest.raises(InputError, match="duration is '114'; expected the years from the date of issue"):
+        values({"issue_date": "2015-06-30", "duration": 114}, basis=basis)
+
+
+def test_a_missing_date_of_birth_is_blamed_on_its_own_column():
+    table = book({"birth_x": None}).drop(columns="age_x")
+    with pytest.raises(InputError, match="birth_x is empty"):
+        life.value_book(table, life.Basis(AT_BIRTH, 0.04, valuation_date="2024-12-31"))
+
+
+@pytest.mark.parametrize("column", ["amount", "premium"])
+def test_money_that_would_overflow_is_refused(column):
+    with pytest.raises(InputError, match=f"row 1: {column} is"):
+        values({column: 1e308})

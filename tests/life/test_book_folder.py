@@ -2,6 +2,7 @@ import os
 import signal
 
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 from deplife import DeplifeWarning, InputError, datasets, io, life
@@ -95,3 +96,32 @@ def test_a_cluster_gives_the_same_files_though_a_worker_is_killed(folder, cluste
     pd.testing.assert_frame_equal(
         *(pd.read_parquet(folder.parent / out) for out in ("values", "alone")), check_exact=True
     )
+
+
+def test_columns_in_folder_names_are_read(tmp_path):
+    table = BOOK.astype({"frequency": "Int64"})
+    table.assign(region="north").to_parquet(
+        tmp_path / "book", partition_cols=["region", "frequency", "sex_y"]
+    )
+    value(tmp_path / "book")
+    found = pd.concat(
+        pq.ParquetFile(path).read().to_pandas() for path in tmp_path.glob("values/*/*/*/*.parquet")
+    )
+    whole = life.value_book(table, BASIS).to_frame()
+    pd.testing.assert_frame_equal(found.set_index("id").sort_index(), whole.set_index("id").sort_index())
+
+
+def test_a_bad_cell_in_a_folder_name_is_told_with_its_file(tmp_path):
+    BOOK[:1].assign(sex_x="Q").to_parquet(tmp_path / "book", partition_cols=["sex_x"])
+    with pytest.raises(InputError, match=r"sex_x=Q.*parquet: .*row 1: sex_x is 'Q'"):
+        value(tmp_path / "book")
+
+
+def test_a_partition_with_no_rows_is_passed_over(folder):
+    value(folder)
+    BOOK[:0].to_parquet(folder / "0.parquet", index=False)
+    assert value(folder).policies == len(pd.read_parquet(folder.parent / "values")) == 450
+    for path in folder.rglob("*.parquet"):
+        BOOK[:0].to_parquet(path, index=False)
+    with pytest.raises(InputError, match="have no rows"):
+        value(folder)

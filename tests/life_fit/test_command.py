@@ -91,3 +91,7 @@ def test_the_plotted_model_follows_the_plotted_data():
     at_85 = [line.get_ydata()[line.get_xdata().searchsorted(85)] for line in (data, model)]
     assert at_85[0] == pytest.approx(at_85[1], abs=0.02)
     assert 0.3 < at_85[0] < 0.6
+
+
+def test_a_file_and_the_example_together_are_refused():
+    assert "not both" in run("fit", str(EXAMPLE), "--example").err

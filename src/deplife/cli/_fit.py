@@ -59,7 +59,9 @@ def fit(
     if age_gap is not None:
         _checks.choice("--age-gap", age_gap, _AGE_GAP)
     laws = (_law(law, male_table, "male"), _law(law, female_table, "female"))
-    source = datasets.path("couples.csv") if example and couples is None else require(couples, "COUPLES")
+    if example and couples is not None:
+        raise InputError("give COUPLES or --example, not both")
+    source = datasets.path("couples.csv") if example else require(couples, "COUPLES")
     data = life.read_couples(source, observed_until=observed_until, options=options)
 
     groups, by_gap = _age_gap(age_gap, data, laws, anchor, reporting)

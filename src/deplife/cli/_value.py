@@ -1,6 +1,5 @@
 """`deplife value`: a book of policies on a basis."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -44,8 +43,9 @@ def value(
     """Value a book of annuities and insurances on one or two lives."""
     from deplife import _checks, _cluster, datasets
     from deplife.io._toml import rate
-    from deplife.life._basis_file import read_basis
+    from deplife.life._basis_file import read_basis, read_basis_at
     from deplife.life._book import is_folder, run
+    from deplife.life._book_columns import checked_date
     from deplife.life._book_stream import Request
 
     if example:
@@ -57,9 +57,12 @@ def value(
         raise InputError(
             f"--scheduler and --workers share out a folder of Parquet files; {book} is not a folder"
         )
-    assumptions = read_basis(require(basis, "--basis FILE"))
-    if valuation_date is not None:
-        assumptions = replace(assumptions, valuation_date=valuation_date)  # type: ignore[arg-type]
+    basis = require(basis, "--basis FILE")
+    assumptions = (
+        read_basis(basis)
+        if valuation_date is None
+        else read_basis_at(basis, checked_date("--valuation-date", valuation_date))
+    )
     try:
         shift = float(interest_shift)
     except ValueError:

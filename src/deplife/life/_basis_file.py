@@ -116,6 +116,14 @@ def read_basis(path: PathLike) -> Basis:
     return _Reader(Path(path)).basis(load_toml(path))
 
 
+def read_basis_at(path: PathLike, today: datetime.date) -> Basis:
+    """The basis as if `today` were its valuation date, which also moves its improvement scales on."""
+    content = load_toml(path) | {"valuation_date": today}
+    if isinstance(content.get("policy"), dict):
+        content["policy"].pop("valuation_date", None)
+    return _Reader(Path(path)).basis(content)
+
+
 def write_basis(basis: Basis, path: PathLike) -> None:
     """Write `basis` as one TOML file, tables included, that `read_basis` reads back unchanged."""
     if not isinstance(basis, Basis):
@@ -301,10 +309,10 @@ def _listed_scale(keys: _Improvement) -> ImprovementScale:
 
 
 def _copula(keys: _Copula, by_gap: TauByAgeGap | None) -> Copula:
+    name = keys.family.lower().removeprefix("survival-")  # as `deplife fit` names its models
+    survival = keys.survival or name != keys.family.lower()
     family: Any = FAMILIES[
-        _checks.choice(
-            "family", {"independent": "independence"}.get(keys.family.lower(), keys.family.lower()), FAMILIES
-        )
+        _checks.choice("family", {"independent": "independence"}.get(name, name), FAMILIES)
     ]
     given = [name for name in ("theta", "tau", "tau_by_age_gap") if getattr(keys, name) is not None]
     if (keys.df is None) == (family is StudentT):
@@ -323,7 +331,7 @@ def _copula(keys: _Copula, by_gap: TauByAgeGap | None) -> Copula:
             if keys.theta is not None
             else family.from_tau(-tau if keys.flip else tau, *extra)
         )
-    copula = copula.survival() if keys.survival else copula
+    copula = copula.survival() if survival else copula
     return copula.flip("xy".index(keys.flip)) if keys.flip else copula
 
 

@@ -7,10 +7,14 @@ can skip it. A receipt is written after its output, so an interruption between t
 import hashlib
 import json
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import unquote
+
+import pyarrow as pa
 
 from deplife._checks import Progress
 from deplife._cluster import run_tasks
@@ -18,9 +22,11 @@ from deplife._errors import DeplifeWarning, InputError
 from deplife._version import __version__
 from deplife.io import _inputs
 from deplife.io._atomic import write_text
+from deplife.io._columns import expected_keys, header_key
 from deplife.io._options import ReadOptions
 from deplife.io._writers import table_writer
 from deplife.life._basis_file import basis_text
+from deplife.life._book_columns import COLUMNS
 from deplife.life._book_stream import Request, value_table
 from deplife.life._book_totals import Totals
 
@@ -29,6 +35,7 @@ if TYPE_CHECKING:
 
 # Readers of Parquet folders pass over names that start with an underscore.
 RECEIPTS, REJECTS = "_deplife", "_rejects"
+_EMPTY_IN_FOLDER_NAME = "__HIVE_DEFAULT_PARTITION__"
 
 
 @dataclass(frozen=True)
@@ -79,6 +86,8 @@ def value_folder(
         digest.update(sha256.encode())
         if progress is not None:
             progress(done, len(names))
+    if not totals.policies:
+        raise InputError(f"the Parquet files in {folder} have no rows")
     if totals.rejected and out is not None:
         totals.doubts.append(
             f"{totals.rejected:,} of {totals.rejected + totals.policies:,} rows set aside in {out / REJECTS}"
@@ -91,9 +100,13 @@ def value_partition(task: Partition) -> tuple[Totals, bool, str]:
     if not task.source.is_file():
         raise InputError(f"{task.source} cannot be seen from a worker; all machines must share the folders")
     sha256 = _sha256(task.source)
+    if _has_no_rows(task.source):  # Spark and Dask write such files for partitions that came out empty
+        if task.out is not None:
+            _remove_results(task.out, task.name)
+        return Totals(), False, sha256
     if task.out is None:
         with _inputs.recording():
-            return value_table(task.source, task.request, lambda columns: None), False, sha256
+            return _value_file(task, task.request, lambda columns: None), False, sha256
     output, receipt = _output_of(task.out, task.name), _receipt_of(task.out, task.name)
     fingerprint = hashlib.sha256((sha256 + task.settings).encode()).hexdigest()
     with suppress(OSError, ValueError, KeyError, TypeError):  # a receipt that cannot be used is no receipt
@@ -112,7 +125,7 @@ def value_partition(task: Partition) -> tuple[Totals, bool, str]:
         warnings.filterwarnings(
             "ignore", ".* rows set aside in ", DeplifeWarning
         )  # told once, for the folder
-        totals = value_table(task.source, request, writer.write)
+        totals = _value_file(task, request, writer.write)
     if not totals.rejected:
         rejects.unlink(missing_ok=True)
     content: dict[str, Any] = {
@@ -122,6 +135,38 @@ def value_partition(task: Partition) -> tuple[Totals, bool, str]:
     }
     write_text(receipt, json.dumps(content))
     return totals, False, sha256
+
+
+def _has_no_rows(source: Path) -> bool:
+    import pyarrow.parquet as pq
+
+    try:
+        return not pq.read_metadata(source).num_rows
+    except (pa.ArrowException, OSError, UnicodeError):  # the reader says what is wrong
+        return False
+
+
+def _value_file(task: Partition, request: Request, write: Callable[[dict[str, Any]], None]) -> Totals:
+    """Value a file, with the columns that a partitioned data set keeps in folder names: frequency=12/."""
+    import pyarrow.parquet as pq
+
+    known = expected_keys(list(COLUMNS.values()), (request.options or ReadOptions()).columns)
+    pairs = (folder.split("=", 1) for folder in task.name.parent.parts if "=" in folder)
+    named = {
+        unquote(header): "" if cell == _EMPTY_IN_FOLDER_NAME else unquote(cell)
+        for header, cell in pairs
+        if header_key(unquote(header)) in known
+    }
+    table = None
+    if named:
+        with suppress(pa.ArrowException, OSError, UnicodeError), pq.ParquetFile(task.source) as file:
+            table = None if named.keys() <= set(file.schema_arrow.names) else file.read()
+    if table is None:
+        return value_table(task.source, request, write)
+    try:
+        return value_table(named | dict(zip(table.column_names, table.columns, strict=True)), request, write)
+    except InputError as error:
+        raise InputError(f"{task.source}: {error}") from None
 
 
 def _prepare(out: Path, folder: Path, names: list[Path]) -> None:
@@ -135,9 +180,12 @@ def _prepare(out: Path, folder: Path, names: list[Path]) -> None:
     (out / RECEIPTS).mkdir(parents=True, exist_ok=True)
     current = {_receipt_of(out, name) for name in names}
     for receipt in set((out / RECEIPTS).rglob("*.json")) - current:
-        name = receipt.relative_to(out / RECEIPTS).with_suffix("")
-        for path in (_output_of(out, name), out / REJECTS / name.with_suffix(".csv"), receipt):
-            path.unlink(missing_ok=True)
+        _remove_results(out, receipt.relative_to(out / RECEIPTS).with_suffix(""))
+
+
+def _remove_results(out: Path, name: Path) -> None:
+    for path in (_output_of(out, name), out / REJECTS / name.with_suffix(".csv"), _receipt_of(out, name)):
+        path.unlink(missing_ok=True)
 
 
 def _output_of(out: Path, name: Path) -> Path:

@@ -17,6 +17,8 @@ from deplife.life._dates import years_between
 from deplife.life._interest import YieldCurve
 from deplife.life._policies import ANNUITY, ENDOWMENT, INSURANCE, SHARES, Policies
 
+MAX_AMOUNT = 1e18
+
 _NOTHING = np.array(np.nan)
 
 
@@ -67,12 +69,20 @@ class Rows:
     def __init__(self, batch: Batch, basis: Basis) -> None:
         self._batch, self._basis = batch, basis
         self._defaults: dict[str, Any] = {"valuation_date": basis.valuation_date, **basis.policy}
-        self._blame = {"x": "age_x", "y": "age_y"}
+        self._blame = {
+            life: f"birth_{life}"
+            if f"birth_{life}" in batch and f"age_{life}" not in batch
+            else f"age_{life}"
+            for life in "xy"
+        }
         self.good = np.ones(len(batch), dtype=bool)
         self.policies = self._lives()
         self.policies |= self._contracts(single=self.policies["law_y"] < 0)
         self.policies["amount"] = self._number("amount")
         self.require("amount", np.isfinite(self.policies["amount"]), "an amount")
+        self.require(
+            "amount", np.abs(self.policies["amount"]) <= MAX_AMOUNT, f"at most {MAX_AMOUNT:g} in size"
+        )
         if "premium" in batch or "premium" in self._defaults:
             self.policies |= self._premiums()
 
@@ -145,6 +155,13 @@ class Rows:
         )
         if self._blame.get("duration") == "issue_date":
             self.require("issue_date", ~(duration < 0), "a date on or before the valuation date")
+        elif not np.isnat(issue).all() and not np.isnat(today).all():
+            # A year's leeway lets durations be rounded either way.
+            self.require(
+                "duration",
+                ~(np.abs(duration - years_between(issue, today)) > 1),
+                "the years from the date of issue to the valuation date, or nothing",
+            )
         has_start = ~np.isnan(duration)
         duration = np.where(has_start, duration, 0.0)
 
@@ -194,10 +211,10 @@ class Rows:
         policies: Policies = {}
         shares = [self._number(share, default_where=annuity) for share in SHARES]
         own_shares = ~(np.isnan(shares[0]) & np.isnan(shares[1]) & np.isnan(shares[2]))
-        if "status" in self._batch and not any(share in self._batch for share in SHARES):
-            own_shares = own_shares & (
-                self._batch.labels("status").codes < 0
-            )  # the book's word beats the basis
+        if "status" in self._batch and any(share in self._defaults for share in SHARES):
+            # A row's word beats the basis's shares, unless the row has shares too.
+            in_row = [~np.isnan(self._batch[share]) for share in SHARES if share in self._batch]
+            own_shares = own_shares & np.any([self._batch.labels("status").codes < 0, *in_row], axis=0)
         for k, share in enumerate(SHARES):
             named = np.where(annuity, annuity_status[k], insurance_status[k])
             self.require(share, annuity | np.isnan(shares[k]), "nothing, as shares are for annuities")
@@ -252,7 +269,7 @@ class Rows:
         )
         self.require(
             "premium",
-            (premium == NET_PREMIUM) | ((premium >= 0) & (premium < np.inf)),
+            (premium == NET_PREMIUM) | ((premium >= 0) & (premium <= MAX_AMOUNT)),
             "an amount a year, or net",
         )
         premiums = {"premium": premium, "premium_term": term, "premium_frequency": frequency}

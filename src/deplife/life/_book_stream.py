@@ -152,6 +152,9 @@ class _BatchValuer:
             paying = np.broadcast_to(policies["premium"] != 0, values.shape)
             payers = _policies.select(policies, paying)
             annuity, premium_codes = engine.values(_policies.premium_annuity(payers), curve, other_side)
+            if method != other_side and np.any(payers["premium"] < 0):  # net premiums of a negative amount
+                same_side, _ = engine.values(_policies.premium_annuity(payers), curve, method)
+                annuity = np.where(payers["premium"] < 0, same_side, annuity)
             values[paying] -= payers["premium"] * annuity
             codes[paying] = np.maximum(codes[paying], premium_codes)
         return values, codes

@@ -63,7 +63,9 @@ Interest: TypeAlias = ArrayLike | YieldCurve | Mapping[float, float]
 def split_interest(interest: Interest) -> tuple[Floats, YieldCurve | None]:
     """Flat rates, which are NaN where there is a curve, and the curve."""
     if isinstance(interest, Mapping):
-        interest = YieldCurve(sorted(interest), [interest[years] for years in sorted(interest)])
+        _checks.floats("interest's maturities", list(interest))
+        maturities = sorted(years for years in interest if years != 0)  # no time at all discounts nothing
+        interest = YieldCurve(maturities, [interest[years] for years in maturities])
     if isinstance(interest, YieldCurve):
         return np.array(np.nan), interest
     rates = _checks.floats("interest", interest)

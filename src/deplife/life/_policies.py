@@ -4,7 +4,8 @@ A column is an array with one entry for each policy, or a single entry for all. 
 function arguments, where the first fault raises, and books, where faults are gathered by row.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -272,7 +273,10 @@ def _within(values: Floats, low: float, high: float) -> Any:
 def _looked_up(name: str, words: str | ArrayLike, meanings: Mapping[str, Any]) -> Floats:
     if isinstance(words, str):
         return np.array(meanings[_checks.choice(name, words, meanings)], dtype=np.float64)
-    given = np.asarray(words).astype(str)
+    try:
+        given = np.asarray(words).astype(str)
+    except ValueError:
+        raise InputError(f"{name} has entries of different lengths; expected one for each policy") from None
     codes = np.full(given.shape, -1)
     for code, word in enumerate(meanings):
         codes[given == word] = code
@@ -284,8 +288,15 @@ def _looked_up(name: str, words: str | ArrayLike, meanings: Mapping[str, Any]) -
     return np.asarray(np.array(list(meanings.values()), dtype=np.float64)[codes])
 
 
+def _is_three_shares(status: Sequence[Any]) -> bool:
+    """A list of three arrays is not: it holds three policies' shares."""
+    if len(status) != 3 or isinstance(status[0], str):
+        return False
+    return isinstance(status, tuple) or any(isinstance(share, Real) for share in status)
+
+
 def _shares(status: Status) -> list[Floats]:
-    if isinstance(status, tuple) and len(status) == 3 and not isinstance(status[0], str):
+    if isinstance(status, tuple | list) and _is_three_shares(status):
         return [_checks.floats("status", share) for share in status]
     try:
         shares = _checks.floats("status", status)  # type: ignore[arg-type]

@@ -118,7 +118,7 @@ def read_basis(path: PathLike) -> Basis:
 
 def read_basis_at(path: PathLike, today: datetime.date) -> Basis:
     """The basis as if `today` were its valuation date, which also moves its improvement scales on."""
-    content = load_toml(path) | {"valuation_date": today}
+    content: dict[str, Any] = load_toml(path) | {"valuation_date": today}
     if isinstance(content.get("policy"), dict):
         content["policy"].pop("valuation_date", None)
     return _Reader(Path(path)).basis(content)

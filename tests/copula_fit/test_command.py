@@ -83,3 +83,12 @@ def test_plots_show_the_pair_that_is_asked_for():
     assert len(contours.levels) == 4
     with pytest.raises(InputError, match="two different axes"):
         plots.copula_scatter(fit, pair=(1, 1), ax=Figure().add_subplot())
+
+
+def test_a_flag_among_the_columns_is_pointed_out(tmp_path):
+    path = tmp_path / "claims.csv"
+    path.write_text("a,b,closed\n" + "".join(f"{k},{7 * k % 41},{int(k % 10 == 0)}\n" for k in range(40)))
+    outcome = run("copula", path, "--replicates", 0, "--family", "gaussian")
+    assert outcome.code == 0
+    assert "'closed' is 0 in 90% of the rows" in outcome.err
+    assert run("copula", path, "--example").code == 2

@@ -96,3 +96,8 @@ def test_tail_concentration_of_data_follows_its_copula_to_the_tail_coefficients(
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_column_of_text_is_named():
+    with pytest.raises(InputError, match=r"x\['region'\]"):
+        copulas.pseudo_obs(pd.DataFrame({"loss": [1, 2], "region": ["north", "south"]}))

@@ -214,3 +214,13 @@ def test_a_result_is_a_value():
 def test_bad_input(family, u, settings, message):
     with pytest.raises(InputError, match=message):
         copulas.fit(family, ranks(Frank(2.0), 20) if u is None else u, **settings)
+
+
+def test_ratios_that_were_not_ranked_warn():
+    ratios = 0.6 + 0.2 * Gumbel(2).sample(300, rng=1)
+    with pytest.warns(DeplifeWarning, match="far from uniform"):
+        copulas.fit(Gumbel, ratios)
+    with pytest.warns(DeplifeWarning, match="far from uniform"):
+        copulas.select(ratios, families="frank")
+    for ties in ("average", "min", "max"):
+        assert copulas.fit(Frank, copulas.pseudo_obs(ratios.round(1), ties=ties)).copula.theta > 0

@@ -57,7 +57,9 @@ def copula(
     _checks.choice("--ties", ties, ("average", "random"))
     if replicates is not None:
         _checks.integer("--replicates", replicates, maximum=MAX_REPLICATES)
-    source = datasets.path("claims.csv") if example and data is None else require(data, "DATA")
+    if example and data is not None:
+        raise InputError("give DATA or --example, not both")
+    source = datasets.path("claims.csv") if example else require(data, "DATA")
     names, x = _read(source, use, options)
 
     generator = np.random.default_rng(_checks.seed(seed))
@@ -126,6 +128,13 @@ def _read(source: Path, use: list[str] | None, options: ReadOptions) -> "tuple[l
     for name in names:
         if np.ptp(columns[name]) == 0:
             raise InputError(f"{table.name}: column {name!r} is constant; name the columns to use with --use")
+        values, counts = np.unique(columns[name], return_counts=True)
+        if counts.max() > max(len(columns) / 4, 5):
+            warn(
+                f"{table.name}: column {name!r} is {values[counts.argmax()]:g} in "
+                f"{counts.max() / len(columns):.0%} of the rows, and so many ties bias the fits. "
+                "If it is a flag or a limit, choose the other columns with --use"
+            )
     return names, np.column_stack([columns[name] for name in names])
 
 

@@ -21,7 +21,12 @@ _TIES = {"average": "average", "random": "ordinal", "first": "ordinal", "min": "
 
 def _array(name: str, x: Sample) -> Floats:
     if not isinstance(x, Mapping):
-        return _checks.floats(name, x)
+        try:
+            return _checks.floats(name, x)
+        except InputError:
+            for key, column in x.items() if hasattr(x, "columns") and hasattr(x, "items") else ():
+                _checks.floats(f"{name}[{key!r}]", column)  # names the column at fault
+            raise
     columns = [_checks.floats(f"{name}[{key!r}]", column) for key, column in x.items()]
     if len({column.shape for column in columns}) != 1 or columns[0].ndim != 1:
         raise InputError(f"the columns of {name} must be flat and of one length")

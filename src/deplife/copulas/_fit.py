@@ -17,6 +17,7 @@ from deplife.copulas._elliptical import StudentT
 from deplife.copulas._empirical import Sample, observations, pair_measures
 from deplife.copulas._fit_form import LARGEST_THETA, Axes, Family, Form
 
+_SCREENED_ROWS = 2000
 MAX_FIT_DIM = 200
 METHODS = {
     "ml": "maximum likelihood",
@@ -81,6 +82,7 @@ def fit(
     `u` comes from the true margins instead.
     """
     points = checked_points(u)
+    warn_unless_uniform(points)
     result = estimate(Form.of(family, points.shape[1], flip, df), points, method, known_margins=known_margins)
     for note in result.notes:
         warn(note)
@@ -95,6 +97,22 @@ def checked_points(u: Sample) -> Floats:
         _checks.require("u", points, (points > 0) & (points < 1), expected)
     points.setflags(write=False)
     return points
+
+
+def warn_unless_uniform(u: Floats) -> None:
+    """Loss ratios and rates lie in (0, 1) too, and would give a wrong fit without a word."""
+    head = u[:: max(len(u) // _SCREENED_ROWS, 1)]
+    # By Dvoretzky, Kiefer and Wolfowitz, a uniform column passes this bound less than once in 10⁷.
+    bound = max(3 / np.sqrt(len(head)), 0.2)
+    for axis, column in enumerate(head.T):
+        values, counts = np.unique(column, return_counts=True)
+        reached = np.cumsum(counts) / len(head)  # a tie may stand anywhere among its ranks
+        if np.maximum(values - reached, reached - counts / len(head) - values).max() > bound:
+            warn(
+                f"u[:, {axis}] is far from uniform, so the fit will mislead; "
+                "pseudo_obs(x) turns data into ranks"
+            )
+            return
 
 
 def estimate(form: Form, u: Floats, method: str, *, known_margins: bool = False) -> CopulaFit:

@@ -13,7 +13,7 @@ from deplife._fitted import named_values, text_table
 from deplife.copulas._archimedean import Frank
 from deplife.copulas._copula import Copula
 from deplife.copulas._empirical import Sample
-from deplife.copulas._fit import CopulaFit, checked_points, estimate
+from deplife.copulas._fit import CopulaFit, checked_points, estimate, warn_unless_uniform
 from deplife.copulas._fit_form import NAMES, Family, Form
 
 if TYPE_CHECKING:
@@ -82,6 +82,7 @@ def select(
     """
     _checks.choice("criterion", criterion, ("aic", "bic"))
     points = checked_points(u)
+    warn_unless_uniform(points)
     forms = candidates(families, points.shape[1], _reflections(points))
     fits, skipped = [], {}
     for done, form in enumerate(forms, 1):

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from deplife import datasets
+from deplife import datasets, reserving
 from tests.cli.support import run
 from tests.support import third_party_data
 
@@ -91,3 +91,18 @@ def test_bad_requests(arguments, message):
     outcome = run("reserve", *arguments)
     assert (outcome.code, outcome.out) == (2, "")
     assert message in outcome.err
+
+
+def test_variance_and_a_repeated_where():
+    path = datasets.path("turkish_motor.csv")
+    both = ("--where", "line=liability", "--where", "line=own_damage")
+    data = run("reserve", path, *both, "--chain-ladder", "--variance", "log-linear", "--json").json
+    for name, line in reserving.read_triangles(path).items():
+        expected = reserving.chain_ladder(line, variance="log-linear").std_error
+        assert data["chain_ladder"][name]["std_error"] == pytest.approx(expected)
+
+
+def test_too_many_draws_names_the_option():
+    outcome = run("reserve", "--example", "--draws", 10**9)
+    assert outcome.code == 2
+    assert "--draws is 1000000000" in outcome.err

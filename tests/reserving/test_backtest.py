@@ -63,3 +63,19 @@ def test_compare_gives_a_reason_for_a_model_that_the_data_rule_out():
 def test_bad_requests(diagonals, message):
     with pytest.raises(InputError, match=message):
         reserving.backtest(turkish(), diagonals=diagonals)
+
+
+def test_model_uncertainty_can_be_turned_off():
+    line, options = turkish()["liability"], {"draws": 500, "rng": 1}
+    without = reserving.backtest(line, model_uncertainty=False, **options)
+    named = reserving.backtest(line, margins=without.fit.margins["line"].family, **options)
+    assert without.percentile == named.percentile != reserving.backtest(line, **options).percentile
+
+
+def test_compare_takes_one_effect_and_keeps_a_row_for_each_rule():
+    line = turkish()["liability"]
+    effects = [Effect("normal", by="calendar", integration=rule) for rule in ("trapezoid", "adaptive")]
+    assert len(reserving.compare(line, effects=effects[0])) == 3
+    assert len(reserving.compare(line, effects=effects)) == 4
+    with pytest.raises(InputError, match="effects has 'gamma'"):
+        reserving.compare(line, effects=["gamma"])

@@ -285,3 +285,21 @@ def test_a_normal_margin_that_predicts_refunds_warns():
 def test_bad_models(lines, options, message):
     with pytest.raises(InputError, match=message):
         reserving.fit(lines, **options)
+
+
+def test_a_fixed_copula_that_rules_cells_out_says_so():
+    with pytest.warns(DeplifeWarning, match="density is 0 at"):
+        assert reserving.fit(turkish(), copula=copulas.Clayton(-0.9)).loglik == -np.inf
+    with pytest.raises(InputError, match="density is 0 at"):
+        reserving.fit(turkish(), copula=copulas.Clayton(-0.9), method="ml")
+
+
+def test_a_line_of_totals_is_not_counted_twice_in_silence():
+    with pytest.warns(DeplifeWarning, match="'Total' is added to the others"):
+        reserving.fit(dict(zip(["motor", "Total"], turkish().values(), strict=True)))
+
+
+def test_the_summary_says_how_far_drift_moves_the_mean():
+    fit = reserving.fit(turkish())
+    simulated = fit.simulate(200, rng=1)
+    assert f"{simulated.total.mean() / fit.reserve - 1:+.0%} from the fitted" in simulated.summary()

@@ -155,3 +155,39 @@ def test_the_whole_cas_file():
 def test_bad_files(read, text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("written", "origins"),
+    [
+        (["Q4-19", "Q1-20", "Q2-20"], ("2019Q4", "2020Q1", "2020Q2")),
+        (["99Q4", "00Q1", "00Q2"], ("1999Q4", "2000Q1", "2000Q2")),
+        (["4Q19", "1Q20", "2Q20"], ("2019Q4", "2020Q1", "2020Q2")),
+        (["20194", "20201", "20202"], ("2019Q4", "2020Q1", "2020Q2")),
+        (["H2 19", "H1 20", "H2 20"], ("2019H2", "2020H1", "2020H2")),
+        (["Dec-19", "Jan-20", "Feb-20"], ("2019-12", "2020-01", "2020-02")),
+        (["98", "99", "00"], (1998, 1999, 2000)),
+    ],
+)
+def test_short_labels_are_put_in_the_order_of_time(read, written, origins):
+    found = read(long_file(written.__getitem__, lambda i, j: j))["motor"]
+    assert found == Triangle(EXPECTED.values, cumulative=True, origins=origins)
+
+
+def test_fiscal_years_valued_at_their_ends_start_in_the_first_column(read):
+    text = long_file(lambda i: f"{2020 + i}/{21 + i}", lambda i, j: f"{2021 + i + j}-03-31")
+    assert read(text)["motor"] == EXPECTED
+
+
+def test_where_tells_similar_values_apart_and_takes_several(read):
+    text = "origin,dev,cumulative,code\n2020,1,1,15\n2020,1,2,1.5\n2020,1,3,-15\n2020,1,4,A+\n2020,1,5,A-"
+    for wanted, amount in [(15, 1), (15.0, 1), (1.5, 2), (-15, 3), ("A-", 5)]:
+        assert read(text, where={"code": wanted})["motor"].values.tolist() == [[amount]]
+    assert set(read(text, by="code", where={"code": [15, "A+"]})) == {"15", "A+"}
+    with pytest.raises(InputError, match="no row where code is 16"):
+        read(text, where={"code": [15, 16]})
+
+
+def test_keys_that_would_join_into_one_name_lose_no_triangle(read):
+    lines = read("origin,dev,cumulative,k,j\n2020,1,5,a b,c\n2020,1,6,a,b c", by=["k", "j"])
+    assert {name: t.values.item() for name, t in lines.items()} == {"a b | c": 5, "a | b c": 6}

@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,7 +9,7 @@ from numpy import nan
 from numpy.testing import assert_array_equal
 
 from deplife import InputError
-from deplife.reserving import Triangle
+from deplife.reserving import Triangle, bornhuetter_ferguson, chain_ladder
 
 
 def test_zeros_stay_values():
@@ -94,3 +95,24 @@ def test_yearly_origins_may_develop_by_quarter():
 def test_bad_triangles(values, options, message):
     with pytest.raises(InputError, match=message):
         Triangle(values, **{"cumulative": True, **options})
+
+
+def test_pandas_labels_are_respected():
+    expected = Triangle([[1, 2], [3]], cumulative=True, premium=[10, 20], origins=[2020, 2021])
+    frame, premium = expected.to_frame(), pd.Series({2021: 20, 2020: 10})
+    assert Triangle(frame, cumulative=True, premium=premium) == expected
+    assert Triangle(frame.convert_dtypes(), cumulative=True, premium=premium) == expected
+    assert Triangle(frame.reset_index(drop=True), cumulative=True).origins == (1, 2)
+    assert bornhuetter_ferguson(expected, pd.Series({2021: 0.5, 2020: 0.9})).reserve == 20 * 0.5 / 2
+    with pytest.raises(InputError, match="column 'origin'"):
+        Triangle(frame.reset_index(), cumulative=True)
+    with pytest.raises(InputError, match="read_triangles"):
+        chain_ladder(frame)
+
+
+def test_origins_named_by_their_last_days_are_grouped_into_calendar_years():
+    ends = pd.date_range("2020-03-31", periods=8, freq="QE")
+    by_end = Triangle(np.ones((8, 8)), cumulative=False, origins=ends).upper()
+    by_name = Triangle(by_end.values, cumulative=False, origins=ends.to_period("Q"))
+    assert by_end.coarsen("year") == by_name.coarsen("year")
+    assert by_end.coarsen("year").origins == (2020, 2021)

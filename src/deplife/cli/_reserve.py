@@ -75,6 +75,9 @@ def reserve(
     tail: Annotated[
         str, _option("--tail", "FACTOR", "The chain ladder's tail factor, or exponential.")
     ] = "1",
+    variance: Annotated[
+        str, _option("--variance", "RULE", "The chain ladder's last variance: mack or log-linear.")
+    ] = "mack",
     loss_ratio: Annotated[
         str | None, _option("--loss-ratio", "RATIO", "Add Bornhuetter–Ferguson with this ratio, or cape-cod.")
     ] = None,
@@ -110,6 +113,7 @@ def reserve(
     from deplife import _checks, datasets
     from deplife.cli._reserve_report import Report
     from deplife.io._writers import format_of, write_table
+    from deplife.reserving._distribution import MAX_DRAWS
     from deplife.reserving._read import add_lines, read_triangles
 
     if example and files:
@@ -118,6 +122,7 @@ def reserve(
         format_of(out)
     _checks.number("--level", level, above=0, below=1)
     _checks.integer("--draws", draws, minimum=1)
+    rule: Any = _checks.choice("--variance", variance, ("mack", "log-linear"))
     model: Any = {"copula": copula, "method": method, "optimizer": optimizer}
     model["effect"] = _effect(effect, structure, effect_by, across_lines)
     reading: Any = {
@@ -136,14 +141,17 @@ def reserve(
         squares = {name: triangle.coarsen(coarsen) for name, triangle in squares.items()}
     lines = {name: triangle.upper() if upper else triangle for name, triangle in squares.items()}
 
-    report = Report(lines, _number_or_word("--tail", tail, "exponential"))
+    report = Report(lines, _number_or_word("--tail", tail, "exponential"), rule)
     if loss_ratio is not None:
         report.add_bornhuetter_ferguson(_number_or_word("--loss-ratio", loss_ratio, "cape-cod"))
     if not chain_ladder_only:
+        _checks.integer("--draws", draws, minimum=1, maximum=MAX_DRAWS // len(lines))
         model["margins"] = _margins(margins or [], list(lines))
         report.add_model(model, draws, level, model_uncertainty, seed, progress)
         if compare:
-            report.add_comparison(squares, "lower" if upper else diagonals, model, seed, progress)
+            report.add_comparison(
+                squares, "lower" if upper else diagonals, model, model_uncertainty, seed, progress
+            )
     elif compare:
         raise InputError("--compare needs the models that --chain-ladder leaves out")
     if out is not None:
@@ -168,13 +176,13 @@ def _effect(name: str | None, structure: str | None, by: str | None, across_line
     return None
 
 
-def _pairs(flag: str, texts: list[str]) -> dict[str, str]:
-    pairs = {}
+def _pairs(flag: str, texts: list[str]) -> dict[str, list[str]]:
+    pairs: dict[str, list[str]] = {}
     for text in texts:
         name, _, value = (part.strip() for part in text.partition("="))
         if not (name and value):
             raise InputError(f"{flag} is {text!r}; expected NAME=VALUE")
-        pairs[name] = value
+        pairs.setdefault(name, []).append(value)
     return pairs
 
 
@@ -182,7 +190,8 @@ def _margins(texts: list[str], lines: list[str]) -> dict[str, str]:
     general = [text for text in texts if "=" not in text] or ["auto"]
     if len(general) > 1:
         raise InputError(f"--margins is both {general[0]} and {general[1]}; give each line's as LINE=NAME")
-    return dict.fromkeys(lines, general[0]) | _pairs("--margins", [text for text in texts if "=" in text])
+    named = _pairs("--margins", [text for text in texts if "=" in text])
+    return dict.fromkeys(lines, general[0]) | {line: families[-1] for line, families in named.items()}
 
 
 def _number_or_word(flag: str, text: str, word: str) -> Any:

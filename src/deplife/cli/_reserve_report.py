@@ -12,7 +12,7 @@ from deplife._checks import Progress
 from deplife._errors import InputError
 from deplife.cli._result import Facts, Plot, Result, Table
 from deplife.reserving._backtest import Hidden
-from deplife.reserving._chain_ladder import Tail
+from deplife.reserving._chain_ladder import Tail, Variance
 from deplife.reserving._text import amount
 
 if TYPE_CHECKING:
@@ -37,9 +37,9 @@ def _records(frame: pd.DataFrame) -> Any:
 class Report:
     """Gathers one run's figures, starting from the chain ladder."""
 
-    def __init__(self, lines: Mapping[str, reserving.Triangle], tail: Tail) -> None:
+    def __init__(self, lines: Mapping[str, reserving.Triangle], tail: Tail, variance: Variance) -> None:
         self.lines, self.tail = lines, tail
-        stack = reserving.chain_ladder(lines, tail=tail)
+        stack = reserving.chain_ladder(lines, tail=tail, variance=variance)
         usable = [name for name, reserve in zip(stack, stack.reserve, strict=True) if np.isfinite(reserve)]
         self.ladders = {name: stack[name] for name in usable or stack}
         self.frames = {name: ladder.to_frame() for name, ladder in self.ladders.items()}
@@ -111,13 +111,16 @@ class Report:
         lines: Mapping[str, reserving.Triangle],
         hidden: Hidden,
         model: Any,
+        model_uncertainty: bool | None,
         seed: int,
         progress: Progress,
     ) -> None:
         table = reserving.compare(lines, diagonals=hidden, progress=progress, **model)
-        test = reserving.backtest(lines, diagonals=hidden, rng=seed, **model)
+        test = reserving.backtest(
+            lines, diagonals=hidden, rng=seed, model_uncertainty=model_uncertainty, **model
+        )
         self.data.update(comparison=_records(table), backtest=_records(test.to_frame()))
-        what = "the lower half" if hidden == "lower" else f"the last {hidden} diagonal{'s' * (hidden != 1)}"
+        what = {"lower": "the lower half", 1: "the last diagonal"}.get(hidden, f"the last {hidden} diagonals")
         failed = table["cell_error"].isna()
         reasons = " ".join(f"Left out: {reason}." for reason in table.loc[failed, "note"].unique())
         note = f"Errors are for {what}. A model with no mean predicts by its median. {reasons}".strip()
@@ -201,7 +204,7 @@ class Report:
         by_line = simulated.to_frame(level=level)
         note = f"{len(simulated.total):,} draws, each with a refit; VaR and TVaR at {100 * level:g}%."
         if drifting := [name for name in fit.margins if name in simulated._bootstrap.drifts]:
-            note += " The speed of settlement may drift, which moves the mean (--no-model-uncertainty)."
+            note += f" {simulated._drift_note().capitalize()} (--no-model-uncertainty)."
             self.assumptions["Drift in settlement"] = ", ".join(drifting)
         self.data["distribution"] = {
             "draws": len(simulated.total),

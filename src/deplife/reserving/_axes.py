@@ -23,6 +23,7 @@ class Origins(NamedTuple):
     labels: list[Label]  # of every row, with or without data
     first_month: int | None
     months: int | None
+    fiscal: bool = False  # years such as 2019/20, whose first month is not told
 
 
 class Development(NamedTuple):
@@ -66,13 +67,11 @@ def dated(texts: Sequence[str], options: ReadOptions, where: str) -> list[Span] 
 
 def origins(texts: Sequence[str], options: ReadOptions, table: str) -> Origins:
     where = f"the origins of {table}"
-    if spans := dated(texts, options, where):
-        months = _periods.spacing(spans)
-        at_end = all(span.day is not None and span.day >= 28 for span in spans)
-        starts = np.array([span.first for span in spans]) - at_end * (months - 1)
+    if spans := dated(_across_century(texts), options, where):
+        months, starts = _periods.spacing(spans), np.array(_periods.starts(spans))
         rows, first = (starts - starts.min()) // months, int(starts.min())
         labels = [_periods.label(first + k * months, months) for k in range(_count(rows.max(), where))]
-        return Origins(rows, labels, first, months)
+        return Origins(rows, labels, first, months, fiscal=bool(_periods.fiscal_years(texts)))
     numbers = [lag(text) if text[0].isdigit() and text[-1].isdigit() else None for text in texts]
     whole = [int(number) for number in numbers if number is not None and number.is_integer()]
     if len(whole) == len(texts):
@@ -87,6 +86,16 @@ def origins(texts: Sequence[str], options: ReadOptions, table: str) -> Origins:
     numbered = [lag(text) for text in texts]
     order = np.arange(len(texts)) if None in numbered else np.argsort(np.array(numbered), kind="stable")
     return Origins(np.argsort(order), [texts[k] for k in order], None, None)
+
+
+def _across_century(texts: Sequence[str]) -> Sequence[str]:
+    """98, 99, 00, 01 in full. As plain numbers they would be in the wrong order."""
+    if not all(re.fullmatch(r"\d\d?", text) for text in texts):
+        return texts
+    numbers = set(map(int, texts))
+    if {99, 0} <= numbers and numbers.isdisjoint(range(50, 60)):
+        return [str(_periods.full_year(int(text))) for text in texts]
+    return texts
 
 
 def development(
@@ -105,6 +114,8 @@ def development(
             raise InputError(
                 f"{table}: origin {axis.labels[rows[k]]} has an amount at {texts[codes[k]]}, before it began"
             )
+        if axis.fiscal and ages.min() < 23:  # such a year may end as late as the next November
+            ages = ages - ages.min()
         return Development(_columns(ages, step, where), step)
     lags = [lag(text) for text in texts]
     if None in lags:

@@ -100,6 +100,7 @@ def backtest(
     diagonals: Hidden = 1,
     draws: int = 10_000,
     rng: Rng = None,
+    model_uncertainty: bool | None = None,
     progress: Progress | None = None,
     **model: Unpack[Model],
 ) -> Backtest:
@@ -108,11 +109,12 @@ def backtest(
     Args:
         diagonals: How many to hide, or "lower" for the lower half of a completed square.
         draws: For the percentile of the outcome.
+        model_uncertainty: As for `ReserveFit.simulate`.
         model: The arguments of `fit`.
     """
     held = _hold_out(named_lines(lines), diagonals)
     fitted = fit({name: part.past for name, part in held.items()}, **model)
-    bootstrap = fitted._bootstrap(rng, refit=True, model_uncertainty=None)
+    bootstrap = fitted._bootstrap(rng, refit=True, model_uncertainty=model_uncertainty)
     bootstrap.counted = {name: part.cells for name, part in held.items()}
     simulated = distribution(bootstrap, _checks.integer("draws", draws, minimum=1), progress)
     rows = []
@@ -145,7 +147,7 @@ def compare(
     lines: Lines,
     *,
     diagonals: Hidden = 1,
-    effects: Iterable[Effect] = EFFECTS,
+    effects: Effect | Iterable[Effect] = EFFECTS,
     progress: Progress | None = None,
     **model: Unpack[Model],
 ) -> "pd.DataFrame":
@@ -160,6 +162,10 @@ def compare(
     """
     import pandas as pd
 
+    listed = [effects] if isinstance(effects, str) or not isinstance(effects, Iterable) else list(effects)
+    for given in (*listed, model.get("effect")):
+        if not isinstance(given, Effect | None):
+            raise InputError(f'effects has {given!r}; expected ones such as Effect("gamma")')
     triangles = named_lines(lines)
     held = _hold_out(triangles, diagonals)
     past = {name: part.past for name, part in held.items()}
@@ -168,12 +174,13 @@ def compare(
     rows: dict[str, dict[str, Any]] = {
         "chain ladder": {"reserve": reserve, **_errors(held, None), "predictor": "mean"}
     }
-    candidates = list(dict.fromkeys([None, *effects, model.get("effect")]))
+    candidates = list(dict.fromkeys([None, *listed, model.get("effect")]))
     for done, effect in enumerate(candidates, 1):
         options: Model = {**model, "effect": effect}
         if effect is not None:
             options["margins"] = "lognormal"
-        row = rows["copula regression" if effect is None else effect._title()] = {}
+        title = "copula regression" if effect is None else effect._title()
+        row = rows[repr(effect) if title in rows else title] = {}
         try:
             with warnings.catch_warnings(action="ignore", category=DeplifeWarning):
                 full = fit(whole, **options)

@@ -11,7 +11,7 @@ from deplife._checks import Floats
 from deplife._errors import InputError
 from deplife.reserving import _text
 from deplife.reserving._chain_ladder import Tail, chain_ladder, origin_frame
-from deplife.reserving._triangle import Triangle
+from deplife.reserving._triangle import Triangle, in_order
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,7 +68,7 @@ def bornhuetter_ferguson(
         _checks.choice("loss_ratio", loss_ratio, ("cape-cod",))
         ratios = np.asarray(ladder.latest.sum() / (premium / to_ultimate).sum())
     else:
-        ratios = _checks.floats("loss_ratio", loss_ratio)
+        ratios = _checks.floats("loss_ratio", in_order(loss_ratio, triangle.origins))
         valid = (ratios >= 0) & (ratios <= _MAX_LOSS_RATIO)
         _checks.require("loss_ratio", ratios, valid, f"a ratio from 0 to {_MAX_LOSS_RATIO}, such as 0.65")
         if ratios.shape not in ((), ages.shape):

@@ -54,7 +54,11 @@ def second_stage(choice: Form | copulas.Copula | None, scores: Floats) -> Depend
     if choice is None:
         return Dependence(None, None, 0.0, {}, {})
     if isinstance(choice, copulas.Copula):
-        return Dependence(choice, None, float(np.sum(choice.logpdf(uniforms(scores)))), {}, {})
+        terms = np.asarray(choice.logpdf(uniforms(scores)))
+        outside = f"density is 0 at {np.isneginf(terms).sum()} of the cells, so the log-likelihood is -inf"
+        return Dependence(
+            choice, None, float(terms.sum()), {}, {}, [outside] * bool(np.isneginf(terms).any())
+        )
     if not choice.names:
         return Dependence(choice.build([]), choice, 0.0, {}, {})
     try:
@@ -120,6 +124,8 @@ def at_once(
     models: Sequence[Model], alone: Sequence[Maximum], first: Dependence, shared: Mask, optimizer: str
 ) -> tuple[list[Maximum], Dependence]:
     """The maximum over margins and copula together, from the two-stage estimates."""
+    if first.loglik == -np.inf:
+        raise InputError(f'the copula\'s {first.notes[0]}; use method="ifm", or another copula')
     free = _FreeCopula(first)
     starts = np.cumsum([0, *(len(model.start) for model in models)]).tolist()
     if starts[-1] + len(free.start) > MAX_JOINT_PARAMETERS:

@@ -16,6 +16,7 @@ from deplife.reserving._bootstrap import Bootstrap
 if TYPE_CHECKING:
     import pandas as pd
 
+MAX_DRAWS = 100_000_000  # over all lines
 MAX_VALUES = 1_000_000_000
 _KEPT_VALUES = 1 << 24  # beyond this the detail is not kept, and is drawn again when it is asked for
 
@@ -107,13 +108,20 @@ class ReserveDistribution:
         if len(self.by_line) > 1:
             benefit = _text.amount(self.diversification(0.995, measure="var"))
             parts.append(f"Diversification lowers the VaR by {benefit}.")
-        notes = ["the speed of settlement may drift, which moves the mean (model_uncertainty)"]
+        notes = [f"{self._drift_note()} (model_uncertainty)"]
         title = f"Reserve from {len(self.total):,} draws; VaR and TVaR at 99.5%"
         return _text.summary(title, *parts, notes=notes if self._bootstrap.drifts else ())
 
     def __repr__(self) -> str:
         mean, median = _text.amount(self.mean()), _text.amount(self.value_at_risk(0.5))
         return f"<ReserveDistribution of {len(self.total):,} draws: mean {mean}, median {median}>"
+
+    def _drift_note(self) -> str:
+        reserve = sum(margin.reserve for margin in self._bootstrap.margins.values())
+        note = "the speed of settlement may drift, which moves the mean"
+        if 0 < reserve < np.inf:
+            note += f": it is {self.mean() / reserve - 1:+.0%} from the fitted reserve"
+        return note
 
     def _draws(self, line: str | None) -> Floats:
         return self.total if line is None else self.by_line[_checks.choice("line", line, self.by_line)]
@@ -154,7 +162,7 @@ class ReserveDistribution:
 
 def distribution(bootstrap: Bootstrap, n: int, progress: Progress | None) -> ReserveDistribution:
     lines, origins = len(bootstrap.margins), bootstrap.triangle.shape[0]
-    n = _checks.integer("n", n, minimum=1, maximum=MAX_VALUES // (10 * lines))
+    n = _checks.integer("n", n, minimum=1, maximum=MAX_DRAWS // lines)
     shape = (lines, n, origins + bootstrap.periods)
     by_line, detail = np.empty((lines, n)), np.empty(shape) if np.prod(shape) <= _KEPT_VALUES else None
     with np.errstate(over="ignore"):

@@ -26,6 +26,7 @@ from deplife.reserving._triangle import Triangle, named_lines
 MARGINS = ("auto", *REGRESSIONS, "mack")
 MAX_LINES = 50
 _INTEGRATION_TOLERANCE = 0.25
+_SUMS = ("total", "grand total", "all", "all lines", "sum")
 
 
 def fit(
@@ -59,7 +60,11 @@ def fit(
     choice = _dependence.resolve(copula, len(triangles))
 
     notes: list[str] = []
-    doubts: list[str] = []
+    doubts = [
+        f"the line {name!r} is added to the others; if it is their sum, leave it out"
+        for name in triangles
+        if len(triangles) > 1 and name.casefold() in _SUMS
+    ]
     models, maxima = [], []
     for names in [list(triangles)] if effect and effect.across_lines else [[name] for name in triangles]:
         if effect is None:

@@ -10,6 +10,8 @@ MONTHS = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
 PERIODS = {months: name for name, months in MONTHS.items()}
 
 _YEAR = r"(?:[a-z]y ?)?(?P<year>1[89]\d\d|2[0-2]\d\d)"
+_SHORT_YEAR = r"'?(?P<year>\d\d)"
+_CENTURY_TURNS = 60  # two-digit years run from 1960 to 2059
 _MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _GAP = r"[-/._ ]?"
 _FORMS = [
@@ -19,6 +21,13 @@ _FORMS = [
         (rf"{_YEAR}{_GAP}q(?P<part>[1-4])", 3),
         (rf"q(?P<part>[1-4]){_GAP}{_YEAR}", 3),
         (rf"(?P<part>[1-4])q{_GAP}{_YEAR}", 3),
+        (rf"{_YEAR}(?P<part>[1-4])", 3),
+        (rf"{_SHORT_YEAR}{_GAP}q(?P<part>[1-4])", 3),
+        (rf"q(?P<part>[1-4])[-/._ ']{_SHORT_YEAR}", 3),
+        (rf"(?P<part>[1-4])q{_GAP}{_SHORT_YEAR}", 3),
+        (rf"{_SHORT_YEAR}{_GAP}h(?P<part>[12])", 6),
+        (rf"h(?P<part>[12])[-/._ ']{_SHORT_YEAR}", 6),
+        (rf"(?P<part>{'|'.join(_MONTH_NAMES)})[a-z]*{_GAP}{_SHORT_YEAR}", 1),
         (rf"{_YEAR}{_GAP}[hs](?P<part>[12])", 6),
         (rf"[hs](?P<part>[12]){_GAP}{_YEAR}", 6),
         (rf"{_YEAR}{_GAP}m?(?P<part>0[1-9]|1[0-2])", 1),
@@ -38,6 +47,10 @@ class Span(NamedTuple):
     day: int | None = None
 
 
+def full_year(year: int) -> int:
+    return year if year >= 100 else year + (1900 if year >= _CENTURY_TURNS else 2000)
+
+
 def _span(text: str) -> Span | None:
     for pattern, months in _FORMS:
         if match := pattern.fullmatch(text):
@@ -45,16 +58,23 @@ def _span(text: str) -> Span | None:
             part = found.get("part", "1")
             number = _MONTH_NAMES.index(part) if part in _MONTH_NAMES else int(part) - 1
             day = int(found["day"]) if "day" in found else None
-            return Span(12 * int(found["year"]) + number * months, months, day)
+            return Span(12 * full_year(int(found["year"])) + number * months, months, day)
+    return None
+
+
+def fiscal_years(texts: Sequence[str]) -> list[int] | None:
+    """The first years of labels such as 2019/20, if all are of that form."""
+    split = [match for text in texts if (match := _SPLIT_YEAR.fullmatch(text.strip().lower()))]
+    if len(split) == len(texts) and all((int(m["year"]) + 1 - int(m["next"])) % 100 == 0 for m in split):
+        return [int(match["year"]) for match in split]
     return None
 
 
 def spans(labels: Sequence[object]) -> list[Span] | None:
     """What each label stands for, or None unless all are years, quarters, months or dates."""
     texts = [str(label).strip().lower() for label in labels]
-    split = [match for text in texts if (match := _SPLIT_YEAR.fullmatch(text))]
-    if len(split) == len(texts) and all((int(m["year"]) + 1 - int(m["next"])) % 100 == 0 for m in split):
-        return [Span(12 * int(match["year"]), 12) for match in split]  # 2019/20
+    if years := fiscal_years(texts):
+        return [Span(12 * year, 12) for year in years]
     found = [span for text in texts if (span := _span(text))]
     return found if len(found) == len(texts) else None
 
@@ -64,6 +84,13 @@ def spacing(found: Sequence[Span]) -> int:
     named = min(span.months for span in found)
     longest = named if named > 1 else 12
     return max(n for n in PERIODS if n <= longest and all((s.first - found[0].first) % n == 0 for s in found))
+
+
+def starts(found: Sequence[Span]) -> list[int]:
+    """The month in which each period begins. Dates from the 28th of a month on are the ends of periods."""
+    at_end = all(span.day is not None and span.day >= 28 for span in found)
+    shift = at_end * (spacing(found) - 1)
+    return [span.first - shift for span in found]
 
 
 def label(first: int, months: int) -> Label:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -95,7 +95,7 @@ def read_triangles(
     Args:
         cumulative: What the amounts are; needed where the header does not say.
         by: Headers of further columns that tell triangles apart, such as a company's code.
-        where: Keeps only the rows with these values, such as {"GroupCode": 1767}.
+        where: Keeps only the rows with these values, such as {"GroupCode": 1767}; a list allows several.
         premium: Whether to read premiums, if there are any.
         absent: Whether a past cell without an amount is unknown, or means that nothing was paid.
         period: The time between origins, if their labels do not tell.
@@ -157,11 +157,12 @@ def _read_table(
         data = table.read([*filters, *keys, *columns, *[_PREMIUM] * request.premium])
     for header, wanted in request.where.items():
         codes, names = data.labels(header)
-        data = data.where(
-            np.isin(codes, [k for k, name in enumerate(names) if key(name) == key(str(wanted))])
-        )
-        if not len(data):
-            raise InputError(f"{table.name} has no row where {header} is {wanted!r}")
+        kept = []
+        for value in wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]:
+            if not (found := _matches(names, str(value))):
+                raise InputError(f"{table.name} has no row where {header} is {value!r}")
+            kept += found
+        data = data.where(np.isin(codes, kept))
     if not len(data):
         raise InputError(f"{table.name} has no usable rows")
     if development is None:
@@ -186,9 +187,21 @@ def _read_table(
     groups = np.split(
         np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners, minlength=len(distinct)))[:-1]
     )
-    for line_codes, members in zip(distinct, groups, strict=True):
-        name = " ".join(own.names[code] for own, code in zip(labels, line_codes, strict=True))
+    parts = [[own.names[code] for own, code in zip(labels, row, strict=True)] for row in distinct]
+    # "a b" with "c" and "a" with "b c" must not share a name.
+    gap = " " if len(set(map(" ".join, parts))) == len(parts) else " | "
+    for name, members in zip(map(gap.join, parts), groups, strict=True):
         yield name, assembly.triangle(name, members, cumulative)
+
+
+def _matches(names: Sequence[str], wanted: str) -> list[int]:
+    """The labels that are `wanted`: to the letter, else as numbers, else but for case and punctuation."""
+
+    def loose(text: str) -> float | str:
+        return float(text) if re.fullmatch(r"[-+]?\d+(\.\d*)?", text) else key(text)
+
+    exact = [k for k, name in enumerate(names) if name == wanted]
+    return exact or [k for k, name in enumerate(names) if loose(name) == loose(wanted)]
 
 
 def _wide_columns(table: Table, origin: Column, free: list[str]) -> tuple[Column, list[Column], str]:

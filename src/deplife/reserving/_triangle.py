@@ -1,6 +1,7 @@
 """A run-off triangle."""
 
 import numbers
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -31,9 +32,9 @@ class Triangle:
     NaN marks a cell that is not observed; a zero is a value. Rows may be lists of different lengths.
 
     Args:
-        values: The amounts.
+        values: The amounts. A DataFrame's index gives the origins.
         cumulative: Whether they are running totals, or each period's own increments.
-        premium: One premium for each origin.
+        premium: One premium for each origin. A Series indexed by the origins is matched to them.
         origins: The origins' labels, such as 2012 or "2012Q3"; 1, 2, 3… by default.
         period: The time between origins: "year", "half-year", "quarter" or "month". By default it is
             read from the labels, and is a year if they are not dates.
@@ -59,6 +60,9 @@ class Triangle:
     ) -> None:
         if not isinstance(cumulative, bool | np.bool_):
             raise InputError(f"cumulative is {cumulative!r}; expected True or False")
+        if (pandas := sys.modules.get("pandas")) and isinstance(values, pandas.DataFrame):
+            values, index = _unpack(values)
+            origins = index if origins is None else origins
         cells = _cells(values)
         labels = _labels(origins, len(cells))
         if period is None:
@@ -73,7 +77,7 @@ class Triangle:
         fields = {
             "values": cells,
             "is_cumulative": bool(cumulative),
-            "premium": None if premium is None else _premium(premium, len(cells)),
+            "premium": None if premium is None else _premium(in_order(premium, labels), len(cells)),
             "origins": labels,
             "period": period,
             "development_period": step,
@@ -189,7 +193,7 @@ class Triangle:
     def _diagonal_label(self, diagonal: int) -> Label:
         if dated := _periods.spans(self.origins):
             step = MONTHS[self.development_period]
-            return _periods.label(dated[0].first + diagonal * step, step)
+            return _periods.label(_periods.starts(dated)[0] + diagonal * step, step)
         first = self.origins[0]
         return diagonal + (first if isinstance(first, int) and self._ratio == 1 else 1)
 
@@ -228,7 +232,7 @@ class Triangle:
             if year_start is not None:
                 raise InputError(f"year_start needs origins that are dates, not {self.origins[0]!r}")
             return 0, None
-        first = dated[0].first
+        first = _periods.starts(dated)[0]
         if year_start is None:
             offset = 0 if first % own else first % months
         else:
@@ -258,6 +262,8 @@ def named_lines(lines: "Triangle | Mapping[str, Triangle] | Iterable[Triangle]")
         return {"line": lines}
     if isinstance(lines, str) or not isinstance(lines, Iterable):
         raise InputError(f"expected triangles, as read_triangles gives them, not {lines!r}")
+    if hasattr(lines, "columns"):
+        raise InputError("expected triangles, not a table; read_triangles(table) makes them from it")
     pairs = (
         lines.items() if isinstance(lines, Mapping) else ((f"line {k}", t) for k, t in enumerate(lines, 1))
     )
@@ -270,6 +276,33 @@ def named_lines(lines: "Triangle | Mapping[str, Triangle] | Iterable[Triangle]")
                 f"{name} is a {type(triangle).__name__}; expected a Triangle(values, cumulative=...)"
             )
     return named
+
+
+def in_order(values: Any, origins: tuple[Label, ...]) -> Any:
+    """A Series whose index holds these origins, in their order. Anything else is returned as it is."""
+    if (pandas := sys.modules.get("pandas")) and isinstance(values, pandas.Series):
+        by_origin = dict(zip(map(_label, values.index), values, strict=True))
+        if len(by_origin) == len(values) and by_origin.keys() == set(origins):
+            return [by_origin[origin] for origin in origins]
+    return values
+
+
+def _unpack(frame: "pd.DataFrame") -> tuple[Any, Iterable[object] | None]:
+    """A DataFrame's cells, and its index unless that only counts the rows."""
+    worded = [header for header in frame.columns if not any(map(str.isdigit, str(header)))]
+    if 0 < len(worded) < len(frame.columns):
+        raise InputError(
+            f"values has the column {worded[0]!r} among its development periods; drop it, or use "
+            "read_triangles(table), which finds the origins and premiums"
+        )
+    counts_rows = list(frame.index) == list(range(len(frame)))
+    return frame.to_numpy(dtype=object, copy=True, na_value=np.nan), None if counts_rows else frame.index
+
+
+def _label(origin: object) -> Label:
+    if isinstance(origin, numbers.Real) and float(origin).is_integer():
+        return int(float(origin))
+    return str(origin).removesuffix(" 00:00:00")
 
 
 def _cells(values: Any) -> Floats:
@@ -292,12 +325,7 @@ def _labels(origins: Iterable[object] | None, count: int) -> tuple[Label, ...]:
         return tuple(range(1, count + 1))
     if isinstance(origins, str) or not isinstance(origins, Iterable):
         raise InputError(f"origins is {origins!r}; expected a label for each row")
-    labels = tuple(
-        int(float(o))
-        if isinstance(o, numbers.Real) and float(o).is_integer()
-        else str(o).removesuffix(" 00:00:00")
-        for o in origins
-    )
+    labels = tuple(map(_label, origins))
     if len(labels) != count:
         raise InputError(f"origins has {len(labels)} labels, but values has {count} rows")
     if len(set(labels)) < count:

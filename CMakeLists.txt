@@ -34,15 +34,20 @@ endif()
 file(GLOB_RECURSE plain_sources CONFIGURE_DEPENDS src/cpp/*.cpp)
 file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS src/cpp/*.simd.cpp)
 file(GLOB binding_sources CONFIGURE_DEPENDS src/cpp/bindings/*.cpp)
-list(REMOVE_ITEM plain_sources ${kernel_sources})
+list(REMOVE_ITEM plain_sources ${kernel_sources} ${binding_sources})
 
-pybind11_add_module(_core MODULE NO_EXTRAS ${plain_sources})
+pybind11_add_module(_core MODULE NO_EXTRAS ${binding_sources})
 target_link_libraries(_core PRIVATE deplife_options)
 target_compile_definitions(_core PRIVATE DEPLIFE_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
+target_precompile_headers(_core PRIVATE src/cpp/bindings/arrays.hpp)
 if(NOT MSVC)
   # The bindings hold no hot loops, and build much faster this way.
-  set_source_files_properties(${binding_sources} PROPERTIES COMPILE_OPTIONS -O1)
+  target_compile_options(_core PRIVATE -O1)
 endif()
+
+add_library(plain OBJECT ${plain_sources})
+target_link_libraries(plain PRIVATE deplife_options)
+target_link_libraries(_core PRIVATE plain)
 
 include(cmake/instruction_sets.cmake)
 include(cmake/lapack.cmake OPTIONAL)

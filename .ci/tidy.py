@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -11,7 +12,10 @@ from pathlib import Path
 commands = {}
 for entry in json.loads(Path(sys.argv[1], "compile_commands.json").read_text()):
     if "/src/cpp/" in entry["file"] and (entry["file"] not in commands or "=avx2" in entry["command"]):
-        commands[entry["file"]] = entry
+        # The precompiled headers are the build compiler's, which clang cannot read.
+        commands[entry["file"]] = entry | {
+            "command": re.sub(r"-include \S*cmake_pch\S*", "", entry["command"])
+        }
 
 
 def check(file):

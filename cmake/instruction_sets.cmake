@@ -7,6 +7,7 @@ function(deplife_add_kernels name xsimd_arch)
     target_compile_definitions(kernels_${name} PRIVATE "DEPLIFE_XSIMD_ARCH=xsimd::${xsimd_arch}")
   endif()
   target_compile_options(kernels_${name} PRIVATE ${ARGN})
+  target_precompile_headers(kernels_${name} PRIVATE <algorithm> <functional> <memory> <vector> src/cpp/numerics/maths.hpp)
   target_link_libraries(_core PRIVATE kernels_${name})
 endfunction()
 

@@ -167,7 +167,8 @@ class MarkovCouple final : public Couple {
       people_[axis].accumulate({times, n, 0, &growth_}, out.now[axis].reserve(n),
                                hazards != nullptr ? hazards[axis].reserve(n) : nullptr);
       if (!needs.alive[axis] || !grieves(axis)) continue;
-      people_[axis].accumulate({times, n, factors_[axis].bereavement_years, &growth_}, out.later[axis].reserve(n));
+      people_[axis].accumulate({times, n, factors_[axis].bereavement_years, &growth_},
+                               out.later[axis].reserve(n));
     }
   }
 

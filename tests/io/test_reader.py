@@ -156,7 +156,7 @@ def test_standard_input(monkeypatch):
         (b"PAR1\x15\x04 and no more", "damaged"),
         (b"PK\x03\x04 and no more", "cannot be read as a workbook"),
         (b"\xd0\xcf\x11\xe0 and no more", "cannot be read as a workbook"),
-        (gzip.compress(b"a,b\n" + b"1,2\n" * 99)[:-9], "gzip"),
+        (gzip.compress(b"a,b\n" + b"1,2\n" * 99, mtime=0)[:-9], "gzip"),
         ("a,b,c\n1,2,Иванов\n3,4,Петрова\n".encode("cp1251"), "give --encoding"),
         ("a,b,c\n1,2,é\n3,4,ü\n".encode() + b"5,6,\xe9\n", "not valid utf-8 near"),
     ],

@@ -92,6 +92,15 @@ def test_markov_multipliers_go_with_the_sex():
     assert frame["value"][2] == frame["independent"][2]
 
 
+def test_the_age_gap_is_the_mans_age_less_the_womans():
+    model = life.CopulaModel(MALE, FEMALE, FRANK, tau_by_age_gap=life.TauByAgeGap([-3, 3], [0.1, 0.5]))
+    frame = values({}, {"age_x": 62, "sex_x": "F", "age_y": 65, "sex_y": "M"}, basis=life.Basis(model, 0.04))
+    expected = life.CopulaModel(MALE, FEMALE, copulas.Frank.from_tau(0.5)).annuity(
+        65, 62, interest=0.04, status="last"
+    )
+    assert frame["value"].tolist() == pytest.approx([100 * expected] * 2, rel=1e-10)
+
+
 @pytest.mark.parametrize(
     "convert",
     [pa.Table.from_pandas, pl.from_pandas, lambda frame: {name: frame[name].to_numpy() for name in frame}],

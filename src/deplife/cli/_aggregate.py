@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from deplife._errors import InputError, warn
-from deplife.cli._frame import Example, Out, Progress, ReadOptions, require
+from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_example
 from deplife.cli._result import Plot, Result, Table
 
 if TYPE_CHECKING:
@@ -33,11 +33,9 @@ def aggregate(
     from deplife.io._writers import format_of, write_table
     from deplife.risk._file import read_aggregate
 
-    if example and model is not None:
-        raise InputError("give MODEL or --example, not both")
     if out is not None:
         format_of(out)
-    book = read_aggregate(datasets.path("aggregate.toml") if example else require(model, "MODEL"), options)
+    book = read_aggregate(given_or_example(model, "MODEL", example, datasets.path("aggregate.toml")), options)
 
     sections: list[Table | str] = []
     assumptions: dict[str, object] = {}

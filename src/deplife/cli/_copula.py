@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from deplife._errors import InputError, warn
-from deplife.cli._frame import Example, Out, Progress, ReadOptions, require
+from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_example
 from deplife.cli._result import Facts, Plot, Result, Table
 
 if TYPE_CHECKING:
@@ -57,9 +57,7 @@ def copula(
     _checks.choice("--ties", ties, ("average", "random"))
     if replicates is not None:
         _checks.integer("--replicates", replicates, maximum=MAX_REPLICATES)
-    if example and data is not None:
-        raise InputError("give DATA or --example, not both")
-    source = datasets.path("claims.csv") if example else require(data, "DATA")
+    source = given_or_example(data, "DATA", example, datasets.path("claims.csv"))
     names, x = _read(source, use, options)
 
     generator = np.random.default_rng(_checks.seed(seed))

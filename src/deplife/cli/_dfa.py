@@ -9,7 +9,7 @@ import typer
 
 from deplife._errors import InputError
 from deplife.cli._cluster_options import Scheduler, Workers
-from deplife.cli._frame import Example, Out, Progress, ReadOptions, require
+from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_example, rate
 from deplife.cli._result import Facts, Plot, Result, Table
 
 if TYPE_CHECKING:
@@ -79,11 +79,9 @@ def dfa(
     from deplife.dfa._simulate import checked
     from deplife.io._writers import format_of, write_table
 
-    if example and model is not None:
-        raise InputError("give MODEL or --example, not both")
     if out is not None:
         format_of(out)
-    file = datasets.path("dfa_assets_and_claims.toml") if example else require(model, "MODEL")
+    file = given_or_example(model, "MODEL", example, datasets.path("dfa_assets_and_claims.toml"))
     insurer = analysis.read_model(file, options=options)
     count = checked(insurer, _number("--paths", re.sub(r",(?=\d{3}\b)", "", paths)))
     compared = compare or len(copula or ()) > 1
@@ -94,7 +92,7 @@ def dfa(
             )
         insurer = replace(insurer, dependence=insurer.dependence._named(copula[0]))
     swept = None if sweep is None else _sweep(sweep)
-    target = None if ruin_target is None else _probability(ruin_target)
+    target = None if ruin_target is None else rate("--ruin-target", ruin_target)
     if out is not None and compared and swept:
         raise InputError("--out holds one table; give it with --compare or with --sweep, not both")
 
@@ -141,12 +139,6 @@ def _number(flag: str, text: str) -> float:
         return float(text)
     except ValueError:
         raise InputError(f"{flag} has {text!r}; expected a number") from None
-
-
-def _probability(text: str) -> float:
-    from deplife.io._toml import rate
-
-    return rate("--ruin-target", text if "%" in text else _number("--ruin-target", text))
 
 
 def _sweep(text: str) -> tuple[str, list[float]]:

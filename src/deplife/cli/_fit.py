@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from deplife._errors import ConvergenceError, InputError, warn
-from deplife.cli._frame import Example, Progress, ReadOptions, require
+from deplife.cli._frame import Example, Progress, ReadOptions, given_or_example, rate
 from deplife.cli._result import Facts, Plot, Result, Table
 
 if TYPE_CHECKING:
@@ -51,17 +51,14 @@ def fit(
 ) -> Result:
     """Fit models of dependent lives to couples, rank them, and write the best as a basis."""
     from deplife import _checks, datasets, life
-    from deplife.io._toml import rate
 
     if out is not None and out.suffix.lower() != ".toml":
         raise InputError(f"--out is {out}; expected a basis file that ends in .toml")
-    basis_interest = _PLACEHOLDER_INTEREST if interest is None else rate("--interest", _number(interest))
+    basis_interest = _PLACEHOLDER_INTEREST if interest is None else rate("--interest", interest)
     if age_gap is not None:
         _checks.choice("--age-gap", age_gap, _AGE_GAP)
     laws = (_law(law, male_table, "male"), _law(law, female_table, "female"))
-    if example and couples is not None:
-        raise InputError("give COUPLES or --example, not both")
-    source = datasets.path("couples.csv") if example else require(couples, "COUPLES")
+    source = given_or_example(couples, "COUPLES", example, datasets.path("couples.csv"))
     data = life.read_couples(source, observed_until=observed_until, options=options)
 
     groups, by_gap = _age_gap(age_gap, data, laws, anchor, reporting)
@@ -106,13 +103,6 @@ def fit(
             "basis": None if out is None else str(out),
         },
     )
-
-
-def _number(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
 
 
 def _law(name: str, table: Path | None, sex: str) -> Any:

@@ -22,7 +22,7 @@ from deplife.cli._result import Result, Run
 from deplife.cli._text import printable
 from deplife.io._options import ReadOptions
 
-__all__ = ["Example", "Out", "Progress", "ReadOptions", "framed", "require"]
+__all__ = ["Example", "Out", "Progress", "ReadOptions", "framed", "given_or_example", "rate", "require"]
 
 Example: TypeAlias = Annotated[bool, typer.Option("--example", help="Run on embedded example data.")]
 Out: TypeAlias = Annotated[
@@ -44,6 +44,24 @@ def require(value: _T | None, name: str) -> _T:
     if value is None or (isinstance(value, list) and not value):
         raise InputError(f"give {name}, or try --example")
     return value
+
+
+def rate(flag: str, text: str) -> float:
+    """An option that is a rate, typed as 0.03 or 3%."""
+    from deplife.io import _toml
+
+    try:
+        number = float(text)
+    except ValueError:
+        return _toml.rate(flag, text)
+    return _toml.rate(flag, number)
+
+
+def given_or_example(value: _T | None, name: str, example: bool, embedded: _T) -> _T:
+    """A command's input: its argument, or with --example the embedded one."""
+    if example and value:
+        raise InputError(f"give {name} or --example, not both")
+    return embedded if example else require(value, name)
 
 
 def _option(name: str, kind: Any, flag: str, metavar: str | None, text: str, default: Any = None) -> Any:

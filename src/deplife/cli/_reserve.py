@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from deplife._errors import InputError
-from deplife.cli._frame import Example, Out, Progress, ReadOptions, require
+from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_example
 from deplife.cli._result import Result
 
 if TYPE_CHECKING:
@@ -116,8 +116,6 @@ def reserve(
     from deplife.reserving._distribution import MAX_DRAWS
     from deplife.reserving._read import add_lines, read_triangles
 
-    if example and files:
-        raise InputError("give FILE or --example, not both")
     if out is not None:
         format_of(out)
     _checks.number("--level", level, above=0, below=1)
@@ -132,7 +130,7 @@ def reserve(
         "period": period,
     }
     squares: dict[str, Triangle] = {}
-    for path in [datasets.path("turkish_motor.csv")] if example else require(files, "FILE"):
+    for path in given_or_example(files, "FILE", example, [datasets.path("turkish_motor.csv")]):
         add_lines(
             squares,
             read_triangles(path, cumulative=cumulative, premium=not no_premium, options=options, **reading),

@@ -7,7 +7,7 @@ import typer
 
 from deplife._errors import InputError
 from deplife.cli._cluster_options import Scheduler, Workers
-from deplife.cli._frame import Example, Out, Progress, ReadOptions, require
+from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_example, rate, require
 from deplife.cli._result import Facts, Plot, Result, Table
 
 if TYPE_CHECKING:
@@ -42,17 +42,13 @@ def value(
 ) -> Result:
     """Value a book of annuities and insurances on one or two lives."""
     from deplife import _checks, _cluster, datasets
-    from deplife.io._toml import rate
     from deplife.life._basis_file import read_basis, read_basis_at
     from deplife.life._book import is_folder, run
     from deplife.life._book_columns import checked_date
     from deplife.life._book_stream import Request
 
-    if example:
-        if book is not None:
-            raise InputError("give BOOK or --example, not both")
-        book, basis = datasets.path("book.csv"), basis or datasets.path("basis.toml")
-    book = require(book, "BOOK")
+    book = given_or_example(book, "BOOK", example, datasets.path("book.csv"))
+    basis = basis or (datasets.path("basis.toml") if example else None)
     if (scheduler or workers is not None) and not is_folder(book):
         raise InputError(
             f"--scheduler and --workers share out a folder of Parquet files; {book} is not a folder"
@@ -63,11 +59,7 @@ def value(
         if valuation_date is None
         else read_basis_at(basis, checked_date("--valuation-date", valuation_date))
     )
-    try:
-        shift = float(interest_shift)
-    except ValueError:
-        shift = rate("--interest-shift", interest_shift)
-    shift = _checks.number("--interest-shift", rate("--interest-shift", shift), above=0, below=0.5)
+    shift = _checks.number("--interest-shift", rate("--interest-shift", interest_shift), above=0, below=0.5)
     # A report shows everything.
     request = Request(
         assumptions, bounds, cash_flows or reporting, shift if sensitivities or reporting else None, options

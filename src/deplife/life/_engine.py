@@ -63,11 +63,7 @@ class Engine:
         for start in range(0, n, _CHUNK):  # back in Python between chunks, for Ctrl-C
             rows = slice(start, min(start + _CHUNK, n))
             chunk = {name: column[rows] if column.ndim else column for name, column in flat.items()}
-            chunk["theta"] = (
-                np.array(np.nan)
-                if self.thetas is None
-                else self.thetas(np.nan_to_num(chunk["x"] - chunk["y"]))
-            )
+            chunk["theta"] = np.array(np.nan) if self.thetas is None else self.thetas(_age_gaps(chunk))
             results[rows], codes[rows] = kernel(self._model, chunk, rows.stop - start, start)
         return results.reshape(*shape, width), codes.reshape(shape)
 
@@ -174,6 +170,12 @@ class Engine:
             f"a last year with q = 1 closes {tables}, and that moves some values by over 0.01%, "
             "against carrying the last rate on; extend the table to the age where q is 1"
         )
+
+
+def _age_gaps(policies: Policies) -> Floats:
+    """The model's x less its y. A book may list them the other way round, as with a wife first."""
+    gaps = np.nan_to_num(policies["x"] - policies["y"])
+    return np.where(policies["law_x"] > policies["law_y"], -gaps, gaps)
 
 
 def add_padded(a: Floats, b: Floats) -> Floats:

@@ -63,7 +63,7 @@ def by_age_and_year(file: str, title: str, cells: Sequence[tuple[int, int, float
         raise InputError(f"{file} must have rates for between 1 and {MOST_YEARS:,} years")
     years = np.arange(min(columns), max(columns) + 1)
     tables = [by_age(f"{file}, year {year},", columns.get(year, [])) for year in years.tolist()]
-    for year, (ages, _) in zip(years.tolist(), tables, strict=True):
+    for year, (ages, _) in enumerate(tables, start=min(columns)):
         if not np.array_equal(ages, tables[0][0]):
             raise InputError(f"{file} has other ages in {year} than in {years[0]}")
     return Scale(title, tables[0][0], np.column_stack([rates for _, rates in tables]), years)

@@ -59,14 +59,22 @@ class SmoothLife {
     }
   }
 
-  // Times before `until` where the hazard jumps, and where quadrature with a fixed rule needs help.
+  // Times before `until` where the hazard jumps.
   void add_kinks(double /*until*/, std::vector<double>& /*breaks*/) const {}
-  void add_singularities(double /*until*/, std::vector<double>& /*breaks*/) const {}
+
+  // Times where quadrature with a fixed rule needs help: near birth, if the hazard is a power of age.
+  void add_singularities(double until, std::vector<double>& breaks) const {
+    if (age_ < 1 && static_cast<const Derived*>(this)->roughness().per_log_age > 0)
+      add_graded_breaks(-age_, 1, until, breaks);
+  }
 
   // The years after which death is certain.
   double years_left() const { return kInfinity; }
 
- protected:
+ private:
+  friend Derived;
+  SmoothLife() = default;
+
   double age_ = 0;
   double past_ = 0;  // the hazard summed from the origin to today
 };

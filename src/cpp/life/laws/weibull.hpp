@@ -46,10 +46,6 @@ class WeibullLife : public SmoothLife<WeibullLife> {
         cumulative, grid.offsets);
   }
 
-  void add_singularities(double until, std::vector<double>& breaks) const {
-    if (age_ < 1) add_graded_breaks(-age_, 1, until, breaks);
-  }
-
   Roughness roughness() const { return {0, 0, max(1.2 * shape_, 4.0), max(age_, 1e-15)}; }
 
  private:

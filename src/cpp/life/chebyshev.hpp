@@ -29,16 +29,14 @@ class Chebyshev {
   std::size_t size() const { return size_; }
   double place(std::size_t j) const { return places_[j]; }
 
-  // The weights at the points of a linear rule whose value on T_k(1 - 2 place) is moments[k].
-  std::vector<double> weights(const std::vector<double>& moments) const {
-    std::vector<double> result(stride_);
+  // Adds to padded(size()) places the weights of a linear rule whose value on T_k(1 - 2 place) is moments[k].
+  void add_weights(const std::vector<double>& moments, double* weights) const {
     for (std::size_t k = 0; k < size_; ++k) {
+      const Vec moment(moments[k]);
       pass(
-          size_, result.data(),
-          [&](const Vec& sum, const Vec& row) { return mul_add(Vec(moments[k]), row, sum); }, result.data(),
+          size_, weights, [&](const Vec& sum, const Vec& row) { return mul_add(moment, row, sum); }, weights,
           &analysis_[k * stride_]);
     }
-    return result;
   }
 
   // The size of the last few coefficients of the interpolant. Padding in `values` must be finite.

@@ -40,9 +40,9 @@ double Couple::law_hazard(int axis) const {
   return hazard[0] >= kLargestHazard ? kInfinity : hazard[0];
 }
 
-// The age by which all but e^-22 of those aged `age` have died.
+// The age by which all but e^-20 of those aged `age` have died.
 double Couple::find_reach(const Law& law, double age) {
-  constexpr double kNegligible = 22;
+  constexpr double kNegligible = 20;
   Person person;
   person.bind(law, {age, age, age, age});
   Block years;

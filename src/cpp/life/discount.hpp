@@ -33,7 +33,21 @@ class Discount {
   double factor(double time) const { return time == 0 ? 1.0 : exp(log_factor(time)); }
 
   void factors(const Grid& grid, double* out) const {
-    for (std::size_t i = 0; i < padded(grid.n); ++i) out[i] = log_factor(grid.time(i));
+    // Times ascend, so each segment writes whole vectors from its first time on, and the next takes over.
+    for (std::size_t i = 0; i < grid.n;) {
+      const std::size_t k = flat_ ? 0 : segment(grid.time(i));
+      const double ends = flat_ || k + 2 == curve_.times.size() ? kInfinity : curve_.times[k + 1];
+      const Vec slope(flat_ ? -force_ : -force_on(k));
+      const Vec first(log_factor(grid.time(i)));
+      const Vec from(grid.offsets[i]);
+      std::size_t at = i / kWidth * kWidth;
+      for (; at < grid.n && (at <= i || grid.time(at) < ends); at += kWidth) {
+        const Vec offset = load(grid.offsets + at);
+        store(out + at, select(offset < from, load(out + at), mul_add(slope, offset - from, first)));
+      }
+      i = std::max(i + 1, at - kWidth);
+      while (i < grid.n && grid.time(i) < ends) ++i;
+    }
     pass(grid.n, out, [](const Vec& exponent) { return exp(exponent); }, out);
   }
 

@@ -13,7 +13,8 @@ class Integrator {
   Integrator() : basis_(kPoints - 1) {
     std::vector<double> moments(kPoints);
     for (std::size_t k = 0; k < kPoints; k += 2) moments[k] = 1 / (1 - static_cast<double>(k * k));
-    weights_ = basis_.weights(moments);
+    weights_.resize(kPoints);
+    basis_.add_weights(moments, weights_.data());
   }
 
   // The integral over [from, to], which may be rough at `breaks`. integrand(grid, out) gives its values,

@@ -236,7 +236,7 @@ class MarkovCouple final : public Couple {
               load(log_both_.data() + node) + entry(node) - rate * (at_end - load(drain_at_nodes + node)));
       }
     }
-    pass(nodes, inflow, [](const Vec& exponent) { return exp(max(exponent, Vec(-700.0))); }, inflow);
+    pass(nodes, inflow, [](const Vec& exponent) { return exp(max(exponent, Vec(-600.0))); }, inflow);
 
     double* stock = out.reserve(steps_ + 1);
     double* kept = kept_.reserve(steps_);

@@ -25,6 +25,13 @@ struct Level {
 inline constexpr Level kLevels[] = {{0, 38}, {8, 54}, {24, 102}};
 inline constexpr std::size_t kExact = std::size(kLevels);
 
+// A stream that runs until the lives are dead is interpolated in warped time, on [-1, 1]. That moves points
+// from its far end, where nothing is left, to the years when most die, and gains over a digit.
+template <class T>
+DEPLIFE_INLINE T warped(const T& x) {
+  return x + (1.0 - x * x) * (0.25 * x + 0.15);
+}
+
 // `count` payments, the first at `start`, which is payment number `phase` of its escalation year.
 struct Stream {
   double start;
@@ -34,6 +41,7 @@ struct Stream {
   std::uint32_t phase;
   std::uint32_t count;
   std::uint32_t head;  // payments before the curves are smooth
+  bool fades = false;
 };
 
 // Values are relative to a first payment of 1 / frequency, discounted to `start`.
@@ -69,20 +77,20 @@ class PaymentRules {
     const Key key{std::bit_cast<std::uint64_t>(stream.start), std::bit_cast<std::uint64_t>(stream.interest),
                   std::bit_cast<std::uint64_t>(stream.escalation),
                   std::uint64_t{stream.frequency} << 48 | std::uint64_t{stream.phase} << 32 | stream.count,
-                  std::uint64_t{stream.head} << 8 | level};
+                  std::uint64_t{stream.head} << 8 | level << 1 | (stream.fades && level != kExact ? 1U : 0U)};
     if (const auto found = rules_.find(key); found != rules_.end()) return found->second;
     if (stored_points_ > kMostStoredPoints) {
       rules_.clear();
       stored_points_ = 0;
     }
-    PaymentRule rule = every_payment(stream, discount);
-    if (level != kExact) interpolate(rule, stream.head, level);
+    PaymentRule rule = build(stream, level, discount);
     stored_points_ += rule.size + 16;
     return rules_.emplace(key, std::move(rule)).first->second;
   }
 
  private:
   using Key = std::array<std::uint64_t, 5>;
+  static constexpr std::size_t kGroup = 4;  // vectors of payments that go through the recurrence together
   static constexpr double kAliasedShare = 16;
   static constexpr std::size_t kMostStoredPoints = 1 << 20;
 
@@ -99,75 +107,107 @@ class PaymentRules {
     return (std::max<std::size_t>(stream.head, kLevels[level].head) + 7) / 8 * 8;
   }
 
-  static PaymentRule every_payment(const Stream& stream, const Discount& discount) {
-    PaymentRule rule;
-    rule.size = stream.count;
-    rule.offsets.resize(rule.size);
+  // Fills the scratch space with each payment's time and weight, and zero weights up to a whole group.
+  void lay_payments(const Stream& stream, const Discount& discount) {
+    const std::size_t n = stream.count;
     const double frequency = stream.frequency;
-    for (std::uint32_t k = 0; k < stream.count; ++k) rule.offsets[k] = k / frequency;
-    pad(rule.offsets);
-    rule.weights.resize(rule.offsets.size());
-    discount.factors({rule.offsets.data(), rule.size, stream.start}, rule.weights.data());
-    double amount = 1 / (frequency * rule.weights[0]);
-    for (std::uint32_t k = 0, phase = stream.phase; k < stream.count; ++k) {
-      rule.weights[k] *= amount;
-      if (++phase < stream.frequency) continue;
-      phase = 0;
-      amount *= 1 + stream.escalation;
+    double* offsets = offsets_.reserve(n + kGroup * kWidth);
+    double* weights = weights_.reserve(n + kGroup * kWidth);
+    constexpr double kLanes[] = {0, 1, 2, 3, 4, 5, 6, 7};
+    const Vec last(static_cast<double>(n - 1));
+    for (std::size_t k = 0; k < n + kGroup * kWidth; k += kWidth) {
+      store(offsets + k, min(load(kLanes) + static_cast<double>(k), last) / frequency);
     }
-    std::fill(rule.weights.begin() + stream.count, rule.weights.end(), 0.0);
-    rule.total = block_sum(rule.weights.data(), rule.size);
-    rule.last_rate = rule.weights[rule.size - 1] * frequency;
+    discount.factors({offsets, n, stream.start}, weights);
+    double amount = 1 / (frequency * weights[0]);
+    std::size_t rise = stream.escalation == 0 ? n : stream.frequency - stream.phase;
+    for (std::size_t k = 0; k < n; rise += stream.frequency, amount *= 1 + stream.escalation) {
+      for (const std::size_t end = std::min(rise, n); k < end; ++k) weights[k] *= amount;
+    }
+    std::fill_n(weights + n, kGroup * kWidth, 0.0);
+  }
+
+  // The sum of weight times T_k(x) over the payments from `head` on, by the three-term recurrence.
+  std::vector<double> moments(std::size_t head, std::size_t n, std::size_t count, bool warp) {
+    const double from = offsets_[head];
+    const double scale = 2 / (offsets_[n - 1] - from);
+    double* sums = sums_.reserve(count * kWidth);
+    std::fill_n(sums, count * kWidth, 0.0);
+    for (std::size_t i = head; i < n; i += kGroup * kWidth) {
+      Vec twice_x[kGroup], current[kGroup], previous[kGroup];
+      for (std::size_t j = 0; j < kGroup; ++j) {
+        const Vec x = scale * (load(offsets_.data() + i + j * kWidth) - from) - 1.0;
+        twice_x[j] = -2.0 * (warp ? warped(x) : x);
+        current[j] = load(weights_.data() + i + j * kWidth);
+        previous[j] = 0.5 * twice_x[j] * current[j];
+      }
+      for (std::size_t k = 0; k < count; ++k) {
+        Vec sum = load(sums + k * kWidth);
+        for (std::size_t j = 0; j < kGroup; ++j) {
+          sum += current[j];
+          const Vec next = twice_x[j] * current[j] - previous[j];
+          previous[j] = current[j];
+          current[j] = next;
+        }
+        store(sums + k * kWidth, sum);
+      }
+    }
+    std::vector<double> result(count);
+    for (std::size_t k = 0; k < count; ++k) result[k] = lane_sum(load(sums + k * kWidth));
+    return result;
+  }
+
+  // A Chebyshev basis, and where on [0, 1] its points fall when time is warped.
+  struct Basis {
+    explicit Basis(std::size_t degree) : chebyshev(degree) {
+      for (std::size_t j = 0; j <= degree; ++j) {
+        const double target = 2 * chebyshev.place(j) - 1;
+        double x = -1;
+        for (int halvings = 0; halvings < 54; ++halvings) {
+          const double next = x + std::ldexp(1.0, -halvings);
+          if (warped(next) <= target) x = next;
+        }
+        warped_places.push_back((x + 1) / 2);
+      }
+    }
+    Chebyshev chebyshev;
+    std::vector<double> warped_places;
+  };
+
+  PaymentRule build(const Stream& stream, std::size_t level, const Discount& discount) {
+    lay_payments(stream, discount);
+    const std::size_t n = stream.count;
+    PaymentRule rule;
+    rule.total = block_sum(weights_.data(), n);
+    rule.last_rate = weights_[n - 1] * stream.frequency;
+    rule.head = level == kExact ? n : stream.head;
+    rule.size = rule.head + (level == kExact ? 0 : kLevels[level].degree + 1);
+    rule.offsets.resize(padded(rule.size), offsets_[n - 1]);
+    rule.weights.resize(padded(rule.size));
+    std::copy_n(offsets_.data(), rule.head, rule.offsets.data());
+    std::copy_n(weights_.data(), rule.head, rule.weights.data());
+    if (level == kExact) return rule;
+
+    std::optional<Basis>& slot = bases_[level];
+    const Basis& basis = slot ? *slot : slot.emplace(kLevels[level].degree);
+    rule.basis = &basis.chebyshev;
+    const std::size_t points = rule.basis->size();
+    const std::vector<double> sums = moments(rule.head, n, points, stream.fades);
+    rule.basis->add_weights(sums, &rule.weights[rule.head]);
+    // Near a kink or a singularity the coefficients fall slowly, and the far ones alias onto the first.
+    rule.error_scale = sums[0] / kAliasedShare;
+    for (std::size_t k = points / 2; k < points; ++k) rule.error_scale = max(rule.error_scale, abs(sums[k]));
+    const double from = offsets_[rule.head];
+    for (std::size_t j = 0; j + 1 < points; ++j) {
+      const double place = stream.fades ? basis.warped_places[j] : rule.basis->place(j);
+      rule.offsets[rule.head + j] = from + (offsets_[n - 1] - from) * place;
+    }
     return rule;
   }
 
-  void interpolate(PaymentRule& rule, std::size_t head, std::size_t level) {
-    std::optional<Chebyshev>& slot = bases_[level];
-    const Chebyshev& basis = slot ? *slot : slot.emplace(kLevels[level].degree);
-    const std::size_t n = rule.size - head;
-    const double from = rule.offsets[head];
-    const double length = rule.offsets[rule.size - 1] - from;
-
-    // The three-term recurrence, on the payments' weights times T_k.
-    double* twice_x = scratch_[0].reserve(n);
-    double* older = scratch_[1].reserve(n);
-    double* newer = &rule.weights[head];
-    pass(
-        n, twice_x, [&](const Vec& offset) { return 2.0 - (4 / length) * (offset - from); },
-        &rule.offsets[head]);
-    pass(n, older, [](const Vec& x2, const Vec& weight) { return 0.5 * x2 * weight; }, twice_x, newer);
-    std::vector<double> moments(basis.size());
-    for (double& moment : moments) {
-      Vec sum(0.0);
-      for (std::size_t i = 0; i < n; i += kWidth) {
-        const Vec current = load(newer + i);
-        sum += current;
-        store(older + i, load(twice_x + i) * current - load(older + i));
-      }
-      moment = lane_sum(sum);
-      std::swap(older, newer);
-    }
-    // Near a kink or a singularity the coefficients fall slowly, and the far ones alias onto the first.
-    rule.error_scale = moments[0] / kAliasedShare;
-    for (std::size_t k = basis.size() / 2; k < basis.size(); ++k)
-      rule.error_scale = max(rule.error_scale, abs(moments[k]));
-
-    rule.offsets.resize(head);
-    for (std::size_t j = 0; j < basis.size(); ++j) rule.offsets.push_back(from + length * basis.place(j));
-    rule.size = rule.offsets.size();
-    pad(rule.offsets);
-    const std::vector<double> weights = basis.weights(moments);
-    rule.weights.resize(head);
-    rule.weights.insert(rule.weights.end(), weights.begin(), weights.end());
-    rule.offsets.shrink_to_fit();
-    rule.weights.shrink_to_fit();
-    rule.basis = &basis;
-    rule.head = head;
-  }
-
   std::unordered_map<Key, PaymentRule, KeyHash> rules_;
-  std::optional<Chebyshev> bases_[kExact];
-  Buffer scratch_[2];
+  std::optional<Basis> bases_[kExact];
+  Buffer offsets_, weights_, sums_;
   std::size_t stored_points_ = 0;
 };
 

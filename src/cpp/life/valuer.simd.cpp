@@ -204,6 +204,7 @@ double Valuer::payments(const Mix& mix, double first, double count) {
   return until_negligible(mix, stream.start, end, [&](double to) -> Partial {
     // Whole years, so that policies of about the same age share a rule.
     stream.count = static_cast<std::uint32_t>(min(round_up(to - stream.start) * frequency + 1, count));
+    stream.fades = to < end;
     for (std::size_t level = smooth ? 0 : kExact;; ++level) {
       if (level != kExact && !PaymentRules::worthwhile(stream, level)) level = kExact;
       PaymentRule& rule = rules_.rule(stream, level, discount_);

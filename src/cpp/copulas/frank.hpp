@@ -92,7 +92,7 @@ class FrankFormulas {
 
   T lower(const Margin& u, const Margin& v) const {
     if (steep_) return steep().lower(u, v);
-    if (is_mild()) return -inverse_ * log1p(mild_change(u, v));
+    if (is_mild()) return scaled_log1p(-inverse_, mild_change(u, v));
     return -inverse_ * log_unit(remainder(u, v), u.rise * v.rise * scale_);
   }
 

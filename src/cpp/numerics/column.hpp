@@ -201,15 +201,60 @@ DEPLIFE_INLINE bool any(const E& condition) {
   return any(found);
 }
 
-// Sets p = e^x and q = 1 - e^x.
+// Sets p = e^x and q = 1 - e^x. Two short passes are a fifth faster than one: more of their iterations
+// overlap.
 template <Columnar E>
 DEPLIFE_INLINE void exp_unit(const E& x, Slot p, Slot q) {
   const auto reader = x.reader();
-  for (std::size_t i = 0, n = x.n; i < n; i += kWidth) {
+  const std::size_t n = x.n;
+  for (std::size_t i = 0; i < n; i += kWidth) {
+#ifdef DEPLIFE_XSIMD_ARCH
+    const Vec exponent = reader(i);
+    auto [scale, r] = detail::exp_reduced(exponent);
+    const Mask extreme = abs(exponent) > Vec(detail::kExpLimit);
+    if (any(extreme)) [[unlikely]] {
+      scale = select(extreme, detail::exp_extreme(exponent), scale);
+      r = select(extreme, Vec(1e-100), r);  // not 0, which an infinite scale would turn into NaN
+    }
+    store(p.data + i, scale);
+    store(q.data + i, r);
+  }
+  for (std::size_t i = 0; i < n; i += kWidth) {
+    const Unit<Vec> value = detail::exp_joined(load(p.data + i), detail::exp_rest(load(q.data + i)));
+#else
     const Unit<Vec> value = exp_unit(reader(i));
+#endif
     store(p.data + i, value.p);
     store(q.data + i, value.q);
   }
+}
+
+// factor * ln(1 + x), for 1 + x well inside the range of doubles. It too takes two short passes.
+template <Columnar E>
+DEPLIFE_INLINE Column scaled_log1p(double factor, const E& x) {
+#ifdef DEPLIFE_XSIMD_ARCH
+  const auto reader = x.reader();
+  const std::size_t n = x.n;
+  Column result(n);
+  Block powers;
+  for (std::size_t i = 0; i < n; i += kWidth) {
+    const Vec change = reader(i);
+    const Bits biased = detail::biased_exponent(1.0 + change);
+    const Vec inverse = detail::inverse_power(biased);
+    const Vec f = mul_add(change, inverse, inverse - 1.0);
+    store(result.data() + i, f / (2.0 + f));
+    store(powers + i, detail::unbiased(biased));
+  }
+  const auto finish = [factor](const Vec& s, const Vec& power) {
+    const Vec z = s * s;
+    return factor * mul_add(s, mul_add(z, polynomial(z, detail::kLogTerms), Vec(2.0)),
+                            power * (detail::kLn2High + detail::kLn2Low));
+  };
+  pass(n, result.data(), finish, result.data(), powers);
+  return result;
+#else
+  return factor * log1p(x);
+#endif
 }
 
 template <Columnar E>

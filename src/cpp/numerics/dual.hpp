@@ -151,6 +151,8 @@ DEPLIFE_OUT_OF_LINE Dual expm1(const Dual& x) {
 DEPLIFE_OUT_OF_LINE Dual log(const Dual& x) { return chain(x, log(x.value()), 1.0 / x.value()); }
 DEPLIFE_OUT_OF_LINE Dual log1p(const Dual& x) { return chain(x, log1p(x.value()), 1.0 / (1.0 + x.value())); }
 
+DEPLIFE_INLINE Dual scaled_log1p(const Dual& factor, const Dual& x) { return factor * log1p(x); }
+
 // The slopes, like the value, come from whichever of p and q is the smaller.
 DEPLIFE_OUT_OF_LINE Dual log_unit(const Dual& p, const Dual& q) {
   const Column inverse = 1.0 / p.value();

@@ -59,23 +59,29 @@ inline constexpr double kLogTerms[] = {0.666666666666667,   0.39999999999899444,
                                        0.22222211130259878, 0.18182889455674947, 0.15331710618210773,
                                        0.14616585424888623};
 
-// e^x = scale (1 + rest), with scale a power of two.
-struct ExpParts {
+// e^x = scale e^r, with scale a power of two and r small.
+struct ExpReduced {
   Vec scale;
-  Vec rest;
+  Vec r;
 };
 
-DEPLIFE_INLINE ExpParts exp_parts(const Vec& x) {
+DEPLIFE_INLINE ExpReduced exp_reduced(const Vec& x) {
   const Vec shifter(0x1.8p52 + 1023.0);
   const Vec shifted = mul_add(x, Vec(0x1.71547652b82fep0), shifter);
   const Vec k = shifted - shifter;
-  const Vec r = mul_add(k, Vec(-kLn2Low), mul_add(k, Vec(-kLn2High), x));
-  return {from_bits(bits_of(shifted) << 52), mul_add(r * r, polynomial(r, kExpTerms), r)};
+  return {from_bits(bits_of(shifted) << 52), mul_add(k, Vec(-kLn2Low), mul_add(k, Vec(-kLn2High), x))};
+}
+
+// e^r - 1.
+DEPLIFE_INLINE Vec exp_rest(const Vec& r) { return mul_add(r * r, polynomial(r, kExpTerms), r); }
+
+DEPLIFE_INLINE Unit<Vec> exp_joined(const Vec& scale, const Vec& rest) {
+  return {mul_add(scale, rest, scale), xsimd::fnma(scale, rest, 1.0 - scale)};
 }
 
 DEPLIFE_COLD Vec exp_extreme(Vec x) {
-  const auto [scale, rest] = exp_parts(0.5 * min(max(x, Vec(-1400.0)), Vec(1400.0)));
-  const Vec root = mul_add(scale, rest, scale);
+  const auto [scale, r] = exp_reduced(0.5 * min(max(x, Vec(-1400.0)), Vec(1400.0)));
+  const Vec root = exp_joined(scale, exp_rest(r)).p;
   return root * root;
 }
 
@@ -85,9 +91,13 @@ DEPLIFE_INLINE Bits biased_exponent(const Vec& x) {
 }
 DEPLIFE_INLINE Vec inverse_power(const Bits& biased) { return from_bits((Bits(2046) - biased) << 52); }
 
+DEPLIFE_INLINE Vec unbiased(const Bits& biased) {
+  return from_bits(biased | bits_of(Vec(0x1p52))) - (0x1p52 + 1023.0);
+}
+
 // ln(2^e (1 + f)).
 DEPLIFE_INLINE Vec log_parts(const Bits& biased, const Vec& f) {
-  const Vec e = from_bits(biased | bits_of(Vec(0x1p52))) - (0x1p52 + 1023.0);
+  const Vec e = unbiased(biased);
   const Vec s = f / (2.0 + f);
   const Vec z = s * s;
   const Vec small = mul_add(s, mul_add(z, polynomial(z, kLogTerms), -f), e * kLn2Low);
@@ -117,8 +127,8 @@ DEPLIFE_INLINE Vec log_guarded(const Vec& x, const Vec& usual) {
 }  // namespace detail
 
 DEPLIFE_INLINE Unit<Vec> exp_unit(const Vec& x) {
-  const auto [scale, rest] = detail::exp_parts(x);
-  Unit<Vec> result{mul_add(scale, rest, scale), xsimd::fnma(scale, rest, 1.0 - scale)};
+  const auto [scale, r] = detail::exp_reduced(x);
+  Unit<Vec> result = detail::exp_joined(scale, detail::exp_rest(r));
   const Mask extreme = abs(x) > Vec(detail::kExpLimit);
   if (any(extreme)) [[unlikely]] {
     const Vec p = detail::exp_extreme(x);

@@ -7,6 +7,7 @@
 
 #include "life/grid.hpp"
 #include "life/model.hpp"
+#include "numerics/column.hpp"
 
 namespace deplife::life::DEPLIFE_ISA {
 
@@ -51,12 +52,7 @@ class SmoothLife {
   // From the origin to each time.
   void survival(const Grid& grid, double* p, double* q) const {
     static_cast<const Derived*>(this)->accumulate(grid, p, nullptr);
-    const Vec before(-past_);
-    for (std::size_t i = 0; i < grid.n; i += kWidth) {
-      const Unit<Vec> alive = exp_unit(before - min(load(p + i), Vec(kCertainDeath)));
-      store(p + i, alive.p);
-      store(q + i, alive.q);
-    }
+    exp_unit(-past_ - Span{p, grid.n}, Slot{p, grid.n}, Slot{q, grid.n});
   }
 
   // Times before `until` where the hazard jumps.

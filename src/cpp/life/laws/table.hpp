@@ -32,22 +32,22 @@ class TableLife {
   Unit<double> survival_today() const { return {today_ / at_origin_, (at_origin_ - today_) / at_origin_}; }
 
   void survival(const Grid& grid, double* p, double* q) const {
-    const Vec first(age_ + grid.start);
+    const double first = age_ + grid.start;
     const Vec at_origin(at_origin_);
     const Vec inverse(1 / at_origin_);
     const TableLife life = *this;  // a copy that the stores below cannot alias
     for (std::size_t i = 0; i < grid.n; i += kWidth) {
-      const Vec left = min(life.survivors_at<Vec>(first + load(grid.offsets + i)), at_origin);
+      const Vec left = min(life.between(life.years_at(first, grid.offsets + i)), at_origin);
       store(p + i, left * inverse);
       store(q + i, (at_origin - left) * inverse);
     }
   }
 
   void accumulate(const Grid& grid, double* cumulative, double* hazard) const {
-    const Vec first(age_ + grid.start);
+    const double first = age_ + grid.start;
     const Vec inverse(1 / today_);
     for (std::size_t i = 0; i < grid.n; i += kWidth) {
-      const Year<Vec> year = year_at<Vec>(first + load(grid.offsets + i));
+      const Year<Vec> year = years_at(first, grid.offsets + i);
       const Vec left = between(year);
       store(cumulative + i, select(left > Vec(0.0), max(-log(left * inverse), Vec(0.0)), Vec(kCertainDeath)));
       if (hazard == nullptr) continue;
@@ -87,6 +87,23 @@ class TableLife {
     return {gather(survivors_, whole), gather(survivors_ + 1, whole), min(age - whole, T(1.0))};
   }
 
+  // Gathers are slow, and a vector of payment dates lies within two years of age, or in a run of them.
+  DEPLIFE_INLINE Year<Vec> years_at(double first, const double* offsets) const {
+    const Vec age = first + load(offsets);
+    if constexpr (kWidth == 1) return year_at(age);
+    constexpr double kLanes[] = {0, 1, 2, 3, 4, 5, 6, 7};
+    const Vec whole = min(floor(age), Vec(end_ - 1));
+    const Vec fraction = min(age - whole, Vec(1.0));
+    const auto earliest = static_cast<std::ptrdiff_t>(min(first + offsets[0], end_ - 1));
+    const Vec later = whole - static_cast<double>(earliest);
+    const double* from = survivors_ + earliest;
+    if (all(later == load(kLanes))) return {load(from), load(from + 1), fraction};
+    const Mask same = later == Vec(0.0);
+    if (all(same)) return {Vec(from[0]), Vec(from[1]), fraction};
+    if (!all(same || later == Vec(1.0))) return year_at(age);
+    return {select(same, Vec(from[0]), Vec(from[1])), select(same, Vec(from[1]), Vec(from[2])), fraction};
+  }
+
   // The last year's force would be infinite, so its deaths are always spread evenly.
   template <class T>
   DEPLIFE_INLINE T between(const Year<T>& year) const {
@@ -96,10 +113,7 @@ class TableLife {
                   linear);
   }
 
-  template <class T>
-  DEPLIFE_INLINE T survivors_at(const T& age) const {
-    return between(year_at(age));
-  }
+  double survivors_at(double age) const { return between(year_at(age)); }
 
   const double* survivors_;
   double age_;  // like all ages here, in years from the table's first

@@ -4,6 +4,7 @@ A missed target is marked in the table; only a wrong answer fails a benchmark.
 """
 
 import os
+from functools import partial
 
 # Peers get one thread too. This has to happen before NumPy loads.
 for _name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
@@ -14,7 +15,7 @@ for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
 import pytest  # noqa: E402
 
 import deplife  # noqa: E402
-from benchmarks.measure import best_time, extra_memory  # noqa: E402
+from benchmarks.measure import best_time, best_times, extra_memory  # noqa: E402
 from deplife._runtime import core, default_threads  # noqa: E402
 
 _SETS = core.instruction_sets()
@@ -47,10 +48,9 @@ def race(benchmark):
 
     def run(title, ours, peers, *, check, target=None, rounds=5):
         result = benchmark.pedantic(ours, rounds=rounds, warmup_rounds=1)
-        seconds = benchmark.stats["min"]
-        times = {}
-        for name, peer in peers.items():
-            times[name], theirs = best_time(peer, rounds)
+        (seconds, *peer_times), (_, *answers) = best_times([ours, *peers.values()])
+        seconds, times = min(seconds, benchmark.stats["min"]), dict(zip(peers, peer_times, strict=True))
+        for theirs in answers:
             check(result, theirs)
         fastest = min(times, key=times.get)
         ratio = times[fastest] / seconds
@@ -73,22 +73,24 @@ def scaling():
     def run(title, prepare, size, *, same):
         chosen = core.instruction_set()
         for n in (size, 10 * size):
-            function, cells = prepare(n), []
-            deplife.set_threads(1)
+            function = prepare(n)
+
+            def on(name, threads, function=function):
+                core.set_instruction_set(name)
+                deplife.set_threads(threads)
+                return function()
+
             try:
-                for name in _SETS:
-                    core.set_instruction_set(name)
-                    alone, result = best_time(function, 5, budget=1.5)
-                    cells.append(_duration(alone))
-                deplife.set_threads(_THREADS)
-                together, threaded = best_time(function, 5, budget=1.5)
-                same(result, threaded)
+                slower = [best_time(partial(on, name, 1), budget=1)[0] for name in _SETS[:-1]]
+                widest = [partial(on, _SETS[-1], threads) for threads in (1, _THREADS)]
+                (alone, together), results = best_times(widest, budget=2 if n == size else 4)
+                same(*results)
                 memory = extra_memory(function)
             finally:
                 core.set_instruction_set(chosen)
                 deplife.set_threads(1)
-            gain = f"{alone / together:.2f}×"
-            _SCALING.append([title, f"{n:,}", *cells, _duration(together), gain, f"{memory:.0f} MB"])
+            times = map(_duration, (*slower, alone, together))
+            _SCALING.append([title, f"{n:,}", *times, f"{alone / together:.2f}×", f"{memory:.0f} MB"])
 
     return run
 

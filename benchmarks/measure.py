@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import gc
+import math
 import subprocess
 import sys
 import time
@@ -19,6 +20,22 @@ def best_time(function, rounds=3, budget=2.0, clock=time.perf_counter):
         result = function()
         times.append(clock() - start)
     return min(times), result
+
+
+def best_times(functions, *, rounds=20, budget=3.0):
+    """The least time of each function, and its last result. They take turns, to share the machine's moods."""
+    times, results, deadline = (
+        [math.inf] * len(functions),
+        [None] * len(functions),
+        time.perf_counter() + budget,
+    )
+    for _ in range(rounds):
+        for k, function in enumerate(functions):
+            seconds, results[k] = best_time(function, 3, budget=0.05)
+            times[k] = min(times[k], seconds)
+        if time.perf_counter() > deadline:
+            break
+    return times, results
 
 
 def _megabytes(status, field):

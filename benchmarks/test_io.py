@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import deplife
-from benchmarks.measure import best_time, process_memory
+from benchmarks.measure import best_times, process_memory
 from deplife._runtime import default_threads
 from deplife.io._table import Column, open_table
 
@@ -133,9 +133,8 @@ with open_table({str(path)!r}) as table:
 
 
 def test_help_starts_quickly(figure):
-    def seconds(*arguments):
-        command = [sys.executable, *arguments]
-        return best_time(lambda: subprocess.run(command, check=True, capture_output=True), 7)[0]
+    def started(*arguments):
+        return lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
 
-    ratio = seconds("-m", "deplife", "--help") / seconds("-c", "import numpy")
-    figure("deplife --help, over the time to import NumPy", ratio, "×", at_most=1.5)
+    (ours, numpy), _ = best_times([started("-m", "deplife", "--help"), started("-c", "import numpy")])
+    figure("`deplife --help`, over the time to import NumPy", ours / numpy, "×", at_most=1.25)

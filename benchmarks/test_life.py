@@ -1,5 +1,3 @@
-import subprocess
-import sys
 import time
 
 import numpy as np
@@ -181,17 +179,3 @@ def test_partitions(figure, tmp_path, size, count):
         )
     assert result.policies == size * count
     figure(f"a partition of {size:,} policies on one Dask worker thread", 2e3 * seconds / count, " ms")
-
-
-def test_start_up(figure):
-    def started(*words):
-        return best_time(
-            lambda: subprocess.run([sys.executable, *words], capture_output=True, check=True), 10
-        )[0]
-
-    figure(
-        "`deplife --help` over `import numpy`",
-        started("-m", "deplife", "--help") / started("-c", "import numpy"),
-        "×",
-        at_most=1.2,
-    )

@@ -138,12 +138,41 @@ def test_bootstrap_scaling(scaling, margins):
     )
 
 
-def test_effect_scaling(scaling):
+@pytest.mark.parametrize(
+    ("integration", "size"), [("trapezoid", 20_000), ("hermite", 50_000), ("quasi-random", 5000)]
+)
+def test_effect_scaling(scaling, integration, size):
     def prepare(n):
         y = np.linspace(0.2, 3, n)
-        return lambda: Effect("gamma").logpdf(y, 0, 0.05, 0.4)
+        return lambda: Effect("gamma", integration=integration).logpdf(y, 0, 0.2, 0.4)
 
-    scaling("effect integral with derivatives", prepare, 20_000, same=assert_array_equal)
+    scaling(f"effect likelihood, {integration}, cells", prepare, size, same=assert_array_equal)
+
+
+@pytest.mark.parametrize(("integration", "points"), [("hermite", 64), ("quasi-random", 1024)])
+def test_effect_likelihood(race, integration, points):
+    y, sigma, spread = np.linspace(0.4, 1.8, 1_280_000 // points), 0.3, 0.2
+    if integration == "hermite":
+        scores, weights = np.polynomial.hermite_e.hermegauss(points)
+    else:
+        scores, weights = stats.norm.ppf((np.arange(points) + 0.5) / points), np.ones(points)
+
+    def theirs():
+        effects, values = np.exp(spread * scores - spread**2 / 2), []
+        for block in np.array_split(y, 40):
+            z = np.subtract.outer(block, effects)
+            z *= z
+            z *= -0.5 / sigma**2
+            values.append(np.exp(z, out=z) @ weights)
+        return np.log(np.concatenate(values) / (weights.sum() * sigma * np.sqrt(2 * np.pi)))
+
+    effect = Effect("lognormal", integration=integration, points=points)
+    race(
+        f"effect likelihood, {integration}, {y.size:,} cells",
+        lambda: effect.logpdf(y, 0, sigma, spread),
+        {"NumPy": theirs},
+        check=lambda ours, peer: assert_allclose(ours, peer, atol=1e-9 if integration == "hermite" else 5e-3),
+    )
 
 
 def distance(percentiles):

@@ -12,7 +12,7 @@ using namespace life_fit;
 using LawTuple = std::tuple<bool, double, double>;
 using LivesTuple = std::tuple<Doubles, Doubles, Doubles, double>;
 
-Law law_of(const LawTuple& law) { return std::make_from_tuple<Law>(law); }
+Law law_of(const LawTuple& law) { return {std::get<0>(law), std::get<1>(law), std::get<2>(law)}; }
 
 // The couples as the kernel wants them, and the arrays that it borrows.
 class Experience {

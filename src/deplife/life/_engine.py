@@ -175,7 +175,7 @@ class Engine:
 def _age_gaps(policies: Policies) -> Floats:
     """The model's x less its y. A book may list them the other way round, as with a wife first."""
     gaps = np.nan_to_num(policies["x"] - policies["y"])
-    return np.where(policies["law_x"] > policies["law_y"], -gaps, gaps)
+    return np.asarray(np.where(policies["law_x"] > policies["law_y"], -gaps, gaps))
 
 
 def add_padded(a: Floats, b: Floats) -> Floats:

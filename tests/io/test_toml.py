@@ -84,6 +84,11 @@ def test_errors_name_the_key(read, text, message):
         read(text)
 
 
+def test_another_script_is_asked_for_as_utf8(read):
+    with pytest.raises(InputError, match="save it again as UTF-8"):
+        read('name = "Таблица смертности населения"', "cp1251")
+
+
 scalars = st.booleans() | st.integers(-(2**62), 2**62) | st.floats(allow_nan=False) | st.text(max_size=8)
 keys = st.text(max_size=4)
 values = st.recursive(

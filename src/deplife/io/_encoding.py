@@ -25,6 +25,7 @@ _WORD = re.compile(rb"[A-Za-z]{0,20}+(?:[\x80-\xff][A-Za-z]{0,20}+)+")
 # Polish and Hungarian read as Western: a sign inside a word, and an õ where Portuguese has none.
 _MISREAD = re.compile(r"[^\W\d][£¥³¹]|[£¥³¹][^\W\d]|õ(?!e)", re.IGNORECASE)
 _ASCII_LETTERS = re.compile(r"[A-Za-z]")
+_GIVE_ENCODING = "give --encoding"
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -46,7 +47,7 @@ def is_utf8(data: bytes) -> bool:
         return False
 
 
-def code_page(data: bytes, name: str) -> str:
+def code_page(data: bytes, name: str, remedy: str = _GIVE_ENCODING) -> str:
     """The Windows code page in which the words of `data` are spelt most like a language's.
 
     General detectors weigh running prose, and tell these three pages apart poorly on a few names among
@@ -61,7 +62,7 @@ def code_page(data: bytes, name: str) -> str:
 
     likely = from_bytes(data[:100_000], cp_isolation=_OTHER_SCRIPTS).best()
     hint = f" (perhaps {likely.encoding})" if likely else ""
-    raise InputError(f"{name} is not in UTF-8 or a Latin Windows code page; give --encoding{hint}")
+    raise InputError(f"{name} is not in UTF-8 or a Latin Windows code page{hint}; {remedy}")
 
 
 def disputed_letters(page: str) -> str:
@@ -71,9 +72,10 @@ def disputed_letters(page: str) -> str:
     return "".join(own for own, *others in readings if own != "\ufffd" and set(others) - {own, "\ufffd"})
 
 
-def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+def decode(data: bytes, name: str, encoding: str | None = None, *, remedy: str = _GIVE_ENCODING) -> str:
     """The whole of a small file as text, with \\n for its line ends."""
-    encoding = marked_encoding(data) or encoding or ("utf-8" if is_utf8(data) else code_page(data, name))
+    encoding = marked_encoding(data) or encoding
+    encoding = encoding or ("utf-8" if is_utf8(data) else code_page(data, name, remedy))
     try:
         text = data.decode(encoding)
     except UnicodeError:

@@ -69,8 +69,9 @@ def load_toml(path: PathLike) -> dict[str, Any]:
     source, data = read_bytes(path, limit=MAX_BYTES, what="a TOML file")
     if b"\0" in data[:2000] and data.startswith((b"PK", b"PAR1", b"\xd0\xcf")):
         raise InputError(f"{source.name} is a workbook or another binary file; expected TOML text")
+    text = decode(data, source.name, remedy="save it again as UTF-8")
     # Pasting from a document or a web page brings spaces that TOML does not know.
-    text = re.sub(r"(?m)^\xa0[\xa0 ]*|\xa0+(?==|$)|(?<==)\xa0+", " ", decode(data, source.name))
+    text = re.sub(r"(?m)^\xa0[\xa0 ]*|\xa0+(?==|$)|(?<==)\xa0+", " ", text)
     source.text = text
     try:
         content = tomllib.loads(text)

@@ -34,6 +34,7 @@ def long_file(origin, development, header="origin,development,cumulative"):
         lambda i, j: j + 1,
         lambda i, j: 12 * (j + 1),
         lambda i, j: f"{12 * j + 6} months",
+        lambda i, j: f"{12 * j} to {12 * j + 12} months",
         lambda i, j: 2020 + i + j,
         lambda i, j: f"{2020 + i + j}-12-31",
         lambda i, j: f"31.12.{2020 + i + j}",
@@ -48,11 +49,34 @@ def test_long_files(read, origin, development):
     }
 
 
-@pytest.mark.parametrize("header", ["origin,0,1,2", ",1,2,3", "AY,12,24,36", "Year,Dev 1,Dev 2,Dev 3"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "origin,0,1,2",
+        ",1,2,3",
+        "AY,12,24,36",
+        "Year,Dev 1,Dev 2,Dev 3",
+        "AY,0-12,12-24,24-36",
+        "AY,1-12,13-24,25-36",
+    ],
+)
 def test_wide_files(read, header):
     assert read(f"{header}\n2020,100,150,150\n2021,0,40,\n2022,70,,\n", cumulative=True) == {
         "motor": EXPECTED
     }
+
+
+@pytest.mark.parametrize("header", ["AY,12-24,24-36,36-48", "AY,1-2,2-3,3-4"])
+def test_link_ratios_are_not_read_as_amounts(read, header):
+    with pytest.raises(InputError, match="nor a column for each development period"):
+        read(f"{header}\n2020,1.5,1.2,1.1\n2021,1.4,1.3,\n2022,1.6,,\n", cumulative=True)
+
+
+def test_lags_in_days_are_not_taken_for_months(read):
+    with pytest.raises(InputError, match="days'; give lags in months"):
+        read(long_file(lambda i: 2020 + i, lambda i, j: f"{30 * j} days"))
+    with pytest.warns(DeplifeWarning, match=r"\(0, 30, 60, …\) leave most periods empty"):
+        read(long_file(lambda i: 2020 + i, lambda i, j: 30 * j))
 
 
 def test_a_wide_file_by_valuation_date(read):

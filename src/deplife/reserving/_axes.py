@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from deplife._errors import InputError
+from deplife._errors import InputError, warn
 from deplife.io import ReadOptions
 from deplife.io._dates import is_date
 from deplife.io._table import Column, read_columns
@@ -16,6 +17,8 @@ from deplife.reserving._periods import Label, Span
 from deplife.reserving._triangle import MAX_PERIODS, Indices
 
 _LAG = re.compile(r"(?:[^\W\d]+[ ._-]*){0,3}(\d[\d,. ]*?) ?(?:[^\W\d]+\.?)?")
+_INTERVAL = re.compile(r"(?i)(\d{1,3}) ?(?:-|–|to) ?(\d{1,3})(?: ?(?:months?|mths?|m|years?|yrs?))?")
+_SHORT_UNIT = re.compile(r"(?i)(?<![a-z])(?:days?|weeks?|wks?)(?![a-z])")
 
 
 class Origins(NamedTuple):
@@ -38,6 +41,22 @@ def lag(text: str) -> float | None:
         return float(match[1].replace(",", ".")) if match else None
     except ValueError:
         return None
+
+
+def interval_ends(texts: Sequence[str]) -> list[str] | None:
+    """The ends of "0-12", "12-24", …. A run that starts later may be of link ratios, and is not taken."""
+    found = [match for text in texts if (match := _INTERVAL.fullmatch(text.strip()))]
+    bounds = sorted((int(match[1]), int(match[2])) for match in found)
+    if len(found) < max(len(texts), 2) or bounds[0][0] > 1:
+        return None
+    # "1-2", "2-3" are link ratios too, but "1-12", "13-24" count months inclusively.
+    gaps = {start - end for (_, end), (start, _) in pairwise(bounds)}
+    return [match[2] for match in found] if gaps == {1} or (gaps == {0} and bounds[0][0] == 0) else None
+
+
+def development_headers(headers: Sequence[str]) -> list[str]:
+    intervals = [header for header in headers if _INTERVAL.fullmatch(header.strip())]
+    return intervals if interval_ends(intervals) else list(filter(is_development, headers))
 
 
 def is_development(header: str) -> bool:
@@ -117,7 +136,9 @@ def development(
         if axis.fiscal and ages.min() < 23:  # such a year may end as late as the next November
             ages = ages - ages.min()
         return Development(_columns(ages, step, where), step)
-    lags = [lag(text) for text in texts]
+    if short := next(filter(_SHORT_UNIT.search, texts), None):
+        raise InputError(f"{where} include {short!r}; give lags in months or whole periods, or give dates")
+    lags = [lag(text) for text in interval_ends(texts) or texts]
     if None in lags:
         raise InputError(
             f"{where} include {texts[lags.index(None)]!r}; "
@@ -135,7 +156,13 @@ def development(
     whole = values.astype(np.int64)
     common = math.gcd(*(whole - whole.min()).tolist()) or int(whole.min()) or 1
     step = next((months for months in (12, 6, 3) if common % months == 0), 1)
-    return Development(_columns(whole[codes], step, where), step if step > 1 or in_years else None)
+    columns = _columns(whole[codes], step, where)
+    if len(whole) > 2 and np.diff(np.unique(whole)).min(initial=MAX_PERIODS) > 2 * step:
+        warn(
+            f"{where} ({', '.join(map(str, np.unique(whole)[:3]))}, …) leave most periods empty. "
+            "If they count days or weeks, give them in months, or give dates"
+        )
+    return Development(columns, step if step > 1 or in_years else None)
 
 
 def _columns(ages: Indices, step: int, where: str) -> Indices:

@@ -210,7 +210,7 @@ def _wide_columns(table: Table, origin: Column, free: list[str]) -> tuple[Column
         if _axes.is_development(free[0]):
             raise _NoTriangle(f"{table.name} has no column of origins; name it with --column origin=HEADER")
         origin, free = Column(free[0], "label"), free[1:]
-    headers = [header for header in free if _axes.is_development(header)]
+    headers = _axes.development_headers(free)
     if len(headers) < 2:
         raise _NoTriangle(
             f"{table.name} has neither a column 'development' nor a column for each development period; its "

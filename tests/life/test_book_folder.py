@@ -67,6 +67,32 @@ def test_bad_rows_name_their_partition_or_are_set_aside(folder):
     assert len(pd.read_csv(folder.parent / "values" / "_rejects" / "3.csv")) == 1
 
 
+def test_a_partition_of_bad_rows_is_set_aside_whole(folder):
+    skipping = io.ReadOptions(rejects="rejects.csv")
+    value(folder)
+    BOOK[:50].assign(age_x=-1).to_parquet(folder / "0.parquet", index=False)
+    for _ in range(2):
+        with pytest.warns(DeplifeWarning, match="50 of 500 rows set aside"):
+            result = value(folder, options=skipping)
+        assert result.policies == len(pd.read_parquet(folder.parent / "values")) == 450
+        assert len(pd.read_csv(folder.parent / "values" / "_rejects" / "0.csv")) == 50
+    for path in folder.rglob("*.parquet"):
+        BOOK[:2].assign(age_x=-1).to_parquet(path, index=False)
+    with pytest.raises(InputError, match="every row .* is bad: 20 of 20 rows set aside"):
+        value(folder, options=skipping)
+
+
+def test_premiums_in_one_partition_give_all_outputs_that_column(tmp_path):
+    policy = {"age_x": [50], "sex_x": ["M"], "amount": [1000], "product": ["insurance"]}
+    (tmp_path / "book").mkdir()
+    pd.DataFrame(policy).to_parquet(tmp_path / "book" / "0.parquet")
+    pd.DataFrame(policy | {"Premium": [12]}).to_parquet(tmp_path / "book" / "1.parquet")
+    value(tmp_path / "book")
+    found = pd.read_parquet(tmp_path / "values")
+    assert found["premium"].tolist() == [0, 12]
+    assert found["value"][0] == life.value_book(policy, BASIS).totals["value"]
+
+
 def test_other_peoples_files_are_left_alone(folder):
     (folder.parent / "notes").mkdir()
     (folder.parent / "notes" / "0.parquet").write_text("mine")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +16,9 @@ from deplife.io._writers import TableWriter, table_writer
 
 SHOWN = 20
 
+MayLose: TypeAlias = Literal["none", "some", "all"]
+"""How many of a table's rows may be set aside."""
+
 
 class _Fault(NamedTuple):
     """Rows with the same complaint about the same column; `position` is None if no cell is to blame."""
@@ -27,10 +30,10 @@ class _Fault(NamedTuple):
 
 class Problems:
     def __init__(
-        self, grid: Grid, rejects: _inputs.PathLike | None, cleanup: ExitStack, *, whole: bool
+        self, grid: Grid, rejects: _inputs.PathLike | None, cleanup: ExitStack, may_lose: MayLose
     ) -> None:
-        self._grid, self._cleanup, self._whole = grid, cleanup, whole
-        self._rejects = None if rejects is None or whole else Path(rejects)
+        self._grid, self._cleanup, self._may_lose = grid, cleanup, may_lose
+        self._rejects = None if rejects is None or may_lose == "none" else Path(rejects)
         self._writer: TableWriter | None = None
         self._pending: list[_Fault] = []
         self._lines: list[tuple[int, str]] = []
@@ -66,7 +69,8 @@ class Problems:
 
     def error(self, rows_read: int) -> InputError | None:
         """The error to end with: for any bad row, or with a rejects file, if no row is left."""
-        if not self._count or (self._rejects is not None and self._count < rows_read):
+        bearable = self._count < rows_read or self._may_lose == "all"
+        if not self._count or (self._rejects is not None and bearable):
             return None
         lines = [line for _, line in self._lines[:SHOWN]]
         if self._count == 1 and len(lines) == 1:
@@ -78,7 +82,7 @@ class Problems:
                 f"{self._grid.name} has {self._count:,} bad row{'s' * (self._count > 1)} in {rows_read:,}:"
             )
             message = "\n  ".join([heading, *lines])
-        if self._count < rows_read and self._grid.source is not None and not self._whole:
+        if bearable and self._grid.source is not None and self._may_lose != "none":
             message += "\nMend the file, or set bad rows aside with --skip-bad-rows."
         return InputError(message)
 

@@ -23,7 +23,7 @@ from deplife.io._inputs import Input, open_input
 from deplife.io._numbers import is_number
 from deplife.io._options import ReadOptions
 from deplife.io._parsers import Labels, Parsed, Parser
-from deplife.io._problems import Problems
+from deplife.io._problems import MayLose, Problems
 from deplife.io._threads import ordered_map
 
 __all__ = ["Batch", "Column", "Labels", "Source", "Table", "open_table", "read_columns", "sheet_names"]
@@ -44,18 +44,22 @@ def read_columns(source: Source, columns: Sequence[Column], options: ReadOptions
 
 @contextmanager
 def open_table(
-    source: Source, options: ReadOptions | None = None, *, expect: Sequence[Column] = (), whole: bool = False
+    source: Source,
+    options: ReadOptions | None = None,
+    *,
+    expect: Sequence[Column] = (),
+    may_lose: MayLose = "some",
 ) -> Iterator["Table"]:
     """Open a table. Its bad rows are raised as one error, or written to the rejects file, by the block's end.
 
-    `expect` helps to find the header under a title, the separator and the sheet. A table that is of no use
-    unless `whole`, such as a life table, has no rows set aside.
+    `expect` helps to find the header under a title, the separator and the sheet. `may_lose` says how many
+    rows can be set aside: "none" of a life table, which is of no use unless whole; "all" of one partition.
     """
     if not isinstance(options, ReadOptions | None):
         raise InputError(f"options is a {type(options).__name__}; expected a deplife.io.ReadOptions")
     options = options or ReadOptions()
     with ExitStack() as cleanup:
-        table = Table(_grid(source, options, expect, cleanup), options, expect, cleanup, whole=whole)
+        table = Table(_grid(source, options, expect, cleanup), options, expect, cleanup, may_lose)
         try:
             yield table
         except InputError:
@@ -88,13 +92,18 @@ class Table:
     """
 
     def __init__(
-        self, grid: Grid, options: ReadOptions, expect: Sequence[Column], cleanup: ExitStack, *, whole: bool
+        self,
+        grid: Grid,
+        options: ReadOptions,
+        expect: Sequence[Column],
+        cleanup: ExitStack,
+        may_lose: MayLose,
     ) -> None:
         self.name, self.headers, self.rows_read = grid.name, tuple(grid.headers.values()), 0
         self._grid, self._options, self._cleanup = grid, options, cleanup
         self._headers = Headers(grid.name, grid.headers, options.columns)
         self._conventions = Conventions(grid, options)
-        self._problems = Problems(grid, options.rejects, cleanup, whole=whole)
+        self._problems = Problems(grid, options.rejects, cleanup, may_lose)
         self._known = {column.name for column in expect}
         self._held: list[Block] = []
         self._guess_reported = False

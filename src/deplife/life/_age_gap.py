@@ -65,7 +65,7 @@ def read_tau_by_age_gap(
     from deplife.io._table import Column, open_table
 
     columns = [Column("age_gap", aliases=("gap", "age_difference")), Column("tau", aliases=("kendall_tau",))]
-    with open_table(source, options, expect=columns, whole=True) as table:
+    with open_table(source, options, expect=columns, may_lose="none") as table:
         data = table.read(columns)
         data.reject(np.abs(data["tau"]) >= 1, "tau", "a number above -1 and below 1")
         data.reject(_checks.repeats(data["age_gap"]), "age_gap", "each gap once")

@@ -22,7 +22,7 @@ from deplife._errors import DeplifeWarning, InputError
 from deplife._version import __version__
 from deplife.io import _inputs
 from deplife.io._atomic import write_text
-from deplife.io._columns import expected_keys, header_key
+from deplife.io._columns import expected_keys, header_key, key
 from deplife.io._options import ReadOptions
 from deplife.io._writers import table_writer
 from deplife.life._basis_file import basis_text
@@ -75,6 +75,11 @@ def value_folder(
         _prepare(out, folder, names)
     elif options.rejects is not None:
         raise InputError("bad rows of a folder are set aside under its output folder, so give --out")
+    if any(_has_premiums(folder / name, options) for name in names):
+        # Readers take a folder's columns from its first file, so all outputs need this one.
+        request = replace(
+            request, basis=replace(request.basis, policy={"premium": 0, **request.basis.policy})
+        )
     choices = replace(options, rejects=options.rejects and REJECTS)
     asked = (request.bounds, request.cash_flows, request.interest_shift, choices)
     settings = f"{__version__}\n{basis_text(request.basis)}\n{asked}"
@@ -86,12 +91,13 @@ def value_folder(
         digest.update(sha256.encode())
         if progress is not None:
             progress(done, len(names))
+    if totals.rejected and out is not None:
+        rows = totals.rejected + totals.policies
+        totals.doubts.append(f"{totals.rejected:,} of {rows:,} rows set aside in {out / REJECTS}")
+        if not totals.policies:
+            raise InputError(f"every row in {folder} is bad: {totals.doubts[-1]}")
     if not totals.policies:
         raise InputError(f"the Parquet files in {folder} have no rows")
-    if totals.rejected and out is not None:
-        totals.doubts.append(
-            f"{totals.rejected:,} of {totals.rejected + totals.policies:,} rows set aside in {out / REJECTS}"
-        )
     return FolderResult(totals, len(names), skipped, digest.hexdigest())
 
 
@@ -100,7 +106,8 @@ def value_partition(task: Partition) -> tuple[Totals, bool, str]:
     if not task.source.is_file():
         raise InputError(f"{task.source} cannot be seen from a worker; all machines must share the folders")
     sha256 = _sha256(task.source)
-    if _has_no_rows(task.source):  # Spark and Dask write such files for partitions that came out empty
+    footer = _footer(task.source)
+    if footer is not None and not footer.num_rows:  # Spark and Dask write such files for empty partitions
         if task.out is not None:
             _remove_results(task.out, task.name)
         return Totals(), False, sha256
@@ -122,28 +129,35 @@ def value_partition(task: Partition) -> tuple[Totals, bool, str]:
     for path in (output, receipt):
         path.parent.mkdir(parents=True, exist_ok=True)
     with _inputs.recording(), warnings.catch_warnings(), table_writer(output) as writer:
-        warnings.filterwarnings(
-            "ignore", ".* rows set aside in ", DeplifeWarning
-        )  # told once, for the folder
+        # That is told once, for the folder.
+        warnings.filterwarnings("ignore", ".* rows set aside in ", DeplifeWarning)
         totals = _value_file(task, request, writer.write)
     if not totals.rejected:
         rejects.unlink(missing_ok=True)
+    if not totals.policies:
+        output.unlink()
     content: dict[str, Any] = {
         "fingerprint": fingerprint,
-        "output": _sha256(output),
+        "output": _sha256(output) if totals.policies else None,
         "totals": asdict(totals),
     }
     write_text(receipt, json.dumps(content))
     return totals, False, sha256
 
 
-def _has_no_rows(source: Path) -> bool:
+def _footer(source: Path) -> Any:
+    """A Parquet file's metadata, or None for a damaged one: the reader will say what is wrong."""
     import pyarrow.parquet as pq
 
-    try:
-        return not pq.read_metadata(source).num_rows
-    except (pa.ArrowException, OSError, UnicodeError):  # the reader says what is wrong
-        return False
+    with suppress(pa.ArrowException, OSError, UnicodeError):
+        return pq.read_metadata(source)
+    return None
+
+
+def _has_premiums(source: Path, options: ReadOptions) -> bool:
+    known, footer = expected_keys([COLUMNS["premium"]], options.columns), _footer(source)
+    headers = [] if footer is None else footer.schema.names
+    return any(key(known.get(header_key(header), "")) == "premium" for header in headers)
 
 
 def _value_file(task: Partition, request: Request, write: Callable[[dict[str, Any]], None]) -> Totals:
@@ -162,9 +176,10 @@ def _value_file(task: Partition, request: Request, write: Callable[[dict[str, An
         with suppress(pa.ArrowException, OSError, UnicodeError), pq.ParquetFile(task.source) as file:
             table = None if named.keys() <= set(file.schema_arrow.names) else file.read()
     if table is None:
-        return value_table(task.source, request, write)
+        return value_table(task.source, request, write, may_lose="all")
+    columns = named | dict(zip(table.column_names, table.columns, strict=True))
     try:
-        return value_table(named | dict(zip(table.column_names, table.columns, strict=True)), request, write)
+        return value_table(columns, request, write, may_lose="all")
     except InputError as error:
         raise InputError(f"{task.source}: {error}") from None
 

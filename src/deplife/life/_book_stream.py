@@ -10,6 +10,7 @@ from deplife._checks import Floats, Progress
 from deplife._errors import InputError
 from deplife.io._arrow import from_numpy
 from deplife.io._options import ReadOptions
+from deplife.io._problems import MayLose
 from deplife.io._table import Source, open_table
 from deplife.life import _policies
 from deplife.life._basis import Basis
@@ -39,10 +40,12 @@ def value_table(
     request: Request,
     write: Callable[[dict[str, Any]], None],
     progress: Progress | None = None,
+    *,
+    may_lose: MayLose = "some",
 ) -> Totals:
     """Hand each batch's results to `write`, and return the totals."""
     totals, valuer = Totals(), _BatchValuer(request)
-    with open_table(source, request.options, expect=list(COLUMNS.values())) as table:
+    with open_table(source, request.options, expect=list(COLUMNS.values()), may_lose=may_lose) as table:
         for batch in table.batches(columns_to_read(table, request.basis), progress=progress):
             rows = Rows(batch, request.basis)
             policies, values = valuer.screen(rows)

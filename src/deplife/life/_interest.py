@@ -81,7 +81,7 @@ def read_curve(source: "Source", *, options: "ReadOptions | None" = None) -> Yie
         Column("maturity", aliases=("maturities", "term", "tenor", "year", "years", "t")),
         Column("rate", "rate", aliases=("rates", "spot", "spot_rate", "yield", "interest")),
     ]
-    with open_table(source, options, expect=columns, whole=True) as table:
+    with open_table(source, options, expect=columns, may_lose="none") as table:
         data = table.read(columns)
         data.reject(_checks.repeats(data["maturity"]), "maturity", "each maturity once")
         data.reject(data["maturity"] < 0, "maturity", "a number of years, at least 0")

@@ -55,7 +55,7 @@ def rates(
     if hmd and hmd[1].lower() not in ("life tables", "death rates"):
         raise InputError(f"{source} holds {hmd[1].lower()}, not a mortality table")
     expected = [_AGE, _YEAR, _SEX, *(Column(kind, required=False) for kind in _KINDS)]
-    with open_table(source, options, expect=expected, whole=True) as table:
+    with open_table(source, options, expect=expected, may_lose="none") as table:
         header, data, ages, values = _one_column(table, column, "number")
         label = header.text
         if _YEAR.name in data:
@@ -78,7 +78,7 @@ def rates(
 
 def scale(source: Source, column: str | None, options: ReadOptions) -> Scale:
     """A scale by age; by age and year, with a column for each year or a column of years."""
-    with open_table(source, options, expect=[_AGE, _YEAR, _SEX], whole=True) as table:
+    with open_table(source, options, expect=[_AGE, _YEAR, _SEX], may_lose="none") as table:
         years = {h: int(m[1]) for h in table.headers if (m := _WHOLE.fullmatch(h)) and int(m[1]) > 1000}
         if len(years) > 1:
             age = _age_column(table)

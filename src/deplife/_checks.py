@@ -1,6 +1,7 @@
 """Checks that turn arguments into clean arrays and numbers, or raise `InputError`."""
 
 import numbers
+import sys
 from collections.abc import Callable, Collection
 from typing import Any, TypeAlias
 
@@ -23,6 +24,8 @@ def floats(name: str, value: ArrayLike) -> Floats:
             raise TypeError
         if isinstance(array, np.ma.MaskedArray):
             array = np.ma.filled(array.astype(np.float64), np.nan)
+        elif array.dtype.kind == "O" and (pandas := sys.modules.get("pandas")):
+            array = np.where(pandas.isna(array), np.nan, array)
         return np.asarray(array, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be a number or an array of numbers, not {_brief(value)}") from None
@@ -113,5 +116,5 @@ def frozen(values: ArrayLike) -> Floats:
 
 
 def _brief(value: object) -> str:
-    text = repr(value.item() if isinstance(value, np.generic) else value)
+    text = repr(value.item() if isinstance(value, np.generic) else value).replace("\n", " ")
     return text if len(text) <= 60 else text[:57] + "..."

@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -299,6 +300,12 @@ def test_a_state_with_no_probability_names_the_policy():
     model = life.CopulaModel(MALE, FEMALE, copulas.Countermonotonic())
     with pytest.raises(InputError, match=r"policy 1 has x=95, y=95.*probability 0"):
         model.annuity([60, 95], [60, 95], interest=0.03, status="last")
+
+
+@pytest.mark.parametrize("terms", [[None, 10], pd.Series([pd.NA, 10]), np.ma.masked_equal([0, 10], 0)])
+def test_a_missing_term_is_for_life(terms):
+    expected = [AT_BIRTH.annuity(60, 58, interest=0.03, status="last", term=term) for term in (None, 10)]
+    assert AT_BIRTH.annuity(60, 58, interest=0.03, status="last", term=terms).tolist() == expected
 
 
 def test_shares_may_be_a_list_that_holds_an_array():

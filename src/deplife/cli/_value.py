@@ -84,7 +84,6 @@ def _result(valuation: "BookValuation", out: Path | None, *, show_cash_flows: bo
         facts["Partitions"] = f"{folder.partitions:,}" + (
             f", {folder.skipped:,} finished earlier" if folder.skipped else ""
         )
-        facts["Book's SHA-256"] = folder.sha256
         data |= {"partitions": folder.partitions, "skipped": folder.skipped, "sha256": folder.sha256}
     names = {
         "value": "Value",
@@ -122,6 +121,8 @@ def _result(valuation: "BookValuation", out: Path | None, *, show_cash_flows: bo
                 report_only=not show_cash_flows,
             )
         )
+    if folder is not None:
+        sections.append(f"The book's SHA-256 is {folder.sha256}")
     if out is not None:
         sections.append(f"Values written to {out}")
     data["basis"] = assumptions = valuation.basis._assumptions()

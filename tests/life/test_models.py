@@ -43,6 +43,21 @@ def test_markov_states_against_plain_quadrature(model, ages, times):
     np.testing.assert_allclose(np.transpose(found), expected, rtol=5e-9, atol=1e-12)
 
 
+@pytest.mark.parametrize("model", [FOUR_STATES, SIX_STATES])
+def test_a_markov_value_does_not_depend_on_the_policies_before_it(model, instruction_set):
+    rng = np.random.default_rng(0)
+    x, y = rng.uniform(30, 100, (2, 400))
+    terms = {
+        "frequency": rng.choice([1, 1, 12], 400),
+        "deferral": rng.choice([0, 0, 0.5], 400),
+        "term": rng.choice([40, 200], 400),
+    }
+    together = model.annuity(x, y, interest=0.03, status="last", **terms)
+    for i, value in enumerate(together):
+        own = {name: column[i] for name, column in terms.items()}
+        assert model.annuity(x[i], y[i], interest=0.03, status="last", **own) == value
+
+
 @pytest.mark.filterwarnings("ignore:a last year with q = 1")
 @pytest.mark.parametrize("laws", [(MALE, FEMALE), HUNGARY])
 def test_a_markov_model_with_equal_hazards_is_independence(laws, instruction_set):

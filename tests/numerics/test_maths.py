@@ -17,6 +17,7 @@ WIDE = RNG.uniform(-707, 709.7, 300)
     [
         ("exp", mpmath.exp, [WIDE, UNIT, -SMALL, [709.78]]),
         ("expm1", mpmath.expm1, [WIDE, UNIT, -UNIT, SMALL, -SMALL]),
+        ("capped_expm1", lambda x: mpmath.expm1(min(x, 700)), [abs(WIDE), UNIT, SMALL, [0, 1e300]]),
         ("log", mpmath.log, [SMALL, 1 / SMALL, 2 * UNIT, [5e-324, 1e-310, 1.7e308]]),
         ("log1p", mpmath.log1p, [SMALL, -SMALL, 1 / SMALL, -UNIT, 3 * UNIT, [1.7e308, 2**-53 - 1]]),
         ("log_complement", lambda q: mpmath.log1p(-q), [SMALL, UNIT]),
@@ -35,6 +36,12 @@ def test_special_arguments_follow_numpy(name):
     with np.errstate(all="ignore"):
         expected = getattr(np, name)(x)
     np.testing.assert_allclose(core.evaluate(name, x), expected, rtol=1e-15, atol=1e-323)
+
+
+def test_decay_keeps_eleven_digits_and_its_exact_ends():
+    x = -np.concatenate([np.linspace(0, 707, 20_000), UNIT, SMALL])
+    np.testing.assert_allclose(core.evaluate("decay", x), np.exp(x), rtol=5e-12)
+    assert core.evaluate("decay", [0, -746, -1e300, -np.inf]).tolist() == [1, 0, 0, 0]
 
 
 def test_normal_cdf_keeps_its_digits_in_the_tail():

@@ -36,7 +36,7 @@ class GrowthCache {
     auto& [known, values] = entries_[used_++];
     known = rate;
     if (values.size() < padded(n)) values.resize(padded(n));
-    pass(n, values.data(), [rate](const Vec& offset) { return expm1(rate * offset); }, offsets);
+    pass(n, values.data(), [rate](const Vec& offset) { return capped_expm1(rate * offset); }, offsets);
     return values.data();
   }
 

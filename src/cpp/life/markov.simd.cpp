@@ -6,13 +6,11 @@
 #include <algorithm>
 
 #include "life/couple.hpp"
-#include "numerics/quadrature.hpp"
+#include "life/mesh.hpp"
 
 namespace deplife::life::DEPLIFE_ISA {
 namespace {
 
-constexpr double kLongestStep = 2.5;
-constexpr double kSameTime = 1e-12;
 constexpr double kStepTolerance = 2e-9;
 constexpr std::size_t kMostPoints = 48;
 
@@ -116,64 +114,39 @@ class MarkovCouple final : public Couple {
         alive);
   }
 
-  // The wanted times, those times less a bereavement period, and wherever the integrands are rough.
-  void lay_knots(const Grid& grid, const Needs& needs) {
-    const double until = grid.time(grid.n - 1);
-    wanted_.clear();
+  Mesh& mesh_for(const Grid& grid, const Needs& needs) {
+    const double until =
+        grid.time(grid.n - 1) + max(factors_[0].bereavement_years, factors_[1].bereavement_years);
+    Lags lags{};
+    rough_.clear();
     for (const int axis : {0, 1}) {
+      if (needs.alive[axis]) lags[axis] = factors_[axis].bereavement_years;
       people_[axis].with([&](const auto& life) {
-        life.add_kinks(until + longest_bereavement(), wanted_);
-        life.add_singularities(until + longest_bereavement(), wanted_);
+        life.add_kinks(until, rough_);
+        life.add_singularities(until, rough_);
       });
     }
-    std::sort(wanted_.begin(), wanted_.end());
-    const auto merge_in = [&](std::size_t count, const auto& time_at) {
-      knots_.resize(count);
-      for (std::size_t i = 0; i < count; ++i) knots_[i] = time_at(i);
-      if (wanted_.empty()) return wanted_.swap(knots_);
-      merged_.resize(wanted_.size() + count);
-      std::merge(wanted_.begin(), wanted_.end(), knots_.begin(), knots_.end(), merged_.begin());
-      wanted_.swap(merged_);
-    };
-    merge_in(grid.n, [&](std::size_t i) { return grid.time(i); });
-    unshifted_ = wanted_;
-    double previous_lag = 0;
-    for (const int axis : {0, 1}) {
-      const double lag = factors_[axis].bereavement_years;
-      if (!needs.alive[axis] || lag == 0 || lag == previous_lag) continue;
-      merge_in(unshifted_.size(), [&](std::size_t i) { return unshifted_[i] - lag; });
-      previous_lag = lag;
-    }
-
-    knots_.assign(1, 0.0);
-    double last = 0;
-    for (const double time : wanted_) {
-      if (time > until) break;
-      if (time - last <= kSameTime) continue;
-      while (time - last > kLongestStep) knots_.push_back(last += kLongestStep / 2);
-      knots_.push_back(last = time);
-    }
-    steps_ = knots_.size() - 1;
-    knots_.resize(padded(steps_) + kWidth, last);  // the spare steps have no length
+    std::sort(rough_.begin(), rough_.end());
+    // A mesh is kept for each short grid that other policies may use too; the first is for all else.
+    const bool shared = grid.growth != nullptr && rough_.empty() && grid.n < std::size(meshes_);
+    std::unique_ptr<Mesh>& mesh = meshes_[shared ? grid.n : 0];
+    if (!mesh) mesh = std::make_unique<Mesh>();
+    mesh->fit(grid, lags, rough_);
+    return *mesh;
   }
 
-  double longest_bereavement() const {
-    return max(factors_[0].bereavement_years, factors_[1].bereavement_years);
-  }
-
-  void sum_hazards(const double* times, std::size_t n, const Needs& needs, Summed& out, Buffer* hazards) {
-    growth_.clear();
+  void sum_hazards(Points& points, const Needs& needs, Summed& out, Buffer* hazards) {
+    const std::size_t n = points.times.size();
     for (const int axis : {0, 1}) {
-      people_[axis].accumulate({times, n, 0, &growth_}, out.now[axis].reserve(n),
+      people_[axis].accumulate(points.grid(), out.now[axis].reserve(n),
                                hazards != nullptr ? hazards[axis].reserve(n) : nullptr);
-      if (!needs.alive[axis] || !grieves(axis)) continue;
-      people_[axis].accumulate({times, n, factors_[axis].bereavement_years, &growth_},
-                               out.later[axis].reserve(n));
+      if (needs.alive[axis] && grieves(axis))
+        people_[axis].accumulate(points.grid(factors_[axis].bereavement_years), out.later[axis].reserve(n));
     }
   }
 
-  // Chooses each vector of steps' number of points from Gauss's error term, and lays the nodes.
-  std::size_t lay_nodes(double both_at_first_time) {
+  // Chooses each vector of steps' number of points from Gauss's error term.
+  void choose_rules(Mesh& mesh, double both_at_first_time) {
     Roughness roughness[2];
     for (const int axis : {0, 1})
       roughness[axis] = people_[axis].with([](const auto& life) { return life.roughness(); });
@@ -184,18 +157,16 @@ class MarkovCouple final : public Couple {
       own_rate[axis] = max(abs(own.widowed - own.married), abs(own.bereaved - own.married));
     }
     const Vec importance(1 / (max(both_at_first_time, 1e-200) * kStepTolerance));
-    double* nodes = nodes_.reserve(padded(steps_) * kMostPoints);
-    std::size_t count = 0;
+    const double* knots = mesh.knots().times.data();
     rules_.clear();
-    for (std::size_t i = 0; i < steps_; i += kWidth) {
+    for (std::size_t i = 0; i < mesh.steps(); i += kWidth) {
       const auto rise = [i](const double* values) { return load(values + i + 1) - load(values + i); };
-      const Vec length = rise(knots_.data());
+      const Vec length = rise(knots);
       const Vec x = rise(at_knots_.now[0].data());
       const Vec y = rise(at_knots_.now[1].data());
       const auto own_change = [&](const Roughness& law, const Vec& hazard) {
         const Vec plain = law.per_year * length + law.per_hazard * hazard;
-        return law.per_log_age == 0 ? plain
-                                    : plain + law.per_log_age * length / (law.age + load(knots_.data() + i));
+        return law.per_log_age == 0 ? plain : plain + law.per_log_age * length / (law.age + load(knots + i));
       };
       const Vec change =
           model_.shock_rate * length + max(own_change(roughness[0], x), own_change(roughness[1], y)) +
@@ -203,7 +174,7 @@ class MarkovCouple final : public Couple {
       const Vec square = min(change * change, Vec(1e5));
       const Vec weight = min(load(both_.data() + i) * importance, Vec(1 / kStepTolerance));
       if (all(weight < Vec(1e-3))) {
-        rules_.push_back(nullptr);
+        rules_.push_back(&no_flow_);
         continue;
       }
       std::size_t points = 1;
@@ -212,87 +183,87 @@ class MarkovCouple final : public Couple {
       }
       if (legendre_[points] == nullptr) legendre_[points] = &gauss_legendre(points);
       rules_.push_back(legendre_[points]);
-      for (const double place : legendre_[points]->nodes) {
-        store(nodes + count, mul_add(length, Vec(place), load(knots_.data() + i)));
-        count += kWidth;
-      }
     }
-    return count;
   }
 
-  // The stock at each knot. `drain` is the summed hazard that empties it at `rate`, given at the knots
-  // and at the nodes; `entry(node)` is the log of the share of the inflow that reaches it.
-  template <class Entry>
-  void carry(int axis, double rate, const double* drain_at_knots, const double* drain_at_nodes,
-             std::size_t nodes, const Entry& entry, Buffer& out) {
-    double* inflow = inflow_.reserve(nodes);
-    std::size_t node = 0;
-    for (std::size_t i = 0; i < steps_; i += kWidth) {
-      const QuadratureRule* rule = rules_[i / kWidth];
-      const Vec at_end = load(drain_at_knots + i + 1);
-      for (const std::size_t last = node + (rule != nullptr ? rule->nodes.size() * kWidth : 0); node < last;
-           node += kWidth) {
-        store(inflow + node,
-              load(log_both_.data() + node) + entry(node) - rate * (at_end - load(drain_at_nodes + node)));
-      }
-    }
-    pass(nodes, inflow, [](const Vec& exponent) { return exp(max(exponent, Vec(-600.0))); }, inflow);
-
-    double* stock = out.reserve(steps_ + 1);
-    double* kept = kept_.reserve(steps_);
+  // What the partner's deaths in each step add to the stocks by its end, and the share of them that the step
+  // keeps. One stock stays bereaved for good. With `Grieves`, the other has come through the period and gone
+  // on at the widowed rate; it is counted a period later.
+  template <bool Grieves>
+  void find_flows(Mesh& mesh, int axis) {
+    const double* knots = mesh.knots().times.data();
+    const Multipliers own = factors_[axis];
+    const double partner_factor = factors_[1 - axis].married;
     const double* partner_hazard = hazards_[1 - axis].data();
-    node = 0;
-    for (std::size_t i = 0; i < steps_; i += kWidth) {
-      Vec sum(0.0);
-      if (const QuadratureRule* rule = rules_[i / kWidth]) {
-        for (const double weight : rule->weights) {
-          sum = mul_add(weight * load(partner_hazard + node), load(inflow + node), sum);
-          node += kWidth;
-        }
+    const double* log_both = log_both_.data();
+    const double* const at_knots[] = {at_knots_.now[axis].data(), at_knots_.later[axis].data()};
+    const double* const at_nodes[] = {at_nodes_.now[axis].data(), at_nodes_.later[axis].data()};
+    const double rates[] = {own.bereaved, own.widowed};
+    constexpr int kStocks = Grieves ? 2 : 1;
+    for (std::size_t i = 0, node = 0; i < mesh.steps(); i += kWidth) {
+      Vec at_end[kStocks], sums[kStocks];
+      for (int k = 0; k < kStocks; ++k) {
+        at_end[k] = load(at_knots[k] + i + 1);
+        sums[k] = Vec(0.0);
+        store(kept_[k].data() + i, decay(rates[k] * (load(at_knots[k] + i) - at_end[k])));
       }
-      store(stock + i + 1,
-            sum * factors_[1 - axis].married * (load(knots_.data() + i + 1) - load(knots_.data() + i)));
+      for (const double weight : rules_[i / kWidth]->weights) {
+        const Vec deaths = weight * load(partner_hazard + node);
+        const Vec both = load(log_both + node);
+        const Vec now = load(at_nodes[0] + node);
+        sums[0] += deaths * decay(both + own.bereaved * (now - at_end[0]));
+        if constexpr (Grieves) {
+          const Vec later = load(at_nodes[1] + node);
+          sums[1] += deaths * decay(both + own.bereaved * (now - later) + own.widowed * (later - at_end[1]));
+        }
+        node += kWidth;
+      }
+      const Vec scale = partner_factor * (load(knots + i + 1) - load(knots + i));
+      for (int k = 0; k < kStocks; ++k) store(stocks_[k].data() + i + 1, scale * sums[k]);
     }
-    pass(
-        steps_, kept, [rate](const Vec& from, const Vec& to) { return exp(rate * (from - to)); },
-        drain_at_knots, drain_at_knots + 1);
-    double level = stock[0] = 0;
-    for (std::size_t i = 0; i < steps_; ++i) stock[i + 1] = level = level * kept[i] + stock[i + 1];
   }
 
-  // Moves `index` on to the knot at `time`.
-  void seek(double time, std::size_t& index) const {
-    while (index < steps_ && knots_[index + 1] <= time + kSameTime) ++index;
+  // The stocks at each knot.
+  template <bool Grieves>
+  void carry(Mesh& mesh, int axis) {
+    double* const stocks[] = {stocks_[0].reserve(mesh.steps() + 1), stocks_[1].reserve(mesh.steps() + 1)};
+    const double* const kept[] = {kept_[0].reserve(mesh.steps()), kept_[1].reserve(mesh.steps())};
+    find_flows<Grieves>(mesh, axis);
+    double levels[] = {stocks[0][0] = 0, stocks[1][0] = 0};
+    for (std::size_t i = 0; i < mesh.steps(); ++i) {
+      for (int k = 0; k < (Grieves ? 2 : 1); ++k)
+        stocks[k][i + 1] = levels[k] = levels[k] * kept[k][i] + stocks[k][i + 1];
+    }
+  }
+
+  void find_log_both(const std::vector<double>& times, Summed& summed) {
+    const Vec x(-factors_[0].married), y(-factors_[1].married), shock(-model_.shock_rate);
+    pass(
+        times.size(), log_both_.reserve(times.size()),
+        [=](const Vec& t, const Vec& own, const Vec& other) { return x * own + y * other + shock * t; },
+        times.data(), summed.now[0].data(), summed.now[1].data());
   }
 
   void march(const Grid& grid, const Needs& needs, Curves& out) {
-    lay_knots(grid, needs);
-    sum_hazards(knots_.data(), knots_.size(), needs, at_knots_, nullptr);
-    pass(
-        knots_.size(), both_.reserve(knots_.size()),
-        [&](const Vec& t, const Vec& x, const Vec& y) { return exp(log_both_alive(t, x, y)); }, knots_.data(),
-        at_knots_.now[0].data(), at_knots_.now[1].data());
-    places_.resize(grid.n);
-    for (std::size_t i = 0, index = 0; i < grid.n; ++i) {
-      seek(grid.time(i), index);
-      places_[i] = index;
-      out.both.data()[i] = both_[index];
-    }
+    Mesh& mesh = mesh_for(grid, needs);
+    const std::vector<double>& knots = mesh.knots().times;
+    const std::size_t* places = mesh.places();
+    sum_hazards(mesh.knots(), needs, at_knots_, nullptr);
+    find_log_both(knots, at_knots_);
+    exp_unit(Span{log_both_.data(), knots.size()}, Slot{both_.reserve(knots.size()), knots.size()},
+             Slot{log_both_.data(), knots.size()});
+    for (std::size_t i = 0; i < grid.n; ++i) out.both.data()[i] = both_[places[i]];
 
-    const std::size_t nodes = lay_nodes(out.both[0]);
-    sum_hazards(nodes_.data(), nodes, needs, at_nodes_, hazards_);
-    pass(
-        nodes, log_both_.reserve(nodes),
-        [&](const Vec& t, const Vec& x, const Vec& y) { return log_both_alive(t, x, y); }, nodes_.data(),
-        at_nodes_.now[0].data(), at_nodes_.now[1].data());
+    choose_rules(mesh, out.both[0]);
+    Points& nodes = mesh.nodes(rules_);
+    sum_hazards(nodes, needs, at_nodes_, hazards_);
+    find_log_both(nodes.times, at_nodes_);
     for (const int axis : {0, 1}) {
       if (!needs.alive[axis]) continue;
-      carry(
-          axis, factors_[axis].bereaved, at_knots_.now[axis].data(), at_nodes_.now[axis].data(), nodes,
-          [](std::size_t) { return Vec(0.0); }, stock_);
+      grieves(axis) ? carry<true>(mesh, axis) : carry<false>(mesh, axis);
       double* alive = out.alive[axis].data();
-      for (std::size_t i = 0; i < grid.n; ++i) alive[i] = out.both[i] + stock_[places_[i]];
-      if (grieves(axis)) end_bereavement(axis, grid, nodes, alive);
+      for (std::size_t i = 0; i < grid.n; ++i) alive[i] = out.both[i] + stocks_[0][places[i]];
+      if (grieves(axis)) end_bereavement(mesh, axis, grid.n, alive);
       std::fill(alive + grid.n, alive + padded(grid.n), 0.0);
     }
     std::fill(out.both.data() + grid.n, out.both.data() + padded(grid.n), 0.0);
@@ -300,33 +271,26 @@ class MarkovCouple final : public Couple {
 
   // So far a survivor has stayed bereaved for good. This takes out those bereaved for longer than the
   // period, and puts in those who came through it and went on at the widowed rate.
-  void end_bereavement(int axis, const Grid& grid, std::size_t nodes, double* alive) {
-    const Multipliers& own = factors_[axis];
-    const double* now = at_nodes_.now[axis].data();
-    const double* later = at_nodes_.later[axis].data();
-    carry(
-        axis, own.widowed, at_knots_.later[axis].data(), later, nodes,
-        [&](std::size_t node) { return own.bereaved * (load(now + node) - load(later + node)); }, recovered_);
+  void end_bereavement(const Mesh& mesh, int axis, std::size_t n, double* alive) {
+    const Multipliers own = factors_[axis];
+    double* change = stocks_[1].data();
     pass(
-        steps_ + 1, recovered_.data(),
+        mesh.steps() + 1, change,
         [&](const Vec& recovered, const Vec& stock, const Vec& from, const Vec& to) {
-          return recovered - stock * exp(own.bereaved * (from - to));
+          return recovered - stock * decay(own.bereaved * (from - to));
         },
-        recovered_.data(), stock_.data(), at_knots_.now[axis].data(), at_knots_.later[axis].data());
-    for (std::size_t i = 0, index = 0; i < grid.n; ++i) {
-      seek(grid.time(i) - own.bereavement_years, index);
-      alive[i] = max(alive[i] + recovered_[index], 0.0);
-    }
+        change, stocks_[0].data(), at_knots_.now[axis].data(), at_knots_.later[axis].data());
+    const std::size_t* places = mesh.lagged_places(axis);
+    for (std::size_t i = 0; i < n; ++i) alive[i] = max(alive[i] + change[places[i]], 0.0);
   }
 
   Multipliers factors_[2];
-  std::vector<double> knots_, wanted_, merged_, unshifted_;
-  std::vector<std::size_t> places_;
-  std::vector<const QuadratureRule*> rules_;  // one for each vector of steps; null where nothing flows
-  std::size_t steps_ = 0;
+  std::unique_ptr<Mesh> meshes_[128];
+  std::vector<double> rough_;
+  StepRules rules_;
+  const QuadratureRule no_flow_{};
   Summed at_knots_, at_nodes_;
-  GrowthCache growth_;
-  Buffer hazards_[2], nodes_, both_, log_both_, inflow_, kept_, stock_, recovered_;
+  Buffer hazards_[2], both_, log_both_, kept_[2], stocks_[2];
   // Gauss's error constant for n points over that for n - 1.
   double error_ratio_[kMostPoints + 1] = {};
   const QuadratureRule* legendre_[kMostPoints + 1] = {};

@@ -17,6 +17,10 @@ void evaluate(std::string_view function, const double* x, std::size_t n, double*
       apply([](const Vec& v) { return exp(v); });
     else if (function == "expm1")
       apply([](const Vec& v) { return expm1(v); });
+    else if (function == "decay")
+      apply([](const Vec& v) { return decay(v); });
+    else if (function == "capped_expm1")
+      apply([](const Vec& v) { return capped_expm1(v); });
     else if (function == "log")
       apply([](const Vec& v) { return log(v); });
     else if (function == "log1p")

@@ -52,7 +52,7 @@ class Chebyshev {
   std::size_t size_;
   std::size_t stride_;
   std::vector<double> places_;
-  std::vector<double> analysis_;  // row k turns values into coefficient k
+  Aligned analysis_;  // row k turns values into coefficient k
 };
 
 }  // namespace deplife::life::DEPLIFE_ISA

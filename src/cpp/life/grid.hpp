@@ -1,12 +1,28 @@
 // Times at which one policy's probabilities are wanted.
 #pragma once
 
+#include <new>
 #include <utility>
 #include <vector>
 
 #include "numerics/maths.hpp"
 
 namespace deplife::life::DEPLIFE_ISA {
+
+// Starts arrays on a cache line, so that no vector straddles two.
+template <class T>
+struct LineAllocator {
+  using value_type = T;
+  static constexpr std::align_val_t kLine{alignof(Block)};
+
+  LineAllocator() = default;
+  template <class Other>
+  explicit LineAllocator(const LineAllocator<Other>& /*other*/) {}
+  T* allocate(std::size_t n) { return static_cast<T*>(::operator new(n * sizeof(T), kLine)); }
+  void deallocate(T* values, std::size_t /*n*/) { ::operator delete(values, kLine); }
+  bool operator==(const LineAllocator&) const = default;
+};
+using Aligned = std::vector<double, LineAllocator<double>>;
 
 // Scratch space that only grows, with room for padding and for one more point.
 class Buffer {
@@ -19,7 +35,7 @@ class Buffer {
   double operator[](std::size_t i) const { return values_[i]; }
 
  private:
-  std::vector<double> values_;
+  Aligned values_;
 };
 
 // Pads the last vector with copies of the last value.
@@ -43,7 +59,7 @@ class GrowthCache {
   void clear() { used_ = 0; }
 
  private:
-  std::vector<std::pair<double, std::vector<double>>> entries_;
+  std::vector<std::pair<double, Aligned>> entries_;
   std::size_t used_ = 0;
 };
 

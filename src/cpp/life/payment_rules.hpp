@@ -46,8 +46,8 @@ struct Stream {
 
 // Values are relative to a first payment of 1 / frequency, discounted to `start`.
 struct PaymentRule {
-  std::vector<double> offsets;
-  std::vector<double> weights;  // padded with zeros
+  Aligned offsets;
+  Aligned weights;  // padded with zeros
   std::size_t size = 0;
   GrowthCache growth;
   double total = 0;
@@ -66,7 +66,7 @@ class PaymentRules {
  public:
   // Whether interpolating at this level is less work than summing.
   static bool worthwhile(const Stream& stream, std::size_t level) {
-    return 2 * static_cast<std::size_t>(stream.count) > 3 * (head_of(stream, level) + kLevels[level].degree);
+    return stream.count > 3 * head_of(stream, level) + kLevels[level].degree + 6;
   }
 
   // The reference lasts until the next call.
@@ -78,18 +78,14 @@ class PaymentRules {
                   std::bit_cast<std::uint64_t>(stream.escalation),
                   std::uint64_t{stream.frequency} << 48 | std::uint64_t{stream.phase} << 32 | stream.count,
                   std::uint64_t{stream.head} << 8 | level << 1 | (stream.fades && level != kExact ? 1U : 0U)};
-    if (const auto found = rules_.find(key); found != rules_.end()) return found->second;
-    if (stored_points_ > kMostStoredPoints) {
-      rules_.clear();
-      stored_points_ = 0;
-    }
-    PaymentRule rule = build(stream, level, discount);
-    stored_points_ += rule.size + 16;
-    return rules_.emplace(key, std::move(rule)).first->second;
+    Entry*& recent = recent_[KeyHash()(key) % recent_.size()];
+    if (recent == nullptr || recent->first != key) recent = &find_or_build(key, stream, level, discount);
+    return recent->second;
   }
 
  private:
   using Key = std::array<std::uint64_t, 5>;
+  using Entry = std::pair<const Key, PaymentRule>;
   static constexpr std::size_t kGroup = 4;  // vectors of payments that go through the recurrence together
   static constexpr double kAliasedShare = 16;
   static constexpr std::size_t kMostStoredPoints = 1 << 20;
@@ -101,6 +97,18 @@ class PaymentRules {
       return static_cast<std::size_t>(hash >> 24);
     }
   };
+
+  Entry& find_or_build(const Key& key, const Stream& stream, std::size_t level, const Discount& discount) {
+    if (const auto found = rules_.find(key); found != rules_.end()) return *found;
+    if (stored_points_ > kMostStoredPoints) {
+      rules_.clear();
+      recent_.fill(nullptr);
+      stored_points_ = 0;
+    }
+    PaymentRule rule = build(stream, level, discount);
+    stored_points_ += rule.size + 16;
+    return *rules_.emplace(key, std::move(rule)).first;
+  }
 
   static std::size_t head_of(const Stream& stream, std::size_t level) {
     // Whole vectors, so that the interpolated part starts on one.
@@ -206,6 +214,7 @@ class PaymentRules {
   }
 
   std::unordered_map<Key, PaymentRule, KeyHash> rules_;
+  std::array<Entry*, 512> recent_{};  // spares the map's division and its chain of pointers
   std::optional<Basis> bases_[kExact];
   Buffer offsets_, weights_, sums_;
   std::size_t stored_points_ = 0;

@@ -42,9 +42,9 @@ py::tuple run_chain_ladder(const Doubles& cumulative, const Doubles& latest, con
   return py::make_tuple(factors, variances, steps, ultimates, errors, one_year);
 }
 
-template <bool kTails>
-Doubles integrate_effect(int shift, int prior, int rule, const Doubles& nodes, const Doubles& log_weights,
-                         const Doubles& residual, const Doubles& sigma, const Doubles& spread) {
+template <Output kOutput>
+Doubles run_effect(int shift, int prior, int rule, const Doubles& nodes, const Doubles& log_weights,
+                   const Doubles& residual, const Doubles& sigma, const Doubles& spread) {
   require(std::min({shift, prior, rule}) >= 0 && std::max({shift, prior, rule}) <= 2, "unknown effect model");
   require(nodes.size() > 0 && nodes.size() == log_weights.size(), "each node needs a weight");
   require(sigma.size() == residual.size() && spread.size() == residual.size(),
@@ -53,12 +53,11 @@ Doubles integrate_effect(int shift, int prior, int rule, const Doubles& nodes, c
                           static_cast<Rule>(rule),   nodes.data(),
                           log_weights.data(),        size_of(nodes)};
   const EffectPoints points{residual.data(), sigma.data(), spread.data(), size_of(residual)};
-  Doubles out({kTails ? std::size_t{2} : kDensityRows, points.n});
+  Doubles out({static_cast<std::size_t>(kOutput), points.n});
   double* values = out.mutable_data();
   {
     const py::gil_scoped_release release;
-    (kTails ? DEPLIFE_DISPATCH(reserving, effect_tails) : DEPLIFE_DISPATCH(reserving, effect_density))(
-        model, points, values);
+    DEPLIFE_DISPATCH(reserving, integrate_effect)(model, points, kOutput, values);
   }
   return out;
 }
@@ -159,8 +158,9 @@ std::optional<Doubles> run_bootstrap(const Plan& plan, std::uint64_t seed, std::
 
 void register_reserving(py::module_ module) {
   module.def("chain_ladder", &run_chain_ladder);
-  module.def("effect_density", &integrate_effect<false>);
-  module.def("effect_tails", &integrate_effect<true>);
+  module.def("effect_density", &run_effect<Output::density>);
+  module.def("effect_derivatives", &run_effect<Output::derivatives>);
+  module.def("effect_tails", &run_effect<Output::tails>);
   py::class_<Plan>(module, "Plan").def(py::init(&make_plan));
   module.def("bootstrap", &run_bootstrap);
 }

@@ -41,6 +41,7 @@ DEPLIFE_INLINE double floor(double x) { return std::floor(x); }
 DEPLIFE_INLINE double copysign(double size, double sign) { return std::copysign(size, sign); }
 DEPLIFE_INLINE double mul_add(double a, double b, double c) { return a * b + c; }
 DEPLIFE_INLINE double lane_sum(double x) { return x; }
+DEPLIFE_INLINE double lane_max(double x) { return x; }
 DEPLIFE_INLINE double gather(const double* table, double index) {
   return table[static_cast<std::ptrdiff_t>(index)];
 }
@@ -68,6 +69,7 @@ DEPLIFE_INLINE Vec floor(const Vec& x) { return xsimd::floor(x); }
 DEPLIFE_INLINE Vec copysign(const Vec& size, const Vec& sign) { return xsimd::copysign(size, sign); }
 DEPLIFE_INLINE Vec mul_add(const Vec& a, const Vec& b, const Vec& c) { return xsimd::fma(a, b, c); }
 DEPLIFE_INLINE double lane_sum(const Vec& x) { return xsimd::reduce_add(x); }
+DEPLIFE_INLINE double lane_max(const Vec& x) { return xsimd::reduce_max(x); }
 DEPLIFE_INLINE Bits bits_of(const Vec& x) { return xsimd::bitwise_cast<std::uint64_t>(x); }
 DEPLIFE_INLINE Vec from_bits(const Bits& bits) { return xsimd::bitwise_cast<double>(bits); }
 

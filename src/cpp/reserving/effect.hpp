@@ -34,12 +34,15 @@ struct EffectPoints {
   std::size_t n;
 };
 
-// The log-density, its gradient in (r, ln sigma, ln s), and the 3 x 3 Hessian by rows.
-inline constexpr std::size_t kDensityRows = 13;
+// What is wanted at each point. Each stands for its number of rows.
+enum class Output : std::size_t {
+  density = 1,       // its logarithm
+  tails = 2,         // the probabilities below and above r, each to full relative accuracy
+  derivatives = 13,  // the log-density, its gradient in (r, ln sigma, ln s), and the 3 x 3 Hessian by rows
+};
 
-// `out` has kDensityRows rows of points.n values.
-DEPLIFE_KERNEL(void effect_density(const EffectModel& model, const EffectPoints& points, double* out))
-// `out` has two rows: the probabilities below and above r, each to full relative accuracy.
-DEPLIFE_KERNEL(void effect_tails(const EffectModel& model, const EffectPoints& points, double* out))
+// `out` has rows of points.n values.
+DEPLIFE_KERNEL(void integrate_effect(const EffectModel& model, const EffectPoints& points, Output output,
+                                     double* out))
 
 }  // namespace deplife::reserving

@@ -26,7 +26,7 @@ class Integrator {
     if (model_.rule == Rule::fixed) place_quantiles();
   }
 
-  void density(double* out, std::size_t stride) {
+  double log_density() {
     if (model_.rule == Rule::fixed) {
       weigh();
     } else if (const Integrand integrand(model_.shift, prior_, residual_, sigma_);
@@ -39,7 +39,48 @@ class Integrator {
         return imbalance(weights_);
       });
     }
-    moments(out, stride);
+    return log_density_;
+  }
+
+  // Rows 1 to 12 of Output::derivatives, after log_density().
+  void moments(double* out, std::size_t stride) const {
+    const double inverse = 1 / sigma_;
+    const auto each_node = [&](const auto& visit) {
+      for (std::size_t k = 0; k < count_; k += kWidth) {
+        const Vec weight = load(&weights_[k]);
+        const Mask counts = weight > Vec(1e-200);
+        const Vec e = select(counts, load(&noise_[k]), Vec(0.0));
+        const Vec move = select(counts, load(&moves_[k]) * inverse, Vec(0.0));
+        const Vec gradient[3] = {-e, e * e, load(&scores_[k]) + e * move};
+        visit(k, weight, e, move, gradient);
+      }
+    };
+    Vec sums[6];
+    std::fill_n(sums, 6, Vec(0.0));
+    each_node([&](std::size_t k, const Vec& weight, const Vec& e, const Vec& move, const Vec* gradient) {
+      for (std::size_t a = 0; a < 3; ++a) sums[a] += weight * gradient[a];
+      sums[3] += weight * move;
+      sums[4] += weight * move * e;
+      sums[5] += weight * (load(&score_slopes_[k]) - move * move + e * load(&move_slopes_[k]) * inverse);
+    });
+    double mean[6];
+    for (std::size_t a = 0; a < 6; ++a) mean[a] = lane_sum(sums[a]) / total_;
+    std::fill_n(sums, 6, Vec(0.0));
+    each_node([&](std::size_t, const Vec& weight, const Vec&, const Vec&, const Vec* gradient) {
+      for (std::size_t a = 0, pair = 0; a < 3; ++a) {
+        for (std::size_t b = a; b < 3; ++b)
+          sums[pair++] += weight * (gradient[a] - mean[a]) * (gradient[b] - mean[b]);
+      }
+    });
+    const double own[6] = {-1, -2 * mean[0], mean[3], -2 * mean[1], -2 * mean[4], mean[5]};
+    const double unit[3] = {inverse, 1, 1};
+    for (std::size_t a = 0, pair = 0; a < 3; ++a) {
+      out[(1 + a) * stride] = mean[a] * unit[a] - (a == 1 ? 1 : 0);
+      for (std::size_t b = a; b < 3; ++b, ++pair) {
+        const double second = (own[pair] + lane_sum(sums[pair]) / total_) * unit[a] * unit[b];
+        out[(4 + 3 * a + b) * stride] = out[(4 + 3 * b + a) * stride] = second;
+      }
+    }
   }
 
   Unit<double> tails() {
@@ -152,57 +193,23 @@ class Integrator {
 
   void weigh() {
     const double inverse = 1 / sigma_;
-    pass(count_, noise_.data(), [&](const Vec& g) { return (residual_ - g) * inverse; }, shifts_.data());
+    const Vec residual(residual_);
+    Vec tops(-kInfinity);
+    pass(count_, noise_.data(), [&](const Vec& g) { return (residual - g) * inverse; }, shifts_.data());
     pass(
-        count_, weights_.data(), [](const Vec& e, const Vec& w) { return w - 0.5 * e * e; }, noise_.data(),
-        log_weights_.data());
-    const double top = *std::max_element(weights_.data(), weights_.data() + count_);
+        count_, weights_.data(),
+        [&](const Vec& e, const Vec& w) {
+          const Vec log_weight = w - 0.5 * e * e;
+          tops = max(tops, log_weight);
+          return log_weight;
+        },
+        noise_.data(), log_weights_.data());
+    const double top = lane_max(tops);
     pass(
-        count_, weights_.data(), [&](const Vec& w) { return exp(max(w - top, Vec(-700.0))); },
+        count_, weights_.data(), [top](const Vec& w) { return exp(max(w - top, Vec(-700.0))); },
         weights_.data());
     total_ = block_sum(weights_.data(), count_);
     log_density_ = top + log(total_ * inverse) - kLogRootTwoPi;
-  }
-
-  void moments(double* out, std::size_t stride) const {
-    const double inverse = 1 / sigma_;
-    const auto each_node = [&](const auto& visit) {
-      for (std::size_t k = 0; k < count_; k += kWidth) {
-        const Vec weight = load(&weights_[k]);
-        const Mask counts = weight > Vec(1e-200);
-        const Vec e = select(counts, load(&noise_[k]), Vec(0.0));
-        const Vec move = select(counts, load(&moves_[k]) * inverse, Vec(0.0));
-        const Vec gradient[3] = {-e, e * e, load(&scores_[k]) + e * move};
-        visit(k, weight, e, move, gradient);
-      }
-    };
-    Vec sums[6];
-    std::fill_n(sums, 6, Vec(0.0));
-    each_node([&](std::size_t k, const Vec& weight, const Vec& e, const Vec& move, const Vec* gradient) {
-      for (std::size_t a = 0; a < 3; ++a) sums[a] += weight * gradient[a];
-      sums[3] += weight * move;
-      sums[4] += weight * move * e;
-      sums[5] += weight * (load(&score_slopes_[k]) - move * move + e * load(&move_slopes_[k]) * inverse);
-    });
-    double mean[6];
-    for (std::size_t a = 0; a < 6; ++a) mean[a] = lane_sum(sums[a]) / total_;
-    std::fill_n(sums, 6, Vec(0.0));
-    each_node([&](std::size_t, const Vec& weight, const Vec&, const Vec&, const Vec* gradient) {
-      for (std::size_t a = 0, pair = 0; a < 3; ++a) {
-        for (std::size_t b = a; b < 3; ++b)
-          sums[pair++] += weight * (gradient[a] - mean[a]) * (gradient[b] - mean[b]);
-      }
-    });
-    const double own[6] = {-1, -2 * mean[0], mean[3], -2 * mean[1], -2 * mean[4], mean[5]};
-    const double unit[3] = {inverse, 1, 1};
-    out[0] = log_density_;
-    for (std::size_t a = 0, pair = 0; a < 3; ++a) {
-      out[(1 + a) * stride] = mean[a] * unit[a] - (a == 1 ? 1 : 0);
-      for (std::size_t b = a; b < 3; ++b, ++pair) {
-        const double second = (own[pair] + lane_sum(sums[pair]) / total_) * unit[a] * unit[b];
-        out[(4 + 3 * a + b) * stride] = out[(4 + 3 * b + a) * stride] = second;
-      }
-    }
   }
 
   // These two leave each node's part of the lower tail in weights_, and of the upper tail in noise_.
@@ -251,29 +258,22 @@ class Integrator {
   Values noise_, weights_;
 };
 
-template <class Visit>
-void each_point(const EffectModel& model, const EffectPoints& points, const Visit& visit) {
+}  // namespace
+
+void integrate_effect(const EffectModel& model, const EffectPoints& points, Output output, double* out) {
   parallel_for(points.n, 512, [&](std::size_t begin, std::size_t end) {
     Integrator integrator(model, points.spread[begin]);
     for (std::size_t i = begin; i < end; ++i) {
       integrator.move_to(points.residual[i], points.sigma[i], points.spread[i]);
-      visit(integrator, i);
+      if (output == Output::tails) {
+        const auto [p, q] = integrator.tails();
+        out[i] = p;
+        out[points.n + i] = q;
+      } else {
+        out[i] = integrator.log_density();
+        if (output == Output::derivatives) integrator.moments(out + i, points.n);
+      }
     }
-  });
-}
-
-}  // namespace
-
-void effect_density(const EffectModel& model, const EffectPoints& points, double* out) {
-  each_point(model, points,
-             [&](Integrator& integrator, std::size_t i) { integrator.density(out + i, points.n); });
-}
-
-void effect_tails(const EffectModel& model, const EffectPoints& points, double* out) {
-  each_point(model, points, [&](Integrator& integrator, std::size_t i) {
-    const auto [p, q] = integrator.tails();
-    out[i] = p;
-    out[points.n + i] = q;
   });
 }
 

@@ -21,6 +21,17 @@ def effect_density(
     spread: Floats,
     /,
 ) -> Floats: ...
+def effect_derivatives(
+    shift: int,
+    prior: int,
+    rule: int,
+    nodes: Floats,
+    log_weights: Floats,
+    residual: Floats,
+    sigma: Floats,
+    spread: Floats,
+    /,
+) -> Floats: ...
 def effect_tails(
     shift: int,
     prior: int,

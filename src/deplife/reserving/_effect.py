@@ -73,7 +73,8 @@ class Effect:
     def logpdf(self, y: ArrayLike, eta: ArrayLike, sigma: ArrayLike, spread: ArrayLike | None = None) -> Any:
         """The log-density of y, with the effect integrated out. An exponential effect takes no spread."""
         residual, _, sigmas, spreads = self._arguments(y, eta, sigma, spread)
-        return _checks.scalar_or_array(self._density(residual, sigmas, spreads)[0].reshape(residual.shape))
+        values = core.reserving.effect_density(*self._kernel(), residual, sigmas, spreads)
+        return _checks.scalar_or_array(values.reshape(residual.shape))
 
     def cdf(self, y: ArrayLike, eta: ArrayLike, sigma: ArrayLike, spread: ArrayLike | None = None) -> Any:
         """The distribution function of y."""
@@ -142,7 +143,7 @@ class Effect:
 
     def _density(self, residual: Floats, sigma: Floats, spread: Floats) -> Floats:
         """Rows of ln f, its gradient in (residual, ln sigma, ln spread), and the nine of its Hessian."""
-        return core.reserving.effect_density(*self._kernel(), residual, sigma, spread)
+        return core.reserving.effect_derivatives(*self._kernel(), residual, sigma, spread)
 
     def _tails(self, residual: Floats, sigma: Floats, spread: Floats) -> Floats:
         return core.reserving.effect_tails(*self._kernel(), residual, sigma, spread)

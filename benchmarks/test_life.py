@@ -1,4 +1,5 @@
 import time
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -8,7 +9,7 @@ import pytest
 
 import deplife
 from benchmarks import numpy_baseline
-from benchmarks.measure import best_time, process_memory
+from benchmarks.measure import best_time, best_times, process_memory
 from deplife import _cluster, datasets, life
 from deplife.life import _engine, _policies
 from tests.life.support import AT_BIRTH, FEMALE, FOUR_STATES, FRANK, HUNGARY, MALE
@@ -106,13 +107,17 @@ def test_scaling(scaling):
 def test_markov(figure, name, model):
     x, y = numpy_baseline.couples(20_000)
     for frequency, word in NAMES.items():
-        markov, values = best_time(lambda frequency=frequency: last_survivor(model, x, y, frequency), 5)
-        copula, _ = best_time(lambda frequency=frequency: payment_by_payment(AT_BIRTH, x, y, frequency), 5)
+        (markov, copula), (values, _) = best_times(
+            [
+                partial(last_survivor, model, x, y, frequency),
+                partial(payment_by_payment, AT_BIRTH, x, y, frequency),
+            ]
+        )
         agree(values[:500], payment_by_payment(model, x[:500], y[:500], frequency))
         figure(
             f"{name}-state Markov book over a copula book's full sum, {word}", markov / copula, "×", at_most=3
         )
-    few, many = (best_time(lambda m=m: payment_by_payment(model, x[:1000], y[:1000], m))[0] for m in (12, 48))
+    (few, many), _ = best_times([partial(payment_by_payment, model, x[:1000], y[:1000], m) for m in (12, 48)])
     figure(f"{name}-state Markov full sum, with 4 times the payments", many / few, "×", at_most=4)
 
 

@@ -72,6 +72,12 @@ def test_link_ratios_are_not_read_as_amounts(read, header):
         read(f"{header}\n2020,1.5,1.2,1.1\n2021,1.4,1.3,\n2022,1.6,,\n", cumulative=True)
 
 
+@pytest.mark.parametrize(("first", "stray"), [(2020, "about 2020"), (1, "ca. 1"), (2020, "n/a")])
+def test_a_stray_label_does_not_become_an_origin(read, first, stray):
+    with pytest.raises(InputError, match=f"'{stray}', which is not a period like the others"):
+        read(long_file(lambda i: first + i, lambda i, j: j) + f"\n{stray},3,150")
+
+
 def test_lags_in_days_are_not_taken_for_months(read):
     with pytest.raises(InputError, match="days'; give lags in months"):
         read(long_file(lambda i: 2020 + i, lambda i, j: f"{30 * j} days"))

@@ -98,9 +98,11 @@ def origins(texts: Sequence[str], options: ReadOptions, table: str) -> Origins:
         return Origins(
             np.array([n - min(whole) for n in whole]), [*range(min(whole), min(whole) + count)], None, None
         )
-    odd = [text for text in texts if lag(text) is None and not _periods.spans([text])]
-    if 0 < 2 * len(odd) < len(texts):
-        raise InputError(f"{where} include {odd[0]!r}, which is not a period like the others")
+    # A stray spelling, such as "about 2012", must not become an origin of its own.
+    worded = [text for text in texts if not text.isdigit() and not _periods.spans([text])]
+    for odd in (worded, [text for text in worded if lag(text) is None]):
+        if 0 < 2 * len(odd) < len(texts):
+            raise InputError(f"{where} include {odd[0]!r}, which is not a period like the others")
     _count(len(texts) - 1, where)
     numbered = [lag(text) for text in texts]
     order = np.arange(len(texts)) if None in numbered else np.argsort(np.array(numbered), kind="stable")

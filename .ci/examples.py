@@ -4,7 +4,7 @@ import contextlib
 import io
 import sys
 
-from deplife._runtime import core
+from deplife._base.runtime import core
 from deplife.cli._app import COMMANDS, main
 
 if sys.argv[1:] not in ([], [core.instruction_set()]):

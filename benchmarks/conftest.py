@@ -16,7 +16,7 @@ import pytest  # noqa: E402
 
 import deplife  # noqa: E402
 from benchmarks.measure import best_time, best_times, extra_memory  # noqa: E402
-from deplife._runtime import core, default_threads  # noqa: E402
+from deplife._base.runtime import core, default_threads  # noqa: E402
 
 _SETS = core.instruction_sets()
 _THREADS = max(2, default_threads())

@@ -12,8 +12,8 @@ import pytest
 
 import deplife
 from benchmarks.measure import best_times, process_memory
-from deplife._runtime import default_threads
-from deplife.io._table import Column, open_table
+from deplife._base.runtime import default_threads
+from deplife._files.reading.table import Column, open_table
 
 ROWS = 1_000_000
 KINDS = {
@@ -123,7 +123,7 @@ def test_memory_is_bounded(figure, files, tmp_path, millions):
     with path.open("wb") as stream:
         stream.writelines([header + b"\n", *[body] * millions])
     code = f"""
-from deplife.io._table import Column, open_table
+from deplife._files.reading.table import Column, open_table
 with open_table({str(path)!r}) as table:
     assert sum(map(len, table.batches({COLUMNS!r}))) == {millions * ROWS}
 """

@@ -10,8 +10,10 @@ import pytest
 import deplife
 from benchmarks import numpy_baseline
 from benchmarks.measure import best_time, best_times, process_memory
-from deplife import _cluster, datasets, life
-from deplife.life import _engine, _policies
+from deplife import datasets, life
+from deplife._base import cluster
+from deplife.life._valuation import engine
+from deplife.life._valuation import policies as _policies
 from tests.life.support import AT_BIRTH, FEMALE, FOUR_STATES, FRANK, HUNGARY, MALE
 
 BASIS = life.Basis(AT_BIRTH, 0.05)
@@ -32,7 +34,7 @@ def payment_by_payment(model, x, y, frequency):
     policies = _policies.annuity(
         _policies.lives(x, y), np.array(0.05), status="last", frequency=frequency, **terms
     )
-    return model._engine().checked_values(policies, None, _engine.SUM)
+    return model._engine().checked_values(policies, None, engine.SUM)
 
 
 def numpy_with_tables(x, y, frequency):
@@ -177,7 +179,7 @@ def test_partitions(figure, tmp_path, size, count):
     (tmp_path / "book").mkdir()
     for part in range(count):
         pq.write_table(monthly_book(size, part * size), tmp_path / "book" / f"{part}.parquet")
-    with _cluster.connect(None, 2) as client:
+    with cluster.connect(None, 2) as client:
         client.run(exec, "import deplife.life")
         seconds, result = best_time(
             lambda: life.value_book(tmp_path / "book", BASIS, out=tmp_path / "values", client=client), 1

@@ -6,7 +6,7 @@ from scipy import optimize
 
 from benchmarks.measure import process_memory
 from deplife import copulas, life
-from tests.life_fit.support import CANADA, observe
+from tests.life.fits.support import CANADA, observe
 from tests.support import third_party_data
 
 MODEL = life.CopulaModel(*CANADA, copulas.Frank(3.367))

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import deplife
-from deplife._cluster import connect
-from deplife._runtime import core
+from deplife._base.cluster import connect
+from deplife._base.runtime import core
 
 settings.register_profile(
     "seeded",

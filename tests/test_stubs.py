@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import deplife
-from deplife._runtime import core
+from deplife._base.runtime import core
 
 STUBS = sorted((Path(deplife.__file__).parent / "_core").glob("*.pyi"))
 

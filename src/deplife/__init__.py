@@ -3,8 +3,8 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-from deplife._config import set_threads, show_config
-from deplife._errors import ConvergenceError, DeplifeWarning, InputError
+from deplife._base.config import set_threads, show_config
+from deplife._base.errors import ConvergenceError, DeplifeWarning, InputError
 from deplife._version import __version__
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ import pytest
 
 from deplife import datasets, life
 from tests.cli.support import run
-from tests.io import forms
+from tests.files import forms
 
 BASIS = datasets.path("basis.toml")
 

@@ -15,11 +15,11 @@ import pytest
 
 import deplife
 from deplife import ConvergenceError, InputError, datasets
-from deplife._errors import warn
+from deplife._base.errors import warn
+from deplife._files.reading.table import Column, read_columns
 from deplife.cli import _app
 from deplife.cli._frame import Out, ReadOptions
-from deplife.cli._result import Facts, Plot, Result, Table
-from deplife.io._table import Column, read_columns
+from deplife.cli._output.result import Facts, Plot, Result, Table
 from deplife.plots._style import axes
 from tests.cli.support import run
 
@@ -51,7 +51,7 @@ def probe(monkeypatch, tmp_path):
             """A probe."""
             return body(path, options)
 
-        monkeypatch.setitem(sys.modules, "deplife.cli._probe", types.SimpleNamespace(probe=probe))
+        monkeypatch.setitem(sys.modules, "deplife.cli._commands.probe", types.SimpleNamespace(probe=probe))
         monkeypatch.setattr(_app, "COMMANDS", ("probe",))
         return lambda *arguments, **named: run("probe", *arguments, **named)
 
@@ -124,7 +124,7 @@ def test_failures_have_no_traceback(probe, error, code, message):
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 def test_termination_removes_a_half_written_file(probe):
     def killed(*_):
-        with deplife.io._atomic.replacing("out.csv"):
+        with deplife._files.writing.atomic.replacing("out.csv"):
             signal.raise_signal(signal.SIGTERM)
 
     assert probe(killed)("in.csv").code == 130

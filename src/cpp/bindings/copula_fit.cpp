@@ -2,7 +2,7 @@
 #include <limits>
 
 #include "bindings/arrays.hpp"
-#include "copula_fit/estimate.hpp"
+#include "copulas/fit/estimate.hpp"
 
 namespace deplife::bindings {
 namespace {

@@ -2,7 +2,7 @@
 #include <utility>
 
 #include "bindings/arrays.hpp"
-#include "life_fit/likelihood.hpp"
+#include "life/fit/likelihood.hpp"
 
 namespace deplife::bindings {
 namespace {

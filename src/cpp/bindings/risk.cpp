@@ -6,8 +6,8 @@
 #include <numeric>
 
 #include "bindings/arrays.hpp"
+#include "distributions/quantiles.hpp"
 #include "numerics/threads.hpp"
-#include "risk/quantiles.hpp"
 #include "risk/recursion.hpp"
 
 namespace deplife::bindings {

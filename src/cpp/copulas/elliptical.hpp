@@ -3,8 +3,8 @@
 
 #include <numbers>
 
+#include "copulas/families/student.hpp"
 #include "copulas/formulas.hpp"
-#include "copulas/student.hpp"
 
 namespace deplife::copulas::DEPLIFE_ISA {
 

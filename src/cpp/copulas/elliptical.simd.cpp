@@ -3,9 +3,9 @@
 #include <mutex>
 #include <stdexcept>
 
-#include "copulas/gaussian.hpp"
+#include "copulas/families/gaussian.hpp"
+#include "copulas/families/student_t.hpp"
 #include "copulas/model.hpp"
-#include "copulas/student_t.hpp"
 #include "numerics/random.hpp"
 
 namespace deplife::copulas::DEPLIFE_ISA {

@@ -3,13 +3,13 @@
 
 #include <utility>
 
-#include "copulas/clayton.hpp"
-#include "copulas/frank.hpp"
-#include "copulas/gaussian.hpp"
-#include "copulas/gumbel.hpp"
-#include "copulas/joe.hpp"
-#include "copulas/parameter_free.hpp"
-#include "copulas/student_t.hpp"
+#include "copulas/families/clayton.hpp"
+#include "copulas/families/frank.hpp"
+#include "copulas/families/gaussian.hpp"
+#include "copulas/families/gumbel.hpp"
+#include "copulas/families/joe.hpp"
+#include "copulas/families/parameter_free.hpp"
+#include "copulas/families/student_t.hpp"
 
 namespace deplife::copulas::DEPLIFE_ISA {
 

@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "copulas/spec.hpp"
+#include "distributions/quantiles.hpp"
 #include "numerics/dispatch.hpp"
-#include "risk/quantiles.hpp"
 
 namespace deplife::dfa {
 

@@ -4,8 +4,8 @@
 #include <bit>
 
 #include "copulas/blocks.hpp"
+#include "distributions/ramps.hpp"
 #include "numerics/random.hpp"
-#include "risk/ramps.hpp"
 
 namespace deplife::dfa::DEPLIFE_ISA {
 namespace {

@@ -1,4 +1,4 @@
-from deplife._checks import Floats
+from deplife._base.checks import Floats
 from deplife._core import copula_fit as copula_fit
 from deplife._core import copulas as copulas
 from deplife._core import dfa as dfa

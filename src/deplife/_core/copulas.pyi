@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from deplife._checks import Floats
+from deplife._base.checks import Floats
 
 class Bivariate:
     @property

@@ -3,7 +3,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from deplife._checks import Floats
+from deplife._base.checks import Floats
 
 BIN_BITS: int
 OCTAVES: int

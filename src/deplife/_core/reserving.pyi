@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from deplife._checks import Floats
+from deplife._base.checks import Floats
 from deplife._core.copulas import Spec
 
 def chain_ladder(

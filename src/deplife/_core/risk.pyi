@@ -4,7 +4,7 @@ from enum import Enum
 import numpy as np
 from numpy.typing import NDArray
 
-from deplife._checks import Floats
+from deplife._base.checks import Floats
 
 RESCALE_BITS: int
 HALVES_APART: float

@@ -11,14 +11,14 @@ from typing import Annotated
 
 import typer
 
-from deplife._errors import ConvergenceError, InputError
+from deplife._base.errors import ConvergenceError, InputError
 from deplife._version import __version__
-from deplife.cli._example import example
+from deplife.cli._commands.example import example
 from deplife.cli._frame import framed
 from deplife.cli._help import GroupedHelp
-from deplife.cli._text import printable
+from deplife.cli._output.text import printable
 
-# Each name is a function in the module `deplife.cli._<name>`, in the order that --help shows.
+# Each name is a function in the module `deplife.cli._commands.<name>`, in the order that --help shows.
 COMMANDS = ("value", "fit", "copula", "aggregate", "reserve", "dfa")
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -61,7 +61,7 @@ def _application(words: list[str]) -> typer.Typer:
     )
     app.callback()(_deplife)
     for name in words[:1] if words[0] in COMMANDS else COMMANDS:
-        command = framed(getattr(import_module(f"deplife.cli._{name}"), name), words)
+        command = framed(getattr(import_module(f"deplife.cli._commands.{name}"), name), words)
         app.command(name, cls=GroupedHelp, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     app.command("example", cls=GroupedHelp)(example)
     return app

@@ -15,12 +15,12 @@ from typing import Annotated, Any, TypeAlias, TypeVar
 
 import typer
 
-from deplife._errors import DeplifeWarning, InputError
+from deplife._base.errors import DeplifeWarning, InputError
+from deplife._files.options import ReadOptions
 from deplife.cli._help import READING, SHOWING
-from deplife.cli._progress import ProgressBar
-from deplife.cli._result import Result, Run
-from deplife.cli._text import printable
-from deplife.io._options import ReadOptions
+from deplife.cli._output.progress import ProgressBar
+from deplife.cli._output.result import Result, Run
+from deplife.cli._output.text import printable
 
 __all__ = ["Example", "Out", "Progress", "ReadOptions", "framed", "given_or_example", "rate", "require"]
 
@@ -48,13 +48,13 @@ def require(value: _T | None, name: str) -> _T:
 
 def rate(flag: str, text: str) -> float:
     """An option that is a rate, typed as 0.03 or 3%."""
-    from deplife.io import _toml
+    from deplife._files.reading import toml
 
     try:
         number = float(text)
     except ValueError:
-        return _toml.rate(flag, text)
-    return _toml.rate(flag, number)
+        return toml.rate(flag, text)
+    return toml.rate(flag, number)
 
 
 def given_or_example(value: _T | None, name: str, example: bool, embedded: _T) -> _T:
@@ -102,7 +102,7 @@ def framed(command: Callable[..., Result], words: Sequence[str]) -> Callable[...
     ]
 
     def run(*, as_json: bool, report: Path | None, **arguments: Any) -> None:
-        from deplife.io import _inputs
+        from deplife._files import inputs as _inputs
 
         outputs = {"--out": arguments.get("out"), "--report": report}
         if "options" in own:
@@ -143,7 +143,7 @@ def _read_options(
 
 def _check_outputs(outputs: dict[str, Path | None], *, out_is_table: bool) -> None:
     """Find a path that cannot be written before the work, not after it."""
-    from deplife.io._atomic import check_target
+    from deplife._files.writing.atomic import check_target
 
     flags: dict[Path, str] = {}
     for flag, path in outputs.items():
@@ -151,7 +151,7 @@ def _check_outputs(outputs: dict[str, Path | None], *, out_is_table: bool) -> No
         if path is not None and not (flag == "--out" and path.is_dir()):
             check_target(path)
             if flag == "--rejects" or (flag == "--out" and out_is_table and path.suffix[1:].isalpha()):
-                from deplife.io._writers import format_of
+                from deplife._files.writing.writers import format_of
 
                 format_of(path)
             other = flags.setdefault(path.resolve(), flag)
@@ -183,16 +183,16 @@ def _gathered_warnings() -> Iterator[list[str]]:
 
 def _show(run: Run, as_json: bool, report: Path | None) -> None:
     if report is not None:
-        from deplife.cli._report import page
-        from deplife.io._atomic import write_text
+        from deplife._files.writing.atomic import write_text
+        from deplife.cli._output.report import page
 
         write_text(report, page(run))
     if as_json:
-        from deplife.cli._json import document
+        from deplife.cli._output.json import document
 
         print(document(run), flush=True)
     else:
-        from deplife.cli._terminal import summary
+        from deplife.cli._output.terminal import summary
 
         print(
             summary(run) + (f"\n\nReport written to {printable(str(report))}" if report else ""), flush=True

@@ -1,8 +1,5 @@
 """Copulas: the families, their reflections and nests, and fitting them to data."""
 
-from deplife.copulas._archimedean import Archimedean, Clayton, Frank, Gumbel, Joe
-from deplife.copulas._copula import Copula, Reflected
-from deplife.copulas._elliptical import Gaussian, StudentT
 from deplife.copulas._empirical import (
     EmpiricalCopula,
     pseudo_obs,
@@ -11,12 +8,15 @@ from deplife.copulas._empirical import (
     sample_tau,
     tail_concentration,
 )
-from deplife.copulas._fit import CopulaFit, fit
-from deplife.copulas._fit_gof import GoodnessOfFit, gof
-from deplife.copulas._fit_joint import JointFit, fit_joint
-from deplife.copulas._fit_select import CopulaSelection, select
-from deplife.copulas._nested import Nested
-from deplife.copulas._parameter_free import Comonotonic, Countermonotonic, Independence
+from deplife.copulas._families.archimedean import Archimedean, Clayton, Frank, Gumbel, Joe
+from deplife.copulas._families.copula import Copula, Reflected
+from deplife.copulas._families.elliptical import Gaussian, StudentT
+from deplife.copulas._families.nested import Nested
+from deplife.copulas._families.parameter_free import Comonotonic, Countermonotonic, Independence
+from deplife.copulas._fits.estimate import CopulaFit, fit
+from deplife.copulas._fits.gof import GoodnessOfFit, gof
+from deplife.copulas._fits.joint import JointFit, fit_joint
+from deplife.copulas._fits.select import CopulaSelection, select
 
 __all__ = [
     "Archimedean",

@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deplife import _checks
-from deplife._checks import Floats, Rng
-from deplife._errors import InputError
-from deplife._runtime import core
-from deplife.copulas._copula import Copula
+from deplife._base import checks
+from deplife._base.checks import Floats, Rng
+from deplife._base.errors import InputError
+from deplife._base.runtime import core
+from deplife.copulas._families.copula import Copula
 
 Sample: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 
@@ -22,12 +22,12 @@ _TIES = {"average": "average", "random": "ordinal", "first": "ordinal", "min": "
 def _array(name: str, x: Sample) -> Floats:
     if not isinstance(x, Mapping):
         try:
-            return _checks.floats(name, x)
+            return checks.floats(name, x)
         except InputError:
             for key, column in x.items() if hasattr(x, "columns") and hasattr(x, "items") else ():
-                _checks.floats(f"{name}[{key!r}]", column)  # names the column at fault
+                checks.floats(f"{name}[{key!r}]", column)  # names the column at fault
             raise
-    columns = [_checks.floats(f"{name}[{key!r}]", column) for key, column in x.items()]
+    columns = [checks.floats(f"{name}[{key!r}]", column) for key, column in x.items()]
     if len({column.shape for column in columns}) != 1 or columns[0].ndim != 1:
         raise InputError(f"the columns of {name} must be flat and of one length")
     return np.column_stack(columns)
@@ -41,7 +41,7 @@ def observations(name: str, x: Sample, *, fewest: int = 2, most_columns: int = M
             f"{name} has shape {table.shape}; expected a row for each of at least {fewest} observations, "
             f"and from 2 to {most_columns:,} columns"
         )
-    _checks.require(name, table, ~np.isnan(table), "a number; drop incomplete rows first")
+    checks.require(name, table, ~np.isnan(table), "a number; drop incomplete rows first")
     for axis in np.flatnonzero(table[0] == table[-1]):
         if (table[:, axis] == table[0, axis]).all():
             raise InputError(f"{name}[:, {axis}] is constant, so it has no dependence to measure")
@@ -56,12 +56,12 @@ def pseudo_obs(x: Sample, *, ties: str = "average", rng: Rng = None) -> Floats:
     """
     from scipy.stats import rankdata
 
-    method: Any = _TIES[_checks.choice("ties", ties, _TIES)]
+    method: Any = _TIES[checks.choice("ties", ties, _TIES)]
     table = _array("x", x)
     if table.ndim not in (1, 2) or table.size == 0:
         raise InputError(f"x has shape {table.shape}; expected a row for each observation")
-    _checks.require("x", table, ~np.isnan(table), "a number; drop incomplete rows first")
-    generator = np.random.default_rng(_checks.seed(rng)) if ties == "random" else None
+    checks.require("x", table, ~np.isnan(table), "a number; drop incomplete rows first")
+    generator = np.random.default_rng(checks.seed(rng)) if ties == "random" else None
     columns = table.reshape(len(table), -1)
     ranks = np.empty(columns.shape)
     for axis, column in enumerate(columns.T):
@@ -103,7 +103,7 @@ def sample_rho(x: Sample) -> Any:
 def sample_correlation(x: Sample) -> Any:
     """Linear correlation, which depends on the margins too: a number for two columns, else a matrix."""
     table = observations("x", x)
-    _checks.require("x", table, np.isfinite(table), "a finite number")
+    checks.require("x", table, np.isfinite(table), "a finite number")
     matrix = np.corrcoef(table / np.abs(table).max(axis=0), rowvar=False)
     return float(matrix[0, 1]) if len(matrix) == 2 else matrix
 
@@ -114,8 +114,8 @@ def tail_concentration(source: Sample | Copula, levels: ArrayLike) -> Any:
     That is the lower tail for levels up to 1/2 and the upper tail above. `source` is a copula, or data,
     which is ranked first. Towards 0 and 1 the values approach the coefficients of tail dependence.
     """
-    level = _checks.floats("levels", levels)
-    _checks.require("levels", level, (level > 0) & (level < 1), "a level between 0 and 1")
+    level = checks.floats("levels", levels)
+    checks.require("levels", level, (level > 0) & (level < 1), "a level between 0 and 1")
     flat = level.ravel()
     width = np.minimum(flat, 1 - flat)
     if isinstance(source, Copula):
@@ -125,7 +125,7 @@ def tail_concentration(source: Sample | Copula, levels: ArrayLike) -> Any:
         u = pseudo_obs(observations("source", source))
         lower = np.searchsorted(np.sort(u.max(axis=1)), flat, side="right") / len(u)
         upper = 1 - np.searchsorted(np.sort(u.min(axis=1)), flat, side="right") / len(u)
-    return _checks.scalar_or_array((np.where(flat <= 0.5, lower, upper) / width).reshape(level.shape))
+    return checks.scalar_or_array((np.where(flat <= 0.5, lower, upper) / width).reshape(level.shape))
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -135,7 +135,7 @@ class EmpiricalCopula:
     u: Floats
 
     def __init__(self, x: Sample, *, ties: str = "average", rng: Rng = None) -> None:
-        object.__setattr__(self, "u", _checks.frozen(pseudo_obs(observations("x", x), ties=ties, rng=rng)))
+        object.__setattr__(self, "u", checks.frozen(pseudo_obs(observations("x", x), ties=ties, rng=rng)))
 
     @property
     def dim(self) -> int:
@@ -144,12 +144,12 @@ class EmpiricalCopula:
 
     def cdf(self, u: ArrayLike) -> Any:
         """The share of the sample that is nowhere above each point. The last axis holds the coordinates."""
-        points = _checks.floats("u", u)
+        points = checks.floats("u", u)
         if points.shape[-1:] != (self.dim,):
             raise InputError(f"u has shape {points.shape}; expected {self.dim} coordinates on its last axis")
-        _checks.require("u", points, (points >= 0) & (points <= 1), "a probability from 0 to 1")
+        checks.require("u", points, (points >= 0) & (points <= 1), "a probability from 0 to 1")
         values = core.copula_fit.empirical_cdf(self.u, points.reshape(-1, self.dim))
-        return _checks.scalar_or_array(values.reshape(points.shape[:-1]))
+        return checks.scalar_or_array(values.reshape(points.shape[:-1]))
 
     def __repr__(self) -> str:
         return f"EmpiricalCopula(n={len(self.u)}, dim={self.dim})"

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from deplife._errors import InputError, suggestion
+from deplife._base.errors import InputError, suggestion
+from deplife._files.writing.atomic import replacing
 from deplife.datasets._registry import EXAMPLES, Example
-from deplife.io._atomic import replacing
 
 __all__ = ["describe", "names", "path", "write"]
 

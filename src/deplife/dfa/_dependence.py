@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from deplife import copulas
-from deplife._checks import choice, number
-from deplife._errors import InputError
+from deplife._base.checks import choice, number
+from deplife._base.errors import InputError
 from deplife.dfa._parts import listed, settle
 from deplife.distributions._keys import prefixed
 

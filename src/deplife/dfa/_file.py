@@ -7,13 +7,13 @@ from typing import Any
 from msgspec import field
 from msgspec.structs import asdict
 
-from deplife._errors import InputError, suggestion, warn
+from deplife._base.errors import InputError, suggestion, warn
+from deplife._files.reading.toml import Rate, Section, rate, read_toml
 from deplife.dfa._dependence import Dependence, Group
 from deplife.dfa._model import Model
 from deplife.dfa._parts import Asset, Claims, Costs, Cover, Cycle, Market, Response, Rule
 from deplife.distributions._keys import from_keys, prefixed
 from deplife.io import ReadOptions
-from deplife.io._toml import Rate, Section, rate, read_toml
 from deplife.risk._file import TreatyKeys, fraction
 
 _Share = float | str

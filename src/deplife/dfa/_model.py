@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from deplife._checks import Floats, integer, number
-from deplife._errors import InputError, suggestion
+from deplife._base.checks import Floats, integer, number
+from deplife._base.errors import InputError, suggestion
 from deplife.copulas import Copula
 from deplife.dfa._dependence import Dependence, Joined
 from deplife.dfa._parts import (

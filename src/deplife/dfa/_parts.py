@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, TypeAlias
 
-from deplife._checks import integer, number
-from deplife._errors import InputError
+from deplife._base.checks import integer, number
+from deplife._base.errors import InputError
 from deplife.risk import ExcessOfLoss, QuotaShare, StopLoss
-from deplife.risk._lattice import as_loss
+from deplife.risk._aggregate.lattice import as_loss
 
 MAX_STATES = 50
 TOLERANCE = 1e-9

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deplife._checks import Floats
-from deplife._runtime import core
+from deplife._base.checks import Floats
+from deplife._base.runtime import core
 from deplife.copulas import Copula
 from deplife.dfa._model import Model
 from deplife.dfa._parts import Cycle, Response
+from deplife.distributions._quantiles import quantile_table
 from deplife.risk._curve import Curve
-from deplife.risk._tables import quantile_table
 
 
 class _Source(NamedTuple):

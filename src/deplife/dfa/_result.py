@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deplife._checks import Floats
+from deplife._base.checks import Floats
 from deplife.dfa._model import Model
-from deplife.dfa._totals import DISTANCE, NEGATIVE, RUINED, Frame, Histogram, Totals
+from deplife.dfa._path_totals import DISTANCE, NEGATIVE, RUINED, Frame, Histogram, Totals
 from deplife.distributions._base import elementwise, levels
 
 if TYPE_CHECKING:

@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from deplife import _checks
-from deplife._checks import Floats, Progress, Rng
-from deplife._cluster import run_tasks
-from deplife._errors import InputError, warn
-from deplife._runtime import core
+from deplife._base import checks
+from deplife._base.checks import Floats, Progress, Rng
+from deplife._base.cluster import run_tasks
+from deplife._base.errors import InputError, warn
+from deplife._base.runtime import core
 from deplife.dfa._model import Model
+from deplife.dfa._path_totals import Frame, Totals
 from deplife.dfa._plan import Plan
 from deplife.dfa._result import Result, result_of
-from deplife.dfa._totals import Frame, Totals
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -93,7 +93,7 @@ def warn_of_heavy_tails(model: Model) -> None:
 def checked(model: Model, paths: float) -> int:
     if not isinstance(model, Model):
         raise InputError(f"model is {model!r:.60}; expected a dfa.Model, such as dfa.read_model returns")
-    return _checks.integer("paths", paths, minimum=2, maximum=MAX_PATHS)
+    return checks.integer("paths", paths, minimum=2, maximum=MAX_PATHS)
 
 
 def run(
@@ -141,6 +141,6 @@ def simulate(
     """
     paths = checked(model, paths)
     if keep_paths:
-        _checks.integer("paths, with keep_paths,", paths, maximum=MAX_KEPT // (model.years + 1))
+        checks.integer("paths, with keep_paths,", paths, maximum=MAX_KEPT // (model.years + 1))
     warn_of_heavy_tails(model)
-    return run(model, paths, _checks.seed(rng), client, progress, keep=keep_paths)
+    return run(model, paths, checks.seed(rng), client, progress, keep=keep_paths)

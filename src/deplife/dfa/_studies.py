@@ -7,9 +7,9 @@ from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from deplife import _checks
-from deplife._checks import Progress, Rng
-from deplife._errors import InputError, suggestion, warn
+from deplife._base import checks
+from deplife._base.checks import Progress, Rng
+from deplife._base.errors import InputError, suggestion, warn
 from deplife.copulas import Copula
 from deplife.dfa._dependence import Dependence
 from deplife.dfa._model import Model
@@ -48,8 +48,8 @@ def _table(
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    _checks.integer("the number of runs", len(models), minimum=1, maximum=MAX_RUNS)
-    seed = _checks.seed(rng)
+    checks.integer("the number of runs", len(models), minimum=1, maximum=MAX_RUNS)
+    seed = checks.seed(rng)
     rows: list[dict[str, float | None]] = []
 
     def report(done: int, _total: int | None) -> None:
@@ -117,7 +117,7 @@ def sweep(
     paths, models = checked(model, paths), {}
     name = parameter if isinstance(parameter, str) else "value"
     for given in listed("values", values):
-        value = _checks.number("each of values", given)
+        value = checks.number("each of values", given)
         with prefixed(f"with {name} = {value:g}: "):
             models[value] = (
                 _with(model, parameter, value) if isinstance(parameter, str) else parameter(model, value)
@@ -161,12 +161,12 @@ def _replaced(part: Any, steps: list[str], value: float) -> Any:
         return value
     key, rest = steps[0], steps[1:]
     if isinstance(part, tuple):
-        place = _checks.integer(
+        place = checks.integer(
             "the place in a list", int(key) if key.isdecimal() else key, minimum=1, maximum=len(part)
         )
         return (*part[: place - 1], _replaced(part[place - 1], rest, value), *part[place:])
     if isinstance(part, dict):
-        return part | {_checks.choice("a name", key, part): _replaced(part[key], rest, value)}
+        return part | {checks.choice("a name", key, part): _replaced(part[key], rest, value)}
     if not is_dataclass(part) or isinstance(part, type | Copula):
         raise InputError(f"the model has nothing with the key {key!r}")
     names = [field.name for field in fields(part)]
@@ -220,13 +220,13 @@ def required_equity(
     from scipy.optimize import brentq
 
     paths = checked(model, paths)
-    target = _checks.number("ruin_probability", ruin_probability, above=0, maximum=0.5)
+    target = checks.number("ruin_probability", ruin_probability, above=0, maximum=0.5)
     if target * paths < _FEWEST_RUINED - 1e-6:
         raise InputError(
             f"paths is {paths:,}; a ruin probability of {target:g} needs at least "
             f"{math.ceil(_FEWEST_RUINED / target):,}, so that {_FEWEST_RUINED} are ruined"
         )
-    seed, tried = _checks.seed(rng), dict[float, float]()
+    seed, tried = checks.seed(rng), dict[float, float]()
 
     def report(done: int, _total: int | None) -> None:
         if progress is not None:

@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from deplife._checks import Floats, number
-from deplife._errors import InputError
+from deplife._base.checks import Floats, number
+from deplife._base.errors import InputError
 from deplife.distributions._scipy import Continuous
 
 

@@ -8,14 +8,14 @@ from typing import Any, ClassVar, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deplife import _checks
-from deplife._checks import Floats, Rng
-from deplife._errors import InputError
+from deplife._base import checks
+from deplife._base.checks import Floats, Rng
+from deplife._base.errors import InputError
 from deplife.distributions._quadrature import Function
 
 MAX_ORDER = 100
 MAX_DRAWS = 10**9
-EVERYWHERE = _checks.frozen([-np.inf, np.inf])
+EVERYWHERE = checks.frozen([-np.inf, np.inf])
 
 
 class Value:
@@ -59,26 +59,26 @@ class Value:
 
 
 def points(name: str, value: ArrayLike) -> Floats:
-    x = _checks.floats(name, value)
-    _checks.require(name, x, ~np.isnan(x), "a number")
+    x = checks.floats(name, value)
+    checks.require(name, x, ~np.isnan(x), "a number")
     return x
 
 
 def finite_points(name: str, value: ArrayLike) -> Floats:
-    x = _checks.floats(name, value)
-    _checks.require(name, x, np.isfinite(x), "a finite number")
+    x = checks.floats(name, value)
+    checks.require(name, x, np.isfinite(x), "a finite number")
     return x
 
 
 def probabilities(name: str, value: ArrayLike) -> Floats:
-    q = _checks.floats(name, value)
-    _checks.require(name, q, (q >= 0) & (q <= 1), "a probability from 0 to 1")
+    q = checks.floats(name, value)
+    checks.require(name, q, (q >= 0) & (q <= 1), "a probability from 0 to 1")
     return q
 
 
 def levels(value: ArrayLike) -> Floats:
-    level = _checks.floats("level", value)
-    _checks.require("level", level, (level > 0) & (level < 1), "a level between 0 and 1, such as 0.995")
+    level = checks.floats("level", value)
+    checks.require("level", level, (level > 0) & (level < 1), "a level between 0 and 1, such as 0.995")
     return level
 
 
@@ -86,7 +86,7 @@ def elementwise(formula: Callable[[Floats], ArrayLike], x: Floats) -> Any:
     """A formula on flat arrays, applied to any shape. Overflow to infinity is an answer here."""
     with np.errstate(all="ignore"):
         values = np.asarray(formula(x.ravel())) if x.size else x
-    return _checks.scalar_or_array(values.reshape(x.shape))
+    return checks.scalar_or_array(values.reshape(x.shape))
 
 
 def vectorised(function: Callable[[Any], Any]) -> Function:
@@ -112,8 +112,8 @@ def vectorised(function: Callable[[Any], Any]) -> Function:
 
 def draw_shape(size: int | tuple[int, ...] | None) -> tuple[int, ...]:
     sizes = () if size is None else size if isinstance(size, tuple | list) else (size,)
-    shape = tuple(_checks.integer("size", n, maximum=MAX_DRAWS) for n in sizes)
-    _checks.integer("size", math.prod(shape), maximum=MAX_DRAWS)
+    shape = tuple(checks.integer("size", n, maximum=MAX_DRAWS) for n in sizes)
+    checks.integer("size", math.prod(shape), maximum=MAX_DRAWS)
     return shape
 
 
@@ -166,8 +166,8 @@ class Distribution(Value, ABC):
     def rvs(self, size: int | tuple[int, ...] | None = None, *, rng: Rng = None) -> Any:
         """Random draws: one number, or an array of shape `size`."""
         shape = draw_shape(size)
-        draws = self._draw(math.prod(shape), np.random.default_rng(_checks.seed(rng)))
-        return _checks.scalar_or_array(draws.reshape(shape))
+        draws = self._draw(math.prod(shape), np.random.default_rng(checks.seed(rng)))
+        return checks.scalar_or_array(draws.reshape(shape))
 
     def mean(self) -> float:
         """E[X]."""
@@ -190,13 +190,13 @@ class Distribution(Value, ABC):
 
     def moment(self, order: int) -> float:
         """E[Xⁿ], for a whole number n."""
-        order = _checks.integer("order", order, maximum=MAX_ORDER)
+        order = checks.integer("order", order, maximum=MAX_ORDER)
         with np.errstate(all="ignore"):
             return float(self._moment(order)) if order else 1.0
 
     def limited_moment(self, limit: ArrayLike, order: int = 1) -> Any:
         """E[min(X, limit)ⁿ]."""
-        order = _checks.integer("order", order, minimum=1, maximum=MAX_ORDER)
+        order = checks.integer("order", order, minimum=1, maximum=MAX_ORDER)
         low, high = self.support()
 
         def formula(limits: Floats) -> Floats:
@@ -279,7 +279,7 @@ class Distribution(Value, ABC):
     def _require_resolved(self, name: str, given: Floats, tail: Floats) -> None:
         least = self._least_tail()
         expected = f"a tail probability of at least {least:.0e}, which is as far as this total is computed"
-        _checks.require(name, given, (tail >= least) | (tail == 0), expected)
+        checks.require(name, given, (tail >= least) | (tail == 0), expected)
 
     def _logcdf(self, x: Floats) -> Floats:
         below = self._cdf(x)

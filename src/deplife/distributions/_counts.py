@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from deplife import _checks
-from deplife._checks import Floats, number
-from deplife._errors import InputError
+from deplife._base import checks
+from deplife._base.checks import Floats, number
+from deplife._base.errors import InputError
 from deplife.distributions._base import finite_points
 from deplife.distributions._scipy import IntegerValued
 
@@ -45,12 +45,12 @@ class Count(IntegerValued):
         """The probability generating function E[z^N], for real or complex z; `inf` where it diverges."""
         given = np.asarray(z)
         values = given if given.dtype.kind == "c" else finite_points("z", z)
-        _checks.require("z", values, np.isfinite(values), "a finite number")
+        checks.require("z", values, np.isfinite(values), "a finite number")
         c = self._mean_and_contagion[1]
         with np.errstate(all="ignore"):
             result = np.exp(self._log_pgf(values.astype(np.complex128) - 1))
         result = np.where(np.abs(values) * c >= 1 + c if c > 0 else False, np.inf, result)
-        return _checks.scalar_or_array(result if given.dtype.kind == "c" else result.real)
+        return checks.scalar_or_array(result if given.dtype.kind == "c" else result.real)
 
     def thinned(self, probability: float) -> "Count":
         """The number of claims that remain when each is kept with this probability."""
@@ -131,7 +131,7 @@ class Binomial(Count):
     p: float
 
     def __init__(self, n: int, p: float) -> None:
-        self._freeze(_checks.integer("n", n, maximum=int(MAX_MEAN)), number("p", p, minimum=0, maximum=1))
+        self._freeze(checks.integer("n", n, maximum=int(MAX_MEAN)), number("p", p, minimum=0, maximum=1))
 
     def _scipy(self) -> tuple[str, tuple[float, ...]]:
         return "binom", self._arguments

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deplife import _checks
-from deplife._checks import Floats
-from deplife._errors import InputError
+from deplife._base import checks
+from deplife._base.checks import Floats
+from deplife._base.errors import InputError
 from deplife.distributions._base import Distribution, finite_points
 from deplife.distributions._quadrature import Function, log_sums
 
@@ -57,15 +57,15 @@ class Discrete(Distribution):
             distinct, counts = np.unique(x, return_counts=True)
             masses = counts / x.size
         else:
-            p = _checks.floats("probabilities", probabilities)
+            p = checks.floats("probabilities", probabilities)
             if p.shape != x.shape:
                 raise InputError(f"there are {x.size:,} values but {p.size:,} probabilities")
-            _checks.require("probabilities", p, (p >= 0) & (p <= 1 + SUM_TOLERANCE), "a number from 0 to 1")
+            checks.require("probabilities", p, (p >= 0) & (p <= 1 + SUM_TOLERANCE), "a number from 0 to 1")
             if abs(p.sum() - 1) > SUM_TOLERANCE:
                 raise InputError(f"probabilities sum to {p.sum():.12g}; expected 1")
             distinct, places = np.unique(x[p > 0], return_inverse=True)
             masses = np.bincount(places, p[p > 0]).astype(np.float64)
-        self._freeze(_checks.frozen(distinct), _checks.frozen(masses))
+        self._freeze(checks.frozen(distinct), checks.frozen(masses))
 
     def __repr__(self) -> str:
         if self.values.size <= 8:

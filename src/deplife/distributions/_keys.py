@@ -5,15 +5,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from deplife._checks import choice, number
-from deplife._errors import InputError, suggestion
+from deplife._base.checks import choice, number
+from deplife._base.errors import InputError, suggestion
+from deplife._files.reading.toml import rate
 from deplife.distributions._amounts import Exponential, Gamma, Lognormal, Lomax, Normal, Pareto, Uniform
 from deplife.distributions._base import Distribution
 from deplife.distributions._counts import Binomial, Geometric, NegativeBinomial, Poisson
 from deplife.distributions._discrete import Discrete
 from deplife.distributions._scipy import converted
 from deplife.io import ReadOptions
-from deplife.io._toml import rate
 
 _Forms = dict[tuple[str, ...], Callable[..., Distribution]]
 
@@ -100,6 +100,6 @@ def _from_scipy(name: str, keys: dict[str, Any], at: str) -> Distribution:
 
 
 def _read_sample(path: Path, column: str, options: ReadOptions | None) -> Discrete:
-    from deplife.io._table import Column, read_columns
+    from deplife._files.reading.table import Column, read_columns
 
     return Discrete(read_columns(path, [Column(column)], options)[column])

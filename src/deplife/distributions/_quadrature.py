@@ -11,8 +11,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from deplife._checks import Floats
-from deplife._errors import ConvergenceError
+from deplife._base.checks import Floats
+from deplife._base.errors import ConvergenceError
 
 Function: TypeAlias = Callable[[Floats], Floats]
 

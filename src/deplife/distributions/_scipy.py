@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deplife._checks import Floats
-from deplife._errors import ConvergenceError, InputError
+from deplife._base.checks import Floats
+from deplife._base.errors import ConvergenceError, InputError
 from deplife.distributions._base import Distribution, elementwise, points
 from deplife.distributions._discrete import Discrete, atom_expectations, step_integral, sums_above
 from deplife.distributions._quadrature import Function, doubling_knots, log_integrals

@@ -3,7 +3,7 @@
 import os
 from typing import TYPE_CHECKING, Any
 
-from deplife.io._options import ReadOptions
+from deplife._files.options import ReadOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,7 +17,7 @@ def read(path: str | os.PathLike[str], *, options: ReadOptions | None = None) ->
     Titles, totals and empty rows are left out. Columns of numbers become floats and columns of dates become
     dates, however they are spelt. The rest stays text, identifiers such as 000123 included.
     """
-    from deplife.io._frames import read_frame
+    from deplife._files.reading.frames import read_frame
 
     return read_frame(path, options)
 
@@ -28,6 +28,6 @@ def write(table: Any, path: str | os.PathLike[str]) -> None:
     That is .csv, .tsv, .parquet, .xlsx or .json. An earlier file is replaced only once the new one is whole.
     Text never becomes a formula.
     """
-    from deplife.io._writers import write_table
+    from deplife._files.writing.writers import write_table
 
     write_table(table, path)

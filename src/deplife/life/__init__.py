@@ -1,21 +1,21 @@
 """Dependent lifetimes: mortality laws, models of couples, contracts, books of policies, and fitting."""
 
-from deplife.life._age_gap import TauByAgeGap, read_tau_by_age_gap
-from deplife.life._basis import Basis
-from deplife.life._basis_file import read_basis, write_basis
-from deplife.life._book import BookValuation, value_book
-from deplife.life._couple import CoupleModel
-from deplife.life._fit import fit
-from deplife.life._fit_age_gap import AgeGapFit, fit_age_gap
-from deplife.life._fit_data import Couples, read_couples
-from deplife.life._fit_markov import fit_markov
-from deplife.life._fit_result import LifeFit
-from deplife.life._fit_select import LifeSelection, rank, select
-from deplife.life._interest import YieldCurve, read_curve
-from deplife.life._laws import Gompertz, Makeham, MortalityLaw, Weibull
-from deplife.life._models import CommonShock, CopulaModel, MarkovModel
-from deplife.life._table_files import read_improvement_scale, read_table
-from deplife.life._tables import GenerationalTable, ImprovementScale, LifeTable, SelectTable
+from deplife.life._books.basis import Basis
+from deplife.life._books.basis_file import read_basis, write_basis
+from deplife.life._books.book import BookValuation, value_book
+from deplife.life._couples.age_gap import TauByAgeGap, read_tau_by_age_gap
+from deplife.life._couples.couple import CoupleModel
+from deplife.life._couples.models import CommonShock, CopulaModel, MarkovModel
+from deplife.life._fits.age_gap import AgeGapFit, fit_age_gap
+from deplife.life._fits.copula import fit
+from deplife.life._fits.data import Couples, read_couples
+from deplife.life._fits.markov import fit_markov
+from deplife.life._fits.result import LifeFit
+from deplife.life._fits.select import LifeSelection, rank, select
+from deplife.life._mortality.laws import Gompertz, Makeham, MortalityLaw, Weibull
+from deplife.life._mortality.table_files import read_improvement_scale, read_table
+from deplife.life._mortality.tables import GenerationalTable, ImprovementScale, LifeTable, SelectTable
+from deplife.life._valuation.interest import YieldCurve, read_curve
 
 __all__ = [
     "AgeGapFit",

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from deplife import _checks
-from deplife._checks import Floats
-from deplife._errors import InputError
+from deplife._base import checks
+from deplife._base.checks import Floats
+from deplife._base.errors import InputError
 from deplife.plots._style import COLOURS, GREY, axes, plain
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ def tail_concentration(
 
 
 def _labels(pair: tuple[int, int], names: Sequence[str] | None, dim: int) -> list[str]:
-    chosen = [_checks.integer("an axis of pair", axis, maximum=dim - 1) for axis in pair]
+    chosen = [checks.integer("an axis of pair", axis, maximum=dim - 1) for axis in pair]
     if len(set(chosen)) != 2 or len(chosen) != 2:
         raise InputError(f"pair is {pair!r}; expected two different axes")
     if names is not None and len(names) != dim:

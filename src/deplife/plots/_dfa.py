@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from deplife import _checks
+from deplife._base import checks
 from deplife.plots._style import COLOURS, GREY, axes, plain, thousands
 
 if TYPE_CHECKING:
@@ -36,10 +36,10 @@ def equity_fan(result: "Result", *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def _measure(table: "pd.DataFrame", measure: str) -> tuple[str, _checks.Floats, _checks.Floats]:
+def _measure(table: "pd.DataFrame", measure: str) -> tuple[str, checks.Floats, checks.Floats]:
     from deplife.dfa._result import MEASURES
 
-    words = MEASURES[_checks.choice("measure", measure, MEASURES)][0]
+    words = MEASURES[checks.choice("measure", measure, MEASURES)][0]
     return words, table[measure].to_numpy(), _NORMAL_95 * table[f"{measure}_std_error"].to_numpy()
 
 

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from deplife._checks import Floats
-from deplife._errors import InputError
+from deplife._base.checks import Floats
+from deplife._base.errors import InputError
 from deplife.plots._style import COLOURS, GREY, axes, thousands
 
 if TYPE_CHECKING:

@@ -4,15 +4,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from deplife._checks import Floats
-from deplife._errors import InputError
+from deplife._base.checks import Floats
+from deplife._base.errors import InputError
 from deplife.plots._style import COLOURS, GREY, axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from deplife.life import AgeGapFit, LifeFit, TauByAgeGap
-    from deplife.life._fit_data import Flags
+    from deplife.life._fits.data import Flags
 
 _SIMULATED = 100_000
 _FEWEST_AT_RISK = 30

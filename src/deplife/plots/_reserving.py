@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deplife import _checks
-from deplife._errors import InputError
+from deplife._base import checks
+from deplife._base.errors import InputError
 from deplife.plots._style import COLOURS, GREY, axes, plain, thousands
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def residuals(
     """Each line's residuals, with a line through their means. A trend shows what the model misses."""
     from matplotlib.ticker import FuncFormatter
 
-    _checks.choice("by", by, ("origin", "development", "calendar"))
+    checks.choice("by", by, ("origin", "development", "calendar"))
     ax = axes(ax, xlabel="Origin" if by == "origin" else f"{by.capitalize()} period", ylabel="Residual")
     ax.axhline(0, color=GREY, linewidth=0.8)
     triangle = next(iter(fit.margins.values())).triangle
@@ -86,7 +86,7 @@ def reserve_distribution(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """A histogram of the reserve, with its median, VaR and TVaR. A very long tail gets a log scale."""
-    draws, level = distribution._draws(line), _checks.number("level", level, above=0, below=1)
+    draws, level = distribution._draws(line), checks.number("level", level, above=0, below=1)
     low, median, high = np.minimum(
         distribution.value_at_risk([0.001, 0.5, max(level, 0.999)], line=line), 1e100
     )
@@ -114,8 +114,8 @@ def calibration(percentiles: ArrayLike, *, label: str | None = None, ax: "Axes |
     """Outcomes' percentiles (0 to 1) against uniform ones, in Kolmogorov and Smirnov's 95% band."""
     from scipy import stats
 
-    values = _checks.floats("percentiles", percentiles).ravel()
-    _checks.require("percentiles", values, (values >= 0) & (values <= 1), "a number from 0 to 1")
+    values = checks.floats("percentiles", percentiles).ravel()
+    checks.require("percentiles", values, (values >= 0) & (values <= 1), "a number from 0 to 1")
     if not len(values):
         raise InputError("there are no percentiles")
     is_first = ax is None or not ax.has_data()

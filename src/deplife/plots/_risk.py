@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from deplife import _checks
-from deplife._errors import InputError
+from deplife._base import checks
+from deplife._base.errors import InputError
 from deplife.plots._style import axes, plain, thousands
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ _VISIBLE_ATOM = 0.002
 
 
 def _named(losses: object) -> dict[str, "Distribution"]:
-    from deplife.risk._lattice import as_loss
+    from deplife.risk._aggregate.lattice import as_loss
 
     given = losses if isinstance(losses, Mapping) else {"": losses}
     return {plain(name): as_loss(loss) for name, loss in given.items()}
@@ -31,11 +31,11 @@ def _visible_end(loss: "Distribution") -> float:
     return float(min(end, median + 3 * (high - median)) if high > median else end)
 
 
-def _bins(loss: "Distribution", start: float, stop: float) -> _checks.Floats:
+def _bins(loss: "Distribution", start: float, stop: float) -> checks.Floats:
     """Edges that fall between the points of any grid under the loss, so that bins do not beat against it."""
+    from deplife.risk._aggregate.grid import round_step
+    from deplife.risk._aggregate.totals import Total
     from deplife.risk._derived import Payment
-    from deplife.risk._grid import round_step
-    from deplife.risk._totals import Total
 
     base, slope = (loss.loss, max(loss.curve.slopes)) if isinstance(loss, Payment) else (loss, 1.0)
     step = slope * base._spliced.finest.step if isinstance(base, Total) else 0.0
@@ -105,7 +105,7 @@ def loss_distribution(losses: object, *, ax: "Axes | None" = None) -> "Axes":
 def loss_tail(losses: object, *, down_to: float = 1e-4, ax: "Axes | None" = None) -> "Axes":
     """P(loss > x) on a logarithmic scale as far as `down_to`, for a loss or each in a dict."""
     named = _named(losses)
-    down_to = _checks.number("down_to", down_to, minimum=1e-15, below=0.5)
+    down_to = checks.number("down_to", down_to, minimum=1e-15, below=0.5)
     ax = axes(ax, xlabel="loss", ylabel="probability of a greater loss")
     tails = np.geomspace(0.999, down_to, 600)
     for name, loss in named.items():

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deplife import _checks
-from deplife._checks import Floats, Progress, Rng
-from deplife._errors import InputError
+from deplife._base import checks
+from deplife._base.checks import Floats, Progress, Rng
+from deplife._base.errors import InputError
 from deplife.distributions import Distribution
 from deplife.distributions._base import elementwise, levels
-from deplife.risk._lattice import as_loss
-from deplife.risk._tables import look_up
+from deplife.distributions._quantiles import look_up
+from deplife.risk._aggregate.lattice import as_loss
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,7 +52,7 @@ class Combined:
     @cached_property
     def totals(self) -> Floats:
         """The sum over the lines in each draw."""
-        return _checks.frozen(self.losses.sum(axis=1))
+        return checks.frozen(self.losses.sum(axis=1))
 
     def mean(self) -> float:
         """The exact mean of the sum."""
@@ -71,7 +71,7 @@ class Combined:
 
     def diversification(self, level: float, *, measure: str = "tvar") -> float:
         """The lines' own TVaRs added up, less the sum's. For "value_at_risk" it may be negative."""
-        which = int(_checks.choice("measure", measure, ("value_at_risk", "tvar")) == "tvar")
+        which = int(checks.choice("measure", measure, ("value_at_risk", "tvar")) == "tvar")
         level = self._level(level, needs_means=bool(which))
         alone = sum(_measures(column, level)[which] for column in self.losses.T)
         return alone - _measures(self.totals, level)[which]
@@ -123,7 +123,7 @@ class Combined:
         )
 
     def _level(self, level: float, *, needs_means: bool = False) -> float:
-        level = _checks.number("level", level, above=0, below=1)
+        level = checks.number("level", level, above=0, below=1)
         if len(self.losses) * (1 - level) < _FEWEST_IN_TAIL - 1e-6:
             raise InputError(
                 f"level is {level:.15g}, which leaves fewer than {_FEWEST_IN_TAIL} of the "
@@ -154,8 +154,8 @@ def combine(
         raise InputError(f"copula is {copula!r:.60}; expected one from deplife.copulas")
     if copula.dim != len(margins):
         raise InputError(f"the copula has {copula.dim} dimensions, but there are {len(margins)} lines")
-    draws = _checks.integer("draws", draws, minimum=100, maximum=MAX_CELLS // len(margins))
-    generator = np.random.default_rng(_checks.seed(rng))
+    draws = checks.integer("draws", draws, minimum=100, maximum=MAX_CELLS // len(margins))
+    generator = np.random.default_rng(checks.seed(rng))
     losses = np.empty((draws, len(margins)), order="F")
     for start in range(0, draws, _ROWS_PER_CALL):
         stop = min(start + _ROWS_PER_CALL, draws)

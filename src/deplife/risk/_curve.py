@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from deplife._checks import Floats
+from deplife._base.checks import Floats
 
 
 @dataclass(frozen=True)

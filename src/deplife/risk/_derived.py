@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deplife._checks import Floats
-from deplife._errors import InputError
+from deplife._base.checks import Floats
+from deplife._base.errors import InputError
 from deplife.distributions import Discrete, Distribution
 from deplife.distributions._base import EVERYWHERE, elementwise, points
 from deplife.distributions._discrete import step_integral
@@ -351,7 +351,7 @@ class Tilted(_Reweighted):
         return np.where(below == 0, least, np.where(above == 0, greatest, as_double(high)))
 
     def _draw(self, count: int, generator: np.random.Generator) -> Floats:
-        from deplife.risk._tables import look_up
+        from deplife.distributions._quantiles import look_up
 
         return look_up(self, generator.random(count))
 

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import msgspec
 
-from deplife import _checks
-from deplife._errors import InputError
+from deplife._base import checks
+from deplife._base.errors import InputError
+from deplife._files.reading.toml import Section, rate, read_toml
 from deplife.distributions import Count, Distribution
 from deplife.distributions._keys import from_keys, prefixed
 from deplife.io import ReadOptions
-from deplife.io._toml import Section, rate, read_toml
 from deplife.risk import premiums
-from deplife.risk._totals import Compound, Total
-from deplife.risk._treaties import ExcessOfLoss, QuotaShare, StopLoss, Treaty
+from deplife.risk._aggregate.totals import Compound, Total
+from deplife.risk._reinsurance.treaties import ExcessOfLoss, QuotaShare, StopLoss, Treaty
 from deplife.risk._utility import ExponentialUtility, LogUtility, PowerUtility, QuadraticUtility
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ MAX_TREATIES = 20
 
 def fraction(name: str, value: float | str) -> float:
     """A share from 0 to 1, written as 0.8 or "80%"."""
-    return _checks.number(name, 1 if value == 1 else rate(name, value), minimum=0, maximum=1)
+    return checks.number(name, 1 if value == 1 else rate(name, value), minimum=0, maximum=1)
 
 
 class TreatyKeys(Section):
@@ -117,7 +117,7 @@ def read_aggregate(path: Path, options: ReadOptions | None = None) -> AggregateM
     file = read_toml(path, _File)
     with prefixed(f"{path}: "):
         levels = [
-            _checks.number("levels", fraction("levels", level), above=0, below=1) for level in file.levels
+            checks.number("levels", fraction("levels", level), above=0, below=1) for level in file.levels
         ]
         if not levels:
             raise InputError("levels is empty; expected a list such as [0.99, 0.995]")
@@ -130,7 +130,7 @@ def read_aggregate(path: Path, options: ReadOptions | None = None) -> AggregateM
             )
         if file.count or file.claim or file.reinsurance or file.grid:
             raise InputError("with [lines.NAME], each count, claim, reinsurance and grid goes under its line")
-        _checks.integer("the number of lines", len(file.lines), minimum=1, maximum=MAX_LINES)
+        checks.integer("the number of lines", len(file.lines), minimum=1, maximum=MAX_LINES)
         if file.dependence is None and len(file.lines) > 1:
             raise InputError('dependence is missing; for independent lines give it family = "independent"')
         with prefixed("dependence: "):
@@ -149,7 +149,7 @@ def _line(keys: _Line, at: str, path: Path, options: ReadOptions | None, levels:
         raise InputError(
             f"{at}count is {count!r}; expected poisson, binomial, negative_binomial or geometric"
         )
-    _checks.integer(f"the number of treaties in {at}reinsurance", len(keys.reinsurance), maximum=MAX_TREATIES)
+    checks.integer(f"the number of treaties in {at}reinsurance", len(keys.reinsurance), maximum=MAX_TREATIES)
 
     def on_grid(loss: Any) -> Any:
         if keys.grid is None or not isinstance(loss, Total):
@@ -186,7 +186,7 @@ def _principles(keys: _Premiums) -> dict[str, tuple[str, Callable[[Distribution]
         elif value is not None:
             key = f"premiums.{name}"
             least = 1 if name == "proportional_hazards" else 0
-            size = _checks.number(key, rate(key, value) if name == "expected_value" else value, minimum=least)
+            size = checks.number(key, rate(key, value) if name == "expected_value" else value, minimum=least)
             chosen[name] = f"{size:g}", partial(_premium, name, size)
     return chosen
 
@@ -196,11 +196,11 @@ def _premium(name: str, parameter: float, loss: Distribution) -> float:
 
 
 def _copula(keys: _Dependence, dim: int) -> "Copula":
-    from deplife.copulas._registry import FAMILIES
+    from deplife.copulas._families.names import FAMILIES
 
     if dim < 2:
         raise InputError("there is only one line to join")
-    name = _checks.choice("family", keys.family.lower().replace("independent", "independence"), FAMILIES)
+    name = checks.choice("family", keys.family.lower().replace("independent", "independence"), FAMILIES)
     family: Any = FAMILIES[name]
     if (keys.df is None) == (name == "t"):
         raise InputError("df goes with the t family, and with no other")

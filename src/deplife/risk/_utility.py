@@ -7,13 +7,13 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deplife import _checks
-from deplife._checks import Floats, number
-from deplife._errors import ConvergenceError, InputError
+from deplife._base import checks
+from deplife._base.checks import Floats, number
+from deplife._base.errors import ConvergenceError, InputError
 from deplife.distributions import Discrete, Distribution
 from deplife.distributions._base import Value, elementwise, finite_points, vectorised
-from deplife.risk._lattice import as_loss
-from deplife.risk._treaties import Treaty
+from deplife.risk._aggregate.lattice import as_loss
+from deplife.risk._reinsurance.treaties import Treaty
 
 _NO_LOSS = Discrete([0.0])
 _NEGLIGIBLE = 1e-12
@@ -47,7 +47,7 @@ class Utility(Value):
         """The utility of wealth."""
         x = self._in_domain(wealth)
         values = elementwise(self._u, x)
-        _checks.require("wealth", x, ~np.isnan(values), "a wealth at which the utility is a number")
+        checks.require("wealth", x, ~np.isnan(values), "a wealth at which the utility is a number")
         return values
 
     def risk_aversion(self, wealth: ArrayLike) -> Any:
@@ -85,7 +85,7 @@ class Utility(Value):
         from scipy.differentiate import derivative
 
         room = np.minimum(x - self.domain[0], self.domain[1] - x)
-        _checks.require("wealth", x, room > 0, "a wealth inside the utility's domain, not at its end")
+        checks.require("wealth", x, room > 0, "a wealth inside the utility's domain, not at its end")
 
         def slopes(y: Floats, step: Floats) -> Any:
             return derivative(self._u, y, initial_step=step, maxiter=16, tolerances={"rtol": 1e-11}).df
@@ -98,14 +98,14 @@ class Utility(Value):
             step = np.where(gentle, step, step / 2)
         far, near = (slopes(x + k * step, step) - slopes(x - k * step, step) for k in (0.02, 0.01))
         result = -(8 * near - far) / (0.12 * step) / slopes(x, step)
-        _checks.require(
+        checks.require(
             "wealth", x, gentle & np.isfinite(result), "a wealth where the utility is smooth and rising"
         )
         return np.asarray(result)
 
     def _in_domain(self, wealth: ArrayLike) -> Floats:
         x, (low, high) = finite_points("wealth", wealth), self.domain
-        _checks.require(
+        checks.require(
             "wealth", x, (x >= low) & (x <= high), f"a wealth in the utility's domain, {low:g} to {high:g}"
         )
         return x
@@ -253,7 +253,7 @@ class LogUtility(Utility):
 
     def _in_domain(self, wealth: ArrayLike) -> Floats:
         x = finite_points("wealth", wealth)
-        _checks.require("wealth", x, x > 0, "a wealth in the utility's domain, above 0")
+        checks.require("wealth", x, x > 0, "a wealth in the utility's domain, above 0")
         return x
 
     def _require_outcomes(self, wealth: float, loss: Distribution) -> None:

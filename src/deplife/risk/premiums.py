@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from deplife._checks import Floats, number
-from deplife._errors import InputError
+from deplife._base.checks import Floats, number
+from deplife._base.errors import InputError
 from deplife.distributions import Distribution
 from deplife.distributions._quadrature import Function
+from deplife.risk._aggregate.lattice import as_loss
 from deplife.risk._derived import tilted
-from deplife.risk._lattice import as_loss
 from deplife.risk._utility import Utility
 
 __all__ = [

@@ -1,0 +1,1 @@
+"""Checks, errors and values that every part builds on."""

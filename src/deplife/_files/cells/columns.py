@@ -1,0 +1,135 @@
+"""What a model asks of a table's columns, and how headers are matched to it."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Literal, TypeAlias
+
+from deplife._base.errors import InputError
+
+Kind: TypeAlias = Literal["number", "rate", "flag", "date", "text", "label", "sex"]
+
+# Units that do not change what a column's numbers mean. "Term (months)" must not pass for "term".
+HARMLESS_UNITS = (
+    r"(?:in )?(?:years?|yrs?|p\.? ?a\.?|m/f|y/n|0/1|[dmy]+[-/.][dmy]+[-/.][dmy]+"
+    r"|[$€£¥₺]|TL|Ft|TRY|HUF|CZK|PLN|EUR|USD|GBP|CHF|CAD|AUD)"
+)
+_UNIT_IN_HEADER = re.compile(rf"(?i)\s*[(\[]\s*(?:{HARMLESS_UNITS}|(?:in )?% ?(?:p\.? ?a\.?)?)\s*[)\]]\s*$")
+_LISTED_HEADERS = 15
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column to read.
+
+    Attributes:
+        kind: A "rate" is a number that must be under 1 in size unless written with %. A "flag" is yes or no,
+            read as 1 or 0. "text" is for identifiers, "label" for text with few distinct values.
+        aliases: Its usual other headers.
+        required: Whether the table must have it.
+        blank: Whether its cells may be empty; by default, if it is not required.
+        words: Words that may stand for numbers, such as {"monthly": 12}, or with NaN for an empty cell.
+    """
+
+    name: str
+    kind: Kind = "number"
+    aliases: Sequence[str] = field(default=(), hash=False)
+    required: bool = True
+    blank: bool | None = None
+    words: Mapping[str, float] = field(default_factory=dict, hash=False)
+
+    @property
+    def may_be_empty(self) -> bool:
+        return not self.required if self.blank is None else self.blank
+
+
+@lru_cache(maxsize=1 << 15)
+def key(text: str) -> str:
+    """`text` without case, accents, spaces or punctuation: "Accident Year" and "accident_year" are one."""
+    plain = unicodedata.normalize("NFKD", text.casefold()).replace("ı", "i")
+    return "".join(character for character in plain if character.isalnum()) or text.strip()
+
+
+def header_key(header: str) -> str:
+    return key(_UNIT_IN_HEADER.sub("", header[:200]))
+
+
+def expected_keys(columns: Sequence[Column], chosen: Mapping[str, str]) -> dict[str, str]:
+    """The name of the column that each known header's key stands for."""
+    keys = {header_key(alias): column.name for column in columns for alias in (*column.aliases, column.name)}
+    return keys | {header_key(header): name for name, header in chosen.items()}
+
+
+class Headers:
+    """The headers of one table. `chosen` maps names to headers, as --column does."""
+
+    def __init__(self, table: str, headers: Mapping[int, str], chosen: Mapping[str, str]) -> None:
+        self._table, self._headers = table, headers
+        self._exact: dict[str, list[int]] = {}
+        self._by_key: dict[str, list[int]] = {}
+        for position, header in headers.items():
+            self._exact.setdefault(header, []).append(position)
+            for form in {key(header), header_key(header)}:
+                self._by_key.setdefault(form, []).append(position)
+        self._chosen = {key(name): self._locate(name, header) for name, header in chosen.items()}
+
+    def find(self, column: Column) -> int | None:
+        """The position of `column`: by choice, else by its name, else by an alias."""
+        if key(column.name) in self._chosen:
+            return self._chosen[key(column.name)]
+        for candidates in (
+            self._exact.get(column.name, []),
+            self._by_key.get(key(column.name), []),
+            [position for alias in column.aliases for position in self._by_key.get(key(alias), [])],
+        ):
+            found = sorted(set(candidates) - set(self._chosen.values()))
+            if len(found) > 1:
+                raise self._ambiguous(column.name, found)
+            if found:
+                return found[0]
+        return None
+
+    def missing(self, names: Sequence[str]) -> InputError:
+        """The error for required columns that are not there."""
+        listed = ", ".join(map(repr, names))
+        likely = self.nearest(names[0], list(self._headers.values()), cutoff=0.6) or "HEADER"
+        pair = f"{names[0]}={likely}"
+        pair = f'"{pair}"' if " " in pair else pair
+        return InputError(
+            f"{self._table} has no column{'s' * (len(names) > 1)} {listed}; "
+            f"its headers are {self._listed()}. Say which to read with --column {pair}"
+        )
+
+    @staticmethod
+    def nearest(name: str, headers: Sequence[str], *, cutoff: float) -> str | None:
+        """The header that looks most like a misspelling of `name`, or like `name` with a unit."""
+        from difflib import get_close_matches
+
+        by_key = {key(re.sub(r"[(\[].*|[ _]in[ _].*|[ _]months$", "", h[:200])): h for h in headers}
+        close = get_close_matches(key(name), list(by_key), n=1, cutoff=cutoff)
+        return by_key[close[0]] if close else None
+
+    def _locate(self, name: str, header: str) -> int:
+        found = self._exact.get(header) or self._by_key.get(key(header)) or []
+        if not found and header.isdecimal() and int(header) - 1 in self._headers:
+            return int(header) - 1
+        if not found:
+            raise InputError(
+                f"{self._table} has no column {header!r} to read as {name}; its headers are {self._listed()}"
+            )
+        if len(found) > 1:
+            raise self._ambiguous(name, found)
+        return found[0]
+
+    def _ambiguous(self, name: str, found: Sequence[int]) -> InputError:
+        both = " and ".join(f"{self._headers[position]!r} (column {position + 1})" for position in found[:2])
+        return InputError(
+            f"{self._table}: both {both} could be {name}; choose with --column {name}={found[0] + 1}"
+        )
+
+    def _listed(self) -> str:
+        headers = [repr(header[:40]) for header in self._headers.values()]
+        more = f" and {len(headers) - _LISTED_HEADERS:,} more" if len(headers) > _LISTED_HEADERS else ""
+        return ", ".join(headers[:_LISTED_HEADERS]) + more

@@ -1,0 +1,130 @@
+"""Numbers as people write them: 1,234.5, 1.234,5, 1 234,5, (120), 3% and €12. A whole column at a time."""
+
+import re
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from deplife._base.checks import Floats
+from deplife._files import arrow
+from deplife._files.arrow import Mask
+from deplife._files.cells.cells import SPACES, trimmed
+
+_CURRENCY_SIGNS = "$€£¥₺₹₽₩₪"
+_CURRENCY_NAMES = (
+    "TL TRY Ft HUF Kč CZK zł PLN lei RON kr SEK NOK DKK EUR USD GBP CHF CAD AUD NZD JPY CNY INR ZAR"
+)
+_CURRENCIES = (*_CURRENCY_SIGNS, "US$", "CA$", "C$", "A$", "R$", *_CURRENCY_NAMES.split())
+_GROUP_SPACES = " \xa0\u2009\u202f"
+_MINUS = "-−–"
+_DECORATION = "".join(sorted(set("".join(_CURRENCIES) + SPACES + _MINUS + "+()%'")))
+
+
+class Evidence(NamedTuple):
+    """How many cells fit only one reading, how many only the other, and the first that fits both."""
+
+    for_first: int
+    for_second: int
+    first_doubtful: int | None
+
+
+def parse(text: pa.Array, decimal: Callable[[], str]) -> tuple[Floats, Mask | None]:
+    """The numbers in `text`, NaN where there is none, and which were written with a % sign.
+
+    `decimal` gives the column's decimal mark. It is called only if a point or a comma occurs.
+    """
+    offsets, view = arrow.to_parts(text)
+    data = bytes(view)
+    mark = decimal() if b"." in data or b"," in data else "."
+    extras = data.translate(None, b"0123456789" + mark.encode())
+    if not extras.strip(b"-+eE"):
+        try:
+            return _cast(arrow.from_parts(offsets, data.replace(b",", b"."), ~arrow.no_text(text))), None
+        except pa.ArrowInvalid:
+            pass
+    return _parse_decorated(text, extras, mark)
+
+
+def evidence(text: pa.Array) -> Evidence:
+    """What `text` shows of its decimal mark: a point first, a comma second."""
+    data = bytes(arrow.to_parts(text)[1])
+    if b"." not in data and b"," not in data:
+        return Evidence(0, 0, None)
+    text = trimmed(text)
+    point, comma = (_matches(text, _pattern(mark)) for mark in ".,")
+    doubtful = point & comma & _matches(text, "[.,]")
+    first = int(doubtful.argmax()) if doubtful.any() else None
+    return Evidence(int((point & ~comma).sum()), int((comma & ~point).sum()), first)
+
+
+def is_number(cell: str) -> bool:
+    """Whether one cell is a number, with either decimal mark."""
+    return len(cell) < 400 and _either_mark().match(cell.strip(SPACES)) is not None
+
+
+def _parse_decorated(text: pa.Array, extras: bytes, mark: str) -> tuple[Floats, Mask | None]:
+    """`extras` are the column's bytes other than digits and `mark`. Only the steps that they call for run."""
+
+    def occurs(characters: str) -> bool:
+        return any(character.encode() in extras for character in characters)
+
+    other = "," if mark == "." else "."
+    bare = not extras.strip(b".,")
+    text = text if bare else trimmed(text)
+    valid = _matches(text, _pattern(mark))
+    digits = text if bare else pc.utf8_trim(text, _DECORATION)
+    for separator in _GROUP_SPACES + "'’":
+        if occurs(separator):
+            digits = pc.replace_substring(digits, separator, "")
+    percent = _matches(text, "%") if occurs("%") else None
+    if percent is not None:
+        # Moving the point in the text keeps 3.3% equal to 0.033 in the last bit.
+        suffix = pc.if_else(arrow.from_numpy(percent), arrow.string("e-2"), arrow.string(""))
+        digits = pc.binary_join_element_wise(digits, suffix, arrow.string(""))
+    offsets, view = arrow.to_parts(digits)
+    if occurs(other):
+        offsets = offsets - np.searchsorted(
+            np.flatnonzero(np.frombuffer(view, np.uint8) == ord(other)), offsets
+        )
+    plain = bytes(view).translate(bytes.maketrans(b",", b"."), other.encode())
+    values = _cast(arrow.from_parts(offsets.astype(np.int32), plain, valid))
+    if occurs(_MINUS + "("):
+        values = np.where(_matches(text, f"^[^0-9]*[{_MINUS}(]|-$"), -values, values)
+    return values, percent
+
+
+def _cast(text: pa.Array) -> Floats:
+    return arrow.to_numpy(text.cast(pa.float64()), np.float64, missing=np.nan)
+
+
+def _matches(text: pa.Array, pattern: str) -> Mask:
+    return arrow.to_mask(pc.match_substring_regex(text, pattern))
+
+
+@cache
+def _pattern(mark: str) -> str:
+    """Every spelling of a number with this decimal mark, in the syntax that RE2 and Python share."""
+    separators = ("," if mark == "." else "[.]", f"[{_GROUP_SPACES}]", "['’]")
+    wholes = ["[0-9]+", *(f"[1-9][0-9]{{0,2}}(?:{separator}[0-9]{{3}})+" for separator in separators)]
+    if mark == ".":
+        wholes.append("[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}")  # lakhs and crores
+    digits = f"(?:(?:{'|'.join(wholes)})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
+    gap, sign = f"[{_GROUP_SPACES}]*", f"[{_MINUS}+]"
+    unit = f"(?:{'|'.join(map(re.escape, _CURRENCIES))}|%)"
+    amount = f"(?:{unit}{gap}{digits}|{digits}(?:{gap}{unit})?)"
+    forms = (
+        f"(?:{sign}{gap})?(?:{amount}|{digits}[eE][-+]?[0-9]+)",
+        f"{unit}{gap}(?:{sign}{gap}{digits}|[(]{digits}[)])",
+        f"[(]{gap}{amount}{gap}[)]|[(]{digits}[)]{gap}{unit}",
+        f"{amount}-",
+    )
+    return f"^'?(?:{'|'.join(forms)})$"
+
+
+@cache
+def _either_mark() -> re.Pattern[str]:
+    return re.compile(f"{_pattern('.')}|{_pattern(',')}")

@@ -1,0 +1,146 @@
+"""Where the table lies among a file's rows: under any title, and above any totals and footnotes."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+from deplife._base.errors import InputError
+from deplife._files.cells.cells import NO_VALUE, SPACES, tidy
+from deplife._files.cells.columns import HARMLESS_UNITS, header_key, key
+from deplife._files.cells.dates import is_date
+from deplife._files.cells.numbers import is_number
+
+Row: TypeAlias = Sequence[str]
+
+HEAD_ROWS = 100
+FOOT_ROWS = 40
+MAX_COLUMNS = 16_384
+
+_TOTAL = re.compile(
+    r"(?:grand|sub|column|genel|mind)?(?:totals?|totale|totaal|sum|summe|gesamt(?:summe)?|toplam|osszesen|celkem|razem)"
+    r"(?:all.*|general|amount|\d+[a-z]*)?|average|mean|count"
+)
+_UNIT = re.compile(rf"(?i)[(\[]?(?:{HARMLESS_UNITS}|[-–=]+)[)\]]?")
+_FOOTNOTE = re.compile(r"[#*(©`]|[-=_]+$|\S+:(?: |$)|(?:\S+ +){2}\S|end\b", re.IGNORECASE)
+
+
+class Head(NamedTuple):
+    """The headers by position, the number of rows above the data, and the width of a full row."""
+
+    headers: dict[int, str]
+    skipped: int
+    width: int
+    unnamed: frozenset[int]
+    note: str
+
+
+def filled(row: Row) -> list[str]:
+    return [text for cell in row if (text := cell.strip(SPACES))]
+
+
+def matches(row: Row, expected: Mapping[str, str]) -> int:
+    """How many of the expected columns this row would name."""
+    words = (cell for cell in row if cell.strip("0123456789.,- "))
+    return len({expected.get(header_key(cell)) for cell in words} - {None}) if expected else 0
+
+
+def find_head(rows: Sequence[Row], expected: Mapping[str, str], name: str) -> Head:
+    """The header among the first rows of a file."""
+    if not any(map(filled, rows)):
+        raise InputError(f"{name} is empty")
+    if max(map(len, rows)) > MAX_COLUMNS:
+        raise InputError(f"{name} has {max(map(len, rows)):,} columns; the limit is {MAX_COLUMNS:,}")
+    at = _header_row(rows, expected)
+    has_header = not _is_data(rows[at], rows[at + 1 :])
+    titles = [" ".join(tidy(cell).split()) if has_header else "" for cell in rows[at]]
+    below = filled(rows[at + 1]) if has_header and len(rows) > at + 2 else []
+    has_units = len(below) > 1 and all(map(_UNIT.fullmatch, below))  # or a rule of dashes
+    skipped = at + has_header + has_units
+    body = rows[skipped:]
+    untitled = [i for i, title in enumerate(titles) if not title]
+    used = {i for row in body for i in untitled if i < len(row) and row[i].strip(SPACES)}
+    headers = {i: title or f"column {i + 1}" for i, title in enumerate(titles) if title or i in used}
+    # R and pandas write the row numbers first, without a header.
+    unnamed = frozenset(i for i in list(headers)[:1] if has_header and titles[i] in ("", "Unnamed: 0"))
+    titled = any(map(filled, rows[:at]))
+    note = "no header" if not has_header else f"header on row {at + 1}" if titled else ""
+    note = "; ".join(filter(None, [note, f"units on row {at + 2}" * has_units]))
+    return Head(headers, skipped, len(titles), unnamed, note)
+
+
+def find_foot(rows: Sequence[Row], width: int) -> tuple[int, str]:
+    """How many of the last rows of a file belong to the table, and a note on the others."""
+    end = len(rows)
+    for i in reversed(range(len(rows))):
+        cells = filled(rows[i])
+        remark = len(cells) == 1 and not _is_value(cells[0])
+        if not cells or _is_total(cells, rows[:i]) or (remark and _FOOTNOTE.match(cells[0])):
+            end = i
+        elif not (remark and width > 1) and not re.match(r"(?i)# |(source|note)s?:", cells[0]):
+            break
+        elif len(cells) > 1:  # a footnote with a separator in it
+            end = i
+    left_out = [repr(cells[0][:30]) for row in rows[end:] if (cells := filled(row))]
+    return end, f"left out below the table: {', '.join(left_out[:3])}" if left_out else ""
+
+
+def _header_row(rows: Sequence[Row], expected: Mapping[str, str]) -> int:
+    counts = [len(filled(row)) for row in rows]
+    ranked = sorted(counts)
+    widest = ranked[-2] if sum(map(bool, counts)) > 3 else ranked[-1]
+    enough = max(min(widest, 2), math.ceil(0.6 * widest))
+    named = [matches(row, expected) for row in rows]
+    best = max(range(len(rows)), key=lambda i: (named[i], counts[i] >= enough))
+    if named[best] >= 2 or (named[best] and counts[best] >= enough):
+        return best
+    candidates = [i for i, count in enumerate(counts) if count >= enough]
+    at = candidates[0]
+    for i in candidates[1:20]:
+        values = sum(map(_is_value, filled(rows[i])))
+        opening = filled(rows[at])[0]
+        is_title = (
+            not counts[i - 1] or counts[i] > counts[at] or opening.startswith("#") or opening.endswith(":")
+        )
+        if _is_value(opening) or values >= min(widest, 2):
+            return i if is_title and not _is_value(opening) and _counts_periods(rows[i]) else at
+        if not values and (is_title or widest == 1):
+            at = i
+    return at
+
+
+def _is_value(cell: str) -> bool:
+    return cell in NO_VALUE or (any(map(str.isdigit, cell)) and (is_number(cell) or is_date(cell)))
+
+
+def _counts_periods(row: Row) -> bool:
+    """Whether a row ends in evenly rising whole numbers, as the header of a triangle does."""
+    cells = [tidy(cell) for cell in filled(row)[1:]]
+    if len(cells) < 2 or not all(cell.isdecimal() and len(cell) < 9 for cell in cells):
+        return False
+    steps = {int(b) - int(a) for a, b in pairwise(cells)}
+    return len(steps) == 1 and steps.pop() in (1, 3, 6, 12)
+
+
+def _is_data(row: Row, below: Sequence[Row]) -> bool:
+    """Whether the first row of a table is already figures, with no header above it."""
+    cells = filled(row)
+    if not all(is_number(cell) for cell in cells):
+        return False
+    has_corner = not row[0].strip(SPACES) and any(other and other[0].strip(SPACES) for other in below)
+    # pandas numbers columns from 0 when they have no names.
+    numbered = len(cells) > 1 and cells in ([str(i + start) for i in range(len(cells))] for start in (0, 1))
+    fractions_below = any(not cell.isdecimal() for other in below for cell in filled(other))
+    return not ((numbered and fractions_below) or ((has_corner or len(cells) > 3) and _counts_periods(row)))
+
+
+def _is_total(cells: list[str], above: Sequence[Row]) -> bool:
+    """A run of rows with the same label is data: a line of business may be called Total."""
+    previous = next((row for row in map(filled, reversed(above)) if row), [""])
+    return _TOTAL.fullmatch(key(cells[0][:60])) is not None and previous[0] != cells[0]
+
+
+def holds_figures(rows: Sequence[Row]) -> bool:
+    """Whether a sheet looks like a table, and not like a cover or notes."""
+    return sum(any(map(is_number, filled(row))) for row in rows) >= 2

@@ -1,0 +1,1 @@
+"""Writing tables, so that no file is left half written."""

@@ -1,0 +1,77 @@
+"""What the results of likelihood fits have in common."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from deplife._base.checks import Floats
+from deplife._base.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Fitted:
+    """Information criteria, standard errors and tables, from a fit's estimates and their covariance."""
+
+    loglik: float
+    n: int
+    parameters: dict[str, float]
+    notes: tuple[str, ...]
+    if TYPE_CHECKING:
+
+        @property
+        def covariance(self) -> Floats: ...
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion; lower is better."""
+        return 2 * len(self.parameters) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion; lower is better."""
+        return math.log(self.n) * len(self.parameters) - 2 * self.loglik
+
+    @property
+    def std_errors(self) -> dict[str, float]:
+        """By parameter. One on the edge of its range has none, and gets NaN; `notes` names it."""
+        return dict(zip(self.parameters, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Each parameter's estimate and standard error."""
+        import pandas as pd
+
+        columns = {"estimate": self.parameters, "std_error": self.std_errors}
+        return pd.DataFrame(columns, dtype=float).rename_axis("parameter")
+
+    def _summary(self, title: str, *facts: str) -> str:
+        try:
+            errors, notes = self.std_errors, self.notes
+        except InputError as reason:  # too many parameters for standard errors; the rest still stands
+            errors, notes = dict.fromkeys(self.parameters, math.nan), (*self.notes, str(reason))
+        rows = [
+            (name, f"{value:.6g}", figure(errors[name], ".3g")) for name, value in self.parameters.items()
+        ]
+        table = [text_table(("parameter", "estimate", "std. error"), rows)] if rows else []
+        criteria = f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
+        return "\n".join([title, *table, criteria, *facts, *(f"Note: {note}." for note in notes)])
+
+
+def figure(value: float, form: str) -> str:
+    return "-" if math.isnan(value) else format(value, form)
+
+
+def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Columns of text, the first to the left and the others to the right."""
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]) for line in lines
+    )
+
+
+def named_values(parameters: dict[str, float]) -> str:
+    return ", ".join(f"{name} {value:.4g}" for name, value in parameters.items())

@@ -1,0 +1,198 @@
+"""deplife aggregate: a portfolio's total claims, gross and net of reinsurance, and their premiums."""
+
+import math
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from deplife._base.errors import InputError, warn
+from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_example
+from deplife.cli._output.result import Plot, Result, Table
+
+if TYPE_CHECKING:
+    from deplife.distributions import Distribution
+    from deplife.risk._file import AggregateModel, Line
+
+
+def aggregate(
+    model: Annotated[
+        Path | None,
+        typer.Argument(metavar="MODEL", help="A TOML file; `deplife example aggregate DIR` writes two."),
+    ] = None,
+    *,
+    out: Out = None,
+    example: Example = False,
+    options: ReadOptions,
+    seed: int,
+    progress: Progress,
+) -> Result:
+    """Total claims, gross, ceded and retained, with premiums."""
+    from deplife import datasets, plots
+    from deplife._files.writing.writers import format_of, write_table
+    from deplife.risk._file import read_aggregate
+
+    if out is not None:
+        format_of(out)
+    book = read_aggregate(given_or_example(model, "MODEL", example, datasets.path("aggregate.toml")), options)
+
+    sections: list[Table | str] = []
+    assumptions: dict[str, object] = {}
+    data: dict[str, Any] = {"levels": book.levels, "lines": {}}
+    drawings, rows = [], []
+    for name, line in book.lines.items():
+        label = f"{name}: " if len(book.lines) > 1 else ""
+        sides = _sides(line)
+        figures = {side: _figures(loss, book) for side, loss in sides.items()}
+        prices = {side: _premiums(loss, book, label + side) for side, loss in sides.items()}
+        assumptions |= _assumptions(line, label)
+        sections += _tables(line, book, figures, prices, label)
+        data["lines"][name] = {
+            "figures": figures,
+            "premiums": prices,
+            "grid": _grid(line),
+        }
+        rows += [
+            {
+                "line": name,
+                "side": side,
+                **figures[side],
+                **{f"premium_{k}": v for k, v in prices[side].items()},
+            }
+            for side in sides
+        ]
+        shown = {side: loss for side, loss in sides.items() if side in ("gross", "retained")}
+        drawings += [
+            Plot(_heading(label, "distribution"), partial(_draw, plots.loss_distribution, shown)),
+            Plot(_heading(label, "tail"), partial(_draw, plots.loss_tail, shown)),
+        ]
+    if book.copula is not None:
+        assumptions["Copula"] = f"{book.copula!r}, {book.draws:,} draws"
+        data["combined"] = {}
+        for side in ("gross", "retained") if any(line.ceded for line in book.lines.values()) else ("gross",):
+            data["combined"][side] = _combined(book, side, seed, progress, sections)
+    if out is not None:
+        write_table({key: [row[key] for row in rows] for key in rows[0]}, out)
+        sections.append(f"Figures written to {out}")
+    return Result("Aggregate losses", sections, assumptions=assumptions, plots=drawings, data=data)
+
+
+def _draw(plot: Any, losses: dict[str, "Distribution"], ax: Any) -> None:
+    plot(losses, ax=ax)
+
+
+def _heading(label: str, words: str) -> str:
+    return label + words if label else words.capitalize()
+
+
+def _sides(line: "Line") -> dict[str, "Distribution"]:
+    ceded = {f"ceded {i}" if len(line.ceded) > 1 else "ceded": x for i, (_, x) in enumerate(line.ceded, 1)}
+    return {"gross": line.gross, **ceded, **({"retained": line.retained} if ceded else {})}
+
+
+def _figures(loss: "Distribution", book: "AggregateModel") -> dict[str, float]:
+    figures = {"mean": loss.mean(), "std": loss.std(), "skewness": loss.skewness()}
+    for level in book.levels:
+        figures[f"value_at_risk_{level:.12g}"] = loss.value_at_risk(level)
+        figures[f"tvar_{level:.12g}"] = loss.tvar(level)
+    return figures
+
+
+def _premiums(loss: "Distribution", book: "AggregateModel", side: str) -> dict[str, float | None]:
+    prices: dict[str, float | None] = {}
+    for name, (_, principle) in book.principles.items():
+        try:
+            prices[name] = principle(loss)
+        except InputError as error:  # a utility's domain may hold one side of a treaty and not another
+            prices[name] = None
+            warn(f"{side} has no {name} premium: {error}")
+    return prices
+
+
+def _assumptions(line: "Line", label: str) -> dict[str, str]:
+    words = {"count": repr(line.gross.count), "claim": repr(line.gross.claim)}
+    words |= dict(zip(list(_sides(line))[1:], (treaty._in_words() for treaty, _ in line.ceded), strict=False))
+    return {_heading(label, name): text for name, text in words.items()}
+
+
+def _grid(line: "Line") -> dict[str, Any]:
+    lattice = line.gross._spliced.finest
+    names = ("step", "size", "method", "discretisation", "mass_beyond", "mean_error")
+    return {name: getattr(lattice, name) for name in names}
+
+
+def _amounts(scale: float) -> str:
+    return ",.0f" if scale >= 1e4 else ",.2f" if scale >= 10 else ".4g"
+
+
+def _tables(
+    line: "Line",
+    book: "AggregateModel",
+    figures: dict[str, dict[str, float]],
+    prices: dict[str, dict[str, float | None]],
+    label: str,
+) -> list[Table]:
+    spec = _amounts(line.gross.value_at_risk(max(book.levels)))
+    names = {"mean": "mean", "std": "standard deviation", "skewness": "skewness"}
+    for level in book.levels:
+        names[f"value_at_risk_{level:.12g}"] = f"VaR {100 * level:.10g}%"
+        names[f"tvar_{level:.12g}"] = f"TVaR {100 * level:.10g}%"
+    cells = {
+        side: [format(values[key], ".3f" if key == "skewness" else spec) for key in names]
+        for side, values in figures.items()
+    }
+    grid = _grid(line)
+    grid_note = (
+        f"The gross grid has {grid['size']:,} steps of {grid['step']:g} ({grid['method']}). It leaves out a "
+        f"probability of {grid['mass_beyond']:.1e}, and its error in the mean is {grid['mean_error']:.2g}."
+    )
+    columns: dict[str, list[Any]] = {
+        "principle": [name.replace("_", " ") for name in book.principles],
+        "parameter": [words for words, _ in book.principles.values()],
+        **{side: list(values.values()) for side, values in prices.items()},
+    }
+    infinite = any(math.inf in values.values() for values in prices.values())
+    return [
+        Table(_heading(label, "total claims"), {"": list(names.values()), **cells}, note=grid_note),
+        Table(
+            _heading(label, "premiums"),
+            columns,
+            formats=dict.fromkeys(prices, spec),
+            note="inf: the tail is too heavy for the principle to give a premium." if infinite else "",
+        ),
+    ]
+
+
+def _combined(
+    book: "AggregateModel", side: str, seed: int, progress: Progress, sections: list[Table | str]
+) -> list[dict[str, Any]]:
+    """The lines together at each level, as data; their tables are added to `sections`."""
+    from deplife.risk import combine
+
+    assert book.copula is not None
+    lines = {name: getattr(line, side) for name, line in book.lines.items()}
+    joined = combine(lines, book.copula, draws=book.draws, rng=seed, progress=progress)
+    found = []
+    for level in book.levels:
+        title, errors = f"All lines, {side}, at {100 * level:.10g}%", joined.std_errors_at(level)
+        figures = {"value_at_risk": joined.value_at_risk(level), "tvar": joined.tvar(level)}
+        found.append({"level": level, **figures, "std_errors": errors})
+        spec = _amounts(figures["value_at_risk"])
+        if math.isinf(figures["tvar"]):
+            sections.append(
+                f"{title}: VaR {figures['value_at_risk']:{spec}}. The mean and TVaR are infinite."
+            )
+            continue
+        benefit = joined.diversification(level)
+        found[-1] |= {"diversification": benefit, "allocation": joined.allocation(level)}
+        frame = joined.to_frame(level).rename(
+            columns={"value_at_risk": "VaR", "tvar": "TVaR", "allocation": "part of TVaR"}
+        )
+        note = (
+            f"Diversification takes {benefit:{spec}} off the sum of the lines' TVaRs. Standard errors: "
+            f"{errors['value_at_risk']:{spec}} for VaR and {errors['tvar']:{spec}} for TVaR."
+        )
+        formats = dict.fromkeys(frame.columns, spec) | {"share": ".1%"}
+        sections.append(Table(title, frame, formats=formats, note=note, total=True))
+    return found

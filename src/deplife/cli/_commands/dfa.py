@@ -1,0 +1,210 @@
+"""deplife dfa: an insurer's equity over the years, across copulas and along a parameter."""
+
+import re
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from deplife._base.errors import InputError
+from deplife.cli._cluster_options import Scheduler, Workers
+from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_example, rate
+from deplife.cli._output.result import Facts, Plot, Result, Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from deplife import dfa as analysis
+
+_COLUMNS = {
+    "expected_gain": "gain",
+    "gain_std": "its std",
+    "ruin_probability": "ruin",
+    "ruin_probability_std_error": "±",
+    "years_in_ruin": "years in ruin",
+    "epd": "deficit",
+    "epd_std_error": "± ",
+    "sharpe": "Sharpe",
+    "value_at_risk": "VaR 99.5%",
+}
+
+
+def dfa(
+    model: Annotated[
+        Path | None,
+        typer.Argument(metavar="MODEL", help="A TOML file; `deplife example dfa DIR` writes two."),
+    ] = None,
+    *,
+    paths: Annotated[
+        str, typer.Option("--paths", metavar="N", help="How many paths to simulate, such as 1e6.")
+    ] = "100,000",
+    copula: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--copula",
+            metavar="NAME",
+            help="Use this family, such as t_3 or gumbel_survival. Repeat it to compare.",
+        ),
+    ] = None,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Compare twelve copulas at the same taus.")
+    ] = False,
+    sweep: Annotated[
+        str | None,
+        typer.Option("--sweep", metavar="KEY=VALUES", help="Vary a key: tau=0.1,0.3,0.5 or tau=0.1:0.5:0.1."),
+    ] = None,
+    ruin_target: Annotated[
+        str | None,
+        typer.Option(
+            "--ruin-target",
+            metavar="P",
+            help="Find the starting equity for this ruin probability, such as 0.5%.",
+        ),
+    ] = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    out: Out = None,
+    example: Example = False,
+    options: ReadOptions,
+    seed: int,
+    progress: Progress,
+) -> Result:
+    """Simulate an insurer's balance sheet: its gain, its chance of ruin and the capital it needs."""
+    from dataclasses import replace
+
+    from deplife import datasets, plots
+    from deplife import dfa as analysis
+    from deplife._base.cluster import connect
+    from deplife._files.writing.writers import format_of, write_table
+    from deplife.dfa._simulate import checked
+
+    if out is not None:
+        format_of(out)
+    file = given_or_example(model, "MODEL", example, datasets.path("dfa_assets_and_claims.toml"))
+    insurer = analysis.read_model(file, options=options)
+    count = checked(insurer, _number("--paths", re.sub(r",(?=\d{3}\b)", "", paths)))
+    compared = compare or len(copula or ()) > 1
+    if copula and not compared:
+        if not isinstance(insurer.dependence, analysis.Dependence):
+            raise InputError(
+                f"--copula needs the groups and taus of a [dependence] table, which {file} lacks"
+            )
+        insurer = replace(insurer, dependence=insurer.dependence._named(copula[0]))
+    swept = None if sweep is None else _sweep(sweep)
+    target = None if ruin_target is None else rate("--ruin-target", ruin_target)
+    if out is not None and compared and swept:
+        raise InputError("--out holds one table; give it with --compare or with --sweep, not both")
+
+    with connect(scheduler, workers) as client:
+        shared: dict[str, Any] = {"paths": count, "rng": seed, "client": client, "progress": progress}
+        # The runs that can refuse their arguments go first.
+        along = None if swept is None else analysis.sweep(insurer, *swept, **shared)
+        across = analysis.compare(insurer, copula or None, **shared) if compared else None
+        needed = None if target is None else analysis.required_equity(insurer, target, **shared)
+        result = analysis.simulate(insurer, **shared)
+
+    sections, data = _one_run(result)
+    drawings = [Plot("Equity", lambda ax: plots.equity_fan(result, ax=ax))]
+    written = result.to_frame()
+    for key, title, table, plot in (
+        ("comparison", "By copula", across, plots.copula_comparison),
+        ("sweep", f"By {swept[0] if swept else ''}", along, plots.parameter_sweep),
+    ):
+        if table is not None:
+            sections.append(_runs(title, table, result))
+            data[key] = written = table
+            for measure, words in (("ruin_probability", "ruin"), ("epd", "deficit")):
+                drawings.append(Plot(f"{title}: {words}", partial(_draw, plot, table, measure)))
+    if needed is not None:
+        found = {"equity": needed.equity, "std_error": needed.std_error}
+        figures = [format(value, result._format("epd")) for value in found.values()]
+        words = f"For a ruin probability of {100 * (target or 0):g}%"
+        sections.append(Facts(words, {"Starting equity": figures[0], "Standard error": figures[1]}))
+        data["required_equity"] = {"ruin_probability": target, **found}
+    if out is not None:
+        write_table(written.reset_index(), out)
+        sections.append(f"Figures written to {out}")
+    return Result(
+        "Dynamic financial analysis", sections, assumptions=_assumptions(result), plots=drawings, data=data
+    )
+
+
+def _draw(plot: Any, table: "pd.DataFrame", measure: str, ax: Any) -> None:
+    plot(table, measure=measure, ax=ax)
+
+
+def _number(flag: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag} has {text!r}; expected a number") from None
+
+
+def _sweep(text: str) -> tuple[str, list[float]]:
+    from deplife.dfa._studies import MAX_RUNS
+
+    key, _, listing = (part.strip() for part in text.partition("="))
+    if not (key and listing):
+        raise InputError(f"--sweep is {text!r}; expected KEY=VALUES, such as tau=0.1,0.3,0.5")
+    if ":" not in listing:
+        return key, [_number("--sweep", item) for item in listing.split(",")]
+    ends = [_number("--sweep", item) for item in listing.split(":")]
+    if len(ends) != 3 or ends[2] == 0 or not 0 <= (steps := (ends[1] - ends[0]) / ends[2]) < MAX_RUNS:
+        raise InputError(
+            f"--sweep has {listing!r}; expected FIRST:LAST:STEP, with at most {MAX_RUNS:,} values"
+        )
+    return key, [round(ends[0] + i * ends[2], 12) for i in range(int(steps + 1e-9) + 1)]
+
+
+def _assumptions(result: "analysis.Result") -> dict[str, object]:
+    from deplife.dfa import Dependence
+
+    model = result.model
+    words: dict[str, object] = {
+        "Paths": f"{result.paths:,} of {model.years} years" + ", stopped at ruin" * model.stop_at_ruin,
+        "Starting equity": f"{model.equity:,.15g}",
+        "Rates": f"tax {100 * model.tax_rate:g}%, risk-free {100 * model.risk_free_rate:g}%",
+        "Assets": ", ".join(model.assets) or "none",
+        "Claims": ", ".join(
+            f"{name} ({'with volume' if x.growth is None else f'growth {100 * x.growth:g}%'})"
+            for name, x in model.claims.items()
+        )
+        or "none",
+        "Copula": model._copula_name(),
+    }
+    if isinstance(model.dependence, Dependence) and model.dependence.groups:
+        taus = [
+            f"{g.tau:g} for {' and '.join(g.members)}" for g in model.dependence.groups if g.tau is not None
+        ]
+        words["Kendall's tau"] = "; ".join(
+            taus + [f"{model.dependence.between:g} between"] * (len(model.dependence.groups) > 1)
+        )
+    if model.reinsurance:
+        words["Reinsurance"] = "; ".join(cover.treaty._in_words() for cover in model.reinsurance)
+    if model.rules:
+        words["Management rules"] = len(model.rules)
+    return words
+
+
+def _one_run(result: "analysis.Result") -> tuple[list[Table | Facts | str], dict[str, Any]]:
+    words, values, errors = zip(*result._rows(), strict=True)
+    years, quantiles = result.by_year(), result.equity_quantiles()
+    shown = quantiles[[0.005, 0.05, 0.5, 0.95]].rename(columns=lambda level: f"{100 * level:g}%")
+    shown = shown.assign(mean=years["mean"], ruined=years["ruined"])
+    sections: list[Table | Facts | str] = [
+        Table("Measures", {"": words, "value": values, "standard error": errors}, note=result._note()),
+        Table(
+            "Equity by year",
+            shown,
+            formats=dict.fromkeys(shown.columns, result._format("epd")) | {"ruined": ".4%"},
+        ),
+    ]
+    data = {"paths": result.paths, **result._values(), "std_errors": result.std_errors}
+    return sections, data | {"by_year": years, "equity_quantiles": quantiles}
+
+
+def _runs(title: str, table: "pd.DataFrame", result: "analysis.Result") -> Table:
+    formats = {header: result._format(name.removesuffix("_std_error")) for name, header in _COLUMNS.items()}
+    note = "± is one standard error. Rows share their random numbers; --out has every measure."
+    return Table(title, table[list(_COLUMNS)].rename(columns=_COLUMNS), formats=formats, note=note)

@@ -1,0 +1,1 @@
+"""A result on a terminal, as JSON and as a report."""

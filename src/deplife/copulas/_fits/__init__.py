@@ -1,0 +1,1 @@
+"""Fitting, ranking and testing copulas."""

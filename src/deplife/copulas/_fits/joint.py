@@ -1,0 +1,272 @@
+"""Fitting margins and a copula together, to amounts that may be right-censored."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from deplife._base import checks
+from deplife._base.checks import Floats
+from deplife._base.errors import InputError, warn
+from deplife._fitting.fitted import Fitted
+from deplife._fitting.maximise import Maximum, Unknown, maximise
+from deplife.copulas._empirical import Sample, observations, pseudo_obs
+from deplife.copulas._families.copula import Copula
+from deplife.copulas._fits.estimate import checked_points, estimate
+from deplife.copulas._fits.form import Axes, Family, Form
+from deplife.distributions._scipy import converted
+
+if TYPE_CHECKING:
+    from deplife.distributions import Amount, Distribution
+
+Margin: TypeAlias = "type[Amount] | Distribution"
+_Terms: TypeAlias = Callable[[Floats], Floats]
+
+MAX_JOINT_DIM = 10
+_METHODS = {"ml": "all at once", "ifm": "margins first"}
+_LOCATIONS = {"mean": "std", "mu": "sigma"}  # the parameters that may be negative, each with its unit
+_NUDGE = 1e-5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JointFit(Fitted):
+    """Fitted margins and their copula. A margin's parameters carry its column, as in "scale[0]"."""
+
+    copula: Copula
+    margins: "tuple[Distribution, ...]"
+    parameters: dict[str, float]
+    covariance: Floats
+    loglik: float
+    method: str
+    n: int
+    notes: tuple[str, ...]
+
+    def summary(self) -> str:
+        """The estimates, their standard errors and the information criteria, as text."""
+        margins = ", ".join(type(margin).__name__ for margin in self.margins)
+        return self._summary(
+            f"{margins} margins and {self.copula!r}, {_METHODS[self.method]}, {self.n:,} rows"
+        )
+
+    def __repr__(self) -> str:
+        return f"JointFit({self.copula!r}, margins={self.margins!r}, loglik={self.loglik:.8g})"
+
+
+def fit_joint(
+    family: Family,
+    x: Sample,
+    margins: "Margin | Sequence[Margin]",
+    *,
+    censored: ArrayLike | None = None,
+    method: str = "ml",
+    flip: Axes = (),
+    df: float | None = None,
+) -> JointFit:
+    """Fit the margins of the columns of `x`, and the copula that joins them, by likelihood.
+
+    A margin is a class from `deplife.distributions`, to be fitted, or a distribution, to be held fixed.
+    `censored` has the shape of `x`, and is true where the real value is only known to be larger.
+    `method` is `"ml"` for one likelihood, or `"ifm"` to fit each margin alone and then the
+    copula, whose standard errors then allow for the first stage.
+    """
+    checks.choice("method", method, _METHODS)
+    table = observations("x", x, fewest=3, most_columns=MAX_JOINT_DIM)
+    checks.require("x", table, np.isfinite(table), "a finite number")
+    dim = table.shape[1]
+    listed = (
+        list(margins) if isinstance(margins, Sequence) and not isinstance(margins, str) else [margins] * dim
+    )
+    if len(listed) != dim:
+        raise InputError(f"there are {len(listed)} margins for the {dim} columns of x")
+    flags = _checked_flags(censored, table.shape)
+    columns = [_Column(axis, listed[axis], table[:, axis], flags[:, axis]) for axis in range(dim)]
+    model = _Model(Form.of(family, dim, flip, df), columns, flags)
+
+    unknowns, point = model.two_stage(table)
+    if method == "ml":
+        best = _maximum(
+            model.terms, [old._replace(start=at) for old, at in zip(unknowns, point, strict=True)]
+        )
+        point, covariance = best.point, best.covariance
+    else:
+        covariance = model.two_stage_covariance(unknowns, point)
+
+    values, slopes = model.natural(point)
+    dependence = values[model.parts[-1]].tolist()
+    notes = model.form.edge_notes(dependence)
+    for note in notes:
+        warn(note)
+    return JointFit(
+        model.form.build(dependence),
+        tuple(column.build(point[part]) for column, part in zip(columns, model.parts, strict=False)),
+        dict(zip((unknown.name for unknown in unknowns), values.tolist(), strict=True)),
+        checks.frozen(covariance * np.outer(slopes, slopes)),
+        float(model.terms(point).sum()),
+        method,
+        len(table),
+        tuple(notes),
+    )
+
+
+def _checked_flags(censored: ArrayLike | None, shape: tuple[int, ...]) -> NDArray[np.bool_]:
+    flags = np.zeros(shape) if censored is None else checks.floats("censored", censored)
+    if flags.shape != shape:
+        raise InputError(f"censored has shape {flags.shape}; expected that of x, {shape}")
+    checks.require("censored", flags, (flags == 0) | (flags == 1), "true or false")
+    if shape[1] > 2 and flags.any():
+        raise InputError(f"x has {shape[1]} columns; censored values can be fitted with two")
+    return np.asarray(flags == 1)
+
+
+def _slopes(terms: _Terms, point: Floats, unknowns: Sequence[Unknown]) -> Floats:
+    """The slopes of `terms` in each unknown, along the last axis."""
+    columns = []
+    for k, unknown in enumerate(unknowns):
+        above, below = point.copy(), point.copy()
+        above[k], below[k] = min(point[k] + _NUDGE, unknown.high), max(point[k] - _NUDGE, unknown.low)
+        columns.append((terms(above) - terms(below)) / (above[k] - below[k]))
+    return np.stack(columns, axis=-1) if columns else np.empty((*terms(point).shape, 0))
+
+
+def _maximum(terms: _Terms, unknowns: Sequence[Unknown]) -> Maximum:
+    def objective(point: Floats) -> tuple[float, Floats]:
+        try:
+            return float(terms(point).sum()), _slopes(terms, point, unknowns).sum(axis=0)
+        except InputError:  # a trial point that is no distribution, or no correlation matrix
+            return -math.inf, point
+
+    return maximise(objective, unknowns)
+
+
+class _Column:
+    """One margin. Its parameters are searched as logarithms of ratios to their start, or as shifts."""
+
+    def __init__(self, axis: int, margin: Margin, x: Floats, censored: NDArray[np.bool_]) -> None:
+        self._x, self._censored = x, censored
+        self._start = _starting_margin(axis, margin, x, censored)
+        self._first = self._start.parameters if isinstance(margin, type) else {}
+        self.unknowns = [Unknown(f"{name}[{axis}]", 0.0) for name in self._first]
+        self._evaluate = lru_cache(maxsize=8)(self._evaluate_at)
+
+    def natural(self, point: Floats) -> tuple[Floats, Floats]:
+        start = np.array(list(self._first.values()))
+        units = np.array(
+            [self._first[_LOCATIONS[name]] if name in _LOCATIONS else 0.0 for name in self._first]
+        )
+        values = np.where(units > 0, start + units * point, start * np.exp(point))
+        return values, np.where(units > 0, units, values)
+
+    def build(self, point: Floats) -> Any:
+        return type(self._start)(*self.natural(point)[0]) if self._first else self._start
+
+    def at(self, point: Floats) -> tuple[Floats, Floats, Floats]:
+        """The log-density, or 0 where censored; the cdf; and the survival function."""
+        return self._evaluate(tuple(point))
+
+    def _evaluate_at(self, point: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
+        margin = self.build(np.array(point))
+        return np.where(self._censored, 0.0, margin.logpdf(self._x)), margin.cdf(self._x), margin.sf(self._x)
+
+    def terms(self, point: Floats) -> Floats:
+        density, _, above = self.at(point)
+        return density + np.log(np.where(self._censored, above, 1.0))
+
+
+def _starting_margin(axis: int, margin: Margin, x: Floats, censored: NDArray[np.bool_]) -> Any:
+    from deplife import distributions
+
+    if not isinstance(margin, type):
+        start: Any = converted(margin, f"margins[{axis}]")
+        if not hasattr(start, "logpdf"):
+            raise InputError(f"margins[{axis}] is {start!r}; expected a distribution with a density")
+    elif not issubclass(margin, distributions.Amount):
+        raise InputError(f"margins[{axis}] is {margin.__name__}; expected a family of amounts, such as Gamma")
+    elif margin in (distributions.Pareto, distributions.Uniform):
+        raise InputError(
+            f"margins[{axis}] is {margin.__name__}, whose range depends on its parameters, so that its "
+            "likelihood has no smooth maximum. Give it with its parameters, or fit Lomax to the excesses"
+        )
+    elif censored.all():
+        raise InputError(f"every value of x[:, {axis}] is censored, so its margin cannot be fitted")
+    else:
+        if margin is not distributions.Normal:
+            checks.require(f"x[:, {axis}]", x, x > 0, f"a number above 0 for {margin.__name__}")
+        mean, std = float(x.mean()), float(x.std())
+        spread = {distributions.Exponential: mean, distributions.Lomax: max(std, 1.5 * mean)}
+        start = margin.from_mean_std(mean, spread.get(margin, std))
+    low, high = start.support()
+    checks.require(f"x[:, {axis}]", x, (x >= low) & (x <= high), f"a value that {start!r} can take")
+    return start
+
+
+class _Model:
+    def __init__(self, form: Form, columns: list[_Column], censored: NDArray[np.bool_]) -> None:
+        self.form, self._columns = form, columns
+        ends = np.cumsum([0, *(len(column.unknowns) for column in columns), len(form.names)])
+        self.parts = [slice(*pair) for pair in pairwise(ends)]
+        self._pattern = censored[:, 0] + 2 * censored[:, 1]
+
+    def natural(self, point: Floats) -> Floats:
+        pieces = zip([*self._columns, self.form], self.parts, strict=True)
+        return np.hstack([piece.natural(point[part]) for piece, part in pieces])  # type: ignore[attr-defined]
+
+    def terms(self, point: Floats) -> Floats:
+        """Each row's log-likelihood."""
+        margins = [column.at(point[part]) for column, part in zip(self._columns, self.parts, strict=False)]
+        densities, below, above = (np.column_stack(part) for part in zip(*margins, strict=True))
+        below, above = (np.maximum(side, np.finfo(float).tiny) for side in (below, above))
+        copula = self.form.build(self.form.natural(point[self.parts[-1]])[0])
+        survival = copula.survival()
+        # Each row is read from the corner that it is nearest, where its probabilities keep their digits.
+        terms = densities.sum(axis=1)
+        upper = above.min(axis=1) < below.min(axis=1)
+        for side, points, rows in ((copula, below, ~upper), (survival, above, upper)):
+            rows = rows & (self._pattern == 0)
+            terms[rows] += side.logpdf(np.minimum(points[rows], np.nextafter(1, 0)))
+        if self._pattern.any():
+            for axis in (0, 1):
+                rows = self._pattern == axis + 1
+                beyond = survival.conditional_cdf(
+                    above[rows, axis], above[rows, 1 - axis], given_axis=1 - axis
+                )
+                terms[rows] += np.log(beyond)
+            terms[self._pattern == 3] += np.log(survival.cdf(above[self._pattern == 3]))
+        return np.asarray(terms)
+
+    def _dependence_terms(self, margins: Floats) -> _Terms:
+        return lambda dependence: self.terms(np.concatenate([margins, dependence]))
+
+    def two_stage(self, table: Floats) -> tuple[list[Unknown], Floats]:
+        margins = np.concatenate([_maximum(column.terms, column.unknowns).point for column in self._columns])
+        start = list(estimate(self.form, checked_points(pseudo_obs(table)), "tau").parameters.values())
+        unknowns = self.form.unknowns(start)
+        terms = self._dependence_terms(margins)
+        with np.errstate(divide="ignore"):
+            if not np.isfinite(terms(np.array([unknown.start for unknown in unknowns]))).all():
+                unknowns[:1] = [unknown._replace(start=0.0) for unknown in unknowns[:1]]
+        point = np.concatenate([margins, _maximum(terms, unknowns).point])
+        return [*(unknown for column in self._columns for unknown in column.unknowns), *unknowns], point
+
+    def two_stage_covariance(self, unknowns: list[Unknown], point: Floats) -> Floats:
+        """Godambe's sandwich, for the two stages' estimating equations together."""
+
+        def scores(at: Floats) -> Floats:
+            stages = [
+                *(column.terms for column in self._columns),
+                self._dependence_terms(at[: self.parts[-1].start]),
+            ]
+            return np.hstack(
+                [_slopes(f, at[part], unknowns[part]) for f, part in zip(stages, self.parts, strict=True)]
+            )
+
+        free = np.array([old.low < at < old.high for old, at in zip(unknowns, point, strict=True)], bool)
+        sensitivity = _slopes(lambda at: scores(at).sum(axis=0), point, unknowns)[np.ix_(free, free)]
+        influence = np.linalg.solve(sensitivity, scores(point)[:, free].T)
+        covariance = np.full((len(point), len(point)), np.nan)
+        covariance[np.ix_(free, free)] = influence @ influence.T
+        return covariance

@@ -1,0 +1,211 @@
+"""Fitting the four-state and six-state Markov models."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from deplife._base import checks
+from deplife._base.checks import Floats
+from deplife._base.errors import InputError
+from deplife._base.runtime import core
+from deplife._files.reading.table import Source
+from deplife._fitting.maximise import Maximum, Unknown, maximise
+from deplife.life._couples.models import MAX_BEREAVEMENT_YEARS, MarkovModel
+from deplife.life._fits.data import Couples, Flags, as_couples
+from deplife.life._fits.laws import Clock, KernelLaw, Laws, clocks
+from deplife.life._fits.result import LifeFit, Part, Shock, conclude, laws_label, slices
+from deplife.life._mortality.laws import Gompertz
+
+
+def fit_markov(
+    couples: Couples | Source,
+    *,
+    law: Laws = Gompertz,
+    bereavement_years: float | tuple[float, float] | None = None,
+    one_alpha: bool = False,
+    shock_window: float | None = None,
+) -> LifeFit:
+    """Fit a `MarkovModel` by maximum likelihood: four states, or six with `bereavement_years`.
+
+    `one_alpha` ties the four multipliers together as 1 − α when married and 1 + α when widowed. Otherwise,
+    a fitted law and its multipliers share a level that the data cannot divide, so the law is set to expect
+    the deaths that occurred in all states together, and its `married` multiplier is not a parameter.
+    The other arguments are those of `fit`.
+    """
+    data = as_couples(couples)
+    periods = checked_periods(bereavement_years)
+    if one_alpha and periods is not None:
+        raise InputError("one_alpha is for the four-state model; leave out bereavement_years")
+    shock = Shock(data, shock_window, strikes_survivors=False)
+    laws = clocks(law, shock.rest)
+    spells = [s for life in (0, 1) for s in _spells(shock.rest, life, laws[life], periods and periods[life])]
+    multipliers = _OneAlpha(spells) if one_alpha else _Multipliers(spells, laws)
+    likelihood = _MarkovLikelihood(laws, spells, multipliers, shock)
+    best = likelihood.maximum()
+    if isinstance(multipliers, _Multipliers):
+        best = likelihood.maximum(likelihood.levelled(best.point, multipliers))
+
+    at_x, at_y, at_multipliers, _ = (best.point[part] for part in slices(likelihood.parts))
+    factors = np.exp(multipliers.logs(at_multipliers)[0]).reshape(2, -1).T.tolist()
+
+    def build() -> MarkovModel:
+        bereaved = factors[1] if periods else None
+        return MarkovModel(
+            laws[0].build(at_x), laws[1].build(at_y), factors[0], factors[-1], bereaved, periods
+        )
+
+    kind = "six-state Markov" if periods else "four-state Markov" + (", one alpha" if one_alpha else "")
+    name = f"{laws_label([clock.label for clock in laws])}, {kind}"
+    cut = any(_outlasts_record(shock.rest, life).any() for life in (0, 1))
+    terms = ["stops following a life where the partner is lost to view"] if cut else []
+    return conclude(build, name, likelihood.parts, shock, best, data, terms=terms)
+
+
+def checked_periods(years: float | tuple[float, float] | None) -> tuple[float, float] | None:
+    if years is None:
+        return None
+    pair = years if isinstance(years, tuple | list) else (years, years)
+    if len(pair) != 2:
+        raise InputError(f"bereavement_years is {years!r}; expected a number, or one each for x and y")
+    first, second = (
+        checks.number("bereavement_years", one, above=0, maximum=MAX_BEREAVEMENT_YEARS) for one in pair
+    )
+    return first, second
+
+
+@dataclass(frozen=True)
+class _Spells:
+    """The time that one partner spent in one state, by the law's clock, and the deaths in it."""
+
+    life: int
+    state: str
+    start: Floats
+    end: Floats
+    deaths: int
+    clock_total: float  # over the deaths
+    log_pace_total: float
+
+    def expected(self, law: KernelLaw) -> Floats:
+        return np.array(core.life_fit.expected_deaths(law, self.start, self.end))
+
+    def log_hazards(self, law: KernelLaw) -> Floats:
+        """Their total over the deaths, then its two slopes."""
+        fitted, location, scale = law
+        if not fitted:
+            return np.array([self.log_pace_total, 0.0, 0.0])
+        standard = (self.clock_total - self.deaths * location) / scale
+        value = self.log_pace_total + standard - self.deaths * np.log(scale)
+        return np.array([value, -self.deaths / scale, -standard - self.deaths])
+
+
+def _outlasts_record(couples: Couples, life: int) -> Flags:
+    """Where the partner was last seen alive before this life's exit, so that its state is then unknown."""
+    _, partner_time, partner_dead = couples._life(1 - life)
+    return np.asarray(~partner_dead & (partner_time < couples._life(life)[1]))
+
+
+def _spells(couples: Couples, life: int, clock: Clock, period: float | None) -> list[_Spells]:
+    age, time, dead = couples._life(life)
+    partner_time = couples._life(1 - life)[1]
+    cut = _outlasts_record(couples, life)
+    time, dead = np.where(cut, partner_time, time), dead & ~cut
+    recovery = partner_time + (period or 0.0)
+    bounds = {
+        "married": (np.full(len(age), -np.inf), partner_time),
+        **({"bereaved": (partner_time, recovery)} if period else {}),
+        "widowed": (recovery, np.full(len(age), np.inf)),
+    }
+    spells = []
+    for state, (opens, closes) in bounds.items():
+        rows = time > opens
+        died = (dead & (time <= closes))[rows]
+        start, end = clock.span(age[rows], np.maximum(opens[rows], 0), np.minimum(time, closes)[rows])
+        pace = clock.log_pace(age[rows], time[rows], died)
+        spells.append(_Spells(life, state, start, end, int(died.sum()), end[died].sum(), pace.sum()))
+    return spells
+
+
+class _Multipliers:
+    """A log multiplier for each partner and state. A fitted law's own level stands for the married one."""
+
+    def __init__(self, spells: list[_Spells], laws: tuple[Clock, Clock]) -> None:
+        for spell in spells:
+            if spell.deaths == 0:
+                raise InputError(
+                    f"the data has no deaths of {'xy'[spell.life]} while {spell.state}, so that multiplier "
+                    "cannot be fitted"
+                )
+        self.free = np.array([spell.state != "married" or not laws[spell.life].fitted for spell in spells])
+        self.held = np.zeros(len(spells))
+        names = [f"{spell.state}_{'xy'[spell.life]}" for spell in spells]
+        self.unknowns = [Unknown(name, 0.0) for name, free in zip(names, self.free, strict=True) if free]
+
+    def logs(self, point: Floats) -> tuple[Floats, Floats]:
+        slopes = np.eye(len(self.free))[:, self.free]
+        return self.held + slopes @ point, slopes
+
+    def natural(self, point: Floats) -> tuple[Floats, Floats]:
+        return np.exp(point), np.exp(point)
+
+
+class _OneAlpha:
+    """Wolthuis's multipliers, searched as atanh(α)."""
+
+    def __init__(self, spells: list[_Spells]) -> None:
+        self._signs = np.array([-1.0 if spell.state == "married" else 1.0 for spell in spells])
+        self.unknowns = [Unknown("alpha", 0.0)]
+
+    def logs(self, point: Floats) -> tuple[Floats, Floats]:
+        signed = self._signs * np.tanh(point[0])
+        return np.log1p(signed), (self._signs * (1 - signed))[:, None]
+
+    def natural(self, point: Floats) -> tuple[Floats, Floats]:
+        return np.tanh(point), 1 - np.tanh(point) ** 2
+
+
+class _MarkovLikelihood:
+    def __init__(
+        self,
+        laws: tuple[Clock, Clock],
+        spells: list[_Spells],
+        multipliers: _Multipliers | _OneAlpha,
+        shock: Shock,
+    ) -> None:
+        self.parts: list[Part] = [*laws, multipliers, shock]
+        self._laws, self._spells, self._multipliers, self._shock = laws, spells, multipliers, shock
+        self._slices = slices(self.parts)
+
+    def __call__(self, point: Floats) -> tuple[float, Floats]:
+        *at_laws, at_multipliers, at_shock = (point[part] for part in self._slices)
+        logs, slopes = self._multipliers.logs(at_multipliers)
+        by_life, by_log = np.zeros((2, 3)), np.empty(len(logs))
+        value, by_shock = self._shock.likelihood(at_shock)
+        for k, spell in enumerate(self._spells):
+            law = self._laws[spell.life].kernel(at_laws[spell.life])
+            expected = np.exp(logs[k]) * spell.expected(law)
+            by_life[spell.life] += spell.log_hazards(law) - expected
+            value += spell.deaths * logs[k]
+            by_log[k] = spell.deaths - expected[0]
+        by_laws = [*self._laws[0].gradient(by_life[0, 1:]), *self._laws[1].gradient(by_life[1, 1:])]
+        return float(value + by_life[:, 0].sum()), np.concatenate([by_laws, by_log @ slopes, by_shock])
+
+    def maximum(self, start: Floats | None = None) -> Maximum:
+        unknowns = [unknown for part in self.parts for unknown in part.unknowns]
+        if start is not None:
+            unknowns = [unknown._replace(start=at) for unknown, at in zip(unknowns, start, strict=True)]
+        return maximise(self, unknowns)
+
+    def levelled(self, point: Floats, multipliers: _Multipliers) -> Floats:
+        """The same hazards, with each fitted law moved to expect its deaths and the multipliers to match."""
+        point, shifts = point.copy(), np.zeros(2)
+        for life, clock in enumerate(self._laws):
+            if clock.fitted:
+                at, own = self._slices[life], [spell for spell in self._spells if spell.life == life]
+                expected = sum(spell.expected(clock.kernel(point[at]))[0] for spell in own)
+                factor = sum(spell.deaths for spell in own) / expected
+                point[at], shifts[life] = clock.scaled(point[at], factor), -math.log(factor)
+        by_spell = shifts[[spell.life for spell in self._spells]]
+        multipliers.held = np.where(multipliers.free, 0.0, by_spell)
+        point[self._slices[2]] += by_spell[multipliers.free]
+        return point

@@ -1,0 +1,164 @@
+"""The result of fitting a model of two lives, and the steps that every such fit shares."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
+from typing import Protocol
+
+import numpy as np
+
+from deplife._base import checks
+from deplife._base.checks import Floats
+from deplife._base.errors import ConvergenceError, InputError
+from deplife._fitting.fitted import Fitted
+from deplife._fitting.maximise import Maximum, Unknown
+from deplife.life._couples.age_gap import TauByAgeGap
+from deplife.life._couples.couple import CoupleModel
+from deplife.life._couples.models import CommonShock, CopulaModel
+from deplife.life._fits.data import DAYS_A_YEAR, Couples, Flags
+
+MAX_SHOCK_WINDOW = 366
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LifeFit(Fitted):
+    """A model fitted to `couples`. `notes` holds what is doubtful about it."""
+
+    model: CoupleModel
+    name: str
+    parameters: dict[str, float]
+    covariance: Floats
+    loglik: float
+    n: int
+    couples: Couples
+    notes: tuple[str, ...]
+    # How the likelihood departs from that of the two lifetimes as recorded. Fits compare only where equal.
+    _terms: tuple[str, ...] = field(kw_only=True)
+
+    @property
+    def _copula_model(self) -> CopulaModel | None:
+        model = self.model.model if isinstance(self.model, CommonShock) else self.model
+        return model if isinstance(model, CopulaModel) else None
+
+    @property
+    def _tau_by_age_gap(self) -> TauByAgeGap | None:
+        return None if self._copula_model is None else self._copula_model.tau_by_age_gap
+
+    def summary(self) -> str:
+        """The estimates, their standard errors and the information criteria, as text."""
+        facts = [f"Dependence: {self.model._label()}"]
+        return self._summary(f"{self.name}, fitted to {self.n:,} couples", *facts)
+
+    def __repr__(self) -> str:
+        return f"LifeFit({self.model!r}, n={self.n}, loglik={self.loglik:.3f})"
+
+
+class Part(Protocol):
+    """Some of a model's unknowns."""
+
+    unknowns: list[Unknown]
+
+    def natural(self, point: Floats) -> tuple[Floats, Floats]:
+        """The parameters as they are reported, and their slopes in the unknowns."""
+
+
+def slices(parts: Sequence[Part]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(accumulate((len(part.unknowns) for part in parts), initial=0))]
+
+
+class Shock:
+    """Deaths within `window` days of each other, taken as one event at the first of them.
+
+    In `rest`, those couples leave alive at that moment. With no window there is no shock.
+    """
+
+    def __init__(self, couples: Couples, window: float | None, *, strikes_survivors: bool) -> None:
+        self.rest, self.unknowns, self.terms = couples, list[Unknown](), tuple[str, ...]()
+        if window is None:
+            return
+        days = checks.number("shock_window", window, minimum=0, maximum=MAX_SHOCK_WINDOW)
+        together = simultaneous(couples, days)
+        self._count = int(together.sum())
+        if self._count == 0:
+            raise InputError(f"no couple's deaths are within {days:g} days, so there is no shock to fit")
+        if in_whole_years(couples):
+            raise InputError("the times are whole years, which cannot show deaths days apart; fit no shock")
+        first = np.minimum(couples.time_x, couples.time_y)
+        self.rest = replace(
+            couples,
+            time_x=np.where(together, first, couples.time_x),
+            time_y=np.where(together, first, couples.time_y),
+            dead_x=couples.dead_x & ~together,
+            dead_y=couples.dead_y & ~together,
+        )
+        last = np.maximum(self.rest.time_x, self.rest.time_y)
+        self._exposure = float((last if strikes_survivors else first).sum())
+        if self._exposure == 0 or not (self.rest.dead_x.any() and self.rest.dead_y.any()):
+            raise InputError(
+                f"all deaths of one partner are within {days:g} days of the other's; narrow the window"
+            )
+        self.unknowns = [Unknown("shock_rate", math.log(self._count / self._exposure))]
+        self.terms = (f"counts deaths within {days:g} days as one event",)
+
+    def rate(self, point: Floats) -> float:
+        return float(np.exp(point).sum())
+
+    def likelihood(self, point: Floats) -> tuple[float, Floats]:
+        """Of the shocks that were seen, and of none coming sooner."""
+        if not self.unknowns:
+            return 0.0, point
+        expected = self._exposure * self.rate(point)
+        return self._count * point[0] - expected, np.array([self._count - expected])
+
+    def natural(self, point: Floats) -> tuple[Floats, Floats]:
+        return np.exp(point), np.exp(point)
+
+
+def simultaneous(couples: Couples, days: float) -> Flags:
+    apart = np.round(np.abs(couples.time_x - couples.time_y) * DAYS_A_YEAR)
+    return np.asarray(couples.dead_x & couples.dead_y & (apart <= days))
+
+
+def in_whole_years(couples: Couples) -> bool:
+    return bool((couples.time_x % 1 == 0).all() and (couples.time_y % 1 == 0).all())
+
+
+def conclude(
+    build: Callable[[], CoupleModel],
+    name: str,
+    parts: Sequence[Part],
+    shock: Shock,
+    best: Maximum,
+    couples: Couples,
+    *,
+    notes: Sequence[str] = (),
+    terms: Sequence[str] = (),
+) -> LifeFit:
+    """The result at a maximum over `parts`, of which the last is `shock`."""
+    values, slopes = np.hstack(
+        [part.natural(best.point[at]) for part, at in zip(parts, slices(parts), strict=True)]
+    )
+    names = [unknown.name for part in parts for unknown in part.unknowns]
+    name += ", common shock" if shock.unknowns else ""
+    try:
+        model = CommonShock(build(), values[-1]) if shock.unknowns else build()
+    except InputError as error:
+        raise ConvergenceError(
+            f"the fit did not converge to a usable model: {error}. Check that ages and times are in years"
+        ) from None
+    return LifeFit(
+        model,
+        name,
+        dict(zip(names, values.tolist(), strict=True)),
+        checks.frozen(best.covariance * np.outer(slopes, slopes)),
+        best.loglik,
+        len(couples),
+        couples,
+        tuple(notes),
+        _terms=(*shock.terms, *terms),
+    )
+
+
+def laws_label(labels: Sequence[str]) -> str:
+    return " and ".join(dict.fromkeys(labels))

@@ -1,0 +1,1 @@
+"""Mortality laws and tables, and their files."""

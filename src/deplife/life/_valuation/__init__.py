@@ -1,0 +1,1 @@
+"""Contracts, interest and the calls into the kernels."""

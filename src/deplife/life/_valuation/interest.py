@@ -1,0 +1,92 @@
+"""Interest: a flat rate, or a curve of spot rates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deplife._base import checks
+from deplife._base.checks import Floats
+from deplife._base.errors import InputError
+
+if TYPE_CHECKING:
+    from deplife._files.reading.table import Source
+    from deplife.io import ReadOptions
+
+RATE = "a yearly rate above -1 and below 1, such as 0.03 for 3%"
+
+
+@dataclass(frozen=True, init=False)
+class YieldCurve:
+    """Annual effective spot rates, by years to maturity from today.
+
+    Log discount factors are linear between maturities, and the last forward rate carries on.
+    """
+
+    maturities: tuple[float, ...]
+    rates: tuple[float, ...]
+
+    def __init__(self, maturities: ArrayLike, rates: ArrayLike) -> None:
+        years, spots = checks.floats("maturities", maturities), checks.floats("rates", rates)
+        if years.ndim != 1 or years.shape != spots.shape or not years.size:
+            raise InputError(
+                f"maturities and rates have shapes {years.shape} and {spots.shape}; "
+                "expected two lists of the same length"
+            )
+        rising = np.isfinite(years) & (np.diff(years, prepend=0) > 0)
+        checks.require("maturities", years, rising, "a positive number of years, above the one before")
+        checks.require("rates", spots, np.abs(spots) < 1, RATE)
+        object.__setattr__(self, "maturities", tuple(years.tolist()))
+        object.__setattr__(self, "rates", tuple(spots.tolist()))
+
+    def discount(self, t: ArrayLike) -> Any:
+        """The value today of 1 due in `t` years."""
+        times = checks.floats("t", t)
+        checks.require("t", times, (times >= 0) & np.isfinite(times), "a number of years, at least 0")
+        knots, logs = map(np.array, self._knots())
+        beyond = np.maximum(times - knots[-1], 0) * (logs[-1] - logs[-2]) / (knots[-1] - knots[-2])
+        return checks.scalar_or_array(np.asarray(np.exp(np.interp(times, knots, logs) + beyond)))
+
+    def shifted(self, change: float) -> "YieldCurve":
+        """The curve with `change` added to every spot rate."""
+        return YieldCurve(self.maturities, np.add(self.rates, checks.number("change", change)))
+
+    def _knots(self) -> tuple[list[float], list[float]]:
+        return [0.0, *self.maturities], [0.0, *(-np.log1p(self.rates) * self.maturities).tolist()]
+
+
+Interest: TypeAlias = ArrayLike | YieldCurve | Mapping[float, float]
+
+
+def split_interest(interest: Interest) -> tuple[Floats, YieldCurve | None]:
+    """Flat rates, which are NaN where there is a curve, and the curve."""
+    if isinstance(interest, Mapping):
+        checks.floats("interest's maturities", list(interest))
+        maturities = sorted(years for years in interest if years != 0)  # no time at all discounts nothing
+        interest = YieldCurve(maturities, [interest[years] for years in maturities])
+    if isinstance(interest, YieldCurve):
+        return np.array(np.nan), interest
+    rates = checks.floats("interest", interest)
+    checks.require("interest", rates, np.abs(rates) < 1, RATE)
+    return rates, None
+
+
+def read_curve(source: "Source", *, options: "ReadOptions | None" = None) -> YieldCurve:
+    """A yield curve from a table with the columns `maturity`, in years, and `rate`."""
+    from deplife._files.reading.table import Column, open_table
+
+    columns = [
+        Column("maturity", aliases=("maturities", "term", "tenor", "year", "years", "t")),
+        Column("rate", "rate", aliases=("rates", "spot", "spot_rate", "yield", "interest")),
+    ]
+    with open_table(source, options, expect=columns, may_lose="none") as table:
+        data = table.read(columns)
+        data.reject(checks.repeats(data["maturity"]), "maturity", "each maturity once")
+        data.reject(data["maturity"] < 0, "maturity", "a number of years, at least 0")
+        data.reject(np.abs(data["rate"]) >= 1, "rate", RATE)
+        data = data.kept()
+    order = np.argsort(data["maturity"])
+    order = order[data["maturity"][order] > 0]  # a rate for no time at all discounts nothing
+    return YieldCurve(data["maturity"][order], data["rate"][order])

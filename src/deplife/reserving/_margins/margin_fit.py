@@ -1,0 +1,142 @@
+"""One line's fitted margin."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from deplife._base.checks import Floats
+from deplife.reserving import _text
+from deplife.reserving._margins.effect import Effect
+from deplife.reserving._triangles.triangle import Indices, Mask, Triangle
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from deplife.reserving._margins.shared_effect import SharedDraws
+
+
+class Recipe(NamedTuple):
+    """What the bootstrap needs of a margin; src/cpp/reserving/bootstrap.hpp gives the meanings."""
+
+    kind: str
+    link: str
+    past: Mask
+    coefficients: Floats
+    scales: Floats
+    past_terms: Indices
+    future_terms: Indices
+    past_bases: Floats
+    future_bases: Floats
+    volumes: Floats = np.empty(0)
+    effect: tuple[Effect, float, float] | None = None  # by cell, with its σ and s
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MarginFit:
+    """A line's margin. Grids have the triangle's shape, and NaN in the cells that they do not cover.
+
+    Attributes:
+        family: The margin's name, as `fit` takes it.
+        parameters: The estimates by name, in the order ζ, α, τ and then the scales; or Mack's f and σ.
+        std_errors: Their standard errors; NaN for one on a boundary, and for an extrapolated σ.
+        sigma: The likelihood's σ, which for a gamma margin is the coefficient of variation. None for Mack's.
+        spread: The effect's s, where it has one and that is identified.
+        boundary: The names of parameters whose estimates lie at the edge of their range.
+        residuals: A grid of Pearson residuals, on the log scale for a lognormal margin. With an effect by
+            cell, whose variance may not exist, they are normal scores.
+        predictions: A grid of the future increments' means, or of their medians where there is no mean.
+    """
+
+    triangle: Triangle
+    family: str
+    effect: Effect | None = None
+    parameters: Mapping[str, float]
+    std_errors: Mapping[str, float]
+    sigma: float | None
+    spread: float | None = None
+    boundary: tuple[str, ...] = ()
+    loglik: float
+    residuals: Floats
+    predictions: Floats
+    has_mean: bool = True
+    _size: int
+    _cells: int
+    _scores: Floats  # what the copula sees, as normal scores
+    _recipe: Recipe
+    _shared: "SharedDraws | None" = field(default=None)
+
+    @property
+    def zeta(self) -> float | None:
+        return self.parameters.get("zeta")
+
+    @property
+    def alpha(self) -> Floats:
+        """The origins' effects, from the second origin on."""
+        return self._named("alpha[")
+
+    @property
+    def tau(self) -> Floats:
+        """The development periods' effects, from the second period on."""
+        return self._named("tau[")
+
+    @property
+    def reserves(self) -> Floats:
+        """By origin; infinite where a future cell has no mean."""
+        if not self.has_mean:
+            return np.where(self.triangle._future.any(axis=1), np.inf, 0.0)
+        sums: Floats = np.nansum(self.predictions, axis=1)
+        return sums
+
+    @property
+    def reserve(self) -> float:
+        return float(self.reserves.sum())
+
+    @property
+    def aic(self) -> float:
+        """Mack's margin leaves out the first column, so its AIC and BIC do not compare with the others'."""
+        return 2 * self._size - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return float(self._size * np.log(max(self._cells, 1)) - 2 * self.loglik)
+
+    def ks_test(self) -> tuple[float, float]:
+        """Kolmogorov and Smirnov's distance and p-value, which is too high since the margin was fitted."""
+        from scipy import stats
+
+        scores = self._scores[~np.isnan(self._scores)]
+        if len(scores) == 0:
+            return 0.0, 1.0
+        test = stats.kstest(scores, "norm")
+        return float(test.statistic), float(test.pvalue)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The estimates, standard errors and t values."""
+        return parameter_frame(self.parameters, self.std_errors)
+
+    def summary(self) -> str:
+        distance, p_value = self.ks_test()
+        figures = (
+            f"Log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}; "
+            f"Kolmogorov–Smirnov distance {distance:.3f} (p = {p_value:.2f})"
+        )
+        return _text.summary(f"Margin: {self._title()}", self.to_frame(), figures)
+
+    def __repr__(self) -> str:
+        return f"<MarginFit {self._title()}: loglik {self.loglik:.4f}, reserve {_text.amount(self.reserve)}>"
+
+    def _title(self) -> str:
+        return self.family + (f", {self.effect._title()}" if self.effect else "")
+
+    def _named(self, prefix: str) -> Floats:
+        return np.array([value for name, value in self.parameters.items() if name.startswith(prefix)])
+
+
+def parameter_frame(parameters: Mapping[str, float], std_errors: Mapping[str, float]) -> "pd.DataFrame":
+    import pandas as pd
+
+    frame = pd.DataFrame({"estimate": dict(parameters), "std_error": dict(std_errors)}, dtype=float)
+    frame["t"] = frame["estimate"] / frame["std_error"].where(frame["std_error"] > 0)
+    return frame.rename_axis("parameter")

@@ -1,0 +1,1 @@
+"""Models of several lines, their simulation and their back-tests."""

@@ -1,0 +1,263 @@
+"""How well models predict cells that were hidden from them."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypedDict, Unpack
+
+import numpy as np
+
+from deplife._base import checks
+from deplife._base.checks import Floats, Progress, Rng
+from deplife._base.errors import ConvergenceError, DeplifeWarning, InputError
+from deplife.reserving import _text
+from deplife.reserving._ladders.chain_ladder import ladder_of
+from deplife.reserving._margins.effect import DISTRIBUTIONS, STRUCTURES, Effect
+from deplife.reserving._models.dependence import CopulaChoice
+from deplife.reserving._models.distribution import distribution
+from deplife.reserving._models.fit import fit, require_alike
+from deplife.reserving._models.reserve_fit import ReserveFit
+from deplife.reserving._triangles.triangle import Mask, Triangle, named_lines
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Lines: TypeAlias = Triangle | Mapping[str, Triangle] | Iterable[Triangle]
+Hidden: TypeAlias = int | Literal["lower"]
+
+EFFECTS = (
+    *(Effect(name, structure=structure) for structure in STRUCTURES for name in DISTRIBUTIONS),
+    Effect("normal", by="calendar"),
+)
+
+
+class Model(TypedDict, total=False):
+    """The arguments of `fit`."""
+
+    margins: str | Mapping[str, str] | Sequence[str]
+    copula: CopulaChoice
+    method: Literal["ifm", "ml"]
+    optimizer: Literal["newton", "bfgs", "dfp"]
+    effect: Effect | None
+
+
+class _Holdout(NamedTuple):
+    """A line without its last diagonals, and the hidden cells that lie within its rows and columns."""
+
+    past: Triangle
+    cells: Mask
+    outcomes: Floats
+    exposure: Floats
+    by_ladder: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """A model's predictions of hidden cells. The errors pool all lines; `to_frame` has each line's.
+
+    Attributes:
+        fit: The model, fitted without the hidden cells.
+        cell_error: √(Σ(x − x̂)² / Σx̂²) over the increments.
+        mse: The mean squared error of the loss ratios.
+        predictor: "mean", or "median" where some line's model has no mean.
+        outcome: The sum of the hidden increments, which `predicted` estimates.
+        percentile: The share of simulated sums below the outcome, from 0 to 1, with ties counted half.
+    """
+
+    fit: ReserveFit
+    cell_error: float
+    mse: float
+    chain_ladder_cell_error: float
+    chain_ladder_mse: float
+    predictor: str
+    outcome: float
+    predicted: float
+    percentile: float
+    _rows: Sequence[tuple[str, Mapping[str, Any]]]
+    _origin_percentiles: Floats
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(
+            [row for _, row in self._rows], index=pd.Index([n for n, _ in self._rows], name="line")
+        )
+
+    def summary(self) -> str:
+        title = f"Back-test of {self.fit._title()}, predicting by the {self.predictor}"
+        return _text.summary(title, self.to_frame(), notes=self.fit.notes)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Backtest: cell_error {self.cell_error:.4g} (chain ladder {self.chain_ladder_cell_error:.4g}), "
+            f"percentile {self.percentile:.3f}>"
+        )
+
+
+def backtest(
+    lines: Lines,
+    *,
+    diagonals: Hidden = 1,
+    draws: int = 10_000,
+    rng: Rng = None,
+    model_uncertainty: bool | None = None,
+    progress: Progress | None = None,
+    **model: Unpack[Model],
+) -> Backtest:
+    """Hide the latest cells, fit the rest, and predict those whose origin and development period remain.
+
+    Args:
+        diagonals: How many to hide, or "lower" for the lower half of a completed square.
+        draws: For the percentile of the outcome.
+        model_uncertainty: As for `ReserveFit.simulate`.
+        model: The arguments of `fit`.
+    """
+    held = _hold_out(named_lines(lines), diagonals)
+    fitted = fit({name: part.past for name, part in held.items()}, **model)
+    bootstrap = fitted._bootstrap(rng, refit=True, model_uncertainty=model_uncertainty)
+    bootstrap.counted = {name: part.cells for name, part in held.items()}
+    simulated = distribution(bootstrap, checks.integer("draws", draws, minimum=1), progress)
+    rows = []
+    for label, names, sums in [
+        *((n, [n], simulated.by_line[n]) for n in held),
+        ("total", list(held), simulated.total),
+    ]:
+        parts = {name: held[name] for name in names}
+        outcome, ladder = sum(part.outcomes.sum() for part in parts.values()), _errors(parts, None)
+        row = {
+            "cells": sum(len(part.outcomes) for part in parts.values()),
+            "outcome": float(outcome),
+            "predicted": float(_predictions(parts, fitted).sum()),
+            "percentile": _percentile(sums, outcome),
+            **_errors(parts, fitted),
+            **{f"chain_ladder_{name}": value for name, value in ladder.items()},
+        }
+        rows.append((label, row))
+    by_origin = []
+    for name, part in held.items():
+        origins, sums = np.nonzero(part.cells)[0], simulated.by_origin(name).to_numpy()
+        by_origin += [_percentile(sums[:, i], part.outcomes[origins == i].sum()) for i in np.unique(origins)]
+    totals = {name: value for name, value in rows[-1][1].items() if name != "cells"}
+    return Backtest(
+        fitted, **totals, predictor=_predictor(fitted), _rows=rows, _origin_percentiles=np.array(by_origin)
+    )
+
+
+def compare(
+    lines: Lines,
+    *,
+    diagonals: Hidden = 1,
+    effects: Effect | Iterable[Effect] = EFFECTS,
+    progress: Progress | None = None,
+    **model: Unpack[Model],
+) -> "pd.DataFrame":
+    """A row each for the chain ladder, the copula regression and the effect models.
+
+    The reserve, log-likelihood and AIC come from all the data (the upper half, with diagonals="lower"), and
+    the errors from `backtest`'s hidden cells. A model that the data rule out has the reason as its `note`.
+
+    Args:
+        effects: By default the twelve by cell, and a normal one by calendar period.
+        model: The arguments of `fit`. An `effect` among them is added to `effects`.
+    """
+    import pandas as pd
+
+    listed = [effects] if isinstance(effects, str) or not isinstance(effects, Iterable) else list(effects)
+    for given in (*listed, model.get("effect")):
+        if not isinstance(given, Effect | None):
+            raise InputError(f'effects has {given!r}; expected ones such as Effect("gamma")')
+    triangles = named_lines(lines)
+    held = _hold_out(triangles, diagonals)
+    past = {name: part.past for name, part in held.items()}
+    whole = past if diagonals == "lower" else triangles
+    reserve = sum(ladder_of(name, triangle).reserve for name, triangle in whole.items())
+    rows: dict[str, dict[str, Any]] = {
+        "chain ladder": {"reserve": reserve, **_errors(held, None), "predictor": "mean"}
+    }
+    candidates = list(dict.fromkeys([None, *listed, model.get("effect")]))
+    for done, effect in enumerate(candidates, 1):
+        options: Model = {**model, "effect": effect}
+        if effect is not None:
+            options["margins"] = "lognormal"
+        title = "copula regression" if effect is None else effect._title()
+        row = rows[repr(effect) if title in rows else title] = {}
+        try:
+            with warnings.catch_warnings(action="ignore", category=DeplifeWarning):
+                full = fit(whole, **options)
+                row.update(reserve=full.reserve, note=_remarks(full))
+                if all(margin.family != "mack" for margin in full.margins.values()):
+                    row.update(loglik=full.loglik, aic=full.aic)
+                earlier = full if whole is past else fit(past, **options)
+            row.update(_errors(held, earlier), predictor=_predictor(earlier))
+        except (InputError, ConvergenceError) as error:
+            if effect is None and not row:
+                raise
+            row["note"] = str(error)
+        if progress is not None:
+            progress(done, len(candidates))
+    columns = ["reserve", "loglik", "aic", "cell_error", "mse", "predictor", "note"]
+    frame = pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="model"), columns=columns)
+    return frame.fillna({"predictor": "", "note": ""})
+
+
+def _hold_out(triangles: Mapping[str, Triangle], diagonals: Hidden) -> dict[str, _Holdout]:
+    require_alike(triangles)
+    held = {}
+    for name, triangle in triangles.items():
+        if isinstance(diagonals, str):
+            checks.choice("diagonals", diagonals, ("lower",))
+            past = triangle.upper()
+        else:
+            most = max(triangle._valuation, 1)
+            past = triangle.drop_diagonals(checks.integer("diagonals", diagonals, minimum=1, maximum=most))
+        increments = triangle.incremental[: past.shape[0], : past.shape[1]]
+        cells = past._future & ~np.isnan(increments)
+        if not cells.any():
+            cause = "it is not a completed square" if diagonals == "lower" else "hide fewer diagonals"
+            raise InputError(f"{name} has no hidden cell that could be predicted; {cause}")
+        projected = np.diff(ladder_of(name, past).completed, axis=1, prepend=0.0)
+        held[name] = _Holdout(
+            past, cells, increments[cells], past._exposure(name)[np.nonzero(cells)[0]], projected[cells]
+        )
+    return held
+
+
+def _predictions(held: Mapping[str, _Holdout], fitted: ReserveFit | None) -> Floats:
+    return np.concatenate(
+        [
+            part.by_ladder if fitted is None else fitted.margins[name].predictions[part.cells]
+            for name, part in held.items()
+        ]
+    )
+
+
+def _errors(held: Mapping[str, _Holdout], fitted: ReserveFit | None) -> dict[str, float]:
+    """Of a fit, or of the chain ladder."""
+    predictions = _predictions(held, fitted)
+    misses = np.concatenate([part.outcomes for part in held.values()]) - predictions
+    exposure = np.concatenate([part.exposure for part in held.values()])
+    miss, size = float(np.hypot.reduce(np.abs(misses))), float(np.hypot.reduce(np.abs(predictions)))
+    with np.errstate(over="ignore"):
+        mse = float(np.mean((misses / exposure) ** 2))
+    return {"cell_error": miss / size if size else np.inf if miss else 0.0, "mse": mse}
+
+
+def _percentile(draws: Floats, outcome: float) -> float:
+    return float(np.mean(draws < outcome) + np.mean(draws <= outcome)) / 2
+
+
+def _predictor(fitted: ReserveFit) -> str:
+    return "mean" if all(margin.has_mean for margin in fitted.margins.values()) else "median"
+
+
+def _remarks(fitted: ReserveFit) -> str:
+    effect = fitted.effect
+    if effect is None:
+        return fitted._title()
+    remarks = [
+        f"{scale} at 0"
+        for scale in ("sigma", "spread")
+        if any(scale in m.boundary for m in fitted.margins.values())
+    ]
+    remarks += ["not identified"] * (effect.by == "cell" and effect._is_gaussian)
+    return "; ".join(remarks + ["no mean"] * (_predictor(fitted) == "median"))

@@ -1,0 +1,190 @@
+"""The simulated predictive distribution of the reserve."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deplife._base import checks
+from deplife._base.checks import Floats, Progress
+from deplife._base.errors import InputError, warn
+from deplife.reserving import _text
+from deplife.reserving._models.bootstrap import Bootstrap
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_DRAWS = 100_000_000  # over all lines
+MAX_VALUES = 1_000_000_000
+_KEPT_VALUES = 1 << 24  # beyond this the detail is not kept, and is drawn again when it is asked for
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ReserveDistribution:
+    """Simulated reserves. Draw k of every attribute and table belongs to the same scenario.
+
+    Attributes:
+        total: The draws of the reserve of all lines.
+        by_line: The draws of each line's.
+    """
+
+    total: Floats
+    by_line: Mapping[str, Floats]
+    _bootstrap: Bootstrap
+    _detail: Floats | None
+
+    def mean(self) -> float:
+        """Infinite for a model without a mean, whatever the draws average."""
+        return self._moments(self.total, None)[0]
+
+    def std(self) -> float:
+        """The standard deviation; infinite where the mean is."""
+        return self._moments(self.total, None)[1]
+
+    def value_at_risk(self, level: ArrayLike, *, line: str | None = None) -> Any:
+        """The smallest draw that at least `level` of the draws do not exceed."""
+        return checks.scalar_or_array(_quantiles(self._draws(line), _levels(level)))
+
+    def tvar(self, level: ArrayLike, *, line: str | None = None) -> Any:
+        """The mean of the worst 1 − `level` of the draws."""
+        return checks.scalar_or_array(self._tvar(self._draws(line), _levels(level), line))
+
+    def diversification(self, level: float, *, measure: Literal["var", "tvar"] = "tvar") -> float:
+        """The sum of the lines' own risk measures, less that of their total."""
+        is_tvar = checks.choice("measure", measure, ("var", "tvar")) == "tvar"
+        if is_tvar and not self._has_mean(None):
+            raise InputError('this model has no mean, and so no TVaR to compare; use measure="var"')
+        risk = self.tvar if is_tvar else self.value_at_risk
+        level = checks.number("level", level, above=0, below=1)
+        return float(sum(risk(level, line=name) for name in self.by_line) - risk(level))
+
+    def by_origin(self, line: str | None = None) -> "pd.DataFrame":
+        """The draws, with a column for each origin, for one line or for all together."""
+        origins = self._bootstrap.triangle.origins
+        return self._frame(slice(len(origins)), line, list(origins), "origin")
+
+    def by_calendar(self, line: str | None = None) -> "pd.DataFrame":
+        """The draws of the payments, with a column for each future calendar period."""
+        triangle = self._bootstrap.triangle
+        labels = [
+            triangle._diagonal_label(triangle._valuation + 1 + k) for k in range(self._bootstrap.periods)
+        ]
+        return self._frame(slice(triangle.shape[0], None), line, labels, "calendar")
+
+    def to_frame(
+        self,
+        *,
+        by: Literal["line", "origin", "calendar"] = "line",
+        line: str | None = None,
+        level: float = 0.995,
+    ) -> "pd.DataFrame":
+        """The mean, standard deviation, quantiles, and VaR and TVaR at `level`, with a last row of totals."""
+        import pandas as pd
+
+        level = checks.number("level", level, above=0, below=1)
+        parts: list[tuple[Any, Floats, str | None]]
+        if checks.choice("by", by, ("line", "origin", "calendar")) == "line":
+            parts = [(name, draws, name) for name, draws in self.by_line.items() if line in (None, name)]
+        else:
+            detail = self.by_origin(line) if by == "origin" else self.by_calendar(line)
+            parts = [(label, draws.to_numpy(), line) for label, draws in detail.items()]
+        parts.append(("total", self._draws(line), line))
+        levels = np.array([0.5, 0.75, 0.95, level])
+        rows = [
+            [
+                *self._moments(draws, owner),
+                *_quantiles(draws, levels),
+                self._tvar(draws, levels[-1:], owner)[0],
+            ]
+            for _, draws, owner in parts
+        ]
+        columns = ["mean", "std", "median", "q75", "q95", "value_at_risk", "tvar"]
+        return pd.DataFrame(rows, columns=columns, index=pd.Index([part[0] for part in parts], name=by))
+
+    def summary(self) -> str:
+        parts: list[pd.DataFrame | str] = [self.to_frame()]
+        if len(self.by_line) > 1:
+            benefit = _text.amount(self.diversification(0.995, measure="var"))
+            parts.append(f"Diversification lowers the VaR by {benefit}.")
+        notes = [f"{self._drift_note()} (model_uncertainty)"]
+        title = f"Reserve from {len(self.total):,} draws; VaR and TVaR at 99.5%"
+        return _text.summary(title, *parts, notes=notes if self._bootstrap.drifts else ())
+
+    def __repr__(self) -> str:
+        mean, median = _text.amount(self.mean()), _text.amount(self.value_at_risk(0.5))
+        return f"<ReserveDistribution of {len(self.total):,} draws: mean {mean}, median {median}>"
+
+    def _drift_note(self) -> str:
+        reserve = sum(margin.reserve for margin in self._bootstrap.margins.values())
+        note = "the speed of settlement may drift, which moves the mean"
+        if 0 < reserve < np.inf:
+            note += f": it is {self.mean() / reserve - 1:+.0%} from the fitted reserve"
+        return note
+
+    def _draws(self, line: str | None) -> Floats:
+        return self.total if line is None else self.by_line[checks.choice("line", line, self.by_line)]
+
+    def _has_mean(self, line: str | None) -> bool:
+        return all(
+            margin.has_mean for name, margin in self._bootstrap.margins.items() if line in (None, name)
+        )
+
+    def _is_unbounded(self, draws: Floats, line: str | None) -> bool:
+        return bool(draws.max() > 1e150 or (draws.any() and not self._has_mean(line)))
+
+    def _moments(self, draws: Floats, line: str | None) -> tuple[float, float]:
+        return (
+            (np.inf, np.inf) if self._is_unbounded(draws, line) else (float(draws.mean()), float(draws.std()))
+        )
+
+    def _tvar(self, draws: Floats, levels: Floats, line: str | None) -> Floats:
+        if self._is_unbounded(draws, line):
+            return np.full(levels.shape, np.inf)
+        quantiles = _quantiles(draws, levels)
+        excess = np.reshape([(draws[draws > q] - q).sum() for q in quantiles.ravel()], levels.shape)
+        return np.asarray(quantiles + excess / (len(draws) * (1 - levels)))
+
+    def _frame(self, columns: slice, line: str | None, labels: list[Any], name: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        n = len(self._draws(line))
+        checks.integer(f"the number of draws by {name}", n * len(labels), maximum=MAX_VALUES)
+        chosen = [k for k, own in enumerate(self.by_line) if line in (None, own)]
+        values = np.empty((n, len(labels)), order="F")
+        for rows, sums in (
+            self._bootstrap.chunks(n, None) if self._detail is None else [(slice(n), self._detail)]
+        ):
+            values[rows] = sum(sums[k, :, columns] for k in chosen)
+        return pd.DataFrame(values, columns=pd.Index(labels, name=name), copy=False)
+
+
+def distribution(bootstrap: Bootstrap, n: int, progress: Progress | None) -> ReserveDistribution:
+    lines, origins = len(bootstrap.margins), bootstrap.triangle.shape[0]
+    n = checks.integer("n", n, minimum=1, maximum=MAX_DRAWS // lines)
+    shape = (lines, n, origins + bootstrap.periods)
+    by_line, detail = np.empty((lines, n)), np.empty(shape) if np.prod(shape) <= _KEPT_VALUES else None
+    with np.errstate(over="ignore"):
+        for rows, sums in bootstrap.chunks(n, progress):
+            by_line[:, rows] = sums[..., :origins].sum(axis=2)
+            if detail is not None:
+                detail[:, rows] = sums
+        total = by_line.sum(axis=0)
+    by_line.flags.writeable = total.flags.writeable = False
+    result = ReserveDistribution(total, dict(zip(bootstrap.margins, by_line, strict=True)), bootstrap, detail)
+    if result._has_mean(None) and n >= 1000 and total.max() > 0.2 * np.abs(total).sum():
+        warn("a single draw makes up over a fifth of the simulated mean, so rely on the quantiles instead")
+    return result
+
+
+def _levels(level: ArrayLike) -> Floats:
+    levels = checks.floats("level", level)
+    checks.require(
+        "level", levels, (levels > 0) & (levels < 1), "a probability between 0 and 1, such as 0.995"
+    )
+    return levels
+
+
+def _quantiles(draws: Floats, levels: Floats) -> Floats:
+    return np.asarray(np.quantile(draws, levels, method="inverted_cdf"))

@@ -1,0 +1,271 @@
+"""Copula regression on one or more lines (Shi and Frees 2011)."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Literal
+
+import numpy as np
+
+from deplife import copulas
+from deplife._base import checks
+from deplife._base.checks import Progress
+from deplife._base.errors import ConvergenceError, InputError, suggestion, warn
+from deplife._fitting.methods import OPTIMIZERS, Maximum
+from deplife.copulas._fits.form import Form
+from deplife.reserving._margins.cell_effect import CellEffect, UnidentifiedEffect
+from deplife.reserving._margins.design import MAX_FIT_PERIODS, Design
+from deplife.reserving._margins.effect import Effect
+from deplife.reserving._margins.mack import Mack
+from deplife.reserving._margins.margin_fit import MarginFit
+from deplife.reserving._margins.regression import REGRESSIONS, Model, Regression
+from deplife.reserving._margins.shared_effect import SharedEffect
+from deplife.reserving._models import dependence as _dependence
+from deplife.reserving._models.dependence import CopulaChoice
+from deplife.reserving._models.reserve_fit import ReserveFit
+from deplife.reserving._triangles.triangle import Triangle, named_lines
+
+MARGINS = ("auto", *REGRESSIONS, "mack")
+MAX_LINES = 50
+_INTEGRATION_TOLERANCE = 0.25
+_SUMS = ("total", "grand total", "all", "all lines", "sum")
+
+
+def fit(
+    lines: Triangle | Mapping[str, Triangle] | Iterable[Triangle],
+    *,
+    margins: str | Mapping[str, str] | Sequence[str] = "auto",
+    copula: CopulaChoice = "auto",
+    method: Literal["ifm", "ml"] = "ifm",
+    optimizer: Literal["newton", "bfgs", "dfp"] = "newton",
+    effect: Effect | None = None,
+    progress: Progress | None = None,
+) -> ReserveFit:
+    """Fit a margin to each line's incremental loss ratios, and a copula to the same cell across lines.
+
+    Args:
+        lines: Triangles of one shape, by name.
+        margins: One for all lines, or one for each: "lognormal", "gamma", "gamma-inverse", "gamma-identity",
+            "normal", "normal-log" or "mack". "auto" takes the lowest AIC of lognormal, gamma and normal if
+            all increments, and its predictions, are positive; and otherwise "mack".
+        copula: A family or its name, to be fitted; a copula, to be held fixed; or None for independence.
+            "auto" is the Gaussian family, or independence if the lines share too few cells to fit it.
+        method: "ifm" fits the margins and then the copula; "ml" fits both at once.
+        optimizer: Newton–Raphson in a trust region, BFGS or DFP.
+        effect: An unobserved effect, which makes every margin lognormal.
+    """
+    triangles = named_lines(lines)
+    checks.choice("method", method, ("ifm", "ml"))
+    checks.choice("optimizer", optimizer, OPTIMIZERS)
+    require_alike(triangles)
+    families = _families(margins, list(triangles), effect)
+    choice = _dependence.resolve(copula, len(triangles))
+
+    notes: list[str] = []
+    doubts = [
+        f"the line {name!r} is added to the others; if it is their sum, leave it out"
+        for name in triangles
+        if len(triangles) > 1 and name.casefold() in _SUMS
+    ]
+    models, maxima = [], []
+    for names in [list(triangles)] if effect and effect.across_lines else [[name] for name in triangles]:
+        if effect is None:
+            model, found = _plain(names[0], triangles[names[0]], families[names[0]], optimizer, notes)
+        else:
+            model = _with_effect({name: triangles[name] for name in names}, effect)
+            found = model.fit(optimizer)
+        models.append(model)
+        maxima.append(found)
+        if progress is not None:
+            progress(sum(len(model.lines) for model in models), len(triangles) + 1)
+
+    shared = np.logical_and.reduce([scored for model in models for scored in model.scored])
+    if isinstance(choice, Form) and choice.names and shared.sum() < len(triangles) + 3:
+        shortage = f"the lines share {shared.sum()} cells with a residual, too few to fit a copula"
+        if copula != "auto":
+            raise InputError(f"{shortage}; give one with its parameter, or None for independence")
+        doubts.append(f"{shortage}, so they are taken as independent")
+        choice = Form(copulas.Independence, len(triangles))
+    fits = _describe(models, maxima)
+    dependence = _dependence.second_stage(choice, np.column_stack([m._scores[shared] for m in fits.values()]))
+    if method == "ml" and not isinstance(dependence.copula, copulas.Independence | None):
+        if any(isinstance(model, Mack) for model in models):
+            notes.append("Mack's margins keep the chain ladder's estimates in a joint fit")
+        if any(len(model.start) for model in models):
+            maxima, dependence = _dependence.at_once(models, maxima, dependence, shared, optimizer)
+            fits = _describe(models, maxima)
+    doubts += [*_doubts(fits, effect), *(f"the copula's {note}" for note in dependence.notes)]
+    if effect is not None and effect.integration != "trapezoid":
+        doubts += _integration_doubts(triangles, effect, models, maxima)
+    for doubt in doubts:
+        warn(doubt)
+    if progress is not None:
+        progress(len(triangles) + 1, len(triangles) + 1)
+    shared_spreads = (len(fits) - 1) * bool(effect and effect.across_lines and effect._has_spread)
+    return ReserveFit(
+        margins=fits,
+        copula=dependence.copula,
+        method=method,
+        effect=effect,
+        loglik=sum(found.loglik for found in maxima) + dependence.loglik,
+        notes=(*notes, *doubts),
+        _doubts=tuple(doubts),
+        _dependence=dependence,
+        _size=sum(margin._size for margin in fits.values()) + len(dependence.parameters) - shared_spreads,
+        _chosen=frozenset(name for name, family in families.items() if family == "auto" and effect is None),
+    )
+
+
+def require_alike(triangles: Mapping[str, Triangle]) -> None:
+    (first, model), *others = triangles.items()
+    if len(triangles) > MAX_LINES:
+        raise InputError(f"there are {len(triangles):,} lines; a copula regression takes up to {MAX_LINES}")
+    if max(model.shape) > MAX_FIT_PERIODS:
+        raise InputError(
+            f"{first} has {max(model.shape)} periods; a copula regression takes up to {MAX_FIT_PERIODS}, "
+            "so coarsen it first"
+        )
+    for name, other in others:
+        if (other.shape, other._ratio) != (model.shape, model._ratio):
+            shapes = [f"{t.shape[0]} origins by {t.shape[1]} {t.development_period}s" for t in (other, model)]
+            raise InputError(
+                f"{name} has {shapes[0]}, but {first} has {shapes[1]}; the lines must have one shape"
+            )
+        if other.origins != model.origins:
+            own, theirs = next((a, b) for a, b in zip(other.origins, model.origins, strict=True) if a != b)
+            raise InputError(
+                f"{name} has origin {own} where {first} has {theirs}; the lines must have the same origins"
+            )
+        if other._valuation != model._valuation:
+            (early, _), (late, longer) = sorted(
+                [(first, model), (name, other)], key=lambda p: p[1]._valuation
+            )
+            cell = np.argwhere((longer._diagonals == longer._valuation) & ~np.isnan(longer.values))[0]
+            raise InputError(
+                f"{late} has data at {longer._cell(*cell)}, a diagonal that {early} does not reach; "
+                "the lines must have one shape"
+            )
+
+
+def _families(
+    margins: str | Mapping[str, str] | Sequence[str], names: list[str], effect: Effect | None
+) -> dict[str, str]:
+    if isinstance(margins, Mapping):
+        for name in margins:
+            if name not in names:
+                raise InputError(f"margins names the line {name!r}; {suggestion(name, names)}")
+        listed = [margins.get(name, "auto") for name in names]
+    else:
+        listed = list(margins) if isinstance(margins, list | tuple) else [margins] * len(names)  # type: ignore[list-item]
+    if len(listed) != len(names):
+        raise InputError(f"margins has {len(listed)} entries, but there are {len(names)} lines")
+    if not isinstance(effect, Effect | None):
+        raise InputError(f'effect is {effect!r}; expected one such as Effect("gamma")')
+    for name, family in zip(names, listed, strict=True):
+        checks.choice(f"the margin of {name}", family, MARGINS)
+        if effect is not None and family not in ("auto", "lognormal"):
+            raise InputError(f"{name}: an effect needs a lognormal margin, not {family!r}")
+    return dict(zip(names, listed, strict=True))
+
+
+def _plain(
+    name: str, triangle: Triangle, family: str, optimizer: str, notes: list[str]
+) -> tuple[Model, Maximum]:
+    if family in REGRESSIONS:
+        regression = Regression(Design(name, triangle), family)
+        return regression, regression.fit(optimizer)
+    if family == "auto":
+        triangle._exposure(name)
+        try:
+            design = Design(name, triangle)
+            design.require_above(0, "a regression", "")
+            candidates = [Regression(design, "lognormal")]
+        except InputError:
+            cells = np.argwhere(triangle.incremental <= 0)
+            cause = (
+                f"the increment at {triangle._cell(*cells[0])} is not positive"
+                if len(cells)
+                else "no regression can be fitted"
+            )
+            notes.append(f"{name}: the margin is mack, since {cause}")
+        else:
+            return _lowest_aic(candidates[0], optimizer, notes)
+    mack = Mack(name, triangle)
+    notes += [f"{name}: {note}" for note in mack.ladder.notes]
+    return mack, mack.fit(optimizer)
+
+
+def _lowest_aic(lognormal: Regression, optimizer: str, notes: list[str]) -> tuple[Model, Maximum]:
+    found = {lognormal: lognormal.fit(optimizer)}
+    for family in ("gamma", "normal"):
+        with suppress(InputError, ConvergenceError):  # the note shows which took part
+            rival = Regression(lognormal.design, family)
+            maximum = rival.fit(optimizer)
+            # The normal margin's sums may fall below zero, which data that never do speak against.
+            if (rival.ahead(maximum.x) > 0).all():
+                found[rival] = maximum
+    aic = {model: 2 * len(maximum.x) - 2 * maximum.loglik for model, maximum in found.items()}
+    best = min(aic, key=aic.__getitem__)
+    listed = ", ".join(f"{model.family} {value:.2f}" for model, value in aic.items())
+    notes.append(f"{lognormal.design.name}: the margin is {best.family}, by AIC ({listed})")
+    return best, found[best]
+
+
+def _with_effect(triangles: Mapping[str, Triangle], effect: Effect) -> Model:
+    designs = [Design(name, triangle, without=effect.by) for name, triangle in triangles.items()]
+    if effect.by != "cell":
+        return SharedEffect(designs, effect)
+    return (UnidentifiedEffect if effect._is_gaussian else CellEffect)(designs[0], effect)
+
+
+def _describe(models: Sequence[Model], maxima: Sequence[Maximum]) -> dict[str, MarginFit]:
+    return {
+        name: margin
+        for model, found in zip(models, maxima, strict=True)
+        for name, margin in zip(model.lines, model.describe(found.x, found.covariance), strict=True)
+    }
+
+
+def _doubts(fits: Mapping[str, MarginFit], effect: Effect | None) -> list[str]:
+    doubts = [
+        f"{name}: the normal margin predicts negative increments, though all those observed are positive"
+        for name, margin in fits.items()
+        if margin.family == "normal"
+        and np.nanmin(margin.triangle.incremental) > 0
+        and (margin.predictions < 0).any()
+    ]
+    if effect is None:
+        return doubts
+    if effect.by == "cell" and effect._is_gaussian:
+        doubts.append(
+            f"with the {effect._title()} only sigma² + spread² is identified, so the fit is that of a plain "
+            'lognormal margin; by="calendar" tells the two apart'
+        )
+    consequences = {
+        "sigma": "the effect takes all of the scatter, and the standard errors are not to be trusted",
+        "spread": "the data show no such effect",
+    }
+    for scale, consequence in consequences.items():
+        if names := [name for name, margin in fits.items() if scale in margin.boundary]:
+            doubts.append(f"{', '.join(names)}: {scale} is on its boundary at 0: {consequence}")
+    if names := [name for name, margin in fits.items() if not margin.has_mean]:
+        doubts.append(
+            f"{', '.join(names)}: with the {effect._title()} the loss has no mean, so the reserve is "
+            "infinite; use the median and quantiles of the simulated reserve"
+        )
+    return doubts
+
+
+def _integration_doubts(
+    triangles: Mapping[str, Triangle], effect: Effect, models: Sequence[Model], maxima: Sequence[Maximum]
+) -> list[str]:
+    """With few nodes for its σ the likelihood is bumpy, and the search climbs a bump."""
+    doubts = []
+    for model, found in zip(models, maxima, strict=True):
+        exact = _with_effect({name: triangles[name] for name in model.lines}, effect._exact())
+        error = found.loglik - exact.total(found.x)
+        if abs(error) > _INTEGRATION_TOLERANCE:
+            doubts.append(
+                f"{', '.join(model.lines)}: the {effect.integration} rule misses the log-likelihood by "
+                f"{error:.3g} at these estimates; use more points, or the default integration"
+            )
+    return doubts

@@ -1,0 +1,159 @@
+"""The result of a copula regression."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from deplife import copulas
+from deplife._base.checks import Floats, Progress, Rng
+from deplife._base.errors import InputError
+from deplife.reserving import _text
+from deplife.reserving._margins.effect import Effect
+from deplife.reserving._margins.margin_fit import MarginFit, parameter_frame
+from deplife.reserving._models.bootstrap import Bootstrap
+from deplife.reserving._models.dependence import Dependence
+from deplife.reserving._models.distribution import ReserveDistribution, distribution
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ReserveFit:
+    """Fitted margins and their copula.
+
+    Attributes:
+        margins: Each line's parameters, residuals and predictions.
+        copula: The copula of a cell across the lines; None for a single line.
+        loglik: The log-density of the loss ratios.
+        notes: The choices that were made, and any doubts.
+    """
+
+    margins: Mapping[str, MarginFit]
+    copula: copulas.Copula | None
+    method: str
+    effect: Effect | None
+    loglik: float
+    notes: tuple[str, ...]
+    _dependence: Dependence
+    _size: int
+    _doubts: tuple[str, ...]  # the notes that were also warnings
+    _chosen: frozenset[str]  # the lines whose margin was left to "auto"
+
+    @property
+    def reserve(self) -> float:
+        """The sum of the future cells' means at the fitted parameters; infinite if they have none."""
+        return sum(self.reserves.values())
+
+    @property
+    def reserves(self) -> dict[str, float]:
+        """The same by line."""
+        return {name: margin.reserve for name, margin in self.margins.items()}
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Every estimate, named as "liability.zeta" or "copula.theta"."""
+        return {f"{owner}.{name}": x for owner, part in self._parts() for name, x in part.parameters.items()}
+
+    @property
+    def std_errors(self) -> dict[str, float]:
+        """By the same names. An estimate on a boundary has none, and gets NaN."""
+        return {f"{owner}.{name}": x for owner, part in self._parts() for name, x in part.std_errors.items()}
+
+    @property
+    def aic(self) -> float:
+        return 2 * self._size - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        cells = sum(margin._cells for margin in self.margins.values())
+        return float(self._size * np.log(max(cells, 1)) - 2 * self.loglik)
+
+    def simulate(
+        self,
+        n: int,
+        *,
+        rng: Rng = None,
+        parameter_uncertainty: bool = True,
+        model_uncertainty: bool | None = None,
+        progress: Progress | None = None,
+    ) -> ReserveDistribution:
+        """The predictive distribution of the reserve, from `n` draws of every future cell.
+
+        Args:
+            parameter_uncertainty: Whether each draw first refits the model to a triangle simulated from it.
+            model_uncertainty: Whether settlement may speed up or slow down across origins and calendar
+                periods, as far as the triangle suggests. This moves the mean away from `reserve`. By default
+                it applies, with parameter uncertainty, to lines whose margin was left to "auto".
+        """
+        return distribution(self._bootstrap(rng, parameter_uncertainty, model_uncertainty), n, progress)
+
+    def gof(
+        self,
+        *,
+        statistic: Literal["Sn", "SnB", "SnC"] = "Sn",
+        replicates: int = 1000,
+        rng: Rng = None,
+        progress: Progress | None = None,
+    ) -> "copulas.GoodnessOfFit":
+        """Test the copula's family on the ranks of the residuals, as `copulas.gof` does."""
+        if self.copula is None or self._dependence.form is None:
+            raise InputError("there is no fitted copula to test: that takes two lines or more, and a family")
+        return copulas.gof(
+            self.copula,
+            self.pseudo_obs(),
+            statistic=statistic,
+            replicates=replicates,
+            rng=rng,
+            progress=progress,
+        )
+
+    def pseudo_obs(self) -> Floats:
+        """The residuals' ranks over n + 1, with a column for each line, in the cells that all lines share."""
+        scores = np.column_stack([margin._scores.ravel() for margin in self.margins.values()])
+        # Cells fitted exactly differ by rounding alone, and should tie.
+        return copulas.pseudo_obs(np.round(scores[~np.isnan(scores).any(axis=1)], 9))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Every estimate with its standard error and t value, by line, and then the copula's."""
+        import pandas as pd
+
+        frames = [parameter_frame(part.parameters, part.std_errors) for _, part in self._parts()]
+        return pd.concat(frames, keys=[owner for owner, _ in self._parts()], names=["line"])
+
+    def summary(self) -> str:
+        totals = f"Log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}; reserve {_text.amount(self.reserve)}"
+        parts: list[pd.DataFrame | str] = [self._lines_frame(), totals, self.to_frame()]
+        if not np.isfinite(self.reserve):
+            table = self.simulate(20_000, rng=0).to_frame().drop(columns=["mean", "std"])
+            parts += ["The reserve has no mean. Its quantiles, from 20,000 draws:", table]
+        return _text.summary(f"Copula regression: {self._title()}", *parts, notes=self.notes)
+
+    def __repr__(self) -> str:
+        return f"<ReserveFit {self._title()}: loglik {self.loglik:.4f}, reserve {_text.amount(self.reserve)}>"
+
+    def _parts(self) -> list[tuple[str, MarginFit | Dependence]]:
+        return [*self.margins.items(), ("copula", self._dependence)]
+
+    def _bootstrap(self, rng: Rng, refit: bool, model_uncertainty: bool | None) -> Bootstrap:
+        if model_uncertainty is None:
+            drifting = self._chosen if refit else frozenset()
+        else:
+            drifting = frozenset(self.margins if model_uncertainty else ())
+        return Bootstrap(self.margins, self._dependence, rng, refit=bool(refit), drifting=drifting)
+
+    def _title(self) -> str:
+        parts = [" and ".join(dict.fromkeys(margin.family for margin in self.margins.values()))]
+        form = self._dependence.form
+        parts += [self.effect._title()] if self.effect else []
+        parts += [f"{form.label if form else repr(self.copula)} copula"] if self.copula is not None else []
+        return ", ".join(parts)
+
+    def _lines_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        rows = [(m.family, m.reserve, m.loglik, m.aic, m.bic, *m.ks_test()) for m in self.margins.values()]
+        columns = ["margin", "reserve", "loglik", "aic", "bic", "ks", "ks_p_value"]
+        return pd.DataFrame(rows, columns=columns, index=pd.Index(list(self.margins), name="line"))

@@ -1,0 +1,349 @@
+"""A run-off triangle."""
+
+import numbers
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from deplife._base import checks
+from deplife._base.checks import Floats
+from deplife._base.errors import InputError
+from deplife.reserving._triangles import periods
+from deplife.reserving._triangles.periods import MONTHS, PERIODS, Label
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.int64]
+
+MAX_PERIODS = 1200
+MAX_AMOUNT = 1e50
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Triangle:
+    """Amounts by origin (rows, oldest first) and development period (columns, counted from 0).
+
+    NaN marks a cell that is not observed; a zero is a value. Rows may be lists of different lengths.
+
+    Args:
+        values: The amounts. A DataFrame's index gives the origins.
+        cumulative: Whether they are running totals, or each period's own increments.
+        premium: One premium for each origin. A Series indexed by the origins is matched to them.
+        origins: The origins' labels, such as 2012 or "2012Q3"; 1, 2, 3… by default.
+        period: The time between origins: "year", "half-year", "quarter" or "month". By default it is
+            read from the labels, and is a year if they are not dates.
+        development_period: The time between columns, if it is shorter than `period`.
+    """
+
+    values: Floats
+    is_cumulative: bool
+    premium: Floats | None
+    origins: tuple[Label, ...]
+    period: str
+    development_period: str
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        *,
+        cumulative: bool,
+        premium: ArrayLike | None = None,
+        origins: Iterable[object] | None = None,
+        period: str | None = None,
+        development_period: str | None = None,
+    ) -> None:
+        if not isinstance(cumulative, bool | np.bool_):
+            raise InputError(f"cumulative is {cumulative!r}; expected True or False")
+        if (pandas := sys.modules.get("pandas")) and isinstance(values, pandas.DataFrame):
+            values, index = _unpack(values)
+            origins = index if origins is None else origins
+        cells = _cells(values)
+        labels = _labels(origins, len(cells))
+        if period is None:
+            dated = periods.spans(labels)
+            period = PERIODS[periods.spacing(dated)] if dated else "year"
+        period = checks.choice("period", period, MONTHS)
+        step = checks.choice("development_period", development_period or period, MONTHS)
+        if MONTHS[step] > MONTHS[period]:
+            raise InputError(
+                f"development_period is {step!r}; expected a {period}, like the origins, or less"
+            )
+        fields = {
+            "values": cells,
+            "is_cumulative": bool(cumulative),
+            "premium": None if premium is None else _premium(in_order(premium, labels), len(cells)),
+            "origins": labels,
+            "period": period,
+            "development_period": step,
+        }
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of origins and of development periods."""
+        return self.values.shape[0], self.values.shape[1]
+
+    @property
+    def cumulative(self) -> Floats:
+        """Running totals. After a missing increment they are unknown."""
+        return self.values if self.is_cumulative else np.cumsum(self.values, axis=1)
+
+    @property
+    def incremental(self) -> Floats:
+        """Each period's own amounts. The one after a missing total is unknown."""
+        return np.diff(self.values, axis=1, prepend=0.0) if self.is_cumulative else self.values
+
+    def to_frame(self, *, cumulative: bool = True) -> "pd.DataFrame":
+        """The amounts, with a row for each origin."""
+        import pandas as pd
+
+        cells = self.cumulative if cumulative else self.incremental
+        frame = pd.DataFrame(cells, index=pd.Index(self.origins, name="origin"), copy=True)
+        return frame.rename_axis(columns="development")
+
+    def upper(self) -> "Triangle":
+        """What was known at the end of the newest origin's period: the upper half of a completed square."""
+        return self._until(self.shape[0] * self._ratio - 1)
+
+    def drop_diagonals(self, count: int) -> "Triangle":
+        """The triangle as it stood `count` development periods earlier."""
+        return self._until(self._valuation - checks.integer("count", count, maximum=self._valuation))
+
+    def coarsen(self, period: str, *, year_start: int | None = None) -> "Triangle":
+        """Sum origins and development to a longer `period`.
+
+        Dated origins are grouped within years that begin in the month `year_start`. That is January by
+        default, or the first origin's month where the origins are out of step with the calendar. Development
+        is counted back from the latest valuation, so no data is lost; the first column may be a part period.
+        """
+        months = MONTHS[checks.choice("period", period, MONTHS)]
+        own = MONTHS[self.period]
+        if months < own:
+            raise InputError(f"period is {period!r}, but each origin already spans a {self.period}")
+        size, stride = months // own, months // MONTHS[self.development_period]
+        lead, first_month = self._grouping(months, year_start)
+        group = (np.arange(self.shape[0]) + lead) // size
+        valuation = self._valuation + lead * self._ratio
+        ends = np.arange(valuation % stride, self.shape[1] + stride - 1 + valuation % stride, stride)
+        ends = ends[ends <= valuation]
+        cells = np.zeros((group[-1] + 1, len(ends)))
+        for i in np.flatnonzero(self._ages >= 0):
+            cells[group[i]] += self._coarse_row(int(i), ends - (i + lead) % size * self._ratio)
+        empty = np.bincount(group, self._ages >= 0) == 0
+        cells[empty[:, None] | (stride * np.arange(len(cells))[:, None] + ends > valuation)] = np.nan
+        origins = None
+        if first_month is not None:
+            origins = [periods.label(first_month + k * months, months) for k in range(len(cells))]
+        premium = None if self.premium is None else np.bincount(group, self.premium)
+        return Triangle(cells, cumulative=self.is_cumulative, premium=premium, origins=origins, period=period)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Triangle of {self.shape[0]} origins, {self.origins[0]} to {self.origins[-1]}, by "
+            f"{self.shape[1]} {self.development_period}s; "
+            f"{'cumulative' if self.is_cumulative else 'incremental'}"
+            f"{'' if self.premium is None else ', with premiums'}>"
+        )
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Triangle):
+            return NotImplemented
+        return self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _key(self) -> tuple[object, ...]:
+        arrays = [self.values] if self.premium is None else [self.values, self.premium]
+        contents = tuple(np.where(np.isnan(array), np.inf, array + 0.0).tobytes() for array in arrays)
+        return contents, self.is_cumulative, self.origins, self.period, self.development_period
+
+    @property
+    def _ratio(self) -> int:
+        return MONTHS[self.period] // MONTHS[self.development_period]
+
+    @property
+    def _ages(self) -> Indices:
+        return last_observed(self.values)
+
+    @property
+    def _diagonals(self) -> Indices:
+        """Each cell's calendar period, counted from the first origin's start."""
+        return np.add.outer(self._ratio * np.arange(self.shape[0]), np.arange(self.shape[1]))
+
+    @property
+    def _valuation(self) -> int:
+        return int(self._diagonals[~np.isnan(self.values)].max())
+
+    @property
+    def _future(self) -> Mask:
+        ages = self._ages[:, None]
+        return (np.arange(self.shape[1]) > ages) & (ages >= 0)
+
+    def _cell(self, origin: int | np.integer[Any], development: int | np.integer[Any]) -> str:
+        return f"origin {self.origins[origin]}, development {development}"
+
+    def _diagonal_label(self, diagonal: int) -> Label:
+        if dated := periods.spans(self.origins):
+            step = MONTHS[self.development_period]
+            return periods.label(periods.starts(dated)[0] + diagonal * step, step)
+        first = self.origins[0]
+        return diagonal + (first if isinstance(first, int) and self._ratio == 1 else 1)
+
+    def _exposure(self, name: str) -> Floats:
+        """What amounts are divided by: the premiums, or 1 without them."""
+        if self.premium is None:
+            return np.ones(self.shape[0])
+        bad = ~(self.premium > 0) & (self._ages >= 0)
+        if bad.any():
+            i = int(np.argmax(bad))
+            found = "missing" if np.isnan(self.premium[i]) else f"{self.premium[i]:,.10g}"
+            raise InputError(
+                f"{name}: the premium of origin {self.origins[i]} is {found}; expected a positive amount. "
+                "Correct it, or leave the premiums out (premium=False when reading, or --no-premium)"
+            )
+        return np.where(self.premium > 0, self.premium, 1.0)
+
+    def _with(self, values: Floats) -> "Triangle":
+        return Triangle(
+            values,
+            cumulative=self.is_cumulative,
+            premium=None if self.premium is None else self.premium[: len(values)],
+            origins=self.origins[: len(values)],
+            period=self.period,
+            development_period=self.development_period,
+        )
+
+    def _until(self, diagonal: int) -> "Triangle":
+        cells = np.where(self._diagonals <= diagonal, self.values, np.nan)
+        return self._with(cells[: diagonal // self._ratio + 1, : diagonal + 1])
+
+    def _grouping(self, months: int, year_start: int | None) -> tuple[int, int | None]:
+        """How many origins the first group lacks, and the month in which it starts."""
+        own, dated = MONTHS[self.period], periods.spans(self.origins)
+        if dated is None:
+            if year_start is not None:
+                raise InputError(f"year_start needs origins that are dates, not {self.origins[0]!r}")
+            return 0, None
+        first = periods.starts(dated)[0]
+        if year_start is None:
+            offset = 0 if first % own else first % months
+        else:
+            offset = (first + 1 - checks.integer("year_start", year_start, minimum=1, maximum=12)) % months
+            if offset % own:
+                raise InputError(f"year_start is {year_start}, which would split origin {self.origins[0]}")
+        return offset // own, first - offset
+
+    def _coarse_row(self, origin: int, ends: Indices) -> Floats:
+        """One origin's amounts at the lags `ends`: nothing before it starts, nor after the last column."""
+        row = np.append(0.0, self.values[origin])
+        places = np.clip(ends + 1, 0, self.shape[1])
+        if self.is_cumulative:
+            return row[places]
+        return np.array([row[a + 1 : b + 1].sum() for a, b in zip([0, *places[:-1]], places, strict=True)])
+
+
+def last_observed(values: Floats) -> Indices:
+    """The last column of each row that is not NaN, or -1."""
+    ages: Indices = np.where(np.isnan(values), -1, np.arange(values.shape[-1])).max(axis=-1)
+    return ages
+
+
+def named_lines(lines: "Triangle | Mapping[str, Triangle] | Iterable[Triangle]") -> dict[str, Triangle]:
+    """Triangles by name, from a dict, a list or a single one."""
+    if isinstance(lines, Triangle):
+        return {"line": lines}
+    if isinstance(lines, str) or not isinstance(lines, Iterable):
+        raise InputError(f"expected triangles, as read_triangles gives them, not {lines!r}")
+    if hasattr(lines, "columns"):
+        raise InputError("expected triangles, not a table; read_triangles(table) makes them from it")
+    pairs = (
+        lines.items() if isinstance(lines, Mapping) else ((f"line {k}", t) for k, t in enumerate(lines, 1))
+    )
+    named = {str(name): triangle for name, triangle in pairs}
+    if not named:
+        raise InputError("there are no triangles")
+    for name, triangle in named.items():
+        if not isinstance(triangle, Triangle):
+            raise InputError(
+                f"{name} is a {type(triangle).__name__}; expected a Triangle(values, cumulative=...)"
+            )
+    return named
+
+
+def in_order(values: Any, origins: tuple[Label, ...]) -> Any:
+    """A Series whose index holds these origins, in their order. Anything else is returned as it is."""
+    if (pandas := sys.modules.get("pandas")) and isinstance(values, pandas.Series):
+        by_origin = dict(zip(map(_label, values.index), values, strict=True))
+        if len(by_origin) == len(values) and by_origin.keys() == set(origins):
+            return [by_origin[origin] for origin in origins]
+    return values
+
+
+def _unpack(frame: "pd.DataFrame") -> tuple[Any, Iterable[object] | None]:
+    """A DataFrame's cells, and its index unless that only counts the rows."""
+    worded = [header for header in frame.columns if not any(map(str.isdigit, str(header)))]
+    if 0 < len(worded) < len(frame.columns):
+        raise InputError(
+            f"values has the column {worded[0]!r} among its development periods; drop it, or use "
+            "read_triangles(table), which finds the origins and premiums"
+        )
+    counts_rows = list(frame.index) == list(range(len(frame)))
+    return frame.to_numpy(dtype=object, copy=True, na_value=np.nan), None if counts_rows else frame.index
+
+
+def _label(origin: object) -> Label:
+    if isinstance(origin, numbers.Real) and float(origin).is_integer():
+        return int(float(origin))
+    return str(origin).removesuffix(" 00:00:00")
+
+
+def _cells(values: Any) -> Floats:
+    if isinstance(values, list | tuple) and values and all(np.ndim(row) == 1 for row in values):
+        width = max(map(len, values))
+        values = [[*row, *[np.nan] * (width - len(row))] for row in values]
+    cells = checks.floats("values", values)
+    if cells.ndim != 2 or cells.size == 0:
+        raise InputError(f"values has shape {cells.shape}; expected origins by development periods")
+    if max(cells.shape) > MAX_PERIODS:
+        raise InputError(f"values has shape {cells.shape}; the limit is {MAX_PERIODS:,} each way")
+    checks.require("values", cells, ~(np.abs(cells) > MAX_AMOUNT), "an amount within ±1e50, or NaN")
+    if np.isnan(cells).all():
+        raise InputError("values has no observed cell")
+    return checks.frozen(cells)
+
+
+def _labels(origins: Iterable[object] | None, count: int) -> tuple[Label, ...]:
+    if origins is None:
+        return tuple(range(1, count + 1))
+    if isinstance(origins, str) or not isinstance(origins, Iterable):
+        raise InputError(f"origins is {origins!r}; expected a label for each row")
+    labels = tuple(map(_label, origins))
+    if len(labels) != count:
+        raise InputError(f"origins has {len(labels)} labels, but values has {count} rows")
+    if len(set(labels)) < count:
+        raise InputError(f"origin {next(o for o in labels if labels.count(o) > 1)} occurs twice")
+    if dated := periods.spans(labels):
+        uneven = np.diff([span.first for span in dated]) != periods.spacing(dated)
+        if uneven.any():
+            i = int(np.argmax(uneven))
+            raise InputError(
+                f"origin {labels[i + 1]} follows {labels[i]}; expected consecutive periods, oldest first, "
+                "with a row of NaN for one that has no data"
+            )
+    return labels
+
+
+def _premium(premium: ArrayLike, count: int) -> Floats:
+    amounts = checks.floats("premium", premium)
+    if amounts.shape not in ((), (count,)):
+        raise InputError(f"premium has shape {amounts.shape}; expected one for each of the {count} origins")
+    checks.require("premium", amounts, ~(np.abs(amounts) > MAX_AMOUNT), "an amount within ±1e50")
+    return checks.frozen(np.broadcast_to(amounts, count))

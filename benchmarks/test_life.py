@@ -12,8 +12,7 @@ from benchmarks import numpy_baseline
 from benchmarks.measure import best_time, best_times, process_memory
 from deplife import datasets, life
 from deplife._base import cluster
-from deplife.life._valuation import engine
-from deplife.life._valuation import policies as _policies
+from deplife.life._valuation import engine, policies as _policies
 from tests.life.support import AT_BIRTH, FEMALE, FOUR_STATES, FRANK, HUNGARY, MALE
 
 BASIS = life.Basis(AT_BIRTH, 0.05)

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.measure import extra_memory
-from deplife import distributions as d
-from deplife import risk
+from deplife import distributions as d, risk
 
 TOTAL = risk.Compound(d.Poisson(100), d.Lognormal(0, 1))
 STEP, SIZE = 1 / 64, 2**16

@@ -1,6 +1,8 @@
 """Paths and helpers that the tests and the benchmarks share."""
 
+import io
 import os
+import pickle
 from pathlib import Path
 
 import pytest
@@ -16,3 +18,18 @@ def third_party_data(name):
     if not path.exists():
         pytest.skip(f"{name} is third-party data; set DEPLIFE_TEST_DATA to the folder that holds it")
     return path
+
+
+def assert_pickles_by_stable_names(thing):
+    """The pickle names classes only by their public package or as deplife._saved, so files can move."""
+    named = set()
+
+    class Recording(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add((module, name))
+            return super().find_class(module, name)
+
+    copy = Recording(io.BytesIO(pickle.dumps(thing))).load()
+    ours = {(module, name) for module, name in named if module.startswith("deplife.")}
+    assert {pair for pair in ours if "._" in pair[0] and pair[0] != "deplife._saved"} == set()
+    return copy

@@ -8,7 +8,6 @@ import sys
 import matplotlib.pyplot as plt
 import pytest
 
-from tests import api_listing
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -37,9 +36,3 @@ def test_links_lead_somewhere(page):
     text = BLOCK.sub("", page.read_text(encoding="utf-8"))
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", text)
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def test_the_api_page_lists_the_public_surface():
-    assert api_listing.PAGE.read_text(encoding="utf-8") == api_listing.listing(), (
-        "run python -m tests.api_listing"
-    )

@@ -3,6 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
+from deplife import _saved  # noqa: F401  (opens the pickles of earlier releases)
 from deplife._base.config import set_threads, show_config
 from deplife._base.errors import ConvergenceError, DeplifeWarning, InputError
 from deplife._version import __version__

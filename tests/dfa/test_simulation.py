@@ -8,8 +8,7 @@ import pytest
 from scipy import stats
 
 import deplife
-from deplife import DeplifeWarning, InputError, copulas, dfa, risk
-from deplife import distributions as d
+from deplife import DeplifeWarning, InputError, copulas, dfa, distributions as d, risk
 from tests.support import REFERENCE
 
 with (REFERENCE / "dfa.csv").open() as file:

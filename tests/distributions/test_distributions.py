@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from deplife import ConvergenceError, InputError
-from deplife import distributions as d
+from deplife import ConvergenceError, InputError, distributions as d
 
 # Each amount with its survival function, written out again for mpmath.
 AMOUNTS = [

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.released import check
+from tests.support import assert_pickles_by_stable_names
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
 SAVED = [
@@ -25,3 +26,8 @@ def test_every_name_parameter_and_flag_is_still_there(release):
 @pytest.mark.parametrize(("release", "name", "figure"), SAVED)
 def test_a_saved_file_gives_the_same_figure(release, name, figure):
     assert check.figure(name, release) == pytest.approx(figure, rel=1e-7)
+
+
+def test_new_pickles_name_no_private_module():
+    for thing in check.objects().values():
+        assert_pickles_by_stable_names(thing)

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from deplife import InputError, copulas, risk
-from deplife import distributions as d
+from deplife import InputError, copulas, distributions as d, risk
 
 LINES = {"motor": d.Normal(10, 3), "home": d.Normal(5, 4)}
 

@@ -3,12 +3,10 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import integrate, optimize, stats
 
-from deplife import DeplifeWarning, InputError, risk
-from deplife import distributions as d
+from deplife import DeplifeWarning, InputError, distributions as d, risk
 from deplife.risk import premiums
 from tests.support import ROOT
 

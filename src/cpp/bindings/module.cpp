@@ -13,6 +13,8 @@ void register_life(py::module_ module);
 void register_life_fit(py::module_ module);
 void register_risk(py::module_ module);
 void register_reserving(py::module_ module);
+void register_ladders(py::module_ module);
+void register_capital(py::module_ module);
 void register_dfa(py::module_ module);
 }  // namespace deplife::bindings
 
@@ -34,5 +36,7 @@ PYBIND11_MODULE(_core, module) {
   register_life_fit(module.def_submodule("life_fit"));
   register_risk(module.def_submodule("risk"));
   register_reserving(module.def_submodule("reserving"));
+  register_ladders(module.def_submodule("ladders"));
+  register_capital(module.def_submodule("capital"));
   register_dfa(module.def_submodule("dfa"));
 }

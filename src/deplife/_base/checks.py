@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from deplife._base.errors import InputError, suggestion
 
 Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
 Rng: TypeAlias = int | np.random.Generator | None
 Progress: TypeAlias = Callable[[int, int | None], None]
 """Called between chunks of a long job with the work done so far and the total, if it is known."""

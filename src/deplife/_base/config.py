@@ -7,6 +7,8 @@ def set_threads(n: int | None) -> None:
     """Use `n` threads from now on; None returns to `DEPLIFE_THREADS`, or one for each usable CPU.
 
     Results never depend on the number of threads.
+
+    >>> deplife.set_threads(1)
     """
     from deplife._base import checks, runtime
 
@@ -15,7 +17,11 @@ def set_threads(n: int | None) -> None:
 
 
 def show_config() -> None:
-    """Print the version, the instruction set in use and those available, and the number of threads."""
+    """Print the version, the instruction set in use and those available, and the number of threads.
+
+    >>> deplife.show_config()
+    deplife ...
+    """
     import platform
 
     from deplife._base.runtime import core

@@ -8,19 +8,34 @@ _PASSED_OVER = ("deplife", "contextlib")
 
 
 class InputError(ValueError):
-    """Bad input. The message names the argument, or the file, row and column, and what was expected."""
+    """Bad input. The message names the argument, or the file, row and column, and what was expected.
+
+    >>> life.Gompertz(mode=85, dispersion=0)
+    Traceback (most recent call last):
+    deplife.InputError: dispersion is 0; expected a finite number, at least 0.5 and at most 1000
+    """
 
     __module__ = "deplife"
 
 
 class ConvergenceError(RuntimeError):
-    """A fit or a numerical method did not reach its answer."""
+    """A fit or a numerical method did not reach its answer.
+
+    >>> try:
+    ...     fitted = life.fit(datasets.path("couples.csv"))
+    ... except deplife.ConvergenceError as error:
+    ...     print("try another model:", error)
+    """
 
     __module__ = "deplife"
 
 
 class DeplifeWarning(UserWarning):
-    """A result was computed but is doubtful."""
+    """A result was computed but is doubtful. To stop at one instead:
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", deplife.DeplifeWarning)
+    """
 
     __module__ = "deplife"
 

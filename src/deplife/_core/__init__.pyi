@@ -1,12 +1,16 @@
 from deplife._base.checks import Floats
-from deplife._core import copula_fit as copula_fit
-from deplife._core import copulas as copulas
-from deplife._core import dfa as dfa
-from deplife._core import life as life
-from deplife._core import life_fit as life_fit
-from deplife._core import reserving as reserving
-from deplife._core import risk as risk
-from deplife._core import text as text
+from deplife._core import (
+    capital as capital,
+    copula_fit as copula_fit,
+    copulas as copulas,
+    dfa as dfa,
+    ladders as ladders,
+    life as life,
+    life_fit as life_fit,
+    reserving as reserving,
+    risk as risk,
+    text as text,
+)
 
 def instruction_sets() -> list[str]: ...
 def instruction_set() -> str: ...

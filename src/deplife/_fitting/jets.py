@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from deplife._base.checks import Floats
-from deplife.reserving._triangles.triangle import Indices
+from deplife._base.checks import Floats, Indices
 
 
 class Jet:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from deplife._base.errors import InputError, suggestion
 from deplife._files.writing.atomic import replacing
-from deplife.datasets._registry import EXAMPLES, Example
+from deplife.datasets._registry import Example, examples
 
 __all__ = ["describe", "names", "path", "write"]
 
@@ -13,26 +13,44 @@ _FOLDER = Path(__file__).parent / "data"
 
 
 def names() -> list[str]:
-    """The names of the examples."""
-    return sorted(example.name for example in EXAMPLES)
+    """The names of the examples.
+
+    >>> "reserve" in datasets.names()
+    True
+    """
+    return list(examples())
 
 
 def describe(name: str) -> str:
-    """What an example is, its files, and where its figures come from."""
+    """What an example is, its files, and where its figures come from.
+
+    >>> print(datasets.describe("trha"))
+    The Turkish TRHA 2011 life table, ages 50 to 90.
+    Files: trha_2011_ages_50_90.csv
+    Source: ...
+    """
     example = _find(name)
     return f"{example.description}\nFiles: {', '.join(example.files)}\nSource: {example.credit}"
 
 
 def path(file: str) -> Path:
-    """Where one of the examples' files is, such as "turkish_motor.csv"."""
-    known = sorted({name for example in EXAMPLES for name in example.files})
+    """Where one of the examples' files is.
+
+    >>> datasets.path("turkish_motor.csv").is_file()
+    True
+    """
+    known = sorted({name for example in examples().values() for name in example.files})
     if file not in known:
         raise InputError(f"no example has a file {file!r}; {suggestion(file, known)}")
     return _FOLDER / file
 
 
 def write(name: str, folder: str | os.PathLike[str]) -> list[Path]:
-    """Copy an example's files into `folder` and return their paths. An edited copy is never replaced."""
+    """Copy an example's files into `folder` and return their paths. An edited copy is never replaced.
+
+    >>> [file.name for file in datasets.write("value", "work")]
+    ['book.csv', 'basis.toml']
+    """
     contents = {Path(folder, file): path(file).read_bytes() for file in _find(name).files}
     for target, content in contents.items():
         if target.exists() and target.read_bytes() != content:
@@ -49,7 +67,6 @@ def write(name: str, folder: str | os.PathLike[str]) -> list[Path]:
 
 
 def _find(name: str) -> Example:
-    for example in EXAMPLES:
-        if example.name == name:
-            return example
+    if name in names():
+        return examples()[name]
     raise InputError(f"there is no example {name!r}; {suggestion(name, names())}")

@@ -1,12 +1,13 @@
 """Dynamic financial analysis: a non-life insurer's equity, year by year, under any copula."""
 
+from deplife._saved import publish as _publish
 from deplife.dfa._dependence import Dependence, Group
 from deplife.dfa._file import read_model
 from deplife.dfa._model import Model
 from deplife.dfa._parts import Asset, Claims, Costs, Cover, Cycle, Market, Response, Rule
-from deplife.dfa._result import Result
-from deplife.dfa._simulate import simulate
-from deplife.dfa._studies import RequiredEquity, compare, required_equity, sweep
+from deplife.dfa._result import MEASURES as MEASURES, Result
+from deplife.dfa._simulate import checked as checked, simulate
+from deplife.dfa._studies import MAX_RUNS as MAX_RUNS, RequiredEquity, compare, required_equity, sweep
 
 __all__ = [
     "Asset",
@@ -28,3 +29,5 @@ __all__ = [
     "simulate",
     "sweep",
 ]
+
+_publish(globals())

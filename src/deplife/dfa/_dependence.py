@@ -10,7 +10,7 @@ from deplife import copulas
 from deplife._base.checks import choice, number
 from deplife._base.errors import InputError
 from deplife.dfa._parts import listed, settle
-from deplife.distributions._keys import prefixed
+from deplife.distributions import prefixed
 
 _ARCHIMEDEAN: dict[str, Any] = {"clayton": copulas.Clayton, "gumbel": copulas.Gumbel, "frank": copulas.Frank}
 FAMILIES = ("independent", "gaussian", "t", *_ARCHIMEDEAN)

@@ -12,9 +12,9 @@ from deplife._files.reading.toml import Rate, Section, rate, read_toml
 from deplife.dfa._dependence import Dependence, Group
 from deplife.dfa._model import Model
 from deplife.dfa._parts import Asset, Claims, Costs, Cover, Cycle, Market, Response, Rule
-from deplife.distributions._keys import from_keys, prefixed
+from deplife.distributions import from_keys, prefixed
 from deplife.io import ReadOptions
-from deplife.risk._file import TreatyKeys, fraction
+from deplife.risk import TreatyKeys, fraction
 
 _Share = float | str
 

@@ -24,7 +24,7 @@ from deplife.dfa._parts import (
     listed,
     settle,
 )
-from deplife.distributions._keys import prefixed
+from deplife.distributions import prefixed
 
 MAX_YEARS = 200
 MAX_SOURCES = 100

@@ -6,8 +6,7 @@ from typing import Any, TypeAlias
 
 from deplife._base.checks import integer, number
 from deplife._base.errors import InputError
-from deplife.risk import ExcessOfLoss, QuotaShare, StopLoss
-from deplife.risk._aggregate.lattice import as_loss
+from deplife.risk import ExcessOfLoss, QuotaShare, StopLoss, as_loss
 
 MAX_STATES = 50
 TOLERANCE = 1e-9

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from deplife._base.checks import Floats
 from deplife._base.runtime import core
+from deplife._saved import saved
 
-# The columns of `Totals.years`, as in src/cpp/dfa/paths.hpp.
+# The columns of `PathTotals.years`, as in src/cpp/dfa/paths.hpp.
 DISTANCE, NEGATIVE, RUINED, LEAST, GREATEST = range(5)
 
 
+@saved
 @dataclass(frozen=True)
 class Frame:
     """Equity is measured as its distance from each year's centre, in units of that year's scale."""
@@ -21,14 +23,15 @@ class Frame:
     scales: Floats
 
 
+@saved
 @dataclass(frozen=True)
-class Totals:
+class PathTotals:
     sums: Floats
     years: Floats
     counts: NDArray[np.integer]
 
     @classmethod
-    def of_pieces(cls, sums: Floats, years: Floats, counts: NDArray[np.integer]) -> "Totals":
+    def of_pieces(cls, sums: Floats, years: Floats, counts: NDArray[np.integer]) -> "PathTotals":
         """The totals of the pieces along the first axis, which are added in order."""
         merged = years.sum(axis=0)
         merged[:, LEAST], merged[:, GREATEST] = (
@@ -37,7 +40,7 @@ class Totals:
         )
         return cls(sums.sum(axis=0), merged, counts)
 
-    def __add__(self, other: "Totals") -> "Totals":
+    def __add__(self, other: "PathTotals") -> "PathTotals":
         counts = np.add(self.counts, other.counts, dtype=np.int64)
         return self.of_pieces(np.stack([self.sums, other.sums]), np.stack([self.years, other.years]), counts)
 
@@ -50,10 +53,11 @@ def _bin_edges() -> Floats:
     return np.concatenate([[-np.inf], -sizes[-2:0:-1], sizes[:-1], [np.inf]])
 
 
+@saved
 class Histogram:
     """One year's equity, taken as evenly spread within each bin."""
 
-    def __init__(self, totals: Totals, frame: Frame, year: int) -> None:
+    def __init__(self, totals: PathTotals, frame: Frame, year: int) -> None:
         above, below = np.split(totals.counts[year], 2)
         counts = np.concatenate([below[::-1], above])
         used = np.flatnonzero(counts)

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from deplife._base.checks import Floats
 from deplife.dfa._model import Model
-from deplife.dfa._path_totals import DISTANCE, NEGATIVE, RUINED, Frame, Histogram, Totals
-from deplife.distributions._base import elementwise, levels
+from deplife.dfa._path_totals import DISTANCE, NEGATIVE, RUINED, Frame, Histogram, PathTotals
+from deplife.distributions import elementwise, levels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +56,7 @@ class Result:
     sharpe_epd: float | None
     std_errors: dict[str, float | None]
     equity: Floats | None
-    _totals: Totals
+    _totals: PathTotals
     _frame: Frame
 
     def __repr__(self) -> str:
@@ -146,7 +146,7 @@ class Result:
         return ""
 
 
-def result_of(model: Model, paths: int, totals: Totals, frame: Frame, equity: Floats | None) -> Result:
+def result_of(model: Model, paths: int, totals: PathTotals, frame: Frame, equity: Floats | None) -> Result:
     """The measures from the running totals. The ratios' errors are by the delta method."""
     d2, d3, d4, years, years2, epd, epd2, d_ruin, d_epd = (totals.sums / paths).tolist()
     d, ruin = (totals.years[-1, [DISTANCE, RUINED]] / paths).tolist()

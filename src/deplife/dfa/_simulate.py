@@ -17,7 +17,7 @@ from deplife._base.cluster import run_tasks
 from deplife._base.errors import InputError, warn
 from deplife._base.runtime import core
 from deplife.dfa._model import Model
-from deplife.dfa._path_totals import Frame, Totals
+from deplife.dfa._path_totals import Frame, PathTotals
 from deplife.dfa._plan import Plan
 from deplife.dfa._result import Result, result_of
 
@@ -46,7 +46,7 @@ def _piece_size(model: Model) -> int:
     return _BLOCK * math.ceil(_DRAWS_PER_PIECE / (_BLOCK * model.years * (len(model._sources) + 1)))
 
 
-def _run_range(task: _Range) -> tuple[Totals, Floats]:
+def _run_range(task: _Range) -> tuple[PathTotals, Floats]:
     centres, scales = task.frame.centres.tolist(), task.frame.scales.tolist()
     sums, years, counts, paths = core.dfa.run_paths(
         Plan(task.model),
@@ -60,7 +60,7 @@ def _run_range(task: _Range) -> tuple[Totals, Floats]:
         task.keep,
     )
     with np.errstate(all="ignore"):
-        return Totals.of_pieces(sums, years, counts), paths
+        return PathTotals.of_pieces(sums, years, counts), paths
 
 
 def _require_finite(*arrays: Floats) -> None:

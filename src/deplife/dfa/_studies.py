@@ -16,8 +16,7 @@ from deplife.dfa._model import Model
 from deplife.dfa._parts import Asset, Claims, Cover, listed
 from deplife.dfa._result import Result
 from deplife.dfa._simulate import checked, run, warn_of_heavy_tails
-from deplife.distributions import Amount, Discrete, Distribution
-from deplife.distributions._keys import prefixed
+from deplife.distributions import Amount, Discrete, Distribution, prefixed
 from deplife.risk import QuotaShare
 
 if TYPE_CHECKING:

@@ -1,5 +1,6 @@
 """Distributions of claim counts and amounts, with generating functions and limited moments."""
 
+from deplife._saved import publish as _publish
 from deplife.distributions._amounts import (
     Amount,
     Exponential,
@@ -10,10 +11,34 @@ from deplife.distributions._amounts import (
     Pareto,
     Uniform,
 )
-from deplife.distributions._base import Distribution
+from deplife.distributions._base import (
+    EVERYWHERE as EVERYWHERE,
+    Distribution,
+    Value as Value,
+    draw_shape as draw_shape,
+    elementwise as elementwise,
+    finite_points as finite_points,
+    levels as levels,
+    points as points,
+    probabilities as probabilities,
+    vectorised as vectorised,
+)
 from deplife.distributions._counts import Binomial, Count, Geometric, NegativeBinomial, Poisson
-from deplife.distributions._discrete import Discrete
-from deplife.distributions._scipy import as_distribution
+from deplife.distributions._discrete import (
+    Discrete,
+    atom_expectations as atom_expectations,
+    step_integral as step_integral,
+    sums_above as sums_above,
+)
+from deplife.distributions._keys import from_keys as from_keys, prefixed as prefixed
+from deplife.distributions._quadrature import (
+    Function as Function,
+    doubling_knots as doubling_knots,
+    log_integrals as log_integrals,
+    log_sums as log_sums,
+)
+from deplife.distributions._quantiles import look_up as look_up, quantile_table as quantile_table
+from deplife.distributions._scipy import as_distribution, converted as converted
 
 __all__ = [
     "Amount",
@@ -33,3 +58,5 @@ __all__ = [
     "Uniform",
     "as_distribution",
 ]
+
+_publish(globals())

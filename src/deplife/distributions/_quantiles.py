@@ -10,7 +10,7 @@ from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._base.runtime import core
 from deplife.distributions import Distribution, Normal
-from deplife.risk._derived import Payment
+from deplife.risk import Payment
 
 _NODES = 0.5 - 0.5 * np.cos((np.arange(4) + 0.5) * np.pi / 4)
 _FARTHEST_NEEDED = 1e-13

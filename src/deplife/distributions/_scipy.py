@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from deplife._base.checks import Floats
 from deplife._base.errors import ConvergenceError, InputError
+from deplife._saved import saved
 from deplife.distributions._base import Distribution, elementwise, points
 from deplife.distributions._discrete import Discrete, atom_expectations, step_integral, sums_above
 from deplife.distributions._quadrature import Function, doubling_knots, log_integrals
@@ -186,6 +187,7 @@ class _Frozen(OnSciPy):
         return float(low), float(high)
 
 
+@saved
 class _FrozenContinuous(_Frozen, Continuous):
     def _areas(self, edges: Floats) -> Floats:
         if edges.size < 4096 or edges[-1] == np.inf:
@@ -202,6 +204,7 @@ class _FrozenContinuous(_Frozen, Continuous):
         return areas
 
 
+@saved
 class _FrozenInteger(_Frozen, IntegerValued):
     pass
 

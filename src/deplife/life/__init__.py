@@ -1,21 +1,25 @@
 """Dependent lifetimes: mortality laws, models of couples, contracts, books of policies, and fitting."""
 
+from deplife._base.interest import YieldCurve
+from deplife._saved import publish as _publish
 from deplife.life._books.basis import Basis
-from deplife.life._books.basis_file import read_basis, write_basis
-from deplife.life._books.book import BookValuation, value_book
+from deplife.life._books.basis_file import read_basis, read_basis_at as read_basis_at, write_basis
+from deplife.life._books.book import BookValuation, is_folder as is_folder, run as run, value_book
+from deplife.life._books.columns import checked_date as checked_date
+from deplife.life._books.curve_file import read_curve
+from deplife.life._books.stream import Request as Request
 from deplife.life._couples.age_gap import TauByAgeGap, read_tau_by_age_gap
 from deplife.life._couples.couple import CoupleModel
 from deplife.life._couples.models import CommonShock, CopulaModel, MarkovModel
 from deplife.life._fits.age_gap import AgeGapFit, fit_age_gap
 from deplife.life._fits.copula import fit
-from deplife.life._fits.data import Couples, read_couples
+from deplife.life._fits.data import Couples, Flags as Flags, read_couples
 from deplife.life._fits.markov import fit_markov
-from deplife.life._fits.result import LifeFit
+from deplife.life._fits.result import LifeFit, in_whole_years as in_whole_years, simultaneous as simultaneous
 from deplife.life._fits.select import LifeSelection, rank, select
 from deplife.life._mortality.laws import Gompertz, Makeham, MortalityLaw, Weibull
 from deplife.life._mortality.table_files import read_improvement_scale, read_table
 from deplife.life._mortality.tables import GenerationalTable, ImprovementScale, LifeTable, SelectTable
-from deplife.life._valuation.interest import YieldCurve, read_curve
 
 __all__ = [
     "AgeGapFit",
@@ -52,3 +56,5 @@ __all__ = [
     "value_book",
     "write_basis",
 ]
+
+_publish(globals())

@@ -6,6 +6,7 @@ from deplife.plots._life import cash_flows, ratio_to_independence, value_bounds
 from deplife.plots._life_fit import survival_curves, tau_by_age_gap
 from deplife.plots._reserving import calibration, development, reserve_distribution, residuals
 from deplife.plots._risk import loss_distribution, loss_tail
+from deplife.plots._style import report_axes as report_axes
 
 __all__ = [
     "calibration",

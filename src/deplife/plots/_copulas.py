@@ -13,8 +13,7 @@ from deplife.plots._style import COLOURS, GREY, axes, plain
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from deplife.copulas import Copula, CopulaFit, CopulaSelection
-    from deplife.copulas._empirical import Sample
+    from deplife.copulas import Copula, CopulaFit, CopulaSelection, Sample
 
 _MOST_POINTS = 3000
 _REACH = 3.5  # in normal scores
@@ -29,7 +28,7 @@ def copula_scatter(
 ) -> "Axes":
     """The ranks of two columns of data, or of a fit's data, or a sample from a copula."""
     from deplife import copulas
-    from deplife.copulas._empirical import observations
+    from deplife.copulas import observations
 
     if isinstance(source, copulas.Copula):
         u = source.sample(_MOST_POINTS // 2, rng=1)

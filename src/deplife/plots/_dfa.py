@@ -37,7 +37,7 @@ def equity_fan(result: "Result", *, ax: "Axes | None" = None) -> "Axes":
 
 
 def _measure(table: "pd.DataFrame", measure: str) -> tuple[str, checks.Floats, checks.Floats]:
-    from deplife.dfa._result import MEASURES
+    from deplife.dfa import MEASURES
 
     words = MEASURES[checks.choice("measure", measure, MEASURES)][0]
     return words, table[measure].to_numpy(), _NORMAL_95 * table[f"{measure}_std_error"].to_numpy()

@@ -11,8 +11,7 @@ from deplife.plots._style import COLOURS, GREY, axes
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from deplife.life import AgeGapFit, LifeFit, TauByAgeGap
-    from deplife.life._fits.data import Flags
+    from deplife.life import AgeGapFit, Flags, LifeFit, TauByAgeGap
 
 _SIMULATED = 100_000
 _FEWEST_AT_RISK = 30

@@ -19,7 +19,7 @@ _VISIBLE_ATOM = 0.002
 
 
 def _named(losses: object) -> dict[str, "Distribution"]:
-    from deplife.risk._aggregate.lattice import as_loss
+    from deplife.risk import as_loss
 
     given = losses if isinstance(losses, Mapping) else {"": losses}
     return {plain(name): as_loss(loss) for name, loss in given.items()}
@@ -33,9 +33,7 @@ def _visible_end(loss: "Distribution") -> float:
 
 def _bins(loss: "Distribution", start: float, stop: float) -> checks.Floats:
     """Edges that fall between the points of any grid under the loss, so that bins do not beat against it."""
-    from deplife.risk._aggregate.grid import round_step
-    from deplife.risk._aggregate.totals import Total
-    from deplife.risk._derived import Payment
+    from deplife.risk import Payment, Total, round_step
 
     base, slope = (loss.loss, max(loss.curve.slopes)) if isinstance(loss, Payment) else (loss, 1.0)
     step = slope * base._spliced.finest.step if isinstance(base, Total) else 0.0
@@ -48,7 +46,7 @@ def _bins(loss: "Distribution", start: float, stop: float) -> checks.Floats:
 def _atoms(loss: "Distribution", width: float) -> list[tuple[float, float]]:
     """The atoms that stand out from bins of this width."""
     from deplife.distributions import Discrete
-    from deplife.risk._derived import Payment
+    from deplife.risk import Payment
 
     if loss._span() or isinstance(loss, Discrete):
         places = [0.0] if width > 1.5 * (loss._span() or 0) else []

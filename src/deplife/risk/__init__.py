@@ -1,9 +1,20 @@
 """Risk theory: aggregate losses, reinsurance, utility and premium principles."""
 
+from deplife._saved import publish as _publish
 from deplife.risk import premiums
-from deplife.risk._aggregate.lattice import Lattice
-from deplife.risk._aggregate.totals import Compound, IndependentSum
+from deplife.risk._aggregate.grid import round_step as round_step
+from deplife.risk._aggregate.lattice import Lattice, as_loss as as_loss
+from deplife.risk._aggregate.totals import Compound, IndependentSum, Total as Total
 from deplife.risk._combine import Combined, combine
+from deplife.risk._curve import Curve as Curve
+from deplife.risk._derived import Payment as Payment
+from deplife.risk._file import (
+    AggregateModel as AggregateModel,
+    Line as Line,
+    TreatyKeys as TreatyKeys,
+    fraction as fraction,
+    read_aggregate as read_aggregate,
+)
 from deplife.risk._reinsurance.treaties import ExcessOfLoss, QuotaShare, StopLoss, Treaty
 from deplife.risk._utility import ExponentialUtility, LogUtility, PowerUtility, QuadraticUtility, Utility
 
@@ -24,3 +35,5 @@ __all__ = [
     "combine",
     "premiums",
 ]
+
+_publish(globals())

@@ -12,9 +12,7 @@ from numpy.typing import ArrayLike
 from deplife._base import checks
 from deplife._base.checks import Floats, Progress, Rng
 from deplife._base.errors import InputError
-from deplife.distributions import Distribution
-from deplife.distributions._base import elementwise, levels
-from deplife.distributions._quantiles import look_up
+from deplife.distributions import Distribution, elementwise, levels, look_up
 from deplife.risk._aggregate.lattice import as_loss
 
 if TYPE_CHECKING:

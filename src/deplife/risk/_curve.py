@@ -7,8 +7,10 @@ from typing import Literal
 import numpy as np
 
 from deplife._base.checks import Floats
+from deplife._saved import saved
 
 
+@saved
 @dataclass(frozen=True)
 class Curve:
     """A continuous, non-decreasing, piecewise linear function.

@@ -9,10 +9,19 @@ from numpy.typing import ArrayLike
 
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
-from deplife.distributions import Discrete, Distribution
-from deplife.distributions._base import EVERYWHERE, elementwise, points
-from deplife.distributions._discrete import step_integral
-from deplife.distributions._quadrature import Function, doubling_knots, log_integrals, log_sums
+from deplife._saved import saved
+from deplife.distributions import (
+    EVERYWHERE,
+    Discrete,
+    Distribution,
+    Function,
+    doubling_knots,
+    elementwise,
+    log_integrals,
+    log_sums,
+    points,
+    step_integral,
+)
 from deplife.risk._curve import Curve
 
 _IDENTITY = Curve.line(1.0)
@@ -42,6 +51,7 @@ def tilted(loss: Distribution, h: float) -> Distribution:
     return loss if h == 0 else loss._tilted(h) or Tilted(loss, Curve.line(1.0), h)
 
 
+@saved
 class Payment(Distribution):
     """One side of a treaty. Where the curve is flat, it has an atom."""
 
@@ -195,6 +205,7 @@ class _Reweighted(Distribution):
         return np.asarray(self.loss.logpdf(x))
 
 
+@saved
 class Excess(_Reweighted):
     """The loss less the retention, given that it is positive."""
 
@@ -275,6 +286,7 @@ class Excess(_Reweighted):
         return steps[0][kept] - self.retention, steps[1][kept] / self._chance
 
 
+@saved
 class Tilted(_Reweighted):
     """The loss with its probabilities weighted by exp(h × curve(loss))."""
 
@@ -351,7 +363,7 @@ class Tilted(_Reweighted):
         return np.where(below == 0, least, np.where(above == 0, greatest, as_double(high)))
 
     def _draw(self, count: int, generator: np.random.Generator) -> Floats:
-        from deplife.distributions._quantiles import look_up
+        from deplife.distributions import look_up
 
         return look_up(self, generator.random(count))
 

@@ -12,8 +12,7 @@ import msgspec
 from deplife._base import checks
 from deplife._base.errors import InputError
 from deplife._files.reading.toml import Section, rate, read_toml
-from deplife.distributions import Count, Distribution
-from deplife.distributions._keys import from_keys, prefixed
+from deplife.distributions import Count, Distribution, from_keys, prefixed
 from deplife.io import ReadOptions
 from deplife.risk import premiums
 from deplife.risk._aggregate.totals import Compound, Total
@@ -196,7 +195,7 @@ def _premium(name: str, parameter: float, loss: Distribution) -> float:
 
 
 def _copula(keys: _Dependence, dim: int) -> "Copula":
-    from deplife.copulas._families.names import FAMILIES
+    from deplife.copulas import FAMILIES
 
     if dim < 2:
         raise InputError("there is only one line to join")

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from deplife._base import checks
 from deplife._base.checks import Floats, number
 from deplife._base.errors import ConvergenceError, InputError
-from deplife.distributions import Discrete, Distribution
-from deplife.distributions._base import Value, elementwise, finite_points, vectorised
+from deplife.distributions import Discrete, Distribution, Value, elementwise, finite_points, vectorised
 from deplife.risk._aggregate.lattice import as_loss
 from deplife.risk._reinsurance.treaties import Treaty
 

@@ -13,8 +13,7 @@ from scipy import special
 
 from deplife._base.checks import Floats, number
 from deplife._base.errors import InputError
-from deplife.distributions import Distribution
-from deplife.distributions._quadrature import Function
+from deplife.distributions import Distribution, Function
 from deplife.risk._aggregate.lattice import as_loss
 from deplife.risk._derived import tilted
 from deplife.risk._utility import Utility

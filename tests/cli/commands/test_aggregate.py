@@ -2,8 +2,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from deplife import datasets, plots, risk
-from deplife import distributions as d
+from deplife import datasets, distributions as d, plots, risk
 from tests.cli.support import run
 
 PLAIN = """

@@ -7,14 +7,12 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_array_equal
 
 from deplife import InputError
 from deplife._files import arrow
-from deplife._files.cells import dates as _dates
-from deplife._files.cells import numbers as _numbers
+from deplife._files.cells import dates as _dates, numbers as _numbers
 from deplife._files.reading.table import Column, read_columns
 from deplife.io import ReadOptions
 from tests.files import forms

@@ -4,8 +4,7 @@ import tomllib
 from typing import Literal
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from deplife import InputError
 from deplife._files.reading.toml import Rate, Section, read_toml, toml_text

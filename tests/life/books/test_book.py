@@ -6,8 +6,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from deplife import DeplifeWarning, InputError, copulas, datasets, io, life
 from deplife.life._valuation.dates import years_between

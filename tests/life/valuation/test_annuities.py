@@ -3,13 +3,11 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import deplife
 from deplife import InputError, copulas, life
-from deplife.life._valuation import engine
-from deplife.life._valuation import policies as _policies
+from deplife.life._valuation import engine, policies as _policies
 from tests.life import plain
 from tests.life.support import AT_BIRTH, AT_ISSUE, FEMALE, FOUR_STATES, FRANK, HUNGARY, MALE, SIX_STATES
 

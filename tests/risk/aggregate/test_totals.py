@@ -4,13 +4,11 @@ import pickle
 import mpmath
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
 import deplife
-from deplife import ConvergenceError, DeplifeWarning, InputError, risk
-from deplife import distributions as d
+from deplife import ConvergenceError, DeplifeWarning, InputError, distributions as d, risk
 
 DIE = d.Discrete(range(4), [0.4, 0.3, 0.2, 0.1])
 COUNTS = [d.Poisson(3), d.Binomial(20, 0.15), d.NegativeBinomial(2.5, 0.4), d.Geometric(0.3)]

@@ -3,12 +3,10 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import integrate, special, stats
 
-from deplife import InputError, risk
-from deplife import distributions as d
+from deplife import InputError, distributions as d, risk
 from deplife._base.runtime import core
 from deplife.distributions._quantiles import quantile_table
 

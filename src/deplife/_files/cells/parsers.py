@@ -14,9 +14,7 @@ from deplife._base.checks import Floats
 from deplife._base.runtime import core
 from deplife._files import arrow
 from deplife._files.arrow import Mask
-from deplife._files.cells import cells as _cells
-from deplife._files.cells import dates as _dates
-from deplife._files.cells import numbers
+from deplife._files.cells import cells as _cells, dates as _dates, numbers
 from deplife._files.cells.cells import NO_VALUE
 from deplife._files.cells.columns import Column, key
 

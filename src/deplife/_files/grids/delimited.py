@@ -22,8 +22,7 @@ import pyarrow.csv as arrow_csv
 from deplife._base.errors import InputError
 from deplife._files import arrow
 from deplife._files.cells.cells import NO_VALUE
-from deplife._files.grids import dialect, layout
-from deplife._files.grids import encoding as _encoding
+from deplife._files.grids import dialect, encoding as _encoding, layout
 from deplife._files.grids.grid import LABELS, Block, Grid, Wanted
 from deplife._files.inputs import Input
 from deplife._files.options import ReadOptions

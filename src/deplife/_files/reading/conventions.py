@@ -14,8 +14,7 @@ import pyarrow as pa
 
 from deplife._base.errors import InputError
 from deplife._files import arrow
-from deplife._files.cells import cells as _cells
-from deplife._files.cells import dates, numbers
+from deplife._files.cells import cells as _cells, dates, numbers
 from deplife._files.cells.numbers import Evidence
 from deplife._files.grids.grid import Grid
 from deplife._files.options import ReadOptions

@@ -13,7 +13,7 @@ from deplife.cli._output.result import Plot, Result, Table
 
 if TYPE_CHECKING:
     from deplife.distributions import Distribution
-    from deplife.risk._file import AggregateModel, Line
+    from deplife.risk import AggregateModel, Line
 
 
 def aggregate(
@@ -31,7 +31,7 @@ def aggregate(
     """Total claims, gross, ceded and retained, with premiums."""
     from deplife import datasets, plots
     from deplife._files.writing.writers import format_of, write_table
-    from deplife.risk._file import read_aggregate
+    from deplife.risk import read_aggregate
 
     if out is not None:
         format_of(out)

@@ -50,7 +50,7 @@ def copula(
     from deplife import copulas, datasets
     from deplife._base import checks
     from deplife._files.writing.writers import write_table
-    from deplife.copulas._fits.gof import MAX_REPLICATES, STATISTICS, bootstrap
+    from deplife.copulas import MAX_REPLICATES, STATISTICS, bootstrap
 
     statistic = {name.lower(): name for name in STATISTICS}.get(statistic.lower(), statistic)
     checks.choice("--statistic", statistic, STATISTICS)
@@ -112,7 +112,7 @@ def _read(source: Path, use: list[str] | None, options: ReadOptions) -> "tuple[l
     import numpy as np
 
     from deplife._files.reading.table import Column, open_table
-    from deplife.copulas._fits.estimate import MAX_FIT_DIM
+    from deplife.copulas import MAX_FIT_DIM
 
     with open_table(source, options, expect=[Column(name) for name in use or ()]) as table:
         names = list(use or (h for h in table.numeric_headers() if not _IDENTIFIER.fullmatch(h)))
@@ -140,8 +140,7 @@ def _read(source: Path, use: list[str] | None, options: ReadOptions) -> "tuple[l
 def _measures(names: list[str], x: "Floats", u: "Floats") -> dict[str, Any]:
     import numpy as np
 
-    from deplife.copulas import sample_correlation
-    from deplife.copulas._empirical import pair_measures
+    from deplife.copulas import pair_measures, sample_correlation
 
     first, second = np.triu_indices(len(names), 1)
     return {

@@ -73,11 +73,10 @@ def dfa(
     """Simulate an insurer's balance sheet: its gain, its chance of ruin and the capital it needs."""
     from dataclasses import replace
 
-    from deplife import datasets, plots
-    from deplife import dfa as analysis
+    from deplife import datasets, dfa as analysis, plots
     from deplife._base.cluster import connect
     from deplife._files.writing.writers import format_of, write_table
-    from deplife.dfa._simulate import checked
+    from deplife.dfa import checked
 
     if out is not None:
         format_of(out)
@@ -142,7 +141,7 @@ def _number(flag: str, text: str) -> float:
 
 
 def _sweep(text: str) -> tuple[str, list[float]]:
-    from deplife.dfa._studies import MAX_RUNS
+    from deplife.dfa import MAX_RUNS
 
     key, _, listing = (part.strip() for part in text.partition("="))
     if not (key and listing):

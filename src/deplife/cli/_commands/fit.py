@@ -142,7 +142,7 @@ def _age_gap(
 
 def _close_deaths(data: "Couples") -> list[str]:
     """A remark where far more couples die within days than within the month that follows."""
-    from deplife.life._fits.result import in_whole_years, simultaneous
+    from deplife.life import in_whole_years, simultaneous
 
     close, near = (int(simultaneous(data, days).sum()) for days in (5, 35))
     if in_whole_years(data) or close < 10 + near - close:

@@ -114,8 +114,7 @@ def reserve(
     from deplife._base import checks
     from deplife._files.writing.writers import format_of, write_table
     from deplife.cli._commands.reserve_report import Report
-    from deplife.reserving._models.distribution import MAX_DRAWS
-    from deplife.reserving._triangles.read import add_lines, read_triangles
+    from deplife.reserving import MAX_DRAWS, add_lines, read_triangles
 
     if out is not None:
         format_of(out)

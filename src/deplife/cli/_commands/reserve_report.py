@@ -11,9 +11,7 @@ from deplife import reserving
 from deplife._base.checks import Progress
 from deplife._base.errors import InputError
 from deplife.cli._output.result import Facts, Plot, Result, Table
-from deplife.reserving._ladders.chain_ladder import Tail, Variance
-from deplife.reserving._models.backtest import Hidden
-from deplife.reserving._text import amount
+from deplife.reserving import Hidden, Tail, Variance, amount
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

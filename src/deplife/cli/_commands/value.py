@@ -43,10 +43,7 @@ def value(
     """Value a book of annuities and insurances on one or two lives."""
     from deplife import datasets
     from deplife._base import checks, cluster
-    from deplife.life._books.basis_file import read_basis, read_basis_at
-    from deplife.life._books.book import is_folder, run
-    from deplife.life._books.columns import checked_date
-    from deplife.life._books.stream import Request
+    from deplife.life import Request, checked_date, is_folder, read_basis, read_basis_at, run
 
     book = given_or_example(book, "BOOK", example, datasets.path("book.csv"))
     basis = basis or (datasets.path("basis.toml") if example else None)

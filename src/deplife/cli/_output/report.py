@@ -14,7 +14,7 @@ from deplife._files.inputs import Input
 from deplife._version import __version__
 from deplife.cli._output.result import Facts, Plot, Run, Table
 from deplife.cli._output.text import as_text, printable, text_columns
-from deplife.plots._style import report_axes
+from deplife.plots import report_axes
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 # A drawing with more marks than this is smaller, and quicker to open, as pixels.

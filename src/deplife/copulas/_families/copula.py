@@ -12,11 +12,13 @@ from deplife._base import checks
 from deplife._base.checks import Floats, Progress, Rng
 from deplife._base.errors import InputError
 from deplife._base.runtime import core
+from deplife._saved import saved
 from deplife.copulas._families import evaluate
 
 MAX_DIM = 1_000
 
 
+@saved
 class TailDependence(NamedTuple):
     """The limits of P(V < t | U < t) and P(V > 1 − t | U > 1 − t) as t falls to 0."""
 

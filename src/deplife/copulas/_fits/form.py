@@ -14,6 +14,7 @@ from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._base.runtime import core
 from deplife._fitting.maximise import Unknown
+from deplife._saved import saved
 from deplife.copulas._empirical import square
 from deplife.copulas._families.archimedean import Archimedean
 from deplife.copulas._families.copula import Copula, Reflected
@@ -31,6 +32,7 @@ _ESTIMABLE = (Archimedean, Elliptical, Independence)
 NAMES = [name for name, family in FAMILIES.items() if issubclass(family, _ESTIMABLE)]
 
 
+@saved
 @dataclass(frozen=True)
 class Form:
     """A family, a dimension, a reflection, and the degrees of freedom where they are fixed."""

@@ -15,11 +15,12 @@ from deplife._base.checks import Floats
 from deplife._base.errors import InputError, warn
 from deplife._fitting.fitted import Fitted
 from deplife._fitting.maximise import Maximum, Unknown, maximise
+from deplife._saved import saved
 from deplife.copulas._empirical import Sample, observations, pseudo_obs
 from deplife.copulas._families.copula import Copula
 from deplife.copulas._fits.estimate import checked_points, estimate
 from deplife.copulas._fits.form import Axes, Family, Form
-from deplife.distributions._scipy import converted
+from deplife.distributions import converted
 
 if TYPE_CHECKING:
     from deplife.distributions import Amount, Distribution
@@ -143,6 +144,7 @@ def _maximum(terms: _Terms, unknowns: Sequence[Unknown]) -> Maximum:
     return maximise(objective, unknowns)
 
 
+@saved
 class _Column:
     """One margin. Its parameters are searched as logarithms of ratios to their start, or as shifts."""
 
@@ -204,6 +206,7 @@ def _starting_margin(axis: int, margin: Margin, x: Floats, censored: NDArray[np.
     return start
 
 
+@saved
 class _Model:
     def __init__(self, form: Form, columns: list[_Column], censored: NDArray[np.bool_]) -> None:
         self.form, self._columns = form, columns

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 
 from deplife._base.errors import InputError
+from deplife._base.interest import YieldCurve, split_interest
 from deplife.life._books.columns import checked_date, checked_defaults
 from deplife.life._couples.couple import CoupleModel
-from deplife.life._valuation.interest import YieldCurve, split_interest
 
 
 @dataclass(frozen=True)

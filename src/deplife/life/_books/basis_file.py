@@ -13,19 +13,19 @@ import numpy as np
 
 from deplife._base import checks
 from deplife._base.errors import InputError, suggestion
+from deplife._base.interest import YieldCurve
 from deplife._files.inputs import PathLike
 from deplife._files.options import ReadOptions
 from deplife._files.reading.toml import FORMAT, Rate, Section, convert, load_toml, rate, toml_text
 from deplife._files.writing.atomic import write_text
-from deplife.copulas import Copula, Independence, Reflected, StudentT
-from deplife.copulas._families.names import FAMILIES
+from deplife.copulas import FAMILIES, Copula, Independence, Reflected, StudentT
 from deplife.life._books.basis import Basis
+from deplife.life._books.curve_file import read_curve
 from deplife.life._couples.age_gap import TauByAgeGap, read_tau_by_age_gap
 from deplife.life._couples.couple import CoupleModel
 from deplife.life._couples.models import CommonShock, CopulaModel, MarkovModel
 from deplife.life._mortality.laws import FORMULA_LAWS, FormulaLaw, MortalityLaw, Weibull
 from deplife.life._mortality.tables import GenerationalTable, ImprovementScale, LifeTable, SelectTable, Table
-from deplife.life._valuation.interest import YieldCurve, read_curve
 
 _T = TypeVar("_T")
 _Pair: TypeAlias = float | tuple[float, float]

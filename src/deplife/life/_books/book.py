@@ -23,7 +23,7 @@ from deplife.life._books.basis_file import read_basis
 from deplife.life._books.columns import PRODUCTS
 from deplife.life._books.folder import FolderResult, value_folder
 from deplife.life._books.stream import Request, value_table
-from deplife.life._books.totals import Totals
+from deplife.life._books.totals import BookTotals
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +35,7 @@ class BookValuation:
     """A valued book: its totals, and each policy's value. `result["value"]` is a column of `to_frame()`."""
 
     basis: Basis
-    _totals: Totals
+    _totals: BookTotals
     _values: pa.Table | None = None
     _folder: FolderResult | None = None
 

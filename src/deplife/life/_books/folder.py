@@ -28,7 +28,7 @@ from deplife._version import __version__
 from deplife.life._books.basis_file import basis_text
 from deplife.life._books.columns import COLUMNS
 from deplife.life._books.stream import Request, value_table
-from deplife.life._books.totals import Totals
+from deplife.life._books.totals import BookTotals
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -49,7 +49,7 @@ class Partition:
 
 @dataclass(frozen=True)
 class FolderResult:
-    totals: Totals
+    totals: BookTotals
     partitions: int
     skipped: int
     sha256: str
@@ -84,7 +84,7 @@ def value_folder(
     asked = (request.bounds, request.cash_flows, request.interest_shift, choices)
     settings = f"{__version__}\n{basis_text(request.basis)}\n{asked}"
     tasks = (Partition(folder / name, name, out, request, settings) for name in names)
-    totals, skipped, digest = Totals(), 0, hashlib.sha256()
+    totals, skipped, digest = BookTotals(), 0, hashlib.sha256()
     for done, (part, was_done, sha256) in enumerate(run_tasks(client, value_partition, tasks), start=1):
         totals.add(part)
         skipped += was_done
@@ -101,7 +101,7 @@ def value_folder(
     return FolderResult(totals, len(names), skipped, digest.hexdigest())
 
 
-def value_partition(task: Partition) -> tuple[Totals, bool, str]:
+def value_partition(task: Partition) -> tuple[BookTotals, bool, str]:
     """The partition's totals, whether an earlier run had finished it, and its file's hash."""
     if not task.source.is_file():
         raise InputError(f"{task.source} cannot be seen from a worker; all machines must share the folders")
@@ -110,7 +110,7 @@ def value_partition(task: Partition) -> tuple[Totals, bool, str]:
     if footer is not None and not footer.num_rows:  # Spark and Dask write such files for empty partitions
         if task.out is not None:
             _remove_results(task.out, task.name)
-        return Totals(), False, sha256
+        return BookTotals(), False, sha256
     if task.out is None:
         with inputs.recording():
             return _value_file(task, task.request, lambda columns: None), False, sha256
@@ -119,7 +119,7 @@ def value_partition(task: Partition) -> tuple[Totals, bool, str]:
     with suppress(OSError, ValueError, KeyError, TypeError):  # a receipt that cannot be used is no receipt
         earlier = json.loads(receipt.read_text(encoding="utf-8"))
         if earlier["fingerprint"] == fingerprint and earlier["output"] == _sha256(output):
-            return Totals(**earlier["totals"]), True, sha256
+            return BookTotals(**earlier["totals"]), True, sha256
 
     request, options = task.request, task.request.options
     rejects = task.out / REJECTS / task.name.with_suffix(".csv")
@@ -160,7 +160,7 @@ def _has_premiums(source: Path, options: ReadOptions) -> bool:
     return any(key(known.get(header_key(header), "")) == "premium" for header in headers)
 
 
-def _value_file(task: Partition, request: Request, write: Callable[[dict[str, Any]], None]) -> Totals:
+def _value_file(task: Partition, request: Request, write: Callable[[dict[str, Any]], None]) -> BookTotals:
     """Value a file, with the columns that a partitioned data set keeps in folder names: frequency=12/."""
     import pyarrow.parquet as pq
 

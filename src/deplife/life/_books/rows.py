@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError, suggestion
+from deplife._base.interest import YieldCurve
 from deplife._files.reading.table import Batch, Column, Table
 from deplife.life._books.basis import Basis
 from deplife.life._books.columns import COLUMNS, NET_PREMIUM, PRODUCTS, SEXES, standard_word
 from deplife.life._valuation import policies as _policies
 from deplife.life._valuation.dates import years_between
-from deplife.life._valuation.interest import YieldCurve
 from deplife.life._valuation.policies import ANNUITY, ENDOWMENT, INSURANCE, SHARES, Policies
 
 MAX_AMOUNT = 1e18

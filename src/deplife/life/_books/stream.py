@@ -8,6 +8,7 @@ import numpy as np
 
 from deplife._base.checks import Floats, Progress
 from deplife._base.errors import InputError
+from deplife._base.interest import YieldCurve
 from deplife._files.arrow import from_numpy
 from deplife._files.options import ReadOptions
 from deplife._files.reading.problems import MayLose
@@ -15,10 +16,9 @@ from deplife._files.reading.table import Source, open_table
 from deplife.life._books.basis import Basis
 from deplife.life._books.columns import COLUMNS, NET_PREMIUM
 from deplife.life._books.rows import Rows, columns_to_read
-from deplife.life._books.totals import Totals
+from deplife.life._books.totals import BookTotals
 from deplife.life._valuation import policies as _policies
 from deplife.life._valuation.engine import FASTEST, LOWER_BOUND, UPPER_BOUND, Y_OUTSIDE_LAW, Codes, Engine
-from deplife.life._valuation.interest import YieldCurve
 from deplife.life._valuation.policies import ENDOWMENT, INSURANCE, Policies
 
 LIGHTER_MORTALITY = 0.8
@@ -42,9 +42,9 @@ def value_table(
     progress: Progress | None = None,
     *,
     may_lose: MayLose = "some",
-) -> Totals:
+) -> BookTotals:
     """Hand each batch's results to `write`, and return the totals."""
-    totals, valuer = Totals(), _BatchValuer(request)
+    totals, valuer = BookTotals(), _BatchValuer(request)
     with open_table(source, request.options, expect=list(COLUMNS.values()), may_lose=may_lose) as table:
         for batch in table.batches(columns_to_read(table, request.basis), progress=progress):
             rows = Rows(batch, request.basis)
@@ -96,7 +96,7 @@ class _BatchValuer:
 
     def complete(
         self, policies: Policies, values: Floats, *, check_closure: bool
-    ) -> tuple[dict[str, Floats], Totals]:
+    ) -> tuple[dict[str, Floats], BookTotals]:
         request = self._request
         same = request.basis.model == request.basis.model.independent()
         columns = {
@@ -113,7 +113,7 @@ class _BatchValuer:
         product = np.where(policies["product"] > ENDOWMENT, INSURANCE, policies["product"])
         doubt = self._engine.closure_doubt(policies, self._curve) if check_closure else None
         sums = {name: float(column.sum()) for name, column in columns.items()}
-        return columns, Totals(
+        return columns, BookTotals(
             policies=values.size,
             sums=sums,
             by_product=_grouped(product, columns)

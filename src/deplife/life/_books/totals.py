@@ -3,9 +3,12 @@
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
+from deplife._saved import saved
 
+
+@saved
 @dataclass
-class Totals:
+class BookTotals:
     """Plain numbers and lists, so that a partition's totals can be kept as JSON.
 
     `by_product` and `by_age` hold the count and each output column, by product code and by x's age today.
@@ -20,7 +23,7 @@ class Totals:
     sensitivities: dict[str, float] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
 
-    def add(self, other: "Totals") -> None:
+    def add(self, other: "BookTotals") -> None:
         self.policies += other.policies
         self.rejected += other.rejected
         for mine, theirs in ((self.sums, other.sums), (self.sensitivities, other.sensitivities)):

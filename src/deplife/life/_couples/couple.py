@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from deplife._base import checks
 from deplife._base.checks import Floats, Rng, scalar_or_array
 from deplife._base.errors import InputError
+from deplife._base.interest import Interest, YieldCurve, split_interest
 from deplife._base.runtime import core
+from deplife._saved import saved
 from deplife.life._couples import dependence
 from deplife.life._mortality.laws import MortalityLaw, checked_times
 from deplife.life._valuation import policies as _policies
 from deplife.life._valuation.engine import LOWER_BOUND, UPPER_BOUND, Engine
-from deplife.life._valuation.interest import Interest, YieldCurve, split_interest
 from deplife.life._valuation.policies import Policies, Status
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 MAX_SAMPLE = 10**9
 
 
+@saved
 class StateProbabilities(NamedTuple):
     """The chances that both are alive, that only x is, and that only y is."""
 
@@ -31,6 +33,7 @@ class StateProbabilities(NamedTuple):
     y_only: Any
 
 
+@saved
 class Bounds(NamedTuple):
     """The least and the greatest value that the two lives' own survival curves allow."""
 

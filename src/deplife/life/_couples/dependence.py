@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
+from deplife._saved import saved
 from deplife.life._valuation.policies import MAX_AGE
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ _LONGEST = 512.0
 _NOISE = 1e-8
 
 
+@saved
 @dataclass(frozen=True)
 class ConditionalCopula:
     """The copula of the remaining lifetimes of a couple aged `x` and `y` at issue, alive at `duration`."""

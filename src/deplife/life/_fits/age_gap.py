@@ -11,8 +11,7 @@ from deplife._base.checks import Floats
 from deplife._base.errors import InputError, warn
 from deplife._files.reading.table import Source
 from deplife._fitting.fitted import figure, text_table
-from deplife.copulas._fits.errors import measure_influence
-from deplife.copulas._fits.form import Family, Form
+from deplife.copulas import Family, Form, measure_influence
 from deplife.life._couples.age_gap import TauByAgeGap
 from deplife.life._fits.copula import fit_dependence
 from deplife.life._fits.data import Couples, as_couples

@@ -10,8 +10,7 @@ from deplife._base.errors import warn
 from deplife._base.runtime import core
 from deplife._files.reading.table import Source
 from deplife._fitting.maximise import Objective, maximise
-from deplife.copulas import Frank
-from deplife.copulas._fits.form import Axes, Family, Form
+from deplife.copulas import Axes, Family, Form, Frank
 from deplife.life._couples.age_gap import TauByAgeGap
 from deplife.life._couples.models import CopulaModel
 from deplife.life._fits.data import Couples, as_couples

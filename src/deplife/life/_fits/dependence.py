@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._fitting.maximise import Unknown
-from deplife.copulas import Archimedean, Copula
-from deplife.copulas._fits.form import Form
+from deplife.copulas import Archimedean, Copula, Form
 from deplife.life._couples.age_gap import TauByAgeGap
 
 _LARGEST_TAU = 0.95

@@ -13,6 +13,7 @@ from deplife._base.checks import Floats
 from deplife._base.errors import ConvergenceError, InputError
 from deplife._fitting.fitted import Fitted
 from deplife._fitting.maximise import Maximum, Unknown
+from deplife._saved import saved
 from deplife.life._couples.age_gap import TauByAgeGap
 from deplife.life._couples.couple import CoupleModel
 from deplife.life._couples.models import CommonShock, CopulaModel
@@ -67,6 +68,7 @@ def slices(parts: Sequence[Part]) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate((len(part.unknowns) for part in parts), initial=0))]
 
 
+@saved
 class Shock:
     """Deaths within `window` days of each other, taken as one event at the first of them.
 

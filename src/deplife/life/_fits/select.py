@@ -12,7 +12,7 @@ from deplife._base.checks import Progress
 from deplife._base.errors import ConvergenceError, InputError
 from deplife._files.reading.table import Source
 from deplife._fitting.fitted import text_table
-from deplife.copulas._fits.form import NAMES, Family, Form
+from deplife.copulas import NAMES, Family, Form
 from deplife.life._couples.age_gap import TauByAgeGap
 from deplife.life._fits.copula import CURVES, fit_form
 from deplife.life._fits.data import Couples, as_couples

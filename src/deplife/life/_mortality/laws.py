@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Self
 from numpy.typing import ArrayLike
 
 from deplife._base import checks
+from deplife._base.interest import Interest, split_interest
 from deplife._base.runtime import core
 from deplife.life._valuation import policies as _policies
 from deplife.life._valuation.engine import Engine
-from deplife.life._valuation.interest import Interest, split_interest
 
 MAX_SHIFT = 100
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError, warn
+from deplife._base.interest import YieldCurve
 from deplife._base.runtime import core
-from deplife.life._valuation.interest import YieldCurve
 from deplife.life._valuation.policies import Policies, select, shape_of
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError, suggestion
-from deplife.life._valuation.interest import RATE
+from deplife._base.interest import RATE
 
 Policies: TypeAlias = dict[str, NDArray[Any]]
 Require: TypeAlias = Callable[[str, Any, str], None]

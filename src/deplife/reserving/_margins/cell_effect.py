@@ -9,6 +9,7 @@ from deplife._base.checks import Floats
 from deplife._base.errors import ConvergenceError
 from deplife._fitting.jets import Composed, Jet, constant, linear, parameter
 from deplife._fitting.methods import Maximum, OutsideModel
+from deplife._saved import saved
 from deplife.reserving._margins.design import Design, inverse_link
 from deplife.reserving._margins.effect import MAX_SPREAD, MIN_SPREAD, Effect
 from deplife.reserving._margins.margin_fit import MarginFit
@@ -28,6 +29,7 @@ from deplife.reserving._margins.regression import (
 FLOOR, EDGE = 1e-3, 0.02
 
 
+@saved
 class Location:
     """A line's logarithms, and their fit without the effect, from which the search starts."""
 
@@ -66,6 +68,7 @@ class Location:
         return mean if self.link == "log" else mean + np.log(self.design.future_exposure)
 
 
+@saved
 class UnidentifiedEffect(Regression):
     """Normal noise plus a normal shift is a plain lognormal margin, whose σ² stands for σ² + s²."""
 
@@ -81,6 +84,7 @@ class UnidentifiedEffect(Regression):
         return [replace(plain, effect=self.effect, parameters=parameters, std_errors=errors)]
 
 
+@saved
 class CellEffect(Model):
     """The coefficients, then σ and s as a log radius and an angle; or σ alone if the effect has no spread.
 

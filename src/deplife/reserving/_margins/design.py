@@ -5,11 +5,13 @@ import numpy as np
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._fitting.jets import Jet
+from deplife._saved import saved
 from deplife.reserving._triangles.triangle import Indices, Mask, Triangle
 
 MAX_FIT_PERIODS = 240
 
 
+@saved
 class Design:
     """Observed increments as loss ratios, in row order. The first origin and period with data are the base.
 

@@ -7,12 +7,14 @@ from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._fitting.jets import Jet, constant
 from deplife._fitting.methods import Maximum
+from deplife._saved import saved
 from deplife.reserving._ladders.chain_ladder import NO_VARIANCE, ChainLadder, bridged, ladder_of
 from deplife.reserving._margins.margin_fit import MarginFit, Recipe
 from deplife.reserving._margins.regression import LOG_ROOT_TWO_PI, Model
 from deplife.reserving._triangles.triangle import Triangle
 
 
+@saved
 class Steps:
     """A chain ladder's observed steps. Each grid holds a step in the cell where it ends."""
 
@@ -33,6 +35,7 @@ class Steps:
         self.residuals = (after - self.factors * before) / self.units
 
 
+@saved
 class Mack(Model):
     """It has no free parameters: they stay at the chain ladder's, so that its mean does too."""
 

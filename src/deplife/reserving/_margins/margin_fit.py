@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from deplife._base.checks import Floats
+from deplife._saved import saved
 from deplife.reserving import _text
 from deplife.reserving._margins.effect import Effect
 from deplife.reserving._triangles.triangle import Indices, Mask, Triangle
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from deplife.reserving._margins.shared_effect import SharedDraws
 
 
+@saved
 class Recipe(NamedTuple):
     """What the bootstrap needs of a margin; src/cpp/reserving/bootstrap.hpp gives the meanings."""
 

@@ -11,6 +11,7 @@ from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._fitting.jets import Composed, Jet, differenced, linear, parameter
 from deplife._fitting.methods import Maximum, OutsideModel, maximise
+from deplife._saved import saved
 from deplife.reserving._margins.design import Design, inverse_link
 from deplife.reserving._margins.margin_fit import MarginFit, Recipe
 from deplife.reserving._triangles.triangle import Mask
@@ -57,6 +58,7 @@ class Model(ABC):
         return maximise(lambda x, _: self.loglik(x, 0), start, self.information, optimizer, what)
 
 
+@saved
 class Regression(Model):
     """One line without an effect. The parameters are the coefficients and ln σ."""
 

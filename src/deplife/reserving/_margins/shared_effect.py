@@ -11,6 +11,7 @@ import numpy as np
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._fitting.jets import Grouped, Jet, Selected, constant, group_sums, parameter
+from deplife._saved import saved
 from deplife.reserving._margins.cell_effect import EDGE, Location, integrated, log_scale, noise_quantiles
 from deplife.reserving._margins.design import Design
 from deplife.reserving._margins.effect import Effect
@@ -28,6 +29,7 @@ from deplife.reserving._triangles.triangle import Indices
 _GRID = np.linspace(-8, 8, 801)
 
 
+@saved
 @dataclass(frozen=True, eq=False)
 class SharedDraws:
     """Draws a line's future effects. Lines that share them are given generators with the same seed."""
@@ -57,6 +59,7 @@ class SharedDraws:
         return shifts
 
 
+@saved
 class SharedEffect(Model):
     """Each line's coefficients and ln σ in turn, and then the spread that they have in common.
 

@@ -11,11 +11,12 @@ from deplife._base import checks
 from deplife._base.checks import Floats, Progress, Rng
 from deplife._base.errors import ConvergenceError
 from deplife._base.runtime import core
+from deplife._saved import saved
 from deplife.reserving._ladders.chain_ladder import ladder_of
 from deplife.reserving._margins.cell_effect import noise_quantiles
 from deplife.reserving._margins.effect import log_gamma_quantiles
 from deplife.reserving._margins.margin_fit import MarginFit
-from deplife.reserving._models.dependence import Dependence
+from deplife.reserving._models.dependence import FittedCopula
 from deplife.reserving._models.drift import estimate_drift
 from deplife.reserving._triangles.triangle import Indices, Mask
 
@@ -26,6 +27,7 @@ _TAUS = np.linspace(-0.98, 0.98, 197)
 _CHUNK_CELLS = 1 << 20
 
 
+@saved
 class Bootstrap:
     """A seeded sequence of draws, which gives the same figures whenever it is run.
 
@@ -35,7 +37,7 @@ class Bootstrap:
     def __init__(
         self,
         margins: Mapping[str, MarginFit],
-        dependence: Dependence,
+        dependence: FittedCopula,
         rng: Rng,
         *,
         refit: bool,

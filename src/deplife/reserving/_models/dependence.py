@@ -10,8 +10,8 @@ from deplife._base.checks import Floats
 from deplife._base.errors import ConvergenceError, InputError
 from deplife._fitting.jets import Jet, Selected, differenced, parameter
 from deplife._fitting.methods import Maximum, OutsideModel, maximise
-from deplife.copulas._fits.estimate import estimate
-from deplife.copulas._fits.form import DF_RANGE, Form
+from deplife._saved import saved
+from deplife.copulas import DF_RANGE, Form, estimate
 from deplife.reserving._margins.regression import Model, joined
 from deplife.reserving._triangles.triangle import Mask
 
@@ -20,7 +20,8 @@ CopulaChoice: TypeAlias = str | type[copulas.Copula] | copulas.Copula | None
 MAX_JOINT_PARAMETERS = 1500
 
 
-class Dependence(NamedTuple):
+@saved
+class FittedCopula(NamedTuple):
     """A copula. One that was given, not fitted, has no form and no parameters."""
 
     copula: copulas.Copula | None
@@ -49,30 +50,30 @@ def uniforms(scores: Floats) -> Floats:
     return levels
 
 
-def second_stage(choice: Form | copulas.Copula | None, scores: Floats) -> Dependence:
+def second_stage(choice: Form | copulas.Copula | None, scores: Floats) -> FittedCopula:
     """The copula of the margins' scores, which have a row for each cell that all lines share."""
     if choice is None:
-        return Dependence(None, None, 0.0, {}, {})
+        return FittedCopula(None, None, 0.0, {}, {})
     if isinstance(choice, copulas.Copula):
         terms = np.asarray(choice.logpdf(uniforms(scores)))
         outside = f"density is 0 at {np.isneginf(terms).sum()} of the cells, so the log-likelihood is -inf"
-        return Dependence(
+        return FittedCopula(
             choice, None, float(terms.sum()), {}, {}, [outside] * bool(np.isneginf(terms).any())
         )
     if not choice.names:
-        return Dependence(choice.build([]), choice, 0.0, {}, {})
+        return FittedCopula(choice.build([]), choice, 0.0, {}, {})
     try:
         found = estimate(choice, uniforms(scores), "ml", known_margins=True)
     except ConvergenceError as error:
         cause = str(error).split(". ")[0]
         raise ConvergenceError(f"the lines' copula: {cause}. Try another family, or a fixed copula") from None
-    return Dependence(found.copula, choice, found.loglik, found.parameters, found.std_errors, found.notes)
+    return FittedCopula(found.copula, choice, found.loglik, found.parameters, found.std_errors, found.notes)
 
 
 class _FreeCopula:
     """A copula's parameters, with their bounds made ordinary points: θ = least + t², and df by a sine."""
 
-    def __init__(self, first: Dependence) -> None:
+    def __init__(self, first: FittedCopula) -> None:
         assert first.copula is not None
         self.copula, self.form = first.copula, first.form
         self.start = np.array(list(first.parameters.values()))
@@ -103,9 +104,9 @@ class _FreeCopula:
             raise OutsideModel
         return np.asarray(self.at(free).logpdf(uniforms(scores)))
 
-    def describe(self, free: Floats, covariance: Floats, loglik: float) -> Dependence:
+    def describe(self, free: Floats, covariance: Floats, loglik: float) -> FittedCopula:
         if self.form is None:
-            return Dependence(self.copula, None, loglik, {}, {})
+            return FittedCopula(self.copula, None, loglik, {}, {})
         slopes = np.abs(self.natural(free + 1e-6) - self.natural(free - 1e-6)) / 2e-6
         errors = slopes * np.sqrt(np.diag(covariance))
         edge = np.round(2 * free[-1] / np.pi) * np.pi / 2 if self.has_df else 0.0
@@ -115,14 +116,14 @@ class _FreeCopula:
         estimates, std_errors = (
             dict(zip(self.form.names, x, strict=True)) for x in (values, errors.tolist())
         )
-        return Dependence(
+        return FittedCopula(
             self.at(free), self.form, loglik, estimates, std_errors, self.form.edge_notes(values)
         )
 
 
 def at_once(
-    models: Sequence[Model], alone: Sequence[Maximum], first: Dependence, shared: Mask, optimizer: str
-) -> tuple[list[Maximum], Dependence]:
+    models: Sequence[Model], alone: Sequence[Maximum], first: FittedCopula, shared: Mask, optimizer: str
+) -> tuple[list[Maximum], FittedCopula]:
     """The maximum over margins and copula together, from the two-stage estimates."""
     if first.loglik == -np.inf:
         raise InputError(f'the copula\'s {first.notes[0]}; use method="ifm", or another copula')

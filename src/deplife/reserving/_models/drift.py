@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from deplife._base.checks import Floats
+from deplife._saved import saved
 from deplife.reserving._ladders.chain_ladder import ChainLadder
 from deplife.reserving._margins.mack import Steps
 from deplife.reserving._triangles.periods import MONTHS
@@ -20,6 +21,7 @@ TREND, WALK, SHOCK = 0.04, 0.03, 0.05
 _LONGEST_YEARS = 10  # a longer history is allowed no more drift in all than this one
 
 
+@saved
 @dataclass(frozen=True, eq=False)
 class Drift:
     """A normal distribution of what the drift adds to the future cells' log amounts."""

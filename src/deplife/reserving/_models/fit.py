@@ -11,7 +11,7 @@ from deplife._base import checks
 from deplife._base.checks import Progress
 from deplife._base.errors import ConvergenceError, InputError, suggestion, warn
 from deplife._fitting.methods import OPTIMIZERS, Maximum
-from deplife.copulas._fits.form import Form
+from deplife.copulas import Form
 from deplife.reserving._margins.cell_effect import CellEffect, UnidentifiedEffect
 from deplife.reserving._margins.design import MAX_FIT_PERIODS, Design
 from deplife.reserving._margins.effect import Effect

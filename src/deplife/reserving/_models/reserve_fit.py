@@ -13,7 +13,7 @@ from deplife.reserving import _text
 from deplife.reserving._margins.effect import Effect
 from deplife.reserving._margins.margin_fit import MarginFit, parameter_frame
 from deplife.reserving._models.bootstrap import Bootstrap
-from deplife.reserving._models.dependence import Dependence
+from deplife.reserving._models.dependence import FittedCopula
 from deplife.reserving._models.distribution import ReserveDistribution, distribution
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class ReserveFit:
     effect: Effect | None
     loglik: float
     notes: tuple[str, ...]
-    _dependence: Dependence
+    _dependence: FittedCopula
     _size: int
     _doubts: tuple[str, ...]  # the notes that were also warnings
     _chosen: frozenset[str]  # the lines whose margin was left to "auto"
@@ -134,7 +134,7 @@ class ReserveFit:
     def __repr__(self) -> str:
         return f"<ReserveFit {self._title()}: loglik {self.loglik:.4f}, reserve {_text.amount(self.reserve)}>"
 
-    def _parts(self) -> list[tuple[str, MarginFit | Dependence]]:
+    def _parts(self) -> list[tuple[str, MarginFit | FittedCopula]]:
         return [*self.margins.items(), ("copula", self._dependence)]
 
     def _bootstrap(self, rng: Rng, refit: bool, model_uncertainty: bool | None) -> Bootstrap:

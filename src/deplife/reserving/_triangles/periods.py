@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
+from deplife._saved import saved
+
 Label: TypeAlias = int | str
 
 MONTHS = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
@@ -39,6 +41,7 @@ _FORMS = [
 _SPLIT_YEAR = re.compile(rf"{_YEAR}[-/](?P<next>\d\d|\d{{4}})")
 
 
+@saved
 class Span(NamedTuple):
     """The months that a label names. A date names its own month."""
 

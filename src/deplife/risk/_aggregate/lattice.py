@@ -11,10 +11,16 @@ from numpy.typing import ArrayLike, NDArray
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
-from deplife.distributions import Distribution
-from deplife.distributions._base import elementwise, finite_points, levels, points, probabilities
-from deplife.distributions._discrete import sums_above
-from deplife.distributions._scipy import converted
+from deplife.distributions import (
+    Distribution,
+    converted,
+    elementwise,
+    finite_points,
+    levels,
+    points,
+    probabilities,
+    sums_above,
+)
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from deplife._base.checks import Floats
 from deplife._base.errors import warn
-from deplife.distributions import Distribution, Exponential
-from deplife.distributions._discrete import atom_expectations, step_integral
-from deplife.distributions._quadrature import Function
+from deplife._saved import saved
+from deplife.distributions import Distribution, Exponential, Function, atom_expectations, step_integral
 from deplife.risk._aggregate.grid import round_step
 from deplife.risk._curve import Curve
 from deplife.risk._derived import excess, paid
@@ -24,7 +23,8 @@ _DOUBT = 1e-3
 _SNAP = 1 + 1e-13
 
 
-class Spliced:
+@saved
+class SplicedLattice:
     """Atoms at `values`, with P(S > value) in `above`; beyond the last, `tail` with probability `beyond`."""
 
     def __init__(self, lattice: "Lattice") -> None:

@@ -11,14 +11,23 @@ from deplife._base import checks
 from deplife._base.checks import Floats, Progress, Rng
 from deplife._base.errors import InputError
 from deplife._base.runtime import core
-from deplife.distributions import Binomial, Count, Discrete, Distribution, NegativeBinomial, Poisson
-from deplife.distributions._base import draw_shape, elementwise, finite_points
-from deplife.distributions._quadrature import Function
-from deplife.distributions._quantiles import quantile_table
+from deplife.distributions import (
+    Binomial,
+    Count,
+    Discrete,
+    Distribution,
+    Function,
+    NegativeBinomial,
+    Poisson,
+    draw_shape,
+    elementwise,
+    finite_points,
+    quantile_table,
+)
 from deplife.risk._aggregate import methods
 from deplife.risk._aggregate.grid import DISCRETISATIONS, choose_grid, discretise
 from deplife.risk._aggregate.lattice import Lattice, as_loss
-from deplife.risk._aggregate.spliced import Spliced
+from deplife.risk._aggregate.spliced import SplicedLattice
 from deplife.risk._derived import tilted
 
 MAX_SIZE = {"fft": 1 << 24, "panjer": 1 << 22, "de_pril": 1 << 22, "convolution": 1 << 19}
@@ -148,15 +157,15 @@ class Total(Distribution):
         return self.count._cgf(self.claim._cgf(t))
 
     @cached_property
-    def _spliced(self) -> Spliced:
-        return Spliced(self.lattice())
+    def _spliced(self) -> SplicedLattice:
+        return SplicedLattice(self.lattice())
 
     def _on_grid(self, level: float, **grid: Any) -> Self:
         """The same total, with its probabilities computed on this grid, which must reach `level`."""
         total = self._with_claim(self.claim)
         lattice = total.lattice(**grid)
         lattice.ppf(level)
-        total.__dict__["_spliced"] = Spliced(lattice)
+        total.__dict__["_spliced"] = SplicedLattice(lattice)
         return total
 
     def _least_tail(self) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +10,6 @@ from numpy.typing import ArrayLike
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
-
-if TYPE_CHECKING:
-    from deplife._files.reading.table import Source
-    from deplife.io import ReadOptions
 
 RATE = "a yearly rate above -1 and below 1, such as 0.03 for 3%"
 
@@ -23,6 +19,9 @@ class YieldCurve:
     """Annual effective spot rates, by years to maturity from today.
 
     Log discount factors are linear between maturities, and the last forward rate carries on.
+
+    >>> round(life.YieldCurve([1, 10], [0.02, 0.035]).discount(5), 4)
+    0.8489
     """
 
     maturities: tuple[float, ...]
@@ -71,22 +70,3 @@ def split_interest(interest: Interest) -> tuple[Floats, YieldCurve | None]:
     rates = checks.floats("interest", interest)
     checks.require("interest", rates, np.abs(rates) < 1, RATE)
     return rates, None
-
-
-def read_curve(source: "Source", *, options: "ReadOptions | None" = None) -> YieldCurve:
-    """A yield curve from a table with the columns `maturity`, in years, and `rate`."""
-    from deplife._files.reading.table import Column, open_table
-
-    columns = [
-        Column("maturity", aliases=("maturities", "term", "tenor", "year", "years", "t")),
-        Column("rate", "rate", aliases=("rates", "spot", "spot_rate", "yield", "interest")),
-    ]
-    with open_table(source, options, expect=columns, may_lose="none") as table:
-        data = table.read(columns)
-        data.reject(checks.repeats(data["maturity"]), "maturity", "each maturity once")
-        data.reject(data["maturity"] < 0, "maturity", "a number of years, at least 0")
-        data.reject(np.abs(data["rate"]) >= 1, "rate", RATE)
-        data = data.kept()
-    order = np.argsort(data["maturity"])
-    order = order[data["maturity"][order] > 0]  # a rate for no time at all discounts nothing
-    return YieldCurve(data["maturity"][order], data["rate"][order])

@@ -1,0 +1,7 @@
+#include "bindings/arrays.hpp"
+
+namespace deplife::bindings {
+
+void register_ladders(py::module_ /*module*/) {}
+
+}  // namespace deplife::bindings

@@ -349,6 +349,10 @@ class Distribution(Value, ABC):
         """X − retention given that it is positive, where that has a closed form."""
         return None
 
+    def _ramps(self) -> "tuple[Distribution, list[tuple[float, float, float, float]], float]":
+        """A loss, the straight rises that turn it into this one, and the value below them."""
+        return self, [], 0.0
+
     def _span(self) -> float | None:
         """A number of which every possible value is a whole multiple, if there is one."""
         return None

@@ -9,8 +9,8 @@ from scipy import special
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._base.runtime import core
-from deplife.distributions import Distribution, Normal
-from deplife.risk import Payment
+from deplife.distributions._amounts import Normal
+from deplife.distributions._base import Distribution
 
 _NODES = 0.5 - 0.5 * np.cos((np.arange(4) + 0.5) * np.pi / 4)
 _FARTHEST_NEEDED = 1e-13
@@ -30,10 +30,7 @@ def _scale(df: float | None) -> core.risk.Scale:
 @lru_cache(maxsize=128)
 def quantile_table(distribution: Distribution, df: float | None) -> core.risk.Quantiles:
     """The quantile as a function of a t variable; of a normal one for infinite `df`, a uniform for None."""
-    ramps, base, nothing = [], 0.0, np.empty(0)
-    if isinstance(distribution, Payment):
-        ramps, base = distribution.curve.rises(), distribution.curve.ys[0]
-        distribution = distribution.loss
+    (distribution, ramps, base), nothing = distribution._ramps(), np.empty(0)
     with np.errstate(all="ignore"):
         steps = distribution._steps()
         if steps is None:

@@ -62,6 +62,9 @@ class Payment(Distribution):
     def __init__(self, loss: Distribution, curve: Curve) -> None:
         self._freeze(loss, curve)
 
+    def _ramps(self) -> tuple[Distribution, list[tuple[float, float, float, float]], float]:
+        return self.loss, self.curve.rises(), self.curve.ys[0]
+
     def __repr__(self) -> str:
         low, high = self.loss.support()
         parts = [

@@ -336,12 +336,9 @@ class CoupleModel(ABC):
             lambda model, chunk, size, first: core.life.sample(model, chunk, size, seed, first), people, 2
         )
 
+    @abstractmethod
     def independent(self) -> "CoupleModel":
         """The same two laws with no dependence."""
-        from deplife.copulas import Independence
-        from deplife.life._couples.models import CopulaModel
-
-        return CopulaModel(self.law_x, self.law_y, Independence())
 
     def summary(self) -> str:
         """The laws and the dependence, in words."""

@@ -34,6 +34,9 @@ class _TwoLaws(CoupleModel):
     def _with_laws(self, law_x: MortalityLaw, law_y: MortalityLaw) -> Self:
         return replace(self, law_x=law_x, law_y=law_y)
 
+    def independent(self) -> CoupleModel:
+        return CopulaModel(self.law_x, self.law_y, Independence())
+
 
 @dataclass(frozen=True)
 class CopulaModel(_TwoLaws):
@@ -150,6 +153,9 @@ class CommonShock(CoupleModel):
         object.__setattr__(self, "rate", checks.number("rate", self.rate, minimum=0, below=1))
         object.__setattr__(self, "law_x", self.model.law_x)
         object.__setattr__(self, "law_y", self.model.law_y)
+
+    def independent(self) -> CoupleModel:
+        return self.model.independent()
 
     def _engine(self) -> Engine:
         engine = self.model._engine()

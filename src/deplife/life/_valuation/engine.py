@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +14,6 @@ from deplife._base.errors import InputError, warn
 from deplife._base.interest import YieldCurve
 from deplife._base.runtime import core
 from deplife.life._valuation.policies import Policies, select, shape_of
-
-if TYPE_CHECKING:
-    from deplife.life._mortality.laws import MortalityLaw
 
 Codes: TypeAlias = NDArray[np.uint8]
 Kernel: TypeAlias = Callable[[core.life.Model, Policies, int, int], tuple[Floats, Codes]]
@@ -32,8 +29,18 @@ _CLOSURE_SAMPLE = 32
 _NO_CURVE = YieldCurve([1], [0])
 
 
+class Law(Protocol):
+    """What the engine asks of a mortality law."""
+
+    def _compile(self) -> core.life.Law: ...
+    def _label(self) -> str: ...
+    def _ages_expected(self) -> str: ...
+    def _closed_at(self) -> float | None: ...
+    def _carried_on(self) -> "Law": ...
+
+
 @lru_cache(maxsize=32)
-def _compiled(law: "MortalityLaw") -> core.life.Law:
+def _compiled(law: Law) -> core.life.Law:
     return law._compile()
 
 
@@ -41,7 +48,7 @@ def _compiled(law: "MortalityLaw") -> core.life.Law:
 class Engine:
     """A model as C++ sees it. `thetas` gives each couple's copula parameter from its age gap."""
 
-    laws: tuple["MortalityLaw", ...]
+    laws: tuple[Law, ...]
     survival_copula: core.copulas.Bivariate | None = None
     anchor: str = "valuation"
     multipliers: tuple[tuple[float, float, float, float], ...] = ()

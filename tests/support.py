@@ -31,5 +31,6 @@ def assert_pickles_by_stable_names(thing):
 
     copy = Recording(io.BytesIO(pickle.dumps(thing))).load()
     ours = {(module, name) for module, name in named if module.startswith("deplife.")}
-    assert {pair for pair in ours if "._" in pair[0] and pair[0] != "deplife._saved"} == set()
+    unstable = {pair for pair in ours if "._" in pair[0] and pair[0] != "deplife._saved"}
+    assert not unstable, unstable
     return copy

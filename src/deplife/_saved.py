@@ -5,20 +5,20 @@ by its private module. Those modules are served from the table here, so their na
 """
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any, TypeVar
 
-_Class = TypeVar("_Class", bound=type)
+_Saved = TypeVar("_Saved", bound=Callable[..., Any])
 
 # What each module of 0.1 held that a pickle can name. "Old>New" is a class since renamed.
 _RELEASE_0_1 = {
     "_config": "set_threads show_config",
     "copulas._archimedean": "Archimedean Clayton Frank Gumbel Joe",
     "copulas._copula": "Copula Reflected TailDependence",
-    "copulas._elliptical": "Gaussian StudentT",
+    "copulas._elliptical": "Gaussian StudentT _rebuild",
     "copulas._empirical": (
         "pseudo_obs sample_tau sample_rho sample_correlation tail_concentration EmpiricalCopula"
     ),
@@ -90,10 +90,10 @@ _RELEASE_0_1 = {
     "risk._utility": "Utility ExponentialUtility QuadraticUtility LogUtility PowerUtility",
 }
 _PARTS = ("distributions", "copulas", "life", "risk", "reserving", "dfa")
-_private: dict[str, type] = {}
+_private: dict[str, Callable[..., Any]] = {}
 
 
-def saved(private: _Class) -> _Class:
+def saved(private: _Saved) -> _Saved:
     """Mark a private class that a model or a result holds. Its name can then never change."""
     if _private.setdefault(private.__name__, private) is not private:
         raise TypeError(f"two saved classes are called {private.__name__}")
@@ -108,9 +108,9 @@ def publish(package: dict[str, Any]) -> None:
             package[name].__module__ = package["__name__"]
 
 
-def __getattr__(name: str) -> type:
+def __getattr__(name: str) -> Callable[..., Any]:
     # Tools probe every module for attributes of their own, which must not load the whole library.
-    parts = iter(_PARTS if name.lstrip("_")[:1].isupper() else ())
+    parts = iter(_PARTS if name.lstrip("_")[:1].isupper() or name == "_rebuild" else ())
     while name not in _private:
         if (part := next(parts, None)) is None:
             raise AttributeError(f"deplife saves no class called {name!r}")

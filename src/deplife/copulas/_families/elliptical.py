@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deplife._base import checks
+from deplife._saved import saved
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._base.runtime import core
@@ -201,6 +202,7 @@ class StudentT(Elliptical):
         return float(student.cdf(stats.t.ppf(point, self.df), maxpts=50_000))
 
 
+@saved
 def _rebuild(family: type[Elliptical], corr: ArrayLike, df: float, dim: int) -> Elliptical:
     copula = object.__new__(family)
     Elliptical.__init__(copula, corr, df, dim)

@@ -17,7 +17,11 @@ _BAND = 5
 
 
 def cash_flows(valuation: "BookValuation", *, ax: "Axes | None" = None) -> "Axes":
-    """Expected payments by year, beside those for independent lives. Needs `cash_flows=True`."""
+    """Expected payments by year, beside those for independent lives. Needs `cash_flows=True`.
+
+    >>> result = life.value_book(datasets.path("book.csv"), datasets.path("basis.toml"), cash_flows=True)
+    >>> ax = plots.cash_flows(result)
+    """
     flows = valuation._cash_flow_columns()
     size = np.abs(flows["benefits"]) + np.abs(flows.get("premiums", 0))
     shown = slice(np.flatnonzero(size > 1e-3 * size.max(initial=0)).max(initial=-1) + 1)
@@ -33,7 +37,11 @@ def cash_flows(valuation: "BookValuation", *, ax: "Axes | None" = None) -> "Axes
 
 
 def ratio_to_independence(valuation: "BookValuation", *, ax: "Axes | None" = None) -> "Axes":
-    """The value over that for independent lives, by the first life's age today."""
+    """The value over that for independent lives, by the first life's age today.
+
+    >>> result = life.value_book(datasets.path("book.csv"), datasets.path("basis.toml"))
+    >>> ax = plots.ratio_to_independence(result)
+    """
     ages, ratios = _ratios_by_age(valuation)
     ax = _ratio_axes(ax)
     ax.plot(ages, ratios["value"], marker="o", color=COLOURS[0])
@@ -41,7 +49,11 @@ def ratio_to_independence(valuation: "BookValuation", *, ax: "Axes | None" = Non
 
 
 def value_bounds(valuation: "BookValuation", *, ax: "Axes | None" = None) -> "Axes":
-    """The value between its bounds, by the first life's age today. Needs `bounds=True`."""
+    """The value between its bounds, by the first life's age today. Needs `bounds=True`.
+
+    >>> result = life.value_book(datasets.path("book.csv"), datasets.path("basis.toml"), bounds=True)
+    >>> ax = plots.value_bounds(result)
+    """
     if "lower" not in valuation.totals:
         raise InputError("bounds were not worked out; pass bounds=True to value_book")
     ages, ratios = _ratios_by_age(valuation)

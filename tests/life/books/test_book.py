@@ -373,3 +373,11 @@ def test_a_missing_date_of_birth_is_blamed_on_its_own_column():
 def test_money_that_would_overflow_is_refused(column):
     with pytest.raises(InputError, match=f"row 1: {column} is"):
         values({column: 1e308})
+
+
+def test_a_result_not_asked_for_is_no_attribute():
+    result = life.value_book(book({}), BASIS)
+    assert not hasattr(result, "cash_flows")
+    with pytest.raises(InputError, match="pass sensitivities=True"):
+        result.sensitivities  # noqa: B018
+    assert "<table>" in result._repr_html_()

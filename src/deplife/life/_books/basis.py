@@ -6,12 +6,13 @@ from dataclasses import KW_ONLY, dataclass, field
 
 from deplife._base.errors import InputError
 from deplife._base.interest import YieldCurve, split_interest
+from deplife._base.result import Section, Summarised
 from deplife.life._books.columns import checked_date, checked_defaults
 from deplife.life._couples.couple import CoupleModel
 
 
 @dataclass(frozen=True)
-class Basis:
+class Basis(Summarised):
     """What a book is valued on.
 
     Attributes:
@@ -19,6 +20,10 @@ class Basis:
         interest: An annual effective rate, or a `YieldCurve`.
         policy: The value of a book's column wherever the book does not give one: {"frequency": 12}.
         valuation_date: Today, for books with dates.
+
+    >>> couple = life.CopulaModel(life.Gompertz(86, 10), life.Gompertz(89, 8), copulas.Frank(3))
+    >>> life.Basis(couple, 0.04, policy={"frequency": 12}).policy
+    {'frequency': 12}
     """
 
     model: CoupleModel
@@ -38,9 +43,8 @@ class Basis:
         if self.valuation_date is not None:
             object.__setattr__(self, "valuation_date", checked_date("valuation_date", self.valuation_date))
 
-    def summary(self) -> str:
-        """The assumptions, in words."""
-        return "\n".join(f"{name}: {words}" for name, words in self._assumptions().items())
+    def _sections(self) -> list[Section]:
+        return [f"{name}: {words}" for name, words in self._assumptions().items()]
 
     def _assumptions(self) -> dict[str, str]:
         if isinstance(self.interest, YieldCurve):

@@ -112,7 +112,11 @@ class _Markov(Section):
 
 
 def read_basis(path: PathLike) -> Basis:
-    """The basis in a TOML file. The files that it names are relative to it."""
+    """The basis in a TOML file. The files that it names are relative to it.
+
+    >>> life.read_basis(datasets.path("basis.toml")).interest
+    0.05
+    """
     return _Reader(Path(path)).basis(load_toml(path))
 
 
@@ -125,7 +129,13 @@ def read_basis_at(path: PathLike, today: datetime.date) -> Basis:
 
 
 def write_basis(basis: Basis, path: PathLike) -> None:
-    """Write `basis` as one TOML file, tables included, that `read_basis` reads back unchanged."""
+    """Write `basis` as one TOML file, tables included, that `read_basis` reads back unchanged.
+
+    >>> basis = life.read_basis(datasets.path("basis.toml"))
+    >>> life.write_basis(basis, "copy.toml")
+    >>> life.read_basis("copy.toml") == basis
+    True
+    """
     if not isinstance(basis, Basis):
         raise InputError(f"basis is {basis!r}; expected a Basis")
     write_text(path, basis_text(basis))

@@ -1,7 +1,7 @@
 """Valuing a book of policies, and its result."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ import pyarrow as pa
 from deplife._base import checks
 from deplife._base.checks import Progress
 from deplife._base.errors import InputError, suggestion, warn
+from deplife._base.result import Cells, Section, Summarised
 from deplife._files import inputs
 from deplife._files.arrow import from_numpy
 from deplife._files.inputs import PathLike
@@ -30,9 +31,18 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
+class NotWorkedOutError(InputError, AttributeError):
+    """A result that was not asked for. As an AttributeError, it lets `hasattr` say so."""
+
+
 @dataclass(frozen=True, repr=False, eq=False)
-class BookValuation:
-    """A valued book: its totals, and each policy's value. `result["value"]` is a column of `to_frame()`."""
+class BookValuation(Summarised):
+    """A valued book: its totals, and each policy's value. `result["value"]` is a column of `to_frame()`.
+
+    >>> result = life.value_book(datasets.path("book.csv"), datasets.path("basis.toml"))
+    >>> result.policies, list(result.to_frame())
+    (500, ['id', 'value', 'independent'])
+    """
 
     basis: Basis
     _totals: BookTotals
@@ -71,45 +81,52 @@ class BookValuation:
     def sensitivities(self) -> Mapping[str, float]:
         """The change in the total value for each change of assumption, if they were asked for."""
         if not self._totals.sensitivities:
-            raise InputError("sensitivities were not worked out; pass sensitivities=True to value_book")
+            raise NotWorkedOutError(
+                "sensitivities were not worked out; pass sensitivities=True to value_book"
+            )
         return {
             name: total - self._totals.sums["value"] for name, total in self._totals.sensitivities.items()
         }
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each policy, in the book's order."""
-        if self._values is None:
-            raise InputError("the values went to `out` and were not kept; read them from there")
-        frame: pd.DataFrame = self._values.to_pandas()
+        frame: pd.DataFrame = self._held().to_pandas()
         return frame
 
-    def summary(self) -> str:
-        """The basis and the totals, in words."""
-        lines = [self.basis.summary(), f"Policies: {self.policies:,}"]
-        lines += [f"Rejected: {self.rejected:,}"] if self.rejected else []
-        lines += [f"{name.capitalize()}: {total:,.2f}" for name, total in self.totals.items()]
-        lines += [] if self.ratio is None else [f"Ratio to independence: {self.ratio:.4f}"]
+    def _sections(self) -> Iterator[Section]:
+        yield from self.basis._sections()
+        yield f"Policies: {self.policies:,}"
+        if self.rejected:
+            yield f"Rejected: {self.rejected:,}"
+        yield Cells(["", "total"], [[name.capitalize(), f"{x:,.2f}"] for name, x in self.totals.items()])
+        if self.ratio is not None:
+            yield f"Ratio to independence: {self.ratio:.4f}"
         if self._totals.sensitivities:
-            lines += [f"With {name}: {change:+,.2f}" for name, change in self.sensitivities.items()]
-        return "\n".join(lines)
+            yield from (f"With {name}: {change:+,.2f}" for name, change in self.sensitivities.items())
 
     def __len__(self) -> int:
         return self.policies
 
     def __getitem__(self, column: str) -> "pd.Series[Any]":
-        frame = self.to_frame()
-        if column not in frame:
-            raise KeyError(f"there is no column {column!r}; {suggestion(column, map(str, frame.columns))}")
-        return frame[column]
+        names = self._held().column_names
+        if column not in names:
+            raise KeyError(f"there is no column {column!r}; {suggestion(column, names)}")
+        series: pd.Series[Any] = self._held().select([column]).to_pandas()[column]
+        return series
 
     def __repr__(self) -> str:
         value, independent = self.totals["value"], self.totals["independent"]
         return f"<BookValuation of {self.policies:,} policies: {value:,.2f}, independent {independent:,.2f}>"
 
+    def _held(self) -> pa.Table:
+        if self._values is None:
+            raise InputError("the values went to `out` and were not kept; read them from there")
+        return self._values
+
     def _cash_flow_columns(self) -> dict[str, Any]:
         flows = self._totals.cash_flows
         if not flows:
-            raise InputError("cash flows were not worked out; pass cash_flows=True to value_book")
+            raise NotWorkedOutError("cash flows were not worked out; pass cash_flows=True to value_book")
         years = max(len(np.trim_zeros(values, "b")) for values in flows.values())
         columns = {
             name: np.pad(np.array(values[:years]), (0, years - len(values[:years])))
@@ -150,6 +167,10 @@ def value_book(
         cash_flows: Work out the expected payments by year.
         sensitivities: Revalue with interest up and down by `interest_shift`, and 20% lighter mortality.
         client: A dask.distributed client, whose workers read and write a folder's files.
+
+    >>> result = life.value_book(datasets.path("book.csv"), datasets.path("basis.toml"))
+    >>> result.totals["value"] > 0
+    True
     """
     shift = checks.number("interest_shift", interest_shift, above=0, below=0.5)
     with inputs.recording():  # so that `out` cannot overwrite an input

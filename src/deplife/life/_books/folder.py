@@ -24,6 +24,7 @@ from deplife._files.cells.columns import expected_keys, header_key, key
 from deplife._files.options import ReadOptions
 from deplife._files.writing.atomic import write_text
 from deplife._files.writing.writers import table_writer
+from deplife._saved import saved
 from deplife._version import __version__
 from deplife.life._books.basis_file import basis_text
 from deplife.life._books.columns import COLUMNS
@@ -47,6 +48,7 @@ class Partition:
     settings: str
 
 
+@saved
 @dataclass(frozen=True)
 class FolderResult:
     totals: BookTotals

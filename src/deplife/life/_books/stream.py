@@ -166,13 +166,9 @@ class _BatchValuer:
         self, engine: Engine, policies: Policies, curve: YieldCurve | None, method: int = FASTEST
     ) -> Floats:
         values, codes = self._values(engine, policies, curve, method)
-        try:
-            engine.raise_for(codes, policies)
-        except InputError as error:
-            facts = str(error).partition(" has ")[2]
-            raise InputError(
-                f"a policy can be valued on the basis, but not for comparison with it; it has {facts}"
-            ) from None
+        if codes.any():
+            _, expected = engine.expectation(int(codes.max()), 0)
+            raise InputError(f"a policy can be valued, but not for comparison; expected {expected}")
         return values
 
     def _cash_flows(self, policies: Policies) -> dict[str, list[float]]:

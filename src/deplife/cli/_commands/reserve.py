@@ -110,35 +110,23 @@ def reserve(
     progress: Progress,
 ) -> Result:
     """Reserve loss triangles by the chain ladder and by a copula regression across lines."""
-    from deplife import datasets
     from deplife._base import checks
-    from deplife._files.writing.writers import format_of, write_table
+    from deplife._files.writing.writers import write_table
     from deplife.cli._commands.reserve_report import Report
-    from deplife.reserving import MAX_DRAWS, add_lines, read_triangles
+    from deplife.reserving import MAX_DRAWS
 
-    if out is not None:
-        format_of(out)
     checks.number("--level", level, above=0, below=1)
-    checks.integer("--draws", draws, minimum=1)
     rule: Any = checks.choice("--variance", variance, ("mack", "log-linear"))
+    if chain_ladder_only and compare:
+        raise InputError("--compare needs the models that --chain-ladder leaves out")
     model: Any = {"copula": copula, "method": method, "optimizer": optimizer}
     model["effect"] = _effect(effect, structure, effect_by, across_lines)
-    reading: Any = {
-        "by": by or (),
-        "where": _pairs("--where", where or []),
-        "absent": absent,
-        "period": period,
-    }
-    squares: dict[str, Triangle] = {}
-    for path in given_or_example(files, "FILE", example, [datasets.path("turkish_motor.csv")]):
-        add_lines(
-            squares,
-            read_triangles(path, cumulative=cumulative, premium=not no_premium, options=options, **reading),
-        )
-    if coarsen is not None:
-        squares = {name: triangle.coarsen(coarsen) for name, triangle in squares.items()}
-    lines = {name: triangle.upper() if upper else triangle for name, triangle in squares.items()}
+    reading = {"by": by or (), "where": _pairs("--where", where or []), "absent": absent, "period": period}
 
+    squares = _read(
+        files, example, coarsen, cumulative=cumulative, premium=not no_premium, options=options, **reading
+    )
+    lines = {name: triangle.upper() if upper else triangle for name, triangle in squares.items()}
     report = Report(lines, _number_or_word("--tail", tail, "exponential"), rule)
     if loss_ratio is not None:
         report.add_bornhuetter_ferguson(_number_or_word("--loss-ratio", loss_ratio, "cape-cod"))
@@ -146,15 +134,25 @@ def reserve(
         checks.integer("--draws", draws, minimum=1, maximum=MAX_DRAWS // len(lines))
         model["margins"] = _margins(margins or [], list(lines))
         report.add_model(model, draws, level, model_uncertainty, seed, progress)
-        if compare:
-            report.add_comparison(
-                squares, "lower" if upper else diagonals, model, model_uncertainty, seed, progress
-            )
-    elif compare:
-        raise InputError("--compare needs the models that --chain-ladder leaves out")
+    if compare:
+        report.add_comparison(
+            squares, "lower" if upper else diagonals, model, model_uncertainty, seed, progress
+        )
     if out is not None:
         write_table(report.by_origin(), out)
     return report.result()
+
+
+def _read(
+    files: list[Path] | None, example: bool, coarsen: str | None, **reading: Any
+) -> "dict[str, Triangle]":
+    from deplife import datasets
+    from deplife.reserving import add_lines, read_triangles
+
+    lines: dict[str, Triangle] = {}
+    for path in given_or_example(files, "FILE", example, [datasets.path("turkish_motor.csv")]):
+        add_lines(lines, read_triangles(path, **reading))
+    return {name: triangle.coarsen(coarsen) for name, triangle in lines.items()} if coarsen else lines
 
 
 def _effect(name: str | None, structure: str | None, by: str | None, across_lines: bool) -> "Effect | None":

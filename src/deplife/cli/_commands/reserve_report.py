@@ -10,8 +10,9 @@ import pandas as pd
 from deplife import reserving
 from deplife._base.checks import Progress
 from deplife._base.errors import InputError
+from deplife._base.result import amount
 from deplife.cli._output.result import Facts, Plot, Result, Table
-from deplife.reserving import Hidden, Tail, Variance, amount
+from deplife.reserving import Hidden, Tail, Variance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
-from deplife.reserving import _text
+from deplife._base.result import Section, Summarised, amount, cells_of
 from deplife.reserving._ladders.chain_ladder import Tail, chain_ladder, origin_frame
 from deplife.reserving._triangles.triangle import Triangle, in_order
 
@@ -20,8 +20,13 @@ _MAX_LOSS_RATIO = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BornhuetterFerguson:
-    """Reserves by origin, with the expected loss ratios that they rest on."""
+class BornhuetterFerguson(Summarised):
+    """Reserves by origin, with the expected loss ratios that they rest on.
+
+    >>> paid = reserving.Triangle([[50, 100], [60]], cumulative=True, premium=[125, 150])
+    >>> reserving.bornhuetter_ferguson(paid, 0.8).ultimates
+    array([100., 120.])
+    """
 
     triangle: Triangle
     latest: Floats
@@ -40,11 +45,11 @@ class BornhuetterFerguson:
         """The figures by origin, with a last row of totals."""
         return origin_frame(self.triangle, self.latest, self.reserves)
 
-    def summary(self) -> str:
-        return _text.summary("Bornhuetter–Ferguson", self.to_frame())
+    def _sections(self) -> list[Section]:
+        return ["Bornhuetter–Ferguson", "", cells_of(self.to_frame())]
 
     def __repr__(self) -> str:
-        return f"<BornhuetterFerguson: reserve {_text.amount(self.reserve)}>"
+        return f"<BornhuetterFerguson: reserve {amount(self.reserve)}>"
 
 
 def bornhuetter_ferguson(
@@ -55,6 +60,10 @@ def bornhuetter_ferguson(
     Args:
         loss_ratio: One ratio, one for each origin, or "cape-cod" to estimate one from the triangle.
         tail: As for `chain_ladder`.
+
+    >>> paid = reserving.Triangle([[50, 100], [60]], cumulative=True, premium=[125, 150])
+    >>> reserving.bornhuetter_ferguson(paid, 0.7).reserve
+    52.5
     """
     if not isinstance(triangle, Triangle) or triangle.premium is None:
         raise InputError("Bornhuetter–Ferguson needs one Triangle with premiums")

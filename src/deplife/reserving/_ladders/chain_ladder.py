@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deplife._base import checks
-from deplife._base.checks import Floats
+from deplife._base.checks import Floats, Indices
 from deplife._base.errors import InputError, warn
+from deplife._base.result import Section, Summarised, amount, cells_of, note_lines
 from deplife._base.runtime import core
-from deplife.reserving import _text
-from deplife.reserving._triangles.triangle import Indices, Triangle, last_observed, named_lines
+from deplife._saved import saved
+from deplife.reserving._triangles.triangle import Triangle, last_observed, named_lines
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +27,7 @@ NO_VARIANCE = "no development period has two positive cumulative amounts to esti
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ChainLadder:
+class ChainLadder(Summarised):
     """One triangle's chain ladder. Plural names are by origin, and singular ones are totals.
 
     Attributes:
@@ -35,6 +36,10 @@ class ChainLadder:
         sigmas: Mack's σ of each of those steps.
         tail: The factor from the last period to ultimate.
         notes: What had to be assumed.
+
+    >>> ladder = reserving.chain_ladder(reserving.Triangle([[50, 80, 100], [60, 96], [40]], cumulative=True))
+    >>> ladder.factors, ladder.reserves
+    (array([1.6 , 1.25]), array([ 0., 24., 40.]))
     """
 
     triangle: Triangle
@@ -94,13 +99,13 @@ class ChainLadder:
         frame["std_error"], frame["one_year_error"] = self._known_errors()
         return frame
 
-    def summary(self) -> str:
+    def _sections(self) -> list[Section]:
         factors = "Factors: " + " ".join(f"{f:.4f}" for f in self.factors) + f"; tail {self.tail:.4f}"
-        return _text.summary("Chain ladder", self.to_frame(), factors, notes=self.notes)
+        return ["Chain ladder", "", cells_of(self.to_frame()), "", factors, *note_lines(self.notes)]
 
     def __repr__(self) -> str:
-        error = _text.amount(self._errors[0, -1])
-        return f"<ChainLadder: reserve {_text.amount(self.reserve)}, std_error {error}>"
+        error = amount(self._errors[0, -1])
+        return f"<ChainLadder: reserve {amount(self.reserve)}, std_error {error}>"
 
     def _known_errors(self) -> Floats:
         if np.isnan(self._errors).any():
@@ -108,6 +113,7 @@ class ChainLadder:
         return self._errors
 
 
+@saved
 class _Batch(NamedTuple):
     """Triangles of one shape, worked out together. The last step of each is its tail."""
 
@@ -121,11 +127,15 @@ class _Batch(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ChainLadderStack(Mapping[str, ChainLadder]):
+class ChainLadderStack(Mapping[str, ChainLadder], Summarised):
     """Many chain ladders: totals as arrays in the triangles' order, and `stack[name]` for the detail.
 
     Attributes:
         reasons: For each triangle with a figure that is NaN, why.
+
+    >>> stack = reserving.chain_ladder(reserving.read_triangles(datasets.path("turkish_motor.csv")))
+    >>> list(stack), (stack.reserve / 1e6).round()
+    (['liability', 'own_damage'], array([11374.,  1726.]))
     """
 
     reserve: Floats
@@ -158,8 +168,8 @@ class ChainLadderStack(Mapping[str, ChainLadder]):
         reasons = [self.reasons.get(name, "") for name in self]
         return pd.DataFrame({**columns, "reason": reasons}, index=pd.Index(list(self), name="line"))
 
-    def summary(self) -> str:
-        return _text.summary("Chain ladder", self.to_frame())
+    def _sections(self) -> list[Section]:
+        return ["Chain ladder", "", cells_of(self.to_frame())]
 
     def __repr__(self) -> str:
         return f"<ChainLadderStack of {len(self):,} triangles, {len(self.reasons):,} with a figure missing>"
@@ -184,6 +194,10 @@ def chain_ladder(
     Args:
         tail: The factor beyond the last period, or "exponential" to extend a line through ln(f − 1).
         variance: How σ is extended to steps with one observation: Mack's rule, or "log-linear".
+
+    >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
+    >>> round(reserving.chain_ladder(lines["liability"]).reserve)
+    11374167316
     """
     log_linear = checks.choice("variance", variance, ("mack", "log-linear")) != "mack"
     if isinstance(tail, str):
@@ -243,12 +257,12 @@ def _project(triangles: list[Triangle], tail: Tail, log_linear: bool) -> _Batch:
     ages = last_observed(values)
     latest = np.where(ages < 0, 0.0, np.take_along_axis(cumulative, ages[..., None], axis=2)[..., 0])
     tails = np.full(len(values), 1.0 if isinstance(tail, str) else tail)
-    results = core.reserving.chain_ladder(cumulative, latest, ages, tails, log_linear)
+    results = core.ladders.chain_ladder(cumulative, latest, ages, tails, log_linear)
     if isinstance(tail, str) or np.isnan(latest).any():
         factors = results[0][:, :-1]
         latest = np.where(np.isnan(latest), _grossed_up(values, ages, factors), latest)
         tails = _exponential_tails(factors) if isinstance(tail, str) else tails
-        results = core.reserving.chain_ladder(cumulative, latest, ages, tails, log_linear)
+        results = core.ladders.chain_ladder(cumulative, latest, ages, tails, log_linear)
     factors, variances, steps, ultimates, errors, one_year = results
     return _Batch(
         latest, ages, ultimates, factors, variances, steps, np.sqrt(np.stack([errors, one_year], 1))

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deplife._base.checks import Floats
+from deplife._base.checks import Floats, Indices
 from deplife._base.errors import InputError, warn
 from deplife._files.reading.table import Batch
 from deplife.io import ReadOptions
 from deplife.reserving._triangles import axes
 from deplife.reserving._triangles.periods import MONTHS, PERIODS
-from deplife.reserving._triangles.triangle import MAX_AMOUNT, Indices, Triangle
+from deplife.reserving._triangles.triangle import MAX_AMOUNT, Triangle
 
 
 @dataclass(frozen=True)

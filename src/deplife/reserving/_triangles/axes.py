@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from deplife._base.checks import Indices
 from deplife._base.errors import InputError, warn
 from deplife._files.cells.dates import is_date
 from deplife._files.reading.table import Column, read_columns
 from deplife.io import ReadOptions
 from deplife.reserving._triangles import periods
 from deplife.reserving._triangles.periods import Label, Span
-from deplife.reserving._triangles.triangle import MAX_PERIODS, Indices
+from deplife.reserving._triangles.triangle import MAX_PERIODS
 
 _LAG = re.compile(r"(?:[^\W\d]+[ ._-]*){0,3}(\d[\d,. ]*?) ?(?:[^\W\d]+\.?)?")
 _INTERVAL = re.compile(r"(?i)(\d{1,3}) ?(?:-|–|to) ?(\d{1,3})(?: ?(?:months?|mths?|m|years?|yrs?))?")

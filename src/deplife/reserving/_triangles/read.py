@@ -99,6 +99,9 @@ def read_triangles(
         premium: Whether to read premiums, if there are any.
         absent: Whether a past cell without an amount is unknown, or means that nothing was paid.
         period: The time between origins, if their labels do not tell.
+
+    >>> reserving.read_triangles(datasets.path("turkish_motor.csv"))["liability"]
+    <Triangle of 7 origins, 2012 to 2018, by 7 years; incremental, with premiums>
     """
     request = Request(
         cumulative,

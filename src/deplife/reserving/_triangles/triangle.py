@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from deplife._base import checks
-from deplife._base.checks import Floats
+from deplife._base.checks import Floats, Indices as Indices
 from deplife._base.errors import InputError
 from deplife.reserving._triangles import periods
 from deplife.reserving._triangles.periods import MONTHS, PERIODS, Label
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Mask: TypeAlias = NDArray[np.bool_]
-Indices: TypeAlias = NDArray[np.int64]
 
 MAX_PERIODS = 1200
 MAX_AMOUNT = 1e50
@@ -39,6 +38,10 @@ class Triangle:
         period: The time between origins: "year", "half-year", "quarter" or "month". By default it is
             read from the labels, and is a year if they are not dates.
         development_period: The time between columns, if it is shorter than `period`.
+
+    >>> reserving.Triangle([[50, 80], [60]], cumulative=True, origins=[2023, 2024]).incremental
+    array([[50., 30.],
+           [60., nan]])
     """
 
     values: Floats

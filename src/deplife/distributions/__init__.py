@@ -14,7 +14,6 @@ from deplife.distributions._amounts import (
 from deplife.distributions._base import (
     EVERYWHERE as EVERYWHERE,
     Distribution,
-    Value as Value,
     draw_shape as draw_shape,
     elementwise as elementwise,
     finite_points as finite_points,
@@ -29,6 +28,13 @@ from deplife.distributions._discrete import (
     atom_expectations as atom_expectations,
     step_integral as step_integral,
     sums_above as sums_above,
+)
+from deplife.distributions._draws import (
+    Draws,
+    sample_measures as sample_measures,
+    text_of as text_of,
+    thin_tail as thin_tail,
+    warn_if_thin as warn_if_thin,
 )
 from deplife.distributions._keys import from_keys as from_keys, prefixed as prefixed
 from deplife.distributions._quadrature import (
@@ -46,6 +52,7 @@ __all__ = [
     "Count",
     "Discrete",
     "Distribution",
+    "Draws",
     "Exponential",
     "Gamma",
     "Geometric",

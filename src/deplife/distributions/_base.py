@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,51 +11,12 @@ from numpy.typing import ArrayLike
 from deplife._base import checks
 from deplife._base.checks import Floats, Rng
 from deplife._base.errors import InputError
+from deplife._base.value import Parametrised
 from deplife.distributions._quadrature import Function
 
 MAX_ORDER = 100
 MAX_DRAWS = 10**9
 EVERYWHERE = checks.frozen([-np.inf, np.inf])
-
-
-class Value:
-    """An immutable value that its constructor's arguments describe."""
-
-    _fields: ClassVar[tuple[str, ...]]
-    _arguments: tuple[Any, ...]
-
-    def _freeze(self, *arguments: object) -> None:
-        # A parameter called `mean` or `std` leaves the method of that name in place.
-        self.__dict__["_arguments"] = arguments
-        for name, value in zip(self._fields, arguments, strict=True):
-            if not hasattr(type(self), name):
-                self.__dict__[name] = value
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """The constructor's arguments, by name."""
-        return dict(zip(self._fields, self._arguments, strict=True))
-
-    def _key(self) -> tuple[object, ...]:
-        return tuple(a.tobytes() if isinstance(a, np.ndarray) else a for a in self._arguments)
-
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError(f"{type(self).__name__} is immutable")
-
-    def __delattr__(self, name: str) -> NoReturn:
-        raise AttributeError(f"{type(self).__name__} is immutable")
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Value) and type(other) is type(self) and other._key() == self._key()
-
-    def __hash__(self) -> int:
-        return hash((type(self), self._key()))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._arguments
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.parameters.items())})"
 
 
 def points(name: str, value: ArrayLike) -> Floats:
@@ -117,7 +78,7 @@ def draw_shape(size: int | tuple[int, ...] | None) -> tuple[int, ...]:
     return shape
 
 
-class Distribution(Value, ABC):
+class Distribution(Parametrised, ABC):
     """A distribution on the real line, with SciPy's method names.
 
     Arguments may be arrays. A moment or generating function that does not exist is `inf`.

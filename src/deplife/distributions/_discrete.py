@@ -3,6 +3,7 @@
 import math
 from fractions import Fraction
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,7 +46,7 @@ class Discrete(Distribution):
     Equal values are merged and the rest sorted. The probabilities must sum to 1.
     """
 
-    _fields = ("values", "probabilities")
+    _fields: ClassVar[tuple[str, ...]] = ("values", "probabilities")
     values: Floats
     probabilities: Floats
 

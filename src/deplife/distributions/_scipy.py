@@ -13,6 +13,7 @@ from deplife._base.errors import ConvergenceError, InputError
 from deplife._saved import saved
 from deplife.distributions._base import Distribution, elementwise, points
 from deplife.distributions._discrete import Discrete, atom_expectations, step_integral, sums_above
+from deplife.distributions._draws import Draws
 from deplife.distributions._quadrature import Function, doubling_knots, log_integrals
 
 _MAX_WINDOW = 1 << 21
@@ -210,7 +211,13 @@ class _FrozenInteger(_Frozen, IntegerValued):
 
 
 def as_distribution(value: object) -> Distribution:
-    """A deplife distribution from one of its own, a frozen `scipy.stats` one, a sample or a number."""
+    """A deplife distribution from one of its own, a frozen `scipy.stats` one, a sample or a number.
+
+    `Draws`, and any simulated result that has `.draws`, stand for their total.
+
+    >>> d.as_distribution([0, 0, 100, 300]).mean()
+    100.0
+    """
     return converted(value, "value")
 
 
@@ -218,6 +225,8 @@ def converted(value: object, name: str) -> Distribution:
     """`as_distribution`, for an argument that errors call `name`."""
     if isinstance(value, Distribution):
         return value
+    if isinstance(draws := getattr(value, "draws", value), Draws):
+        return draws._distribution
     if hasattr(value, "xk") and hasattr(value, "pk"):
         return Discrete(value.xk, value.pk)
     if hasattr(value, "dist") and hasattr(value, "kwds") and hasattr(value, "support"):

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from deplife._base import checks
 from deplife._base.checks import Floats, number
 from deplife._base.errors import ConvergenceError, InputError
-from deplife.distributions import Discrete, Distribution, Value, elementwise, finite_points, vectorised
+from deplife._base.value import Parametrised
+from deplife.distributions import Discrete, Distribution, elementwise, finite_points, vectorised
 from deplife.risk._aggregate.lattice import as_loss
 from deplife.risk._reinsurance.treaties import Treaty
 
@@ -18,7 +19,7 @@ _NO_LOSS = Discrete([0.0])
 _NEGLIGIBLE = 1e-12
 
 
-class Utility(Value):
+class Utility(Parametrised):
     """Any increasing `function` of wealth, defined on `domain`.
 
     In the methods, `loss` is any distribution, a treaty's side, a total or a sample.

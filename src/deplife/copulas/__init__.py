@@ -12,8 +12,9 @@ from deplife.copulas._empirical import (
     sample_tau,
     tail_concentration,
 )
+from deplife.copulas._families import names as names
 from deplife.copulas._families.archimedean import Archimedean, Clayton, Frank, Gumbel, Joe
-from deplife.copulas._families.copula import Copula, Reflected
+from deplife.copulas._families.copula import Copula, Fixed, Reflected
 from deplife.copulas._families.elliptical import Gaussian, StudentT
 from deplife.copulas._families.names import FAMILIES as FAMILIES
 from deplife.copulas._families.nested import Nested
@@ -26,6 +27,7 @@ from deplife.copulas._fits.form import (
     Axes as Axes,
     Family as Family,
     Form as Form,
+    refit_notes as refit_notes,
 )
 from deplife.copulas._fits.gof import (
     MAX_REPLICATES as MAX_REPLICATES,
@@ -46,6 +48,7 @@ __all__ = [
     "CopulaSelection",
     "Countermonotonic",
     "EmpiricalCopula",
+    "Fixed",
     "Frank",
     "Gaussian",
     "GoodnessOfFit",

@@ -25,6 +25,7 @@ class Archimedean(Copula):
     theta: float
     dim: int = 2
 
+    _parameters = ("theta",)
     _bounds: ClassVar[tuple[float, float]]
 
     def __post_init__(self) -> None:

@@ -36,6 +36,8 @@ class Copula(ABC):
     name: ClassVar[str]
     dim: int
 
+    # The names of the arguments that make a member of the family, which are its attributes too.
+    _parameters: ClassVar[tuple[str, ...]] = ()
     # The range of the family's one parameter in two dimensions, or None where there is no parameter.
     _bounds: ClassVar[tuple[float, float] | None] = None
 
@@ -201,6 +203,25 @@ class Reflected(Copula):
     def _theta_from_tau(self, taus: ArrayLike, *, sign: float = 1.0) -> Floats:
         opposed = (0 in self.axes) != (1 in self.axes)
         return self.base._theta_from_tau(taus, sign=-sign if opposed else sign)
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """A copula for a fit to hold as it is. Any model's fit takes one where it takes a family.
+
+    >>> u = copulas.Gumbel(2).sample(500, rng=1)
+    >>> held = copulas.fit(copulas.Fixed(copulas.Gumbel(1.8)), u)
+    >>> held.copula, held.parameters
+    (Gumbel(theta=1.8), {})
+    """
+
+    copula: Copula
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.copula, Copula):
+            raise InputError(
+                f"copula is {self.copula!r}; expected a copula with its parameters, such as Frank(3)"
+            )
 
 
 def checked_dim(dim: object) -> int:

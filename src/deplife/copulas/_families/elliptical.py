@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deplife._base import checks
-from deplife._saved import saved
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._base.runtime import core
+from deplife._saved import saved
 from deplife.copulas._families import evaluate
 from deplife.copulas._families.copula import Copula, TailDependence, checked_dim
 
@@ -127,6 +127,7 @@ class Gaussian(Elliptical):
     """
 
     name = "gaussian"
+    _parameters = ("corr",)
 
     def __init__(self, corr: ArrayLike, *, dim: int | None = None) -> None:
         super().__init__(corr, 0.0, dim)
@@ -161,6 +162,7 @@ class StudentT(Elliptical):
     """
 
     name = "t"
+    _parameters = ("corr", "df")
 
     def __init__(self, corr: ArrayLike, df: float, *, dim: int | None = None) -> None:
         super().__init__(corr, _checked_df(df), dim)

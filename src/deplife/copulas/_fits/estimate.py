@@ -1,6 +1,6 @@
 """Fitting a copula to pseudo-observations."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from deplife.copulas._empirical import Sample, observations, pair_measures
 from deplife.copulas._families.copula import Copula
 from deplife.copulas._families.elliptical import StudentT
 from deplife.copulas._fits import errors
-from deplife.copulas._fits.form import LARGEST_THETA, Axes, Family, Form
+from deplife.copulas._fits.form import LARGEST_THETA, Axes, Family, Form, refit_notes
 
 _SCREENED_ROWS = 2000
 MAX_FIT_DIM = 200
@@ -74,8 +74,9 @@ def fit(
 ) -> CopulaFit:
     """Fit a family to pseudo-observations, in as many dimensions as `u` has columns.
 
-    `family` is a class, its name, or a copula, which stands for its family and reflection. `flip` names
-    axes to reflect. `method` is `"ml"` for maximum likelihood, or `"tau"` or `"rho"` to match that measure.
+    `family` is a class, its name, or a copula, which stands for its family and reflection; `Fixed(copula)`
+    is held as it is. `flip` names axes to reflect.
+    `method` is `"ml"` for maximum likelihood, or `"tau"` or `"rho"` to match that measure.
     `df` fixes the degrees of freedom of `StudentT`, which are otherwise estimated by likelihood.
 
     Standard errors allow for the ranks being estimates of the margins. Pass `known_margins=True` where
@@ -86,7 +87,7 @@ def fit(
     result = estimate(Form.of(family, points.shape[1], flip, df), points, method, known_margins=known_margins)
     for note in result.notes:
         warn(note)
-    return result
+    return replace(result, notes=(*result.notes, *refit_notes(family)))
 
 
 def checked_points(u: Sample) -> Floats:
@@ -128,8 +129,8 @@ def estimate(form: Form, u: Floats, method: str, *, known_margins: bool = False)
     if form.names and method == "ml":
         found = core.copula_fit.maximise_likelihood(form.problem(), u)
         values, loglik = _values(form, found), found.loglik
-    elif form.names:
-        values, notes = _by_inversion(form, u, method)
+    elif form.names or form.held is not None:
+        values, notes = _by_inversion(form, u, method) if form.names else ([], [])
         loglik = float(form.build(values).logpdf(u).sum())
         if loglik == -np.inf:
             notes.append("some points lie where the fitted copula has no density")

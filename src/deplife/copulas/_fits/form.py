@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Self, TypeAlias
 
 import numpy as np
 
-from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._base.runtime import core
@@ -17,12 +16,12 @@ from deplife._fitting.maximise import Unknown
 from deplife._saved import saved
 from deplife.copulas._empirical import square
 from deplife.copulas._families.archimedean import Archimedean
-from deplife.copulas._families.copula import Copula, Reflected
+from deplife.copulas._families.copula import Copula, Fixed, Reflected
 from deplife.copulas._families.elliptical import Elliptical, Gaussian, StudentT
-from deplife.copulas._families.names import FAMILIES
+from deplife.copulas._families.names import FAMILIES, parse
 from deplife.copulas._families.parameter_free import Independence
 
-Family: TypeAlias = type[Copula] | Copula | str
+Family: TypeAlias = type[Copula] | Copula | Fixed | str
 Axes: TypeAlias = int | Iterable[int]
 
 LARGEST_THETA = 1e5
@@ -32,25 +31,40 @@ _ESTIMABLE = (Archimedean, Elliptical, Independence)
 NAMES = [name for name, family in FAMILIES.items() if issubclass(family, _ESTIMABLE)]
 
 
+def refit_notes(family: object) -> list[str]:
+    """The remark that a fit makes when it is given a copula, and keeps only its family."""
+    if not isinstance(family, Copula) or isinstance(family, Independence):
+        return []
+    return [f"the parameters of {family!r} were fitted anew; copulas.Fixed(copula) would hold them"]
+
+
 @saved
 @dataclass(frozen=True)
 class Form:
-    """A family, a dimension, a reflection, and the degrees of freedom where they are fixed."""
+    """A family, a dimension, a reflection, and the degrees of freedom where they are fixed.
+
+    One that holds a copula has no parameters, and builds that copula.
+    """
 
     family: type[Copula]
     dim: int
     axes: tuple[int, ...] = ()
     df: float | None = None
+    held: Copula | None = None
 
     @classmethod
     def of(cls, family: Family, dim: int, flip: Axes = (), df: float | None = None) -> Self:
         """From a class, a name such as "survival-gumbel", or a copula that stands for its like."""
         reflection: Copula = Independence(dim).flip(flip)
+        if isinstance(family, Fixed):
+            if df is not None:
+                raise InputError("df is given, but a fixed copula has its own parameters")
+            return cls._holding(family.copula, dim, flip)
         if isinstance(family, str):
-            name = family.strip().lower().replace(" ", "-")
-            if name.startswith("survival-"):
-                name, reflection = name.removeprefix("survival-"), reflection.survival()
-            family = FAMILIES[checks.choice("family", name, NAMES)]
+            name = parse(family)
+            if name.df is not None and df not in (None, name.df):
+                raise InputError(f"df is {df!r}, but the name {family!r} says {name.df:g}")
+            family, reflection, df = name.family, reflection.flip(name.axes(dim)), name.df or df
         if isinstance(family, Copula) and family.dim != dim:
             raise InputError(f"the copula has {family.dim} dimensions, but the data has {dim}")
         if isinstance(family, Reflected):
@@ -69,25 +83,35 @@ class Form:
             return cls(kind, dim, reflection.axes)
         return cls(kind, dim, (), df)
 
+    @classmethod
+    def _holding(cls, copula: Copula, dim: int, flip: Axes) -> Self:
+        if copula.dim != dim:
+            raise InputError(f"the copula has {copula.dim} dimensions, but the data has {dim}")
+        held = copula.flip(flip)
+        base, axes = (held.base, held.axes) if isinstance(held, Reflected) else (held, ())
+        return cls(type(base), dim, axes, held=held)
+
     @property
     def label(self) -> str:
         name = "Student t" if self.family is StudentT else self.family.__name__
+        if self.held is not None:
+            return f"fixed {replace(self, held=None).label}"
         if len(self.axes) == self.dim:
             return f"survival {name}"
         return f"{name}, flip {' '.join(map(str, self.axes))}" if self.axes else name
 
     @cached_property
     def elliptical(self) -> bool:
-        return issubclass(self.family, Elliptical)
+        return self.held is None and issubclass(self.family, Elliptical)
 
     @property
     def free_df(self) -> bool:
-        return self.family is StudentT and self.df is None
+        return self.elliptical and self.family is StudentT and self.df is None
 
     @cached_property
     def names(self) -> list[str]:
         if not self.elliptical:
-            return [] if self.family is Independence else ["theta"]
+            return [] if self.held is not None else list(self.family._parameters)
         pairs = [f"corr[{i}, {j}]" for i, j in combinations(range(self.dim), 2)] if self.dim > 2 else ["corr"]
         return [*pairs, "df"] if self.free_df else pairs
 
@@ -111,6 +135,8 @@ class Form:
     def build(self, values: Iterable[float]) -> Copula:
         """The copula with these parameters, in the order of `names`."""
         listed = list(values)
+        if self.held is not None:
+            return self.held
         if issubclass(self.family, Archimedean):
             return self.family(listed[0], self.dim).flip(self.axes)
         if not self.elliptical:

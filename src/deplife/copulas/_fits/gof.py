@@ -81,6 +81,8 @@ def bootstrap(
             f"u has {fitted.n:,} rows; above two dimensions a test takes at most "
             f"{MAX_POINTS_ABOVE_TWO_DIMENSIONS:,}, as its time grows with their square"
         )
+    if fitted._form.held is not None:
+        raise InputError("a test of fit refits every replicate, so it takes a family, not a fixed copula")
     kernel = core.copula_fit
     plan = kernel.Bootstrap(
         fitted._form.problem(),

@@ -12,7 +12,7 @@ from deplife._base.errors import ConvergenceError, InputError
 from deplife._fitting.fitted import named_values, text_table
 from deplife.copulas._empirical import Sample
 from deplife.copulas._families.archimedean import Frank
-from deplife.copulas._families.copula import Copula
+from deplife.copulas._families.copula import Copula, Fixed
 from deplife.copulas._fits.estimate import CopulaFit, checked_points, estimate, warn_unless_uniform
 from deplife.copulas._fits.form import NAMES, Family, Form
 
@@ -107,13 +107,15 @@ def candidates(
     families: Iterable[Family] | Family | None, dim: int, reflections: list[tuple[int, ...]]
 ) -> list[Form]:
     """The distinct forms of these families."""
-    if isinstance(families, str | type | Copula):
+    if isinstance(families, str | type | Copula | Fixed):
         families = [families]
     forms = []
     for family in NAMES if families is None else families:
         form = Form.of(family, dim)
         # In two dimensions each reflection of Frank is Frank again.
-        as_given = bool(form.axes) or (form.family is Frank and dim == 2)
+        as_given = (
+            bool(form.axes) or form.elliptical or form.held is not None or (form.family is Frank and dim == 2)
+        )
         forms += [form] if as_given else [Form.of(form.family, dim, axes) for axes in reflections]
     if not forms:
         raise InputError("families is empty; expected at least one")

@@ -8,12 +8,13 @@ import numpy as np
 
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
+from deplife._base.result import Cells, Section, Summarised, figure as figure, note_lines
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class Fitted:
+class Fitted(Summarised):
     """Information criteria, standard errors and tables, from a fit's estimates and their covariance."""
 
     loglik: float
@@ -47,7 +48,8 @@ class Fitted:
         columns = {"estimate": self.parameters, "std_error": self.std_errors}
         return pd.DataFrame(columns, dtype=float).rename_axis("parameter")
 
-    def _summary(self, title: str, *facts: str) -> str:
+    def _fit_sections(self, title: str, *facts: Section) -> list[Section]:
+        """What a subclass's `_sections` returns: its title, the estimates, the criteria, and its facts."""
         try:
             errors, notes = self.std_errors, self.notes
         except InputError as reason:  # too many parameters for standard errors; the rest still stands
@@ -55,22 +57,17 @@ class Fitted:
         rows = [
             (name, f"{value:.6g}", figure(errors[name], ".3g")) for name, value in self.parameters.items()
         ]
-        table = [text_table(("parameter", "estimate", "std. error"), rows)] if rows else []
+        table = [Cells(("parameter", "estimate", "std. error"), rows)] if rows else []
         criteria = f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
-        return "\n".join([title, *table, criteria, *facts, *(f"Note: {note}." for note in notes)])
+        return [title, *table, criteria, *facts, *note_lines(notes)]
 
-
-def figure(value: float, form: str) -> str:
-    return "-" if math.isnan(value) else format(value, form)
+    def _summary(self, title: str, *facts: str) -> str:
+        parts = self._fit_sections(title, *facts)
+        return "\n".join(part if isinstance(part, str) else part.as_text() for part in parts)
 
 
 def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """Columns of text, the first to the left and the others to the right."""
-    lines = [header, *rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join(
-        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]) for line in lines
-    )
+    return Cells(header, list(rows)).as_text()
 
 
 def named_values(parameters: dict[str, float]) -> str:

@@ -14,6 +14,10 @@ import numpy as np
 from deplife._base.checks import Floats, Indices
 
 
+class OutsideModel(Exception):
+    """Raised by a likelihood at parameters that it has no value for."""
+
+
 class Jet:
     """Linear in the parameters; subclasses add the rest."""
 
@@ -126,6 +130,39 @@ class Grouped(Jet):
 
     def accumulate(self, weights: Floats, gradient: Floats, hessian: Floats | None) -> None:
         self._jet.accumulate(weights[self._groups], gradient, hessian)
+
+
+class Total:
+    """The sum of a likelihood's jets, as `maximise` takes it: an objective, and its Hessian.
+
+    The likelihood's second argument says whether second derivatives will be asked for.
+    """
+
+    def __init__(self, likelihood: Callable[[Floats, bool], Sequence[Jet]], *, always_curved: bool) -> None:
+        self._likelihood, self._always_curved = likelihood, always_curved
+        self._last: tuple[bytes, Sequence[Jet]] = b"", []
+
+    def __call__(self, point: Floats) -> tuple[float, Floats]:
+        gradient = np.zeros(len(point))
+        try:
+            jets = self._likelihood(point, self._always_curved)
+        except OutsideModel:
+            return -np.inf, gradient
+        if self._always_curved:
+            self._last = point.tobytes(), jets
+        for jet in jets:
+            jet.accumulate(np.ones(len(jet.value)), gradient, None)
+        return sum(float(jet.value.sum()) for jet in jets), gradient
+
+    def hessian(self, point: Floats) -> Floats:
+        hessian = np.zeros((len(point), len(point)))
+        try:
+            jets = self._last[1] if point.tobytes() == self._last[0] else self._likelihood(point, True)
+        except OutsideModel:
+            return hessian + np.nan
+        for jet in jets:
+            jet.accumulate(np.ones(len(jet.value)), np.zeros(len(point)), hessian)
+        return hessian
 
 
 def group_sums(groups: Indices, values: Floats, count: int) -> Floats:

@@ -1,7 +1,7 @@
 """The maximum of a log-likelihood, with the covariance of the estimates, or an error that says why not.
 
-Newton steps with BFGS updates in between need few evaluations,
-step back from points of zero likelihood, and end on the Hessian that the standard errors need anyway.
+Every method steps back from points of zero likelihood, and ends on one test: that a further Newton step would
+gain nothing. That takes the Hessian, which the standard errors need anyway.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,12 +17,15 @@ from deplife._base.errors import ConvergenceError
 Objective: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 """The log-likelihood and its gradient."""
 
+METHODS = ("newton", "bfgs", "dfp")
+
 _NUDGE = 2e-5
 _GAIN_LEFT = 1e-8  # within a ten-thousandth of a standard error
 _GAIN_LEFT_BY_GUIDE = 1e-3
 _GAIN_OF_LAST_STEP = 1e-5  # a Newton step this short lands where it predicts, and needs no checking
-_ROUNDS = 12
-_STEPS_PER_ROUND = 15
+_GAIN_OF_ROUNDING = 1e-14
+_STEPS = 180
+_STEPS_BETWEEN_HESSIANS = 15
 _WIDEST_STD_ERROR = 100.0
 
 
@@ -41,37 +44,69 @@ class Maximum(NamedTuple):
     covariance: Floats  # NaN for an unknown that rests on a bound
 
 
-def maximise(objective: Objective, unknowns: Sequence[Unknown], *, guide: Objective | None = None) -> Maximum:
-    """The maximum of `objective`. `guide` is a cheap approximation to it, which does most of the search.
+def maximise(
+    objective: Objective,
+    unknowns: Sequence[Unknown],
+    *,
+    method: str = "bfgs",
+    hessian: Callable[[Floats], Floats] | None = None,
+    guide: Objective | None = None,
+    rough_information: Floats | None = None,
+) -> Maximum:
+    """The maximum of `objective`.
 
-    Where the guide's maximum proves to be all but the objective's, its curvature serves for both.
+    Args:
+        method: "newton" takes the Hessian at every step; "bfgs" and "dfp" update it between whiles.
+        hessian: Of the log-likelihood. Without it, differences of the gradient stand in.
+        guide: A cheap approximation to `objective`, which does most of the search. Where its maximum proves
+            to be all but the objective's, its curvature serves for both.
+        rough_information: Any positive definite guess at it, for unknowns that have no natural scale. Steps
+            are measured by it, and a direction in which the likelihood is flat gets a vast variance where it
+            would otherwise be an error.
     """
     information = None
     if guide is not None:
         with suppress(ConvergenceError):
-            scout = _Search(guide, unknowns)
+            scout = _Search(guide, unknowns, method, None, rough_information)
             information = scout.climb()
             unknowns = [unknown._replace(start=at) for unknown, at in zip(unknowns, scout.point, strict=True)]
-    search = _Search(objective, unknowns)
-    if information is not None and (gain := search.gain(information)) < _GAIN_LEFT_BY_GUIDE:
+    search = _Search(objective, unknowns, method, hessian, rough_information)
+    if information is not None and (gain := search.gain(search.positive(information))) < _GAIN_LEFT_BY_GUIDE:
+        curvature = search.positive(information)
         if gain < _GAIN_OF_LAST_STEP:
             covariance = search.covariance(information)
-            return Maximum(search.last_step(information), search.loglik + gain / 2, covariance)
-        search.ascend(_positive(information))
-        if search.gain(information) < _GAIN_LEFT:
+            return Maximum(search.last_step(curvature), search.loglik + gain / 2, covariance)
+        search.ascend(curvature)
+        if search.gain(curvature) < _GAIN_LEFT:
             return Maximum(search.point, search.loglik, search.covariance(information))
     information = search.climb()
     return Maximum(search.point, search.loglik, search.covariance(information))
 
 
-def _positive(information: Floats) -> Floats:
-    values, vectors = np.linalg.eigh(information)
-    return np.asarray((vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T)
+def _updated(curvature: Floats, moved: Floats, change: Floats, method: str) -> Floats:
+    """The curvature that accounts for a step's change of gradient."""
+    expected, bend = curvature @ moved, moved @ change
+    if method == "bfgs":
+        return curvature + np.outer(change, change) / bend - np.outer(expected, expected) / (moved @ expected)
+    crossed = np.outer(change, expected)
+    return curvature + (np.outer(change, change) * (1 + moved @ expected / bend) - crossed - crossed.T) / bend
 
 
 class _Search:
-    def __init__(self, objective: Objective, unknowns: Sequence[Unknown]) -> None:
-        self._objective = objective
+    def __init__(
+        self,
+        objective: Objective,
+        unknowns: Sequence[Unknown],
+        method: str,
+        hessian: Callable[[Floats], Floats] | None,
+        rough: Floats | None,
+    ) -> None:
+        self._objective, self._method, self._hessian, self._rough = objective, method, hessian, rough
+        if rough is not None:
+            self._root = np.linalg.cholesky(rough)
+            self._units = np.linalg.inv(self._root).T
+        self._reach = 2.0  # of a step, in rough standard errors
+        self._steps = 1 if method == "newton" else _STEPS_BETWEEN_HESSIANS
         self._names = [unknown.name for unknown in unknowns]
         self._low: Floats = np.array([unknown.low for unknown in unknowns])
         self._high: Floats = np.array([unknown.high for unknown in unknowns])
@@ -82,13 +117,23 @@ class _Search:
         """Go to the maximum, and return the information there."""
         if not np.isfinite(self.loglik):
             raise ConvergenceError("the fit cannot start: the model gives some of the data no probability")
-        for _ in range(_ROUNDS):
+        if self._rough is not None and self._method != "newton":
+            self.ascend(self._rough)
+        for _ in range(_STEPS // self._steps * (1 if self._hessian is None else 3)):
             information = self.information()
             if not np.isfinite(information).all():
                 break
-            if self.gain(information) < _GAIN_LEFT:
+            curvature = self.positive(information)
+            if (gain := self.gain(curvature)) < _GAIN_LEFT:
+                # An exact Hessian is cheap, and one more step with it doubles the digits.
+                if (
+                    self._hessian
+                    and gain > _GAIN_OF_ROUNDING
+                    and self._move_along(self.newton_step(curvature))
+                ):
+                    return self.information()
                 return information
-            if not self.ascend(_positive(information)):
+            if not self.ascend(curvature):
                 break
         steepest = self._names[int(np.argmax(np.abs(self.gradient) * self.free()))]
         raise ConvergenceError(
@@ -96,12 +141,21 @@ class _Search:
             "Check the data, or try a model with fewer parameters"
         )
 
-    def gain(self, information: Floats) -> float:
-        """The squared distance to the maximum, in standard errors."""
-        return float(self.newton_step(_positive(information)) @ self.gradient)
+    def positive(self, information: Floats) -> Floats:
+        """The nearest curvature whose steps go uphill."""
+        if self._rough is None:
+            values, vectors = np.linalg.eigh(information)
+            return np.asarray((vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T)
+        values, vectors = np.linalg.eigh(self._units.T @ information @ self._units)
+        vectors = self._root @ vectors
+        return np.asarray((vectors * np.maximum(np.abs(values), _WIDEST_STD_ERROR**-2)) @ vectors.T)
 
-    def last_step(self, information: Floats) -> Floats:
-        return np.clip(self.point + self.newton_step(_positive(information)), self._low, self._high)
+    def gain(self, curvature: Floats) -> float:
+        """The squared distance to the maximum, in standard errors."""
+        return float(self.newton_step(curvature) @ self.gradient)
+
+    def last_step(self, curvature: Floats) -> Floats:
+        return np.clip(self.point + self.newton_step(curvature), self._low, self._high)
 
     def _evaluate(self, point: Floats) -> tuple[float, Floats]:
         with np.errstate(all="ignore"):
@@ -119,7 +173,10 @@ class _Search:
         return ~self._pushed_out(self.gradient)
 
     def information(self) -> Floats:
-        """Minus the Hessian, from differences of the gradient."""
+        """Minus the Hessian."""
+        if self._hessian is not None:
+            with np.errstate(all="ignore"):
+                return -self._hessian(self.point)
         rows = np.empty((self.point.size,) * 2)
         for k, unit in enumerate(np.eye(self.point.size)):
             nudge = _NUDGE if self.point[k] + _NUDGE <= self._high[k] else -_NUDGE
@@ -140,38 +197,46 @@ class _Search:
 
     def ascend(self, curvature: Floats) -> bool:
         """Go uphill for a while. Returns whether any step was taken."""
-        for taken in range(_STEPS_PER_ROUND):
+        for taken in range(self._steps):
             step = self.newton_step(curvature)
             point, gradient = self.point, self.gradient
             if step @ gradient < _GAIN_LEFT / 10 or not self._move_along(step):
                 return taken > 0
             moved, change = self.point - point, gradient - self.gradient
-            if moved @ change > 0:
-                expected = curvature @ moved
-                curvature = curvature + np.outer(change, change) / (moved @ change)
-                curvature -= np.outer(expected, expected) / (moved @ expected)
+            if self._method != "newton" and moved @ change > 0:
+                curvature = _updated(curvature, moved, change, self._method)
         return True
 
     def _move_along(self, step: Floats) -> bool:
-        step = step / max(1.0, np.abs(step).max())
+        length = (
+            np.abs(step).max() if self._rough is None else np.linalg.norm(step @ self._root) / self._reach
+        )
+        step = step / max(1.0, length)
         rounding = 1e-13 * abs(self.loglik)
         for halvings in range(30):
             point = np.clip(self.point + step / 2**halvings, self._low, self._high)
             loglik, gradient = self._evaluate(point)
             if loglik >= self.loglik + 0.01 * max(self.gradient @ (point - self.point), 0) - rounding:
                 self.point, self.loglik, self.gradient = point, loglik, gradient
+                self._reach *= 2 if length > 1 and halvings == 0 else 1
                 return True
         return False
 
     def covariance(self, information: Floats) -> Floats:
         free = np.flatnonzero(self.free())
-        values, vectors = np.linalg.eigh(information[np.ix_(free, free)])
+        covariance, block = np.full_like(information, np.nan), np.ix_(free, free)
+        if self._rough is not None:
+            if free.size < self.point.size:  # what a bound holds back must not bend the others
+                information, within = self._rough.copy(), information[block]
+                information[block] = within
+            covariance[block] = np.linalg.inv(self.positive(information)[block])
+            return covariance
+        values, vectors = np.linalg.eigh(information[block])
         if free.size and values[0] < _WIDEST_STD_ERROR**-2:
             vague = self._names[free[np.argmax(np.abs(vectors[:, 0]))]]
             raise ConvergenceError(
                 f"the fit did not converge: the data do not determine {vague}. "
                 "Try more data, or a model with fewer parameters"
             )
-        covariance = np.full_like(information, np.nan)
-        covariance[np.ix_(free, free)] = (vectors / values) @ vectors.T
+        covariance[block] = (vectors / values) @ vectors.T
         return covariance

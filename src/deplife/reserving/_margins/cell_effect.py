@@ -7,8 +7,8 @@ import numpy as np
 
 from deplife._base.checks import Floats
 from deplife._base.errors import ConvergenceError
-from deplife._fitting.jets import Composed, Jet, constant, linear, parameter
-from deplife._fitting.methods import Maximum, OutsideModel
+from deplife._fitting.jets import Composed, Jet, OutsideModel, constant, linear, parameter
+from deplife._fitting.maximise import Maximum
 from deplife._saved import saved
 from deplife.reserving._margins.design import Design, inverse_link
 from deplife.reserving._margins.effect import MAX_SPREAD, MIN_SPREAD, Effect

@@ -6,7 +6,7 @@ from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._fitting.jets import Jet, constant
-from deplife._fitting.methods import Maximum
+from deplife._fitting.maximise import Maximum
 from deplife._saved import saved
 from deplife.reserving._ladders.chain_ladder import NO_VARIANCE, ChainLadder, bridged, ladder_of
 from deplife.reserving._margins.margin_fit import MarginFit, Recipe

@@ -1,16 +1,16 @@
 """Margins whose mean follows the predictor: lognormal, gamma and normal."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from deplife._base import checks
 from deplife._base.checks import Floats
-from deplife._base.errors import InputError
-from deplife._fitting.jets import Composed, Jet, differenced, linear, parameter
-from deplife._fitting.methods import Maximum, OutsideModel, maximise
+from deplife._base.errors import ConvergenceError, InputError
+from deplife._fitting.jets import Composed, Jet, OutsideModel, Total, differenced, linear, parameter
+from deplife._fitting.maximise import Maximum, Unknown, maximise
 from deplife._saved import saved
 from deplife.reserving._margins.design import Design, inverse_link
 from deplife.reserving._margins.margin_fit import MarginFit, Recipe
@@ -54,8 +54,26 @@ class Model(ABC):
         return self._climb(self.start, optimizer)
 
     def _climb(self, start: Floats, optimizer: str) -> Maximum:
-        what = ", ".join(self.lines)
-        return maximise(lambda x, _: self.loglik(x, 0), start, self.information, optimizer, what)
+        try:
+            return climb(lambda x, _: self.loglik(x, 0), unbounded(start), self.information, optimizer)
+        except ConvergenceError:
+            advice = "a simpler model" if optimizer == "newton" else 'optimizer="newton", or a simpler model'
+            lines = ", ".join(self.lines)
+            raise ConvergenceError(f"{lines}: the likelihood reached no maximum; try {advice}") from None
+
+
+def unbounded(start: Floats) -> list[Unknown]:
+    return [Unknown("a margin's parameter", value) for value in start]
+
+
+def climb(
+    likelihood: Callable[[Floats, bool], Sequence[Jet]],
+    unknowns: list[Unknown],
+    rough: Floats,
+    optimizer: str,
+) -> Maximum:
+    total = Total(likelihood, always_curved=optimizer == "newton")
+    return maximise(total, unknowns, method=optimizer, hessian=total.hessian, rough_information=rough)
 
 
 @saved

@@ -1,6 +1,6 @@
 """The copula between the lines' cells: the second stage of a fit, and the fit of everything at once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -8,11 +8,11 @@ import numpy as np
 from deplife import copulas
 from deplife._base.checks import Floats
 from deplife._base.errors import ConvergenceError, InputError
-from deplife._fitting.jets import Jet, Selected, differenced, parameter
-from deplife._fitting.methods import Maximum, OutsideModel, maximise
+from deplife._fitting.jets import Jet, OutsideModel, Selected, differenced, parameter
+from deplife._fitting.maximise import Maximum, Unknown
 from deplife._saved import saved
-from deplife.copulas import DF_RANGE, Form, estimate
-from deplife.reserving._margins.regression import Model, joined
+from deplife.copulas import Form, estimate
+from deplife.reserving._margins.regression import Model, climb, joined, unbounded
 from deplife.reserving._triangles.triangle import Mask
 
 CopulaChoice: TypeAlias = str | type[copulas.Copula] | copulas.Copula | None
@@ -70,55 +70,42 @@ def second_stage(choice: Form | copulas.Copula | None, scores: Floats) -> Fitted
     return FittedCopula(found.copula, choice, found.loglik, found.parameters, found.std_errors, found.notes)
 
 
-class _FreeCopula:
-    """A copula's parameters, with their bounds made ordinary points: θ = least + t², and df by a sine."""
+def _log_density(first: FittedCopula, unknowns: Sequence[Unknown]) -> Callable[..., Floats]:
+    """The copula's, as a function of each line's scores and then of each unknown."""
+    copula, form = first.copula, first.form
+    assert copula is not None
+    low, high = np.array([(unknown.low, unknown.high) for unknown in unknowns]).reshape(-1, 2).T
 
-    def __init__(self, first: FittedCopula) -> None:
-        assert first.copula is not None
-        self.copula, self.form = first.copula, first.form
-        self.start = np.array(list(first.parameters.values()))
-        self.has_df = "df" in first.parameters
-        self.least = self.form.theta_range[0] if self.form and self.form.theta_range[0] >= 0 else None
-        if self.has_df:
-            self.start[-1] = np.arcsin(np.sqrt(np.clip(1 / self.start[-1], 0.01, 0.9)))
-        elif self.least is not None:
-            self.start[-1] = np.sqrt(max(self.start[-1] - self.least, 0.01))
-
-    def natural(self, free: Floats) -> Floats:
-        values = free.copy()
-        if self.has_df:
-            values[-1] = 1 / np.interp(np.sin(free[-1]) ** 2, [0, 1], [1 / DF_RANGE[1], 1 / DF_RANGE[0]])
-        elif self.least is not None:
-            values[-1] = self.least + free[-1] ** 2
-        return values
-
-    def at(self, free: Floats) -> copulas.Copula:
+    def inside(levels: Floats, point: Floats) -> Floats:
         try:
-            return self.copula if self.form is None else self.form.build(self.natural(free).tolist())
+            at = copula if form is None else form.build(form.natural(point)[0].tolist())
         except InputError:
             raise OutsideModel from None
+        return np.asarray(at.logpdf(levels))
 
-    def logpdf(self, *arguments: Floats) -> Floats:
-        scores, free = np.column_stack(arguments[: self.copula.dim]), np.ravel(arguments[self.copula.dim :])
+    def log_density(*arguments: Floats) -> Floats:
+        scores, point = np.column_stack(arguments[: copula.dim]), np.ravel(arguments[copula.dim :])
         if np.isnan(scores).any():
             raise OutsideModel
-        return np.asarray(self.at(free).logpdf(uniforms(scores)))
+        levels, edge = uniforms(scores), np.clip(point, low, high)
+        if (edge == point).all():
+            return inside(levels, point)
+        # Differences step over a bound, so the density is continued beyond it with the same slope.
+        return 2 * inside(levels, edge) - inside(levels, 2 * edge - point)
 
-    def describe(self, free: Floats, covariance: Floats, loglik: float) -> FittedCopula:
-        if self.form is None:
-            return FittedCopula(self.copula, None, loglik, {}, {})
-        slopes = np.abs(self.natural(free + 1e-6) - self.natural(free - 1e-6)) / 2e-6
-        errors = slopes * np.sqrt(np.diag(covariance))
-        edge = np.round(2 * free[-1] / np.pi) * np.pi / 2 if self.has_df else 0.0
-        if (self.has_df or self.least is not None) and abs(free[-1] - edge) < 1e-3:
-            free, errors[-1] = np.append(free[:-1], edge), np.nan
-        values = self.natural(free).tolist()
-        estimates, std_errors = (
-            dict(zip(self.form.names, x, strict=True)) for x in (values, errors.tolist())
-        )
-        return FittedCopula(
-            self.at(free), self.form, loglik, estimates, std_errors, self.form.edge_notes(values)
-        )
+    return log_density
+
+
+def _refitted(first: FittedCopula, found: Maximum) -> FittedCopula:
+    if (form := first.form) is None:
+        return FittedCopula(first.copula, None, found.loglik, {}, {})
+    values, slopes = form.natural(found.point)
+    errors = np.abs(slopes) * np.sqrt(np.diag(found.covariance))
+    estimates, std_errors = (dict(zip(form.names, x.tolist(), strict=True)) for x in (values, errors))
+    listed = values.tolist()
+    return FittedCopula(
+        form.build(listed), form, found.loglik, estimates, std_errors, form.edge_notes(listed)
+    )
 
 
 def at_once(
@@ -127,9 +114,10 @@ def at_once(
     """The maximum over margins and copula together, from the two-stage estimates."""
     if first.loglik == -np.inf:
         raise InputError(f'the copula\'s {first.notes[0]}; use method="ifm", or another copula')
-    free = _FreeCopula(first)
+    free = first.form.unknowns(first.parameters.values()) if first.form else []
+    log_density = _log_density(first, free)
     starts = np.cumsum([0, *(len(model.start) for model in models)]).tolist()
-    if starts[-1] + len(free.start) > MAX_JOINT_PARAMETERS:
+    if starts[-1] + len(free) > MAX_JOINT_PARAMETERS:
         raise InputError(f'method="ml" takes up to {MAX_JOINT_PARAMETERS:,} parameters; use method="ifm"')
     places = [[np.flatnonzero(shared[scored]) for scored in model.scored] for model in models]
 
@@ -140,12 +128,12 @@ def at_once(
             terms += model.loglik(x, at)
             inputs += map(Selected, model.scores(x, at), indices)
         inputs += [parameter(x, k) for k in range(starts[-1], len(x))]
-        return [*terms, differenced(free.logpdf, inputs, curved=curved)]
+        return [*terms, differenced(log_density, inputs, curved=curved)]
 
-    start = np.concatenate([*(found.x for found in alone), free.start])
-    information = joined(*(model.information for model in models), np.eye(len(free.start)) * shared.sum() / 4)
+    unknowns = unbounded(np.concatenate([found.point for found in alone])) + free
+    information = joined(*(model.information for model in models), np.eye(len(free)) * shared.sum() / 4)
     try:
-        x, total, covariance = maximise(likelihood, start, information, optimizer, "the joint fit")
+        x, total, covariance = climb(likelihood, unknowns, information, optimizer)
     except ConvergenceError:
         raise ConvergenceError(
             "the joint likelihood reached no maximum: with few cells, the margins can bend until the lines "
@@ -155,6 +143,5 @@ def at_once(
     for model, at, end in zip(models, starts, starts[1:], strict=False):
         margins.append(Maximum(x[at:end], model.total(x[at:end]), covariance[at:end, at:end]))
     own = slice(starts[-1], None)
-    return margins, free.describe(
-        x[own], covariance[own, own], total - sum(found.loglik for found in margins)
-    )
+    copula_loglik = total - sum(found.loglik for found in margins)
+    return margins, _refitted(first, Maximum(x[own], copula_loglik, covariance[own, own]))

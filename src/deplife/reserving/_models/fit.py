@@ -10,7 +10,7 @@ from deplife import copulas
 from deplife._base import checks
 from deplife._base.checks import Progress
 from deplife._base.errors import ConvergenceError, InputError, suggestion, warn
-from deplife._fitting.methods import OPTIMIZERS, Maximum
+from deplife._fitting.maximise import METHODS, Maximum
 from deplife.copulas import Form
 from deplife.reserving._margins.cell_effect import CellEffect, UnidentifiedEffect
 from deplife.reserving._margins.design import MAX_FIT_PERIODS, Design
@@ -55,7 +55,7 @@ def fit(
     """
     triangles = named_lines(lines)
     checks.choice("method", method, ("ifm", "ml"))
-    checks.choice("optimizer", optimizer, OPTIMIZERS)
+    checks.choice("optimizer", optimizer, METHODS)
     require_alike(triangles)
     families = _families(margins, list(triangles), effect)
     choice = _dependence.resolve(copula, len(triangles))
@@ -201,9 +201,9 @@ def _lowest_aic(lognormal: Regression, optimizer: str, notes: list[str]) -> tupl
             rival = Regression(lognormal.design, family)
             maximum = rival.fit(optimizer)
             # The normal margin's sums may fall below zero, which data that never do speak against.
-            if (rival.ahead(maximum.x) > 0).all():
+            if (rival.ahead(maximum.point) > 0).all():
                 found[rival] = maximum
-    aic = {model: 2 * len(maximum.x) - 2 * maximum.loglik for model, maximum in found.items()}
+    aic = {model: 2 * len(maximum.point) - 2 * maximum.loglik for model, maximum in found.items()}
     best = min(aic, key=aic.__getitem__)
     listed = ", ".join(f"{model.family} {value:.2f}" for model, value in aic.items())
     notes.append(f"{lognormal.design.name}: the margin is {best.family}, by AIC ({listed})")
@@ -221,7 +221,7 @@ def _describe(models: Sequence[Model], maxima: Sequence[Maximum]) -> dict[str, M
     return {
         name: margin
         for model, found in zip(models, maxima, strict=True)
-        for name, margin in zip(model.lines, model.describe(found.x, found.covariance), strict=True)
+        for name, margin in zip(model.lines, model.describe(found.point, found.covariance), strict=True)
     }
 
 
@@ -262,7 +262,7 @@ def _integration_doubts(
     doubts = []
     for model, found in zip(models, maxima, strict=True):
         exact = _with_effect({name: triangles[name] for name in model.lines}, effect._exact())
-        error = found.loglik - exact.total(found.x)
+        error = found.loglik - exact.total(found.point)
         if abs(error) > _INTEGRATION_TOLERANCE:
             doubts.append(
                 f"{', '.join(model.lines)}: the {effect.integration} rule misses the log-likelihood by "

@@ -21,12 +21,23 @@ def gaussian(model):
 
 
 def student(model):
+    """Like deplife, it reads the t distribution from a table: straight lines, evenly spaced in asinh t."""
     factor, df = np.linalg.cholesky(model._joined[0][0].matrix), model.dependence.df
+    reach, per_unit = 8, 256
+    knots = np.sinh(np.arange(-reach * per_unit, reach * per_unit + 2) / per_unit)
+    scores = np.copysign(special.ndtri(special.stdtr(df, -np.abs(knots))), knots)
+    exponentials = -np.log(special.stdtr(df, -knots))
+    tables = [(values, np.diff(values)) for values in (scores, exponentials)]
+
+    def look_up(table, t):
+        place = (np.arcsinh(t).clip(-reach, reach) + reach) * per_unit
+        row = place.astype(np.intp)
+        return table[0].take(row) + table[1].take(row) * (place - row)
 
     def sample(generator, n):
         t = factor @ generator.standard_normal((4, n))
         t *= np.sqrt(df / generator.chisquare(df, n))
-        return special.ndtri(special.stdtr(df, t[:3])), -np.log(special.stdtr(df, -t[3]))
+        return look_up(tables[0], t[:3]), look_up(tables[1], t[3])
 
     return sample
 

@@ -21,7 +21,11 @@ Joined: TypeAlias = list[tuple[copulas.Copula, tuple[str, ...]]]
 
 @dataclass(frozen=True)
 class Group:
-    """Assets or claim sources, by name, of which each pair has Kendall's `tau`. One alone needs no tau."""
+    """Assets or claim sources, by name, of which each pair has Kendall's `tau`. One alone needs no tau.
+
+    >>> dfa.Group(["motor", "home"], tau=0.3).members
+    ('motor', 'home')
+    """
 
     members: Sequence[str]
     tau: float | None = None
@@ -43,6 +47,10 @@ class Dependence:
     The families are "independent", "gaussian", "t" (with `df`), "clayton", "gumbel" and "frank". The
     last three form a nest; with a negative `between`, it is built on the size of that tau, and the
     last group is then flipped. `survival` reflects the whole. Sources in no group are independent.
+
+    >>> groups = [dfa.Group(["shares", "bonds"], 0.2), dfa.Group(["motor", "home"], 0.3)]
+    >>> dfa.Dependence("t", groups, between=-0.1, df=4).df
+    4.0
     """
 
     family: str

@@ -87,7 +87,12 @@ class _File(Section):
 
 
 def read_model(path: str | os.PathLike[str], *, options: ReadOptions | None = None) -> Model:
-    """The model in a TOML file. `options` say how to read any table of samples that it names."""
+    """The model in a TOML file. `options` say how to read any table of samples that it names.
+
+    >>> model = dfa.read_model(datasets.path("dfa_two_lines.toml"))
+    >>> list(model.claims)
+    ['own_damage', 'liability']
+    """
     file, folder = read_toml(path, _File), Path(path).parent
     with prefixed(f"{path}: "):
         with prefixed("costs."):

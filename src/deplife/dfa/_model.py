@@ -44,6 +44,16 @@ class Model:
     `dependence` joins each year's returns and claims. It is a `Dependence`, None for independence, or
     any copula, whose coordinates are the assets and then the claim sources, in order. A ruined path
     runs on unless `stop_at_ruin`, which holds its equity at the first negative value.
+
+    >>> model = dfa.Model(
+    ...     years=2,
+    ...     equity=30,
+    ...     market=dfa.Market(volume=1000, share=0.1),
+    ...     assets={"cash": dfa.Asset(1, 0.05)},
+    ...     claims={"all": dfa.Claims(90)},
+    ... )
+    >>> dfa.simulate(model).by_year()["mean"].round(3).tolist()
+    [30.0, 46.5, 63.825]
     """
 
     years: int

@@ -42,6 +42,9 @@ class Cycle:
 
     Row i of `transitions` holds the chances of each next state from state i. Year 1 is in the state
     `start`, counted from 0.
+
+    >>> dfa.Cycle([1.05, 0.95], [[0.7, 0.3], [0.4, 0.6]], start=0).premium_levels
+    (1.05, 0.95)
     """
 
     premium_levels: Sequence[float]
@@ -71,6 +74,9 @@ class Market:
     """The market's premium `volume` in year 1, its yearly `growth`, and the insurer's `share` of it.
 
     `previous_share` is the share before year 1, by default the same as in year 1.
+
+    >>> dfa.Market(volume=1000, share=[0.10, 0.11, 0.12], growth=0.03).share
+    (0.1, 0.11, 0.12)
     """
 
     volume: float
@@ -98,6 +104,9 @@ class Costs:
     """`upfront` is a share of written volume, and `settlement` a share of gross claims.
 
     A change of share that moves the volume by x costs unit × (share_change × x / unit)².
+
+    >>> dfa.Costs(upfront=0.15, settlement=0.05)
+    Costs(upfront=0.15, settlement=0.05, share_change=0.0, unit=None)
     """
 
     upfront: float = 0.0
@@ -122,7 +131,11 @@ class Costs:
 
 @dataclass(frozen=True)
 class Asset:
-    """A share `weight` of the invested funds, with the `distribution` of its yearly return."""
+    """A share `weight` of the invested funds, with the `distribution` of its yearly return.
+
+    >>> dfa.Asset(0.2, d.Normal(0.07, 0.15)).distribution.mean()
+    0.07
+    """
 
     weight: Schedule
     distribution: Any
@@ -137,6 +150,10 @@ class Claims:
     """A source of claims, with the `distribution` of its total in year 1.
 
     Later years scale with the written volume, or else grow at this source's own `growth`.
+
+    >>> storms = risk.Compound(d.Poisson(3), d.Exponential(0.5))
+    >>> dfa.Claims(storms, growth=0.02).distribution.mean()
+    6.0
     """
 
     distribution: Any
@@ -151,7 +168,11 @@ class Claims:
 
 @dataclass(frozen=True)
 class Response:
-    """Premiums are multiplied by `factor` in a year that starts with equity under `minimum_capital`."""
+    """Premiums are multiplied by `factor` in a year that starts with equity under `minimum_capital`.
+
+    >>> dfa.Response(minimum_capital=20, factor=0.95)
+    Response(minimum_capital=20.0, factor=0.95)
+    """
 
     minimum_capital: float
     factor: float
@@ -167,6 +188,9 @@ class Rule:
 
     `share` is added to the market share, and `weights`, which sum to 0, to the named assets' weights.
     The steps last, and add up from year to year.
+
+    >>> dfa.Rule(below=15, share=-0.02, weights={"shares": -0.1, "bonds": 0.1}).below
+    15.0
     """
 
     below: float | None = None
@@ -194,6 +218,9 @@ class Cover:
     """A quota share or a stop loss on each year's total claims.
 
     It costs `price` plus the share `rate` of that year's premium, paid at the start of the year.
+
+    >>> dfa.Cover(risk.StopLoss(100, limit=50), price=4).price
+    4.0
     """
 
     treaty: QuotaShare | StopLoss

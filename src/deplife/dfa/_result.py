@@ -1,7 +1,7 @@
 """The measures of risk and return that a simulation gives, with their standard errors."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deplife._base.checks import Floats
+from deplife._base.result import Cells, Section, Summarised
 from deplife.dfa._model import Model
 from deplife.dfa._path_totals import DISTANCE, NEGATIVE, RUINED, Frame, Histogram, PathTotals
 from deplife.distributions import elementwise, levels
@@ -35,13 +36,18 @@ MEASURES = {
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Result(Summarised):
     """What `simulate` found. `std_errors` holds each measure's Monte Carlo standard error, by name.
 
     With G the mean final equity less the starting equity grown at the risk-free rate, the three
     Sharpe ratios divide G by the final equity's standard deviation, by `ruin_probability` and by
     `epd`. Each is None where its divisor is zero. `equity` holds the paths, if they were kept: one
     row each, from the start to the last year.
+
+    >>> model = dfa.read_model(datasets.path("dfa_two_lines.toml"))
+    >>> result = dfa.simulate(model, rng=1)
+    >>> round(result.ruin_probability, 2), round(result.std_errors["ruin_probability"], 4)
+    (0.03, 0.0005)
     """
 
     model: Model
@@ -110,12 +116,11 @@ class Result:
         columns = {"value": self._values(), "std_error": self.std_errors}
         return pd.DataFrame(columns, dtype=float).rename_axis("measure")
 
-    def summary(self) -> str:
-        """The measures as text."""
-        lines = [f"{self.paths:,} paths of {self.model.years} years; copula: {self.model._copula_name()}"]
-        for words, value, error in self._rows():
-            lines.append(f"  {words:<30}{value:>20}" + (f" ± {error}" if error else ""))
-        return "\n".join([*lines, *([note] if (note := self._note()) else [])])
+    def _sections(self) -> Iterator[Section]:
+        yield f"{self.paths:,} paths of {self.model.years} years; copula: {self.model._copula_name()}"
+        yield Cells(["measure", "value", "standard error"], self._rows())
+        if note := self._note():
+            yield note
 
     def _values(self) -> dict[str, float | None]:
         values = {name: getattr(self, name) for name in MEASURES}

@@ -31,6 +31,7 @@ _PILOT_PATHS = 512
 _BLOCK = 256
 _DRAWS_PER_PIECE = 1 << 16
 _PIECES_PER_RANGE = 512
+_DRAWS_PER_RANGE = 1 << 26
 
 
 class _Range(NamedTuple):
@@ -42,8 +43,18 @@ class _Range(NamedTuple):
     keep: bool
 
 
+def _draws_per_path(model: Model) -> int:
+    return model.years * (len(model._sources) + 1)
+
+
 def _piece_size(model: Model) -> int:
-    return _BLOCK * math.ceil(_DRAWS_PER_PIECE / (_BLOCK * model.years * (len(model._sources) + 1)))
+    return _BLOCK * math.ceil(_DRAWS_PER_PIECE / (_BLOCK * _draws_per_path(model)))
+
+
+def _range_size(model: Model) -> int:
+    """Few enough paths that Ctrl-C is soon heard, however large the model."""
+    piece = _piece_size(model)
+    return piece * min(_PIECES_PER_RANGE, math.ceil(_DRAWS_PER_RANGE / (piece * _draws_per_path(model))))
 
 
 def _run_range(task: _Range) -> tuple[PathTotals, Floats]:
@@ -105,7 +116,7 @@ def run(
     *,
     keep: bool = False,
 ) -> Result:
-    frame, size = _frame(model, seed, paths), _piece_size(model) * _PIECES_PER_RANGE
+    frame, size = _frame(model, seed, paths), _range_size(model)
     tasks: Iterator[_Range] = (
         _Range(model, frame, seed, first, min(size, paths - first), keep) for first in range(0, paths, size)
     )
@@ -138,6 +149,10 @@ def simulate(
 
     Memory does not grow with their number, unless `keep_paths` asks for every path's equity. With a
     dask.distributed `client`, ranges of paths run on its workers, and the result is the same.
+
+    >>> model = dfa.read_model(datasets.path("dfa_two_lines.toml"))
+    >>> round(dfa.simulate(model, paths=100_000, rng=1).expected_gain / 1e9, 2)
+    0.53
     """
     paths = checked(model, paths)
     if keep_paths:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from deplife._base import checks
 from deplife._base.checks import Progress, Rng
 from deplife._base.errors import InputError, suggestion, warn
+from deplife._base.result import Section, Summarised, amount
 from deplife.copulas import Copula
 from deplife.dfa._dependence import Dependence
 from deplife.dfa._model import Model
@@ -78,6 +79,10 @@ def compare(
 
     Names such as "gaussian", "t_3" and "gumbel_survival" keep the model's groups and taus; by default
     there are twelve. A dict gives each row any value of `Model.dependence`.
+
+    >>> model = dfa.read_model(datasets.path("dfa_two_lines.toml"))
+    >>> dfa.compare(model, ["independent", "gaussian"], rng=1)["ruin_probability"].round(2).tolist()
+    [0.01, 0.03]
     """
     paths, models = checked(model, paths), {}
     if isinstance(copulas, Mapping):
@@ -112,6 +117,10 @@ def sweep(
     `parameter` is a key as in a model file, such as "equity", "claims.ordinary.std" or
     "dependence.groups[1].tau"; "tau" stands for every group's. As one asset's weight varies, the others
     keep their proportions. It may also be a function from the model and a value to a new model.
+
+    >>> model = dfa.read_model(datasets.path("dfa_two_lines.toml"))
+    >>> dfa.sweep(model, "tau", [0.1, 0.3, 0.5], rng=1)["epd"].is_monotonic_increasing
+    True
     """
     paths, models = checked(model, paths), {}
     name = parameter if isinstance(parameter, str) else "value"
@@ -194,12 +203,21 @@ def _with_parameter(old: Distribution, key: str, value: float) -> Distribution:
 
 
 @dataclass(frozen=True)
-class RequiredEquity:
-    """The starting `equity` that gives a chosen ruin probability, and the `result` of starting with it."""
+class RequiredEquity(Summarised):
+    """The starting `equity` that gives a chosen ruin probability, and the `result` of starting with it.
+
+    >>> model = dfa.read_model(datasets.path("dfa_two_lines.toml"))
+    >>> round(dfa.required_equity(model, 0.01, paths=20_000, rng=1).result.ruin_probability, 3)
+    0.01
+    """
 
     equity: float
     std_error: float
     result: Result
+
+    def _sections(self) -> Iterator[Section]:
+        yield f"Starting equity {amount(self.equity)}, with a standard error of {amount(self.std_error)}"
+        yield from self.result._sections()
 
 
 def required_equity(
@@ -215,6 +233,10 @@ def required_equity(
 
     It is found by about a dozen runs on the same random numbers. Management's triggers and the
     minimum capital stay at the amounts given. It is 0 if the insurer needs none.
+
+    >>> model = dfa.read_model(datasets.path("dfa_two_lines.toml"))
+    >>> round(dfa.required_equity(model, 0.01, paths=20_000, rng=1).equity, -8)
+    400000000.0
     """
     from scipy.optimize import brentq
 
@@ -254,7 +276,7 @@ def required_equity(
     relative_error = math.sqrt((1 - target) / (target * paths))
     slope = (surplus(high) - surplus(low)) / (high - low)
     brentq(surplus, low, high, xtol=0.01 * relative_error / slope)
-    equity = min(amount for amount, chance in tried.items() if chance <= target)
+    equity = min(start for start, chance in tried.items() if chance <= target)
     # The slope nearby turns the error of the probability into that of the equity.
     width = min(10 * relative_error, 0.5) / slope
     low, high = max(equity - width, 0.0), equity + width

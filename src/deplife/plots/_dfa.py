@@ -18,7 +18,11 @@ _NORMAL_95 = 1.96
 
 
 def equity_fan(result: "Result", *, ax: "Axes | None" = None) -> "Axes":
-    """The median of equity by year, in bands that hold 50%, 90% and 99% of the paths."""
+    """The median of equity by year, in bands that hold 50%, 90% and 99% of the paths.
+
+    >>> model = dfa.read_model(datasets.path("dfa_two_lines.toml"))
+    >>> ax = plots.equity_fan(dfa.simulate(model, 20_000, rng=1))
+    """
     from matplotlib.ticker import MaxNLocator
 
     ax = axes(ax, xlabel="year", ylabel="equity")
@@ -55,7 +59,11 @@ def _label_ticks(axis: "Axis", measure: str) -> None:
 def copula_comparison(
     table: "pd.DataFrame", *, measure: str = "ruin_probability", ax: "Axes | None" = None
 ) -> "Axes":
-    """One measure from `dfa.compare` as a bar for each copula, with 95% intervals."""
+    """One measure from `dfa.compare` as a bar for each copula, with 95% intervals.
+
+    >>> model = dfa.read_model(datasets.path("dfa_two_lines.toml"))
+    >>> ax = plots.copula_comparison(dfa.compare(model, ["gaussian", "t_3"], paths=20_000, rng=1))
+    """
     words, values, margins = _measure(table, measure)
     ax = axes(ax, xlabel=words)
     names = [plain(name).replace("_", " ") for name in table.index]
@@ -71,7 +79,11 @@ def copula_comparison(
 def parameter_sweep(
     table: "pd.DataFrame", *, measure: str = "ruin_probability", label: str = "", ax: "Axes | None" = None
 ) -> "Axes":
-    """One measure from `dfa.sweep` against the parameter, with a 95% band. `label` names the line."""
+    """One measure from `dfa.sweep` against the parameter, with a 95% band. `label` names the line.
+
+    >>> model = dfa.read_model(datasets.path("dfa_two_lines.toml"))
+    >>> ax = plots.parameter_sweep(dfa.sweep(model, "tau", [0.1, 0.3, 0.5], paths=20_000, rng=1))
+    """
     table = table.sort_index()
     words, values, margins = _measure(table, measure)
     ax = axes(ax, xlabel=str(table.index.name), ylabel=words)

@@ -1,9 +1,10 @@
 """deplife dfa: an insurer's equity over the years, across copulas and along a parameter."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -71,56 +72,89 @@ def dfa(
     progress: Progress,
 ) -> Result:
     """Simulate an insurer's balance sheet: its gain, its chance of ruin and the capital it needs."""
-    from dataclasses import replace
-
-    from deplife import datasets, dfa as analysis, plots
+    from deplife import datasets, dfa as analysis
     from deplife._base.cluster import connect
-    from deplife._files.writing.writers import format_of, write_table
-    from deplife.dfa import checked
 
-    if out is not None:
-        format_of(out)
     file = given_or_example(model, "MODEL", example, datasets.path("dfa_assets_and_claims.toml"))
     insurer = analysis.read_model(file, options=options)
-    count = checked(insurer, _number("--paths", re.sub(r",(?=\d{3}\b)", "", paths)))
-    compared = compare or len(copula or ()) > 1
-    if copula and not compared:
-        if not isinstance(insurer.dependence, analysis.Dependence):
-            raise InputError(
-                f"--copula needs the groups and taus of a [dependence] table, which {file} lacks"
-            )
-        insurer = replace(insurer, dependence=insurer.dependence._named(copula[0]))
-    swept = None if sweep is None else _sweep(sweep)
-    target = None if ruin_target is None else rate("--ruin-target", ruin_target)
-    if out is not None and compared and swept:
-        raise InputError("--out holds one table; give it with --compare or with --sweep, not both")
-
+    count = analysis.checked(insurer, _number("--paths", re.sub(r",(?=\d{3}\b)", "", paths)))
+    asked = _asked(copula or [], compare, sweep, ruin_target, out)
+    if copula and not asked.compared:
+        insurer = _under(insurer, copula[0], file)
     with connect(scheduler, workers) as client:
-        shared: dict[str, Any] = {"paths": count, "rng": seed, "client": client, "progress": progress}
-        # The runs that can refuse their arguments go first.
-        along = None if swept is None else analysis.sweep(insurer, *swept, **shared)
-        across = analysis.compare(insurer, copula or None, **shared) if compared else None
-        needed = None if target is None else analysis.required_equity(insurer, target, **shared)
-        result = analysis.simulate(insurer, **shared)
+        found = _run(insurer, asked, paths=count, rng=seed, client=client, progress=progress)
+    return _shown(found, asked, out)
 
+
+class _Asked(NamedTuple):
+    copulas: list[str]
+    compared: bool
+    sweep: tuple[str, list[float]] | None
+    ruin_target: float | None
+
+
+class _Found(NamedTuple):
+    result: "analysis.Result"
+    comparison: "pd.DataFrame | None"
+    sweep: "pd.DataFrame | None"
+    needed: "analysis.RequiredEquity | None"
+
+
+def _asked(
+    copulas: list[str], compare: bool, sweep: str | None, ruin_target: str | None, out: Path | None
+) -> _Asked:
+    from deplife._files.writing.writers import format_of
+
+    compared = compare or len(copulas) > 1
+    if out is not None:
+        format_of(out)
+        if compared and sweep:
+            raise InputError("--out holds one table; give it with --compare or with --sweep, not both")
+    target = None if ruin_target is None else rate("--ruin-target", ruin_target)
+    return _Asked(copulas, compared, None if sweep is None else _sweep(sweep), target)
+
+
+def _under(insurer: "analysis.Model", copula: str, file: Path) -> "analysis.Model":
+    from deplife.dfa import Dependence
+
+    if not isinstance(insurer.dependence, Dependence):
+        raise InputError(f"--copula needs the groups and taus of a [dependence] table, which {file} lacks")
+    return replace(insurer, dependence=insurer.dependence._named(copula))
+
+
+def _run(insurer: "analysis.Model", asked: _Asked, **shared: Any) -> _Found:
+    from deplife.dfa import compare, required_equity, simulate, sweep
+
+    # The runs that can refuse their arguments go first.
+    along = None if asked.sweep is None else sweep(insurer, *asked.sweep, **shared)
+    across = compare(insurer, asked.copulas or None, **shared) if asked.compared else None
+    needed = None if asked.ruin_target is None else required_equity(insurer, asked.ruin_target, **shared)
+    return _Found(simulate(insurer, **shared), across, along, needed)
+
+
+def _shown(found: _Found, asked: _Asked, out: Path | None) -> Result:
+    from deplife import plots
+    from deplife._files.writing.writers import write_table
+
+    result = found.result
     sections, data = _one_run(result)
     drawings = [Plot("Equity", lambda ax: plots.equity_fan(result, ax=ax))]
     written = result.to_frame()
     for key, title, table, plot in (
-        ("comparison", "By copula", across, plots.copula_comparison),
-        ("sweep", f"By {swept[0] if swept else ''}", along, plots.parameter_sweep),
+        ("comparison", "By copula", found.comparison, plots.copula_comparison),
+        ("sweep", f"By {asked.sweep[0] if asked.sweep else ''}", found.sweep, plots.parameter_sweep),
     ):
         if table is not None:
             sections.append(_runs(title, table, result))
             data[key] = written = table
             for measure, words in (("ruin_probability", "ruin"), ("epd", "deficit")):
                 drawings.append(Plot(f"{title}: {words}", partial(_draw, plot, table, measure)))
-    if needed is not None:
-        found = {"equity": needed.equity, "std_error": needed.std_error}
-        figures = [format(value, result._format("epd")) for value in found.values()]
-        words = f"For a ruin probability of {100 * (target or 0):g}%"
+    if found.needed is not None:
+        needed = {"equity": found.needed.equity, "std_error": found.needed.std_error}
+        figures = [format(value, result._format("epd")) for value in needed.values()]
+        words = f"For a ruin probability of {100 * (asked.ruin_target or 0):g}%"
         sections.append(Facts(words, {"Starting equity": figures[0], "Standard error": figures[1]}))
-        data["required_equity"] = {"ruin_probability": target, **found}
+        data["required_equity"] = {"ruin_probability": asked.ruin_target, **needed}
     if out is not None:
         write_table(written.reset_index(), out)
         sections.append(f"Figures written to {out}")

@@ -19,6 +19,10 @@ class Treaty(ABC):
 
     A loss is one claim or a total. Each side is a distribution in its turn, so treaties chain:
     `second.retained(first.retained(loss))`.
+
+    >>> first, second = risk.ExcessOfLoss(100), risk.QuotaShare(0.5)
+    >>> round(second.retained(first.retained(d.Uniform(0, 200))).mean(), 6)
+    37.5
     """
 
     @property
@@ -50,7 +54,11 @@ class Treaty(ABC):
 
 @dataclass(frozen=True, init=False, repr=False)
 class QuotaShare(Treaty):
-    """The insurer keeps the share `retained` of every loss, and cedes the rest."""
+    """The insurer keeps the share `retained` of every loss, and cedes the rest.
+
+    >>> risk.QuotaShare(0.75).ceded(d.Discrete([100, 300])).mean()
+    50.0
+    """
 
     retained_share: float
 
@@ -92,7 +100,12 @@ class _Layer(Treaty):
 
 
 class ExcessOfLoss(_Layer):
-    """The reinsurer pays what each claim exceeds `retention` by, up to `limit` a claim."""
+    """The reinsurer pays what each claim exceeds `retention` by, up to `limit` a claim.
+
+    >>> total = risk.Compound(d.Poisson(200), d.Lomax(3, 300))
+    >>> round(risk.ExcessOfLoss(300).ceded(total).mean())
+    7500
+    """
 
     _kind = "excess of loss"
 
@@ -125,7 +138,11 @@ class ExcessOfLoss(_Layer):
 
 
 class StopLoss(_Layer):
-    """The reinsurer pays what the total exceeds `retention` by, up to `limit`."""
+    """The reinsurer pays what the total exceeds `retention` by, up to `limit`.
+
+    >>> risk.StopLoss(100, limit=50).ceded(d.Discrete([80, 120, 400, 90])).mean()
+    17.5
+    """
 
     _kind = "stop loss"
 

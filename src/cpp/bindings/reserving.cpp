@@ -4,7 +4,6 @@
 
 #include "bindings/arrays.hpp"
 #include "reserving/bootstrap.hpp"
-#include "reserving/chain_ladder.hpp"
 #include "reserving/effect.hpp"
 
 namespace deplife::bindings {
@@ -17,29 +16,6 @@ bool all_within(const Indices& indices, std::int64_t low, std::size_t end) {
   return std::all_of(indices.data(), indices.data() + indices.size(), [&](std::int64_t index) {
     return index >= low && index < static_cast<std::int64_t>(end);
   });
-}
-
-py::tuple run_chain_ladder(const Doubles& cumulative, const Doubles& latest, const Indices& ages,
-                           const Doubles& tails, bool log_linear) {
-  require(cumulative.ndim() == 3 && cumulative.size() > 0, "expected a stack of triangles");
-  const auto triangles = static_cast<std::size_t>(cumulative.shape(0));
-  const auto origins = static_cast<std::size_t>(cumulative.shape(1));
-  const auto periods = static_cast<std::size_t>(cumulative.shape(2));
-  require(size_of(latest) == triangles * origins && ages.size() == latest.size() &&
-              size_of(tails) == triangles && all_within(ages, -1, periods),
-          "the latest amounts, ages and tails do not match the triangles");
-  Doubles factors({triangles, periods}), variances({triangles, periods}), ultimates({triangles, origins});
-  Doubles errors({triangles, origins + 1}), one_year({triangles, origins + 1});
-  Array<std::uint8_t> steps({triangles, periods});
-  const LadderInput in{cumulative.data(), latest.data(), ages.data(), tails.data(),
-                       triangles,         origins,       periods,     log_linear};
-  const LadderOutput out{factors.mutable_data(),   variances.mutable_data(), steps.mutable_data(),
-                         ultimates.mutable_data(), errors.mutable_data(),    one_year.mutable_data()};
-  {
-    const py::gil_scoped_release release;
-    chain_ladder(in, out);
-  }
-  return py::make_tuple(factors, variances, steps, ultimates, errors, one_year);
 }
 
 template <Output kOutput>
@@ -157,7 +133,6 @@ std::optional<Doubles> run_bootstrap(const Plan& plan, std::uint64_t seed, std::
 }  // namespace
 
 void register_reserving(py::module_ module) {
-  module.def("chain_ladder", &run_chain_ladder);
   module.def("effect_density", &run_effect<Output::density>);
   module.def("effect_derivatives", &run_effect<Output::derivatives>);
   module.def("effect_tails", &run_effect<Output::tails>);

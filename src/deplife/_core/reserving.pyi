@@ -1,15 +1,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from deplife._base.checks import Floats
 from deplife._core.copulas import Spec
 
-def chain_ladder(
-    cumulative: Floats, latest: Floats, ages: NDArray[np.int64], tails: Floats, log_linear: bool, /
-) -> tuple[Floats, Floats, NDArray[np.uint8], Floats, Floats, Floats]: ...
 def effect_density(
     shift: int,
     prior: int,

@@ -17,7 +17,13 @@ from deplife.life._fits.data import Couples, Flags as Flags, read_couples
 from deplife.life._fits.markov import fit_markov
 from deplife.life._fits.result import LifeFit, in_whole_years as in_whole_years, simultaneous as simultaneous
 from deplife.life._fits.select import LifeSelection, rank, select
-from deplife.life._mortality.laws import Gompertz, Makeham, MortalityLaw, Weibull
+from deplife.life._mortality.laws import (
+    FORMULA_LAWS as FORMULA_LAWS,
+    Gompertz,
+    Makeham,
+    MortalityLaw,
+    Weibull,
+)
 from deplife.life._mortality.table_files import read_improvement_scale, read_table
 from deplife.life._mortality.tables import GenerationalTable, ImprovementScale, LifeTable, SelectTable
 

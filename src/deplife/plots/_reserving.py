@@ -16,7 +16,11 @@ if TYPE_CHECKING:
 
 
 def development(triangle: "Triangle | ChainLadder", *, ax: "Axes | None" = None) -> "Axes":
-    """Each origin's cumulative amounts, darker for newer ones. A chain ladder adds dashed projections."""
+    """Each origin's cumulative amounts, darker for newer ones. A chain ladder adds dashed projections.
+
+    >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
+    >>> ax = plots.development(reserving.chain_ladder(lines["liability"]))
+    """
     from matplotlib import colormaps
 
     from deplife.reserving import ChainLadder
@@ -46,7 +50,11 @@ def residuals(
     by: Literal["origin", "development", "calendar"] = "origin",
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Each line's residuals, with a line through their means. A trend shows what the model misses."""
+    """Each line's residuals, with a line through their means. A trend shows what the model misses.
+
+    >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
+    >>> ax = plots.residuals(reserving.fit(lines), by="calendar")
+    """
     from matplotlib.ticker import FuncFormatter
 
     checks.choice("by", by, ("origin", "development", "calendar"))
@@ -85,10 +93,14 @@ def reserve_distribution(
     level: float = 0.995,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """A histogram of the reserve, with its median, VaR and TVaR. A very long tail gets a log scale."""
+    """A histogram of the reserve, with its median, VaR and TVaR. A very long tail gets a log scale.
+
+    >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
+    >>> ax = plots.reserve_distribution(reserving.fit(lines).simulate(5000, rng=1), level=0.99)
+    """
     draws, level = distribution._draws(line), checks.number("level", level, above=0, below=1)
     low, median, high = np.minimum(
-        distribution.value_at_risk([0.001, 0.5, max(level, 0.999)], line=line), 1e100
+        np.quantile(draws, [0.001, 0.5, max(level, 0.999)], method="inverted_cdf"), 1e100
     )
     ax = axes(ax, xlabel="Reserve", ylabel="Share of draws")
     if low > 0 and high > 30 * median:
@@ -111,7 +123,10 @@ def reserve_distribution(
 
 
 def calibration(percentiles: ArrayLike, *, label: str | None = None, ax: "Axes | None" = None) -> "Axes":
-    """Outcomes' percentiles (0 to 1) against uniform ones, in Kolmogorov and Smirnov's 95% band."""
+    """Outcomes' percentiles (0 to 1) against uniform ones, in Kolmogorov and Smirnov's 95% band.
+
+    >>> ax = plots.calibration([0.08, 0.31, 0.46, 0.77, 0.95], label="Motor")
+    """
     from scipy import stats
 
     values = checks.floats("percentiles", percentiles).ravel()

@@ -15,7 +15,6 @@ from deplife.reserving._models.backtest import Backtest, Hidden as Hidden, backt
 from deplife.reserving._models.distribution import MAX_DRAWS as MAX_DRAWS, ReserveDistribution
 from deplife.reserving._models.fit import fit
 from deplife.reserving._models.reserve_fit import ReserveFit
-from deplife.reserving._text import amount as amount
 from deplife.reserving._triangles.read import add_lines as add_lines, read_triangles
 from deplife.reserving._triangles.triangle import Triangle
 

@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from deplife._base.checks import Floats
+from deplife._base.checks import Floats, Indices
 from deplife._base.errors import InputError
 from deplife._fitting.jets import Jet
 from deplife._saved import saved
-from deplife.reserving._triangles.triangle import Indices, Mask, Triangle
-
-MAX_FIT_PERIODS = 240
+from deplife.reserving._triangles.triangle import Mask, Triangle
 
 
 @saved

@@ -36,13 +36,17 @@ class Effect:
         distribution: "normal" (mean 0, standard deviation s), or with mean 1: "lognormal" (s on the log
             scale), "gamma" (standard deviation s) or "exponential".
         structure: "additive" is m = η + u. "multiplicative" is m = η + ln u, or η + u for a normal effect.
-            "log_link" is m = exp(η) + exp(u), and is fitted to log amounts.
+            "log_link" is m = exp(η) + exp(u), and is fitted to log amounts. The model that Karataş calls
+            multiplicative (her equation 4.28) is "log_link", not "multiplicative".
         by: Which cells share a draw: none ("cell"), or those of a "calendar" period, an "origin" or a
             "development" period. The last two take the place of the fixed α or τ.
         across_lines: Whether all lines share those draws.
         integration: "trapezoid" refines itself to 1e-8 or better. The others have a fixed number of
             `points`: Gauss–Hermite ("hermite", or "adaptive" around each mode), or simulated likelihood
             with "quasi-random" or "random" draws, which `seed` fixes.
+
+    >>> round(reserving.Effect("normal").logpdf(0.0, eta=0.0, sigma=0.6, spread=0.8), 4)
+    -0.9189
     """
 
     distribution: str

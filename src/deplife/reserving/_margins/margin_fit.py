@@ -1,21 +1,20 @@
 """One line's fitted margin."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from deplife._base.checks import Floats
+from deplife._base.checks import Floats, Indices
+from deplife._base.result import Section, Summarised, amount, cells_of
 from deplife._saved import saved
-from deplife.reserving import _text
 from deplife.reserving._margins.effect import Effect
-from deplife.reserving._triangles.triangle import Indices, Mask, Triangle
+from deplife.reserving._margins.shared_draws import SharedDraws
+from deplife.reserving._triangles.triangle import Mask, Triangle
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from deplife.reserving._margins.shared_effect import SharedDraws
 
 
 @saved
@@ -36,7 +35,7 @@ class Recipe(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MarginFit:
+class MarginFit(Summarised):
     """A line's margin. Grids have the triangle's shape, and NaN in the cells that they do not cover.
 
     Attributes:
@@ -49,6 +48,11 @@ class MarginFit:
         residuals: A grid of Pearson residuals, on the log scale for a lognormal margin. With an effect by
             cell, whose variance may not exist, they are normal scores.
         predictions: A grid of the future increments' means, or of their medians where there is no mean.
+
+    >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
+    >>> margin = reserving.fit(lines, margins="lognormal").margins["liability"]
+    >>> round(margin.sigma, 4), round(margin.reserve / 1e6)
+    (0.0586, 11333)
     """
 
     triangle: Triangle
@@ -67,7 +71,7 @@ class MarginFit:
     _cells: int
     _scores: Floats  # what the copula sees, as normal scores
     _recipe: Recipe
-    _shared: "SharedDraws | None" = field(default=None)
+    _shared: SharedDraws | None = None
 
     @property
     def zeta(self) -> float | None:
@@ -118,16 +122,16 @@ class MarginFit:
         """The estimates, standard errors and t values."""
         return parameter_frame(self.parameters, self.std_errors)
 
-    def summary(self) -> str:
+    def _sections(self) -> list[Section]:
         distance, p_value = self.ks_test()
         figures = (
             f"Log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}; "
             f"Kolmogorov–Smirnov distance {distance:.3f} (p = {p_value:.2f})"
         )
-        return _text.summary(f"Margin: {self._title()}", self.to_frame(), figures)
+        return [f"Margin: {self._title()}", "", cells_of(self.to_frame()), "", figures]
 
     def __repr__(self) -> str:
-        return f"<MarginFit {self._title()}: loglik {self.loglik:.4f}, reserve {_text.amount(self.reserve)}>"
+        return f"<MarginFit {self._title()}: loglik {self.loglik:.4f}, reserve {amount(self.reserve)}>"
 
     def _title(self) -> str:
         return self.family + (f", {self.effect._title()}" if self.effect else "")

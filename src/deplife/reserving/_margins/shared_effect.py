@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import reduce
 from operator import add
 
 import numpy as np
 
-from deplife._base.checks import Floats
+from deplife._base.checks import Floats, Indices
 from deplife._base.errors import InputError
 from deplife._fitting.jets import Grouped, Jet, Selected, constant, group_sums, parameter
 from deplife._saved import saved
@@ -24,39 +23,7 @@ from deplife.reserving._margins.regression import (
     regression_recipe,
     require_noise,
 )
-from deplife.reserving._triangles.triangle import Indices
-
-_GRID = np.linspace(-8, 8, 801)
-
-
-@saved
-@dataclass(frozen=True, eq=False)
-class SharedDraws:
-    """Draws a line's future effects. Lines that share them are given generators with the same seed."""
-
-    quantiles: Floats  # of each group's shift at the scores _GRID: its posterior's, or the prior's
-    groups: Indices  # of the future cells
-    seen: Indices  # the groups with data
-    leverage: Floats  # how an error in each of their shifts moves the fitted future cells
-    prior_width: float | None  # set where the past's effects do not reach the future, and so are redrawn
-    has_spread: bool
-
-    def shifts(self, generator: np.random.Generator, draws: int, *, refit: bool) -> Floats:
-        """What to add to the future cells' log amounts, as draws by cells."""
-        scores = generator.standard_normal((len(self.quantiles), draws))
-        drawn = np.array([np.interp(z, _GRID, row) for z, row in zip(scores, self.quantiles, strict=True)]).T
-        medians = self.quantiles[:, len(_GRID) // 2]
-        if not refit:
-            return drawn[:, self.groups]
-        if self.prior_width is None:
-            errors = (medians - drawn)[:, self.seen]
-        else:
-            past = generator.standard_normal((draws, len(self.seen)))
-            errors = self.prior_width * past
-            if self.has_spread:
-                drawn = medians + (drawn - medians) * past.std(axis=1, ddof=1, keepdims=True)
-        shifts: Floats = drawn[:, self.groups] + errors @ self.leverage
-        return shifts
+from deplife.reserving._margins.shared_draws import SCORES, SharedDraws
 
 
 @saved
@@ -115,8 +82,8 @@ class SharedEffect(Model):
         s = spread.value.item()
         mean, log_error, _ = self._group_means(x, 0, range(len(self.lines)))
         widened = s * (self.locations[0].design.inflation if effect._has_spread else 1.0)
-        quantiles = np.tile(effect._shift(_GRID, widened), (self.grid.max() + 1, 1))
-        prior_width = float(np.ptp(np.interp([-1, 1], _GRID, quantiles[0])) / 2)
+        quantiles = np.tile(effect._shift(SCORES, widened), (self.grid.max() + 1, 1))
+        prior_width = float(np.ptp(np.interp([-1, 1], SCORES, quantiles[0])) / 2)
         log_means = np.full(len(quantiles), effect._log_mean(s))
         for group, centre, error in zip(self.seen, mean.value, np.exp(log_error.value), strict=True):
             quantiles[group], log_means[group] = _posterior(effect, s, centre, error)
@@ -133,7 +100,7 @@ class SharedEffect(Model):
             has_mean = bool(np.isfinite(centres).all())
             if not has_mean:
                 fresh = noise_quantiles(effect, sigma, s, np.zeros(1))
-                centres = np.where(np.isin(groups, self.seen), quantiles[groups, len(_GRID) // 2], fresh)
+                centres = np.where(np.isin(groups, self.seen), quantiles[groups, len(SCORES) // 2], fresh)
             slopes = -residual.jacobian
             by_group = -Grouped(residual, self.groups[k], len(self.seen)).jacobian
             leverage = by_group @ np.linalg.pinv(slopes.T @ slopes, hermitian=True) @ ahead.jacobian.T
@@ -151,7 +118,7 @@ class SharedEffect(Model):
                     family="lognormal",
                     effect=effect,
                     loglik=sum(float(term.value.sum()) for term in self.loglik(x, 0, [k])),
-                    residuals=(residual.value - quantiles[self.grid[design.observed], len(_GRID) // 2])
+                    residuals=(residual.value - quantiles[self.grid[design.observed], len(SCORES) // 2])
                     / sigma,
                     scores=design.spread_out(scores.value, self.scored[k]),
                     predictions=np.exp(np.minimum(ahead.value + centres, 700)),
@@ -205,13 +172,13 @@ def _posterior(effect: Effect, spread: float, mean: float, error: float) -> tupl
 
     # The prior's normal scores, refined where the likelihood lives, so that the narrower is resolved.
     coarse = np.linspace(-12, 12, 1201)
-    scores = np.union1d(coarse, np.interp(mean + error * _GRID, effect._shift(coarse, spread), coarse))
+    scores = np.union1d(coarse, np.interp(mean + error * SCORES, effect._shift(coarse, spread), coarse))
     shifts = effect._shift(scores, spread)
     log_density = -(scores**2 + ((shifts - mean) / error) ** 2) / 2
     log_density -= log_density.max()
     mass = integrate.cumulative_trapezoid(np.exp(log_density), scores, initial=0)
-    levels = np.clip(special.ndtr(_GRID), 1e-13, 1 - 1e-13)
+    levels = np.clip(special.ndtr(SCORES), 1e-13, 1 - 1e-13)
     quantiles = np.interp(levels * mass[-1], mass, shifts)
-    middle = quantiles[len(_GRID) // 2]
+    middle = quantiles[len(SCORES) // 2]
     tilted = integrate.trapezoid(np.exp(log_density + shifts - middle), scores)
     return quantiles, float(middle + math.log(tilted / mass[-1]))

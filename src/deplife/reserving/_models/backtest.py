@@ -10,12 +10,13 @@ import numpy as np
 from deplife._base import checks
 from deplife._base.checks import Floats, Progress, Rng
 from deplife._base.errors import ConvergenceError, DeplifeWarning, InputError
-from deplife.reserving import _text
+from deplife._base.result import Section, Summarised, cells_of, note_lines
 from deplife.reserving._ladders.chain_ladder import ladder_of
 from deplife.reserving._margins.effect import DISTRIBUTIONS, STRUCTURES, Effect
 from deplife.reserving._models.dependence import CopulaChoice
 from deplife.reserving._models.distribution import distribution
-from deplife.reserving._models.fit import fit, require_alike
+from deplife.reserving._models.fit import fit
+from deplife.reserving._models.lines import require_alike
 from deplife.reserving._models.reserve_fit import ReserveFit
 from deplife.reserving._triangles.triangle import Mask, Triangle, named_lines
 
@@ -52,7 +53,7 @@ class _Holdout(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
+class Backtest(Summarised):
     """A model's predictions of hidden cells. The errors pool all lines; `to_frame` has each line's.
 
     Attributes:
@@ -62,6 +63,11 @@ class Backtest:
         predictor: "mean", or "median" where some line's model has no mean.
         outcome: The sum of the hidden increments, which `predicted` estimates.
         percentile: The share of simulated sums below the outcome, from 0 to 1, with ties counted half.
+
+    >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
+    >>> test = reserving.backtest(lines, diagonals=3, rng=1)
+    >>> test.to_frame()["chain_ladder_mse"].round(6).tolist()
+    [0.000427, 2.3e-05, 0.000225]
     """
 
     fit: ReserveFit
@@ -83,9 +89,9 @@ class Backtest:
             [row for _, row in self._rows], index=pd.Index([n for n, _ in self._rows], name="line")
         )
 
-    def summary(self) -> str:
+    def _sections(self) -> list[Section]:
         title = f"Back-test of {self.fit._title()}, predicting by the {self.predictor}"
-        return _text.summary(title, self.to_frame(), notes=self.fit.notes)
+        return [title, "", cells_of(self.to_frame()), *note_lines(self.fit.notes)]
 
     def __repr__(self) -> str:
         return (
@@ -111,32 +117,21 @@ def backtest(
         draws: For the percentile of the outcome.
         model_uncertainty: As for `ReserveFit.simulate`.
         model: The arguments of `fit`.
+
+    >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
+    >>> round(reserving.backtest(lines, margins="gamma", rng=1).cell_error, 3)
+    0.114
     """
     held = _hold_out(named_lines(lines), diagonals)
     fitted = fit({name: part.past for name, part in held.items()}, **model)
     bootstrap = fitted._bootstrap(rng, refit=True, model_uncertainty=model_uncertainty)
     bootstrap.counted = {name: part.cells for name, part in held.items()}
     simulated = distribution(bootstrap, checks.integer("draws", draws, minimum=1), progress)
-    rows = []
-    for label, names, sums in [
-        *((n, [n], simulated.by_line[n]) for n in held),
-        ("total", list(held), simulated.total),
-    ]:
-        parts = {name: held[name] for name in names}
-        outcome, ladder = sum(part.outcomes.sum() for part in parts.values()), _errors(parts, None)
-        row = {
-            "cells": sum(len(part.outcomes) for part in parts.values()),
-            "outcome": float(outcome),
-            "predicted": float(_predictions(parts, fitted).sum()),
-            "percentile": _percentile(sums, outcome),
-            **_errors(parts, fitted),
-            **{f"chain_ladder_{name}": value for name, value in ladder.items()},
-        }
-        rows.append((label, row))
-    by_origin = []
-    for name, part in held.items():
-        origins, sums = np.nonzero(part.cells)[0], simulated.by_origin(name).to_numpy()
-        by_origin += [_percentile(sums[:, i], part.outcomes[origins == i].sum()) for i in np.unique(origins)]
+    rows = [(name, _scored({name: part}, fitted, simulated.by_line[name])) for name, part in held.items()]
+    rows.append(("total", _scored(held, fitted, simulated.total)))
+    by_origin = [
+        p for name, part in held.items() for p in _origin_percentiles(part, simulated.by_origin(name))
+    ]
     totals = {name: value for name, value in rows[-1][1].items() if name != "cells"}
     return Backtest(
         fitted, **totals, predictor=_predictor(fitted), _rows=rows, _origin_percentiles=np.array(by_origin)
@@ -159,6 +154,10 @@ def compare(
     Args:
         effects: By default the twelve by cell, and a normal one by calendar period.
         model: The arguments of `fit`. An `effect` among them is added to `effects`.
+
+    >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
+    >>> list(reserving.compare(lines, effects=reserving.Effect("normal", by="calendar")).index)
+    ['chain ladder', 'copula regression', 'additive normal effect by calendar']
     """
     import pandas as pd
 
@@ -168,36 +167,40 @@ def compare(
             raise InputError(f'effects has {given!r}; expected ones such as Effect("gamma")')
     triangles = named_lines(lines)
     held = _hold_out(triangles, diagonals)
-    past = {name: part.past for name, part in held.items()}
-    whole = past if diagonals == "lower" else triangles
+    whole = {name: part.past for name, part in held.items()} if diagonals == "lower" else triangles
     reserve = sum(ladder_of(name, triangle).reserve for name, triangle in whole.items())
     rows: dict[str, dict[str, Any]] = {
         "chain ladder": {"reserve": reserve, **_errors(held, None), "predictor": "mean"}
     }
     candidates = list(dict.fromkeys([None, *listed, model.get("effect")]))
     for done, effect in enumerate(candidates, 1):
-        options: Model = {**model, "effect": effect}
-        if effect is not None:
-            options["margins"] = "lognormal"
         title = "copula regression" if effect is None else effect._title()
-        row = rows[repr(effect) if title in rows else title] = {}
-        try:
-            with warnings.catch_warnings(action="ignore", category=DeplifeWarning):
-                full = fit(whole, **options)
-                row.update(reserve=full.reserve, note=_remarks(full))
-                if all(margin.family != "mack" for margin in full.margins.values()):
-                    row.update(loglik=full.loglik, aic=full.aic)
-                earlier = full if whole is past else fit(past, **options)
-            row.update(_errors(held, earlier), predictor=_predictor(earlier))
-        except (InputError, ConvergenceError) as error:
-            if effect is None and not row:
-                raise
-            row["note"] = str(error)
+        rows[repr(effect) if title in rows else title] = _compared(whole, held, {**model, "effect": effect})
         if progress is not None:
             progress(done, len(candidates))
     columns = ["reserve", "loglik", "aic", "cell_error", "mse", "predictor", "note"]
     frame = pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="model"), columns=columns)
     return frame.fillna({"predictor": "", "note": ""})
+
+
+def _compared(whole: Mapping[str, Triangle], held: Mapping[str, _Holdout], model: Model) -> dict[str, Any]:
+    """One model's row, as far as the data allow."""
+    past, row = {name: part.past for name, part in held.items()}, dict[str, Any]()
+    if model["effect"] is not None:
+        model["margins"] = "lognormal"
+    try:
+        with warnings.catch_warnings(action="ignore", category=DeplifeWarning):
+            full = fit(whole, **model)
+            row.update(reserve=full.reserve, note=_remarks(full))
+            if all(margin.family != "mack" for margin in full.margins.values()):
+                row.update(loglik=full.loglik, aic=full.aic)
+            earlier = full if whole == past else fit(past, **model)
+        row.update(_errors(held, earlier), predictor=_predictor(earlier))
+    except (InputError, ConvergenceError) as error:
+        if model["effect"] is None and not row:
+            raise
+        row["note"] = str(error)
+    return row
 
 
 def _hold_out(triangles: Mapping[str, Triangle], diagonals: Hidden) -> dict[str, _Holdout]:
@@ -240,6 +243,23 @@ def _errors(held: Mapping[str, _Holdout], fitted: ReserveFit | None) -> dict[str
     with np.errstate(over="ignore"):
         mse = float(np.mean((misses / exposure) ** 2))
     return {"cell_error": miss / size if size else np.inf if miss else 0.0, "mse": mse}
+
+
+def _scored(held: Mapping[str, _Holdout], fitted: ReserveFit, sums: Floats) -> dict[str, Any]:
+    outcome = float(sum(part.outcomes.sum() for part in held.values()))
+    return {
+        "cells": sum(len(part.outcomes) for part in held.values()),
+        "outcome": outcome,
+        "predicted": float(_predictions(held, fitted).sum()),
+        "percentile": _percentile(sums, outcome),
+        **_errors(held, fitted),
+        **{f"chain_ladder_{name}": value for name, value in _errors(held, None).items()},
+    }
+
+
+def _origin_percentiles(part: _Holdout, by_origin: "pd.DataFrame") -> list[float]:
+    origins, sums = np.nonzero(part.cells)[0], by_origin.to_numpy()
+    return [_percentile(sums[:, i], part.outcomes[origins == i].sum()) for i in np.unique(origins)]
 
 
 def _percentile(draws: Floats, outcome: float) -> float:

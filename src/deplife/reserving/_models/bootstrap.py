@@ -8,7 +8,8 @@ import numpy as np
 
 from deplife import copulas
 from deplife._base import checks
-from deplife._base.checks import Floats, Progress, Rng
+from deplife._base.checks import Floats, Indices, Progress, Rng
+from deplife._base.chunks import chunks
 from deplife._base.errors import ConvergenceError
 from deplife._base.runtime import core
 from deplife._saved import saved
@@ -18,7 +19,7 @@ from deplife.reserving._margins.effect import log_gamma_quantiles
 from deplife.reserving._margins.margin_fit import MarginFit
 from deplife.reserving._models.dependence import FittedCopula
 from deplife.reserving._models.drift import estimate_drift
-from deplife.reserving._triangles.triangle import Indices, Mask
+from deplife.reserving._triangles.triangle import Mask
 
 _KINDS = ("normal", "lognormal", "gamma", "mack")
 _LINKS = ("identity", "log", "inverse")
@@ -62,17 +63,18 @@ class Bootstrap:
         plan = self._plan()
         width = self.triangle.shape[0] + self.periods
         size = max(64, _CHUNK_CELLS // (len(self.margins) * max(int(self.future.sum()), width)))
-        for first in range(0, n, size):
-            count = min(size, n - first)
-            sums = core.reserving.bootstrap(plan, self.seed, first, count, self._shifts(first, count))
-            if sums is None:
-                raise ConvergenceError(
-                    "the margins could not be refitted to triangles simulated from them; "
-                    "try another margin, or parameter_uncertainty=False"
-                )
-            yield slice(first, first + count), sums
-            if progress is not None:
-                progress(first + count, n)
+        # The shifts are seeded by run, so those cuts are fixed; the kernel's within them need not be.
+        for run in chunks(n, size, progress):
+            shifts = self._shifts(run.start, run.stop - run.start)
+            for part in chunks(run.stop - run.start, size, least=size if size > 256 else 4):
+                first, count = run.start + part.start, part.stop - part.start
+                sums = core.reserving.bootstrap(plan, self.seed, first, count, [x[part] for x in shifts])
+                if sums is None:
+                    raise ConvergenceError(
+                        "the margins could not be refitted to triangles simulated from them; "
+                        "try another margin, or parameter_uncertainty=False"
+                    )
+                yield slice(first, first + count), sums
 
     def _shifts(self, first: int, count: int) -> list[Floats]:
         """What shared effects and drift add to each line's future log amounts; empty for nothing."""

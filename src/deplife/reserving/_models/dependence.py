@@ -15,7 +15,8 @@ from deplife.copulas import Form, estimate
 from deplife.reserving._margins.regression import Model, climb, joined, unbounded
 from deplife.reserving._triangles.triangle import Mask
 
-CopulaChoice: TypeAlias = str | type[copulas.Copula] | copulas.Copula | None
+CopulaChoice: TypeAlias = str | type[copulas.Copula] | copulas.Copula | copulas.Fixed | None
+Resolved: TypeAlias = Form | copulas.Copula | None
 
 MAX_JOINT_PARAMETERS = 1500
 
@@ -32,8 +33,10 @@ class FittedCopula(NamedTuple):
     notes: Sequence[str] = ()
 
 
-def resolve(choice: CopulaChoice, lines: int) -> Form | copulas.Copula | None:
+def resolve(choice: CopulaChoice, lines: int) -> Resolved:
     """A family to fit, a copula to hold fixed, or None for a single line."""
+    if isinstance(choice, copulas.Fixed):
+        choice = choice.copula
     if isinstance(choice, copulas.Copula):
         if choice.dim != lines:
             raise InputError(f"the copula has {choice.dim} dimensions, but the number of lines is {lines}")
@@ -50,8 +53,18 @@ def uniforms(scores: Floats) -> Floats:
     return levels
 
 
-def second_stage(choice: Form | copulas.Copula | None, scores: Floats) -> FittedCopula:
-    """The copula of the margins' scores, which have a row for each cell that all lines share."""
+def second_stage(choice: Resolved, scores: Floats, doubts: list[str], *, optional: bool) -> FittedCopula:
+    """The copula of the margins' scores, which have a row for each cell that all lines share.
+
+    If those are too few, an `optional` one gives way to independence, and adds that to `doubts`.
+    """
+    cells, lines = scores.shape
+    if isinstance(choice, Form) and choice.names and cells < lines + 3:
+        shortage = f"the lines share {cells} cells with a residual, too few to fit a copula"
+        if not optional:
+            raise InputError(f"{shortage}; give one with its parameter, or None for independence")
+        doubts.append(f"{shortage}, so they are taken as independent")
+        choice = Form(copulas.Independence, lines)
     if choice is None:
         return FittedCopula(None, None, 0.0, {}, {})
     if isinstance(choice, copulas.Copula):

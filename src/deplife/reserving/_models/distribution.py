@@ -1,7 +1,8 @@
 """The simulated predictive distribution of the reserve."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -9,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from deplife._base import checks
 from deplife._base.checks import Floats, Progress
-from deplife._base.errors import InputError, warn
-from deplife.reserving import _text
+from deplife._base.errors import warn
+from deplife._base.result import Section, Summarised, amount, cells_of, note_lines
+from deplife.distributions import Draws, warn_if_thin
 from deplife.reserving._models.bootstrap import Bootstrap
 
 if TYPE_CHECKING:
@@ -22,12 +24,17 @@ _KEPT_VALUES = 1 << 24  # beyond this the detail is not kept, and is drawn again
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ReserveDistribution:
+class ReserveDistribution(Summarised):
     """Simulated reserves. Draw k of every attribute and table belongs to the same scenario.
 
     Attributes:
         total: The draws of the reserve of all lines.
         by_line: The draws of each line's.
+
+    >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
+    >>> simulated = reserving.fit(lines, margins="mack").simulate(10_000, rng=1)
+    >>> round(simulated.mean() / 1e9, 1), simulated.draws.names
+    (13.1, ('liability', 'own_damage'))
     """
 
     total: Floats
@@ -35,30 +42,35 @@ class ReserveDistribution:
     _bootstrap: Bootstrap
     _detail: Floats | None
 
+    @cached_property
+    def draws(self) -> Draws:
+        """The same by line, as a loss that treaties, `risk.combine` and capital take."""
+        losses = np.array(list(self.by_line.values())).T
+        return Draws._of(
+            self.by_line, losses, [n for n, x in self.by_line.items() if self._is_unbounded(x, n)]
+        )
+
     def mean(self) -> float:
         """Infinite for a model without a mean, whatever the draws average."""
-        return self._moments(self.total, None)[0]
+        return self._part(self.total, None).mean()
 
     def std(self) -> float:
         """The standard deviation; infinite where the mean is."""
-        return self._moments(self.total, None)[1]
+        return self._part(self.total, None).std()
 
     def value_at_risk(self, level: ArrayLike, *, line: str | None = None) -> Any:
         """The smallest draw that at least `level` of the draws do not exceed."""
-        return checks.scalar_or_array(_quantiles(self._draws(line), _levels(level)))
+        return self._part(self._draws(line), line).value_at_risk(level)
 
     def tvar(self, level: ArrayLike, *, line: str | None = None) -> Any:
         """The mean of the worst 1 − `level` of the draws."""
-        return checks.scalar_or_array(self._tvar(self._draws(line), _levels(level), line))
+        return self._part(self._draws(line), line).tvar(level)
 
-    def diversification(self, level: float, *, measure: Literal["var", "tvar"] = "tvar") -> float:
+    def diversification(
+        self, level: float, *, measure: Literal["var", "value_at_risk", "tvar"] = "tvar"
+    ) -> float:
         """The sum of the lines' own risk measures, less that of their total."""
-        is_tvar = checks.choice("measure", measure, ("var", "tvar")) == "tvar"
-        if is_tvar and not self._has_mean(None):
-            raise InputError('this model has no mean, and so no TVaR to compare; use measure="var"')
-        risk = self.tvar if is_tvar else self.value_at_risk
-        level = checks.number("level", level, above=0, below=1)
-        return float(sum(risk(level, line=name) for name in self.by_line) - risk(level))
+        return self.draws.diversification(level, measure=measure)
 
     def by_origin(self, line: str | None = None) -> "pd.DataFrame":
         """The draws, with a column for each origin, for one line or for all together."""
@@ -81,9 +93,11 @@ class ReserveDistribution:
         level: float = 0.995,
     ) -> "pd.DataFrame":
         """The mean, standard deviation, quantiles, and VaR and TVaR at `level`, with a last row of totals."""
+        return self._table(by, line, float(warn_if_thin(checks.number("level", level), len(self.total))))
+
+    def _table(self, by: str, line: str | None, level: float) -> "pd.DataFrame":
         import pandas as pd
 
-        level = checks.number("level", level, above=0, below=1)
         parts: list[tuple[Any, Floats, str | None]]
         if checks.choice("by", by, ("line", "origin", "calendar")) == "line":
             parts = [(name, draws, name) for name, draws in self.by_line.items() if line in (None, name)]
@@ -91,29 +105,28 @@ class ReserveDistribution:
             detail = self.by_origin(line) if by == "origin" else self.by_calendar(line)
             parts = [(label, draws.to_numpy(), line) for label, draws in detail.items()]
         parts.append(("total", self._draws(line), line))
-        levels = np.array([0.5, 0.75, 0.95, level])
         rows = [
             [
-                *self._moments(draws, owner),
-                *_quantiles(draws, levels),
-                self._tvar(draws, levels[-1:], owner)[0],
+                part.mean(),
+                part.std(),
+                *(part._measures(p)[0] for p in (0.5, 0.75, 0.95)),
+                *part._measures(level),
             ]
-            for _, draws, owner in parts
+            for part in (self._part(draws, owner) for _, draws, owner in parts)
         ]
         columns = ["mean", "std", "median", "q75", "q95", "value_at_risk", "tvar"]
         return pd.DataFrame(rows, columns=columns, index=pd.Index([part[0] for part in parts], name=by))
 
-    def summary(self) -> str:
-        parts: list[pd.DataFrame | str] = [self.to_frame()]
+    def _sections(self) -> Iterator[Section]:
+        level = self.draws._level_shown()
+        yield f"Reserve from {len(self.total):,} draws; VaR and TVaR at {100 * level:g}%"
+        yield from ("", cells_of(self._table("line", None, level)))
         if len(self.by_line) > 1:
-            benefit = _text.amount(self.diversification(0.995, measure="var"))
-            parts.append(f"Diversification lowers the VaR by {benefit}.")
-        notes = [f"{self._drift_note()} (model_uncertainty)"]
-        title = f"Reserve from {len(self.total):,} draws; VaR and TVaR at 99.5%"
-        return _text.summary(title, *parts, notes=notes if self._bootstrap.drifts else ())
+            yield from ("", f"Diversification lowers the VaR by {amount(self.draws._benefit(level, False))}.")
+        yield from note_lines([f"{self._drift_note()} (model_uncertainty)"] * bool(self._bootstrap.drifts))
 
     def __repr__(self) -> str:
-        mean, median = _text.amount(self.mean()), _text.amount(self.value_at_risk(0.5))
+        mean, median = amount(self.mean()), amount(self._part(self.total, None)._measures(0.5)[0])
         return f"<ReserveDistribution of {len(self.total):,} draws: mean {mean}, median {median}>"
 
     def _drift_note(self) -> str:
@@ -134,17 +147,8 @@ class ReserveDistribution:
     def _is_unbounded(self, draws: Floats, line: str | None) -> bool:
         return bool(draws.max() > 1e150 or (draws.any() and not self._has_mean(line)))
 
-    def _moments(self, draws: Floats, line: str | None) -> tuple[float, float]:
-        return (
-            (np.inf, np.inf) if self._is_unbounded(draws, line) else (float(draws.mean()), float(draws.std()))
-        )
-
-    def _tvar(self, draws: Floats, levels: Floats, line: str | None) -> Floats:
-        if self._is_unbounded(draws, line):
-            return np.full(levels.shape, np.inf)
-        quantiles = _quantiles(draws, levels)
-        excess = np.reshape([(draws[draws > q] - q).sum() for q in quantiles.ravel()], levels.shape)
-        return np.asarray(quantiles + excess / (len(draws) * (1 - levels)))
+    def _part(self, draws: Floats, line: str | None) -> Draws:
+        return Draws._of(["reserve"], draws[:, None], ["reserve"] * self._is_unbounded(draws, line))
 
     def _frame(self, columns: slice, line: str | None, labels: list[Any], name: str) -> "pd.DataFrame":
         import pandas as pd
@@ -176,15 +180,3 @@ def distribution(bootstrap: Bootstrap, n: int, progress: Progress | None) -> Res
     if result._has_mean(None) and n >= 1000 and total.max() > 0.2 * np.abs(total).sum():
         warn("a single draw makes up over a fifth of the simulated mean, so rely on the quantiles instead")
     return result
-
-
-def _levels(level: ArrayLike) -> Floats:
-    levels = checks.floats("level", level)
-    checks.require(
-        "level", levels, (levels > 0) & (levels < 1), "a probability between 0 and 1, such as 0.995"
-    )
-    return levels
-
-
-def _quantiles(draws: Floats, levels: Floats) -> Floats:
-    return np.asarray(np.quantile(draws, levels, method="inverted_cdf"))

@@ -9,12 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deplife._base.checks import Floats
+from deplife._base.checks import Floats, Indices
 from deplife._saved import saved
 from deplife.reserving._ladders.chain_ladder import ChainLadder
 from deplife.reserving._margins.mack import Steps
 from deplife.reserving._triangles.periods import MONTHS
-from deplife.reserving._triangles.triangle import Indices
 
 # The priors' standard deviations, for a year. They were chosen on CAS triangles outside Meyers' 200.
 TREND, WALK, SHOCK = 0.04, 0.03, 0.05

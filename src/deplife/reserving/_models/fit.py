@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,23 +11,27 @@ from deplife._base import checks
 from deplife._base.checks import Progress
 from deplife._base.errors import ConvergenceError, InputError, suggestion, warn
 from deplife._fitting.maximise import METHODS, Maximum
-from deplife.copulas import Form
 from deplife.reserving._margins.cell_effect import CellEffect, UnidentifiedEffect
-from deplife.reserving._margins.design import MAX_FIT_PERIODS, Design
+from deplife.reserving._margins.design import Design
 from deplife.reserving._margins.effect import Effect
 from deplife.reserving._margins.mack import Mack
 from deplife.reserving._margins.margin_fit import MarginFit
 from deplife.reserving._margins.regression import REGRESSIONS, Model, Regression
 from deplife.reserving._margins.shared_effect import SharedEffect
-from deplife.reserving._models import dependence as _dependence
-from deplife.reserving._models.dependence import CopulaChoice
+from deplife.reserving._models.dependence import (
+    CopulaChoice,
+    FittedCopula,
+    Resolved,
+    at_once,
+    resolve,
+    second_stage,
+)
+from deplife.reserving._models.lines import counted_twice, require_alike
 from deplife.reserving._models.reserve_fit import ReserveFit
 from deplife.reserving._triangles.triangle import Triangle, named_lines
 
 MARGINS = ("auto", *REGRESSIONS, "mack")
-MAX_LINES = 50
 _INTEGRATION_TOLERANCE = 0.25
-_SUMS = ("total", "grand total", "all", "all lines", "sum")
 
 
 def fit(
@@ -52,20 +56,43 @@ def fit(
         method: "ifm" fits the margins and then the copula; "ml" fits both at once.
         optimizer: Newton–Raphson in a trust region, BFGS or DFP.
         effect: An unobserved effect, which makes every margin lognormal.
+
+    >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
+    >>> round(reserving.fit(lines, margins="gamma", copula="frank").copula.theta, 3)
+    0.685
     """
     triangles = named_lines(lines)
     checks.choice("method", method, ("ifm", "ml"))
     checks.choice("optimizer", optimizer, METHODS)
     require_alike(triangles)
     families = _families(margins, list(triangles), effect)
-    choice = _dependence.resolve(copula, len(triangles))
+    choice = resolve(copula, len(triangles))
+    fitted = _fit_margins(triangles, families, effect, optimizer, progress)
+    fitted, dependence = _join(fitted, choice, method, optimizer, optional=copula == "auto")
+    result = _reserve_fit(fitted, dependence, method, effect, families)
+    if progress is not None:
+        progress(len(triangles) + 1, len(triangles) + 1)
+    return result
 
+
+class _Margins(NamedTuple):
+    """A model may cover several lines. Notes are choices that were made; doubts are warned of too."""
+
+    models: Sequence[Model]
+    maxima: Sequence[Maximum]
+    fits: Mapping[str, MarginFit]
+    notes: list[str]
+    doubts: list[str]
+
+
+def _fit_margins(
+    triangles: Mapping[str, Triangle],
+    families: Mapping[str, str],
+    effect: Effect | None,
+    optimizer: str,
+    progress: Progress | None,
+) -> _Margins:
     notes: list[str] = []
-    doubts = [
-        f"the line {name!r} is added to the others; if it is their sum, leave it out"
-        for name in triangles
-        if len(triangles) > 1 and name.casefold() in _SUMS
-    ]
     models, maxima = [], []
     for names in [list(triangles)] if effect and effect.across_lines else [[name] for name in triangles]:
         if effect is None:
@@ -77,73 +104,51 @@ def fit(
         maxima.append(found)
         if progress is not None:
             progress(sum(len(model.lines) for model in models), len(triangles) + 1)
+    return _Margins(models, maxima, _describe(models, maxima), notes, counted_twice(triangles))
 
+
+def _join(
+    margins: _Margins, choice: Resolved, method: str, optimizer: str, *, optional: bool
+) -> tuple[_Margins, FittedCopula]:
+    models = margins.models
     shared = np.logical_and.reduce([scored for model in models for scored in model.scored])
-    if isinstance(choice, Form) and choice.names and shared.sum() < len(triangles) + 3:
-        shortage = f"the lines share {shared.sum()} cells with a residual, too few to fit a copula"
-        if copula != "auto":
-            raise InputError(f"{shortage}; give one with its parameter, or None for independence")
-        doubts.append(f"{shortage}, so they are taken as independent")
-        choice = Form(copulas.Independence, len(triangles))
-    fits = _describe(models, maxima)
-    dependence = _dependence.second_stage(choice, np.column_stack([m._scores[shared] for m in fits.values()]))
+    scores = np.column_stack([margin._scores[shared] for margin in margins.fits.values()])
+    dependence = second_stage(choice, scores, margins.doubts, optional=optional)
     if method == "ml" and not isinstance(dependence.copula, copulas.Independence | None):
         if any(isinstance(model, Mack) for model in models):
-            notes.append("Mack's margins keep the chain ladder's estimates in a joint fit")
+            margins.notes.append("Mack's margins keep the chain ladder's estimates in a joint fit")
         if any(len(model.start) for model in models):
-            maxima, dependence = _dependence.at_once(models, maxima, dependence, shared, optimizer)
-            fits = _describe(models, maxima)
-    doubts += [*_doubts(fits, effect), *(f"the copula's {note}" for note in dependence.notes)]
+            maxima, dependence = at_once(models, margins.maxima, dependence, shared, optimizer)
+            margins = margins._replace(maxima=maxima, fits=_describe(models, maxima))
+    return margins, dependence
+
+
+def _reserve_fit(
+    margins: _Margins,
+    dependence: FittedCopula,
+    method: str,
+    effect: Effect | None,
+    families: Mapping[str, str],
+) -> ReserveFit:
+    fits = margins.fits
+    doubts = [*margins.doubts, *_doubts(fits, effect), *(f"the copula's {note}" for note in dependence.notes)]
     if effect is not None and effect.integration != "trapezoid":
-        doubts += _integration_doubts(triangles, effect, models, maxima)
+        doubts += _integration_doubts(margins, effect)
     for doubt in doubts:
         warn(doubt)
-    if progress is not None:
-        progress(len(triangles) + 1, len(triangles) + 1)
     shared_spreads = (len(fits) - 1) * bool(effect and effect.across_lines and effect._has_spread)
     return ReserveFit(
         margins=fits,
         copula=dependence.copula,
         method=method,
         effect=effect,
-        loglik=sum(found.loglik for found in maxima) + dependence.loglik,
-        notes=(*notes, *doubts),
+        loglik=sum(found.loglik for found in margins.maxima) + dependence.loglik,
+        notes=(*margins.notes, *doubts),
         _doubts=tuple(doubts),
         _dependence=dependence,
         _size=sum(margin._size for margin in fits.values()) + len(dependence.parameters) - shared_spreads,
         _chosen=frozenset(name for name, family in families.items() if family == "auto" and effect is None),
     )
-
-
-def require_alike(triangles: Mapping[str, Triangle]) -> None:
-    (first, model), *others = triangles.items()
-    if len(triangles) > MAX_LINES:
-        raise InputError(f"there are {len(triangles):,} lines; a copula regression takes up to {MAX_LINES}")
-    if max(model.shape) > MAX_FIT_PERIODS:
-        raise InputError(
-            f"{first} has {max(model.shape)} periods; a copula regression takes up to {MAX_FIT_PERIODS}, "
-            "so coarsen it first"
-        )
-    for name, other in others:
-        if (other.shape, other._ratio) != (model.shape, model._ratio):
-            shapes = [f"{t.shape[0]} origins by {t.shape[1]} {t.development_period}s" for t in (other, model)]
-            raise InputError(
-                f"{name} has {shapes[0]}, but {first} has {shapes[1]}; the lines must have one shape"
-            )
-        if other.origins != model.origins:
-            own, theirs = next((a, b) for a, b in zip(other.origins, model.origins, strict=True) if a != b)
-            raise InputError(
-                f"{name} has origin {own} where {first} has {theirs}; the lines must have the same origins"
-            )
-        if other._valuation != model._valuation:
-            (early, _), (late, longer) = sorted(
-                [(first, model), (name, other)], key=lambda p: p[1]._valuation
-            )
-            cell = np.argwhere((longer._diagonals == longer._valuation) & ~np.isnan(longer.values))[0]
-            raise InputError(
-                f"{late} has data at {longer._cell(*cell)}, a diagonal that {early} does not reach; "
-                "the lines must have one shape"
-            )
 
 
 def _families(
@@ -255,13 +260,11 @@ def _doubts(fits: Mapping[str, MarginFit], effect: Effect | None) -> list[str]:
     return doubts
 
 
-def _integration_doubts(
-    triangles: Mapping[str, Triangle], effect: Effect, models: Sequence[Model], maxima: Sequence[Maximum]
-) -> list[str]:
+def _integration_doubts(margins: _Margins, effect: Effect) -> list[str]:
     """With few nodes for its σ the likelihood is bumpy, and the search climbs a bump."""
     doubts = []
-    for model, found in zip(models, maxima, strict=True):
-        exact = _with_effect({name: triangles[name] for name in model.lines}, effect._exact())
+    for model, found in zip(margins.models, margins.maxima, strict=True):
+        exact = _with_effect({name: margins.fits[name].triangle for name in model.lines}, effect._exact())
         error = found.loglik - exact.total(found.point)
         if abs(error) > _INTEGRATION_TOLERANCE:
             doubts.append(

@@ -1,6 +1,6 @@
 """The result of a copula regression."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -9,7 +9,7 @@ import numpy as np
 from deplife import copulas
 from deplife._base.checks import Floats, Progress, Rng
 from deplife._base.errors import InputError
-from deplife.reserving import _text
+from deplife._base.result import Section, Summarised, amount, cells_of, note_lines
 from deplife.reserving._margins.effect import Effect
 from deplife.reserving._margins.margin_fit import MarginFit, parameter_frame
 from deplife.reserving._models.bootstrap import Bootstrap
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ReserveFit:
+class ReserveFit(Summarised):
     """Fitted margins and their copula.
 
     Attributes:
@@ -29,6 +29,11 @@ class ReserveFit:
         copula: The copula of a cell across the lines; None for a single line.
         loglik: The log-density of the loss ratios.
         notes: The choices that were made, and any doubts.
+
+    >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
+    >>> fit = reserving.fit(lines, margins="lognormal", copula="frank")
+    >>> round(fit.reserve / 1e6), len(fit.simulate(1000, rng=1).total)
+    (13045, 1000)
     """
 
     margins: Mapping[str, MarginFit]
@@ -123,16 +128,17 @@ class ReserveFit:
         frames = [parameter_frame(part.parameters, part.std_errors) for _, part in self._parts()]
         return pd.concat(frames, keys=[owner for owner, _ in self._parts()], names=["line"])
 
-    def summary(self) -> str:
-        totals = f"Log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}; reserve {_text.amount(self.reserve)}"
-        parts: list[pd.DataFrame | str] = [self._lines_frame(), totals, self.to_frame()]
+    def _sections(self) -> Iterator[Section]:
+        yield from (f"Copula regression: {self._title()}", "", cells_of(self._lines_frame()), "")
+        yield f"Log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}; reserve {amount(self.reserve)}"
+        yield from ("", cells_of(self.to_frame()))
         if not np.isfinite(self.reserve):
             table = self.simulate(20_000, rng=0).to_frame().drop(columns=["mean", "std"])
-            parts += ["The reserve has no mean. Its quantiles, from 20,000 draws:", table]
-        return _text.summary(f"Copula regression: {self._title()}", *parts, notes=self.notes)
+            yield from ("", "The reserve has no mean. Its quantiles, from 20,000 draws:", cells_of(table))
+        yield from note_lines(self.notes)
 
     def __repr__(self) -> str:
-        return f"<ReserveFit {self._title()}: loglik {self.loglik:.4f}, reserve {_text.amount(self.reserve)}>"
+        return f"<ReserveFit {self._title()}: loglik {self.loglik:.4f}, reserve {amount(self.reserve)}>"
 
     def _parts(self) -> list[tuple[str, MarginFit | FittedCopula]]:
         return [*self.margins.items(), ("copula", self._dependence)]

@@ -1,16 +1,6 @@
 """Distributions of claim counts and amounts, with generating functions and limited moments."""
 
 from deplife._saved import publish as _publish
-from deplife.distributions._amounts import (
-    Amount,
-    Exponential,
-    Gamma,
-    Lognormal,
-    Lomax,
-    Normal,
-    Pareto,
-    Uniform,
-)
 from deplife.distributions._base import (
     EVERYWHERE as EVERYWHERE,
     Distribution,
@@ -22,7 +12,14 @@ from deplife.distributions._base import (
     probabilities as probabilities,
     vectorised as vectorised,
 )
-from deplife.distributions._counts import Binomial, Count, Geometric, NegativeBinomial, Poisson
+from deplife.distributions._derived.curve import Curve as Curve
+from deplife.distributions._derived.payment import Payment as Payment, paid as paid
+from deplife.distributions._derived.reweighted import (
+    Excess as Excess,
+    Tilted as Tilted,
+    excess as excess,
+    tilted as tilted,
+)
 from deplife.distributions._discrete import (
     Discrete,
     atom_expectations as atom_expectations,
@@ -36,6 +33,16 @@ from deplife.distributions._draws import (
     thin_tail as thin_tail,
     warn_if_thin as warn_if_thin,
 )
+from deplife.distributions._families.amounts import (
+    Amount,
+    Exponential,
+    Gamma,
+    Lognormal,
+    Normal,
+    Uniform,
+)
+from deplife.distributions._families.counts import Binomial, Count, Geometric, NegativeBinomial, Poisson
+from deplife.distributions._families.power_tails import Lomax, Pareto
 from deplife.distributions._keys import from_keys as from_keys, prefixed as prefixed
 from deplife.distributions._quadrature import (
     Function as Function,

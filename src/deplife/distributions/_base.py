@@ -82,6 +82,10 @@ class Distribution(Parametrised, ABC):
     """A distribution on the real line, with SciPy's method names.
 
     Arguments may be arrays. A moment or generating function that does not exist is `inf`.
+
+    >>> claim = d.Lognormal(7, 1)
+    >>> claim.ppf([0.5, 0.99]).round(), claim.mgf(0.001)
+    (array([ 1097., 11230.]), inf)
     """
 
     @abstractmethod

@@ -44,6 +44,9 @@ class Discrete(Distribution):
     """Finitely many `values` with their `probabilities`; without those, a sample of equal weights.
 
     Equal values are merged and the rest sorted. The probabilities must sum to 1.
+
+    >>> d.Discrete([0, 100, 1000], [0.5, 0.25, 0.25]).mean()
+    275.0
     """
 
     _fields: ClassVar[tuple[str, ...]] = ("values", "probabilities")

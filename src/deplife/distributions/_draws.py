@@ -97,7 +97,7 @@ class Draws(Summarised, Value):
 
     >>> draws = d.Draws({"motor": np.arange(1000), "home": np.arange(1000) % 10})
     >>> draws.names, draws.value_at_risk(0.99), draws["motor"].tvar(0.99)
-    (('motor', 'home'), 996.0, 994.5)
+    (('motor', 'home'), 994.0, 994.5)
     """
 
     names: tuple[str, ...]

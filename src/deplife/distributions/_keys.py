@@ -8,10 +8,11 @@ from typing import Any
 from deplife._base.checks import choice, number
 from deplife._base.errors import InputError, suggestion
 from deplife._files.reading.toml import rate
-from deplife.distributions._amounts import Exponential, Gamma, Lognormal, Lomax, Normal, Pareto, Uniform
 from deplife.distributions._base import Distribution
-from deplife.distributions._counts import Binomial, Geometric, NegativeBinomial, Poisson
 from deplife.distributions._discrete import Discrete
+from deplife.distributions._families.amounts import Exponential, Gamma, Lognormal, Normal, Uniform
+from deplife.distributions._families.counts import Binomial, Geometric, NegativeBinomial, Poisson
+from deplife.distributions._families.power_tails import Lomax, Pareto
 from deplife.distributions._scipy import converted
 from deplife.io import ReadOptions
 

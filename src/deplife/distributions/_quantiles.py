@@ -9,8 +9,8 @@ from scipy import special
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._base.runtime import core
-from deplife.distributions._amounts import Normal
 from deplife.distributions._base import Distribution
+from deplife.distributions._families.amounts import Normal
 
 _NODES = 0.5 - 0.5 * np.cos((np.arange(4) + 0.5) * np.pi / 4)
 _FARTHEST_NEEDED = 1e-13

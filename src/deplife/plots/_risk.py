@@ -33,7 +33,8 @@ def _visible_end(loss: "Distribution") -> float:
 
 def _bins(loss: "Distribution", start: float, stop: float) -> checks.Floats:
     """Edges that fall between the points of any grid under the loss, so that bins do not beat against it."""
-    from deplife.risk import Payment, Total, round_step
+    from deplife.distributions import Payment
+    from deplife.risk import Total, round_step
 
     base, slope = (loss.loss, max(loss.curve.slopes)) if isinstance(loss, Payment) else (loss, 1.0)
     step = slope * base._spliced.finest.step if isinstance(base, Total) else 0.0
@@ -45,8 +46,7 @@ def _bins(loss: "Distribution", start: float, stop: float) -> checks.Floats:
 
 def _atoms(loss: "Distribution", width: float) -> list[tuple[float, float]]:
     """The atoms that stand out from bins of this width."""
-    from deplife.distributions import Discrete
-    from deplife.risk import Payment
+    from deplife.distributions import Discrete, Payment
 
     if loss._span() or isinstance(loss, Discrete):
         places = [0.0] if width > 1.5 * (loss._span() or 0) else []
@@ -73,6 +73,9 @@ def loss_distribution(losses: object, *, ax: "Axes | None" = None) -> "Axes":
     """The density of a loss, or of each in a dict such as {"gross": …, "retained": …}.
 
     The atoms that a treaty makes, and the chance of no loss, are stems labelled with their probability.
+
+    >>> gross = risk.Compound(d.Poisson(5), d.Gamma(2, 0.01))
+    >>> ax = plots.loss_distribution({"gross": gross, "net": risk.StopLoss(1500).retained(gross)})
     """
     named = _named(losses)
     ax = axes(ax, xlabel="loss", ylabel="density")
@@ -101,7 +104,10 @@ def loss_distribution(losses: object, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def loss_tail(losses: object, *, down_to: float = 1e-4, ax: "Axes | None" = None) -> "Axes":
-    """P(loss > x) on a logarithmic scale as far as `down_to`, for a loss or each in a dict."""
+    """P(loss > x) on a logarithmic scale as far as `down_to`, for a loss or each in a dict.
+
+    >>> ax = plots.loss_tail({"lognormal": d.Lognormal(0, 1), "Lomax": d.Lomax(3, 3)})
+    """
     named = _named(losses)
     down_to = checks.number("down_to", down_to, minimum=1e-15, below=0.5)
     ax = axes(ax, xlabel="loss", ylabel="probability of a greater loss")

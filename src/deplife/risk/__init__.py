@@ -7,7 +7,6 @@ from deplife.risk._aggregate.lattice import Lattice, as_loss as as_loss
 from deplife.risk._aggregate.totals import Compound, IndependentSum, Total as Total
 from deplife.risk._combine import Combined, combine
 from deplife.risk._curve import Curve as Curve
-from deplife.risk._derived import Payment as Payment
 from deplife.risk._file import (
     AggregateModel as AggregateModel,
     Line as Line,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,6 +24,9 @@ class Utility(Parametrised):
     """Any increasing `function` of wealth, defined on `domain`.
 
     In the methods, `loss` is any distribution, a treaty's side, a total or a sample.
+
+    >>> round(risk.Utility(np.sqrt, domain=(0, np.inf)).maximum_premium(100, [0, 36]), 4)
+    19.0
     """
 
     _fields: ClassVar[tuple[str, ...]] = ("function", "domain")
@@ -41,7 +45,7 @@ class Utility(Parametrised):
         self._freeze(function, self.domain)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuilt, (type(self), self.parameters)
+        return partial(type(self), **self.parameters), ()
 
     def __call__(self, wealth: ArrayLike) -> Any:
         """The utility of wealth."""
@@ -178,11 +182,16 @@ class Utility(Parametrised):
 
 
 def _rebuilt(kind: type[Utility], parameters: dict[str, Any]) -> Utility:
+    """What the pickles of release 0.1 call."""
     return kind(**parameters)
 
 
 class ExponentialUtility(Utility):
-    """u(x) = −exp(−beta x). Its premiums do not depend on wealth."""
+    """u(x) = −exp(−beta x). Its premiums do not depend on wealth.
+
+    >>> round(risk.ExponentialUtility(0.001).maximum_premium(1000, d.Gamma(2, 0.01)), 3)
+    210.721
+    """
 
     _fields = ("beta",)
     beta: float
@@ -207,7 +216,11 @@ class ExponentialUtility(Utility):
 
 
 class QuadraticUtility(Utility):
-    """u(x) = x − beta x², for x up to 1 / (2 beta), where it stops rising."""
+    """u(x) = x − beta x², for x up to 1 / (2 beta), where it stops rising.
+
+    >>> round(risk.QuadraticUtility(0.001).minimum_premium(100, d.Normal(100, 10)), 3)
+    100.125
+    """
 
     _fields = ("beta",)
     beta: float
@@ -243,7 +256,11 @@ class QuadraticUtility(Utility):
 
 
 class LogUtility(Utility):
-    """u(x) = ln x, for positive x."""
+    """u(x) = ln x, for positive x.
+
+    >>> round(risk.LogUtility().maximum_premium(100, [0, 36]), 4)
+    20.0
+    """
 
     _fields = ()
     domain = (0.0, math.inf)
@@ -269,7 +286,11 @@ class LogUtility(Utility):
 
 
 class PowerUtility(Utility):
-    """u(x) = x^beta, for x ≥ 0 and beta between 0 and 1."""
+    """u(x) = x^beta, for x ≥ 0 and beta between 0 and 1.
+
+    >>> round(risk.PowerUtility(0.4).expected(300, d.Uniform(0, 200)), 3)
+    8.237
+    """
 
     _fields = ("beta",)
     domain = (0.0, math.inf)

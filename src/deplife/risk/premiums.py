@@ -13,9 +13,8 @@ from scipy import special
 
 from deplife._base.checks import Floats, number
 from deplife._base.errors import InputError
-from deplife.distributions import Distribution, Function
+from deplife.distributions import Distribution, Function, tilted
 from deplife.risk._aggregate.lattice import as_loss
-from deplife.risk._derived import tilted
 from deplife.risk._utility import Utility
 
 __all__ = [
@@ -33,46 +32,78 @@ __all__ = [
 
 
 def net(loss: object) -> float:
-    """E[X]."""
+    """E[X].
+
+    >>> risk.premiums.net(d.Gamma(2, 0.01))
+    200.0
+    """
     return as_loss(loss).mean()
 
 
 def expected_value(loss: object, loading: float) -> float:
-    """(1 + loading) E[X]."""
+    """(1 + loading) E[X].
+
+    >>> risk.premiums.expected_value(d.Gamma(2, 0.01), 0.25)
+    250.0
+    """
     return (1 + number("loading", loading, minimum=0)) * net(loss)
 
 
 def variance(loss: object, loading: float) -> float:
-    """E[X] + loading × Var X."""
+    """E[X] + loading × Var X.
+
+    >>> risk.premiums.variance(d.Gamma(2, 0.01), 0.001)
+    220.0
+    """
     x, loading = as_loss(loss), number("loading", loading, minimum=0)
     return x.mean() + (loading and loading * x.var())
 
 
 def standard_deviation(loss: object, loading: float) -> float:
-    """E[X] + loading × the standard deviation."""
+    """E[X] + loading × the standard deviation.
+
+    >>> risk.premiums.standard_deviation(d.Normal(100, 20), 0.5)
+    110.0
+    """
     x, loading = as_loss(loss), number("loading", loading, minimum=0)
     return x.mean() + (loading and loading * x.std())
 
 
 def zero_utility(loss: object, utility: Utility | Callable[[Any], Any], wealth: float) -> float:
-    """The premium P with u(wealth) = E u(wealth + P − X), for a `Utility` or any increasing function."""
+    """The premium P with u(wealth) = E u(wealth + P − X), for a `Utility` or any increasing function.
+
+    >>> round(risk.premiums.zero_utility([0, 36], risk.LogUtility(), wealth=100), 3)
+    19.607
+    """
     return (utility if isinstance(utility, Utility) else Utility(utility)).minimum_premium(wealth, loss)
 
 
 def exponential(loss: object, beta: float) -> float:
-    """ln E[exp(beta X)] / beta."""
+    """ln E[exp(beta X)] / beta.
+
+    >>> round(risk.premiums.exponential(d.Gamma(2, 0.01), 0.001), 3)
+    210.721
+    """
     beta = number("beta", beta, minimum=0)
     return float(as_loss(loss).cgf(beta)) / beta if beta else net(loss)
 
 
 def esscher(loss: object, h: float) -> float:
-    """E[X exp(hX)] / E[exp(hX)], the mean of `esscher_transform`."""
+    """E[X exp(hX)] / E[exp(hX)], the mean of `esscher_transform`.
+
+    >>> risk.premiums.esscher(d.Exponential(1), 0.5)
+    2.0
+    """
     x, h = as_loss(loss), number("h", h, minimum=0)
     return math.inf if math.isinf(x.cgf(h)) else tilted(x, h).mean()
 
 
 def esscher_transform(loss: object, h: float) -> Distribution:
-    """The distribution whose probabilities are those of the loss, weighted by exp(hx)."""
+    """The distribution whose probabilities are those of the loss, weighted by exp(hx).
+
+    >>> risk.premiums.esscher_transform(d.Exponential(1), 0.25)
+    Exponential(rate=0.75)
+    """
     x, h = as_loss(loss), number("h", h)
     if math.isinf(x.cgf(h)):
         raise InputError(f"h is {h:g}, where the moment generating function of {x!r} does not exist")
@@ -80,13 +111,21 @@ def esscher_transform(loss: object, h: float) -> Distribution:
 
 
 def proportional_hazards(loss: object, rho: float) -> float:
-    """∫ P(X > x)^(1/rho) dx, for rho ≥ 1."""
+    """∫ P(X > x)^(1/rho) dx, for rho ≥ 1.
+
+    >>> round(risk.premiums.proportional_hazards(d.Exponential(0.01), 1.5), 6)
+    150.0
+    """
     rho = number("rho", rho, minimum=1)
     return net(loss) if rho == 1 else _distorted_mean(as_loss(loss), lambda log_s: log_s / rho)
 
 
 def wang(loss: object, shift: float) -> float:
-    """∫ Φ(Φ⁻¹(P(X > x)) + shift) dx, for shift ≥ 0."""
+    """∫ Φ(Φ⁻¹(P(X > x)) + shift) dx, for shift ≥ 0.
+
+    >>> round(risk.premiums.wang(d.Normal(100, 20), 0.5), 6)
+    110.0
+    """
     x, shift = as_loss(loss), number("shift", shift, minimum=0)
     if shift == 0 or math.isinf(x.mean()):
         return x.mean()

@@ -1,6 +1,7 @@
 """A total's distribution on a grid, with what the grid leaves out."""
 
 import math
+from abc import abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
+from deplife._base.result import Cells, Section, Summarised
 from deplife.distributions import (
+    Count,
     Distribution,
     converted,
     elementwise,
@@ -25,21 +28,33 @@ from deplife.distributions import (
 if TYPE_CHECKING:
     import pandas as pd
 
-    from deplife.risk._aggregate.totals import Total
-
 _IGNORABLE = 1e-9
 _SNAP = 1 + 1e-13  # so that 0.3 counts as three steps of 0.1
 
 
+class SumOfClaims(Distribution):
+    """What a lattice needs to know of its total."""
+
+    count: Count
+    claim: Distribution
+
+    @abstractmethod
+    def lattice(self, *, step: float | None = None, size: int | None = None) -> "Lattice": ...
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Lattice:
+class Lattice(Summarised):
     """The probabilities of a total at 0, step, 2 step, …, as `Compound.lattice` computes them.
 
     They are not scaled to sum to 1. What is missing is `mass_beyond`, and a question whose answer
     lies there raises `InputError`.
+
+    >>> grid = risk.Compound(d.Poisson(100), d.Lognormal(0, 1)).lattice(step=1 / 64, size=2**16)
+    >>> grid.ppf(0.99)
+    236.953125
     """
 
-    total: "Total"
+    total: SumOfClaims
     step: float
     probabilities: Floats
     mass_beyond: float
@@ -120,8 +135,7 @@ class Lattice:
         columns = {"pmf": self.probabilities, "cdf": self._below[1:], "sf": self._above[1:]}
         return pd.DataFrame(columns, index=pd.Index(self.values, name="value"))
 
-    def summary(self) -> str:
-        """The grid, its errors, and the quantiles that it supports."""
+    def _sections(self) -> list[Section]:
         rows = {
             "grid": f"{self.size:,} steps of {self.step:g}, by {self.method} ({self.discretisation})",
             "mass beyond the grid": f"{self.mass_beyond:.3g}",
@@ -133,7 +147,7 @@ class Lattice:
             if 1 - level > self.mass_beyond:
                 figures = f"{self.ppf(level):,.8g}, {self.tvar(level):,.8g}"
             rows[f"VaR, TVaR at {100 * level:g}%"] = figures
-        return "\n".join([repr(self.total), *(f"  {name:<22}{text}" for name, text in rows.items())])
+        return [repr(self.total), Cells(("figure", "value"), list(rows.items()))]
 
     def __repr__(self) -> str:
         return (

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from deplife._base.checks import Floats, Progress
+from deplife._base.chunks import chunks
 from deplife._base.errors import ConvergenceError
 from deplife._base.runtime import core
 from deplife.distributions import Binomial, Count
@@ -77,11 +78,8 @@ def by_recursion(count: Count, above: Floats, size: int, progress: Progress | No
     terms = g[shift : int(min(size, shift + 1 + count.support()[1] * (f.size - 1 or 1e-300)))]
     terms[0], rescalings = 1.0, 0
     stretch = max(_WORK_PER_CALL // min(f.size, terms.size), 2048)
-    for begin in range(1, terms.size, stretch):
-        end = min(begin + stretch, terms.size)
-        rescalings += core.risk.recurse(f, a, b, terms, begin, end)
-        if progress is not None:
-            progress(end, terms.size)
+    for part in chunks(terms.size - 1, stretch, progress):
+        rescalings += core.risk.recurse(f, a, b, terms, part.start + 1, part.stop + 1)
     with np.errstate(all="ignore"):
         root = np.exp(0.5 * (log_first + rescalings * core.risk.RESCALE_BITS * math.log(2)))
         g *= root

@@ -1,7 +1,6 @@
 """A total's whole distribution: grids that get coarser outwards, and then an estimate of the far tail."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,14 +8,18 @@ from numpy.typing import NDArray
 from deplife._base.checks import Floats
 from deplife._base.errors import warn
 from deplife._saved import saved
-from deplife.distributions import Distribution, Exponential, Function, atom_expectations, step_integral
+from deplife.distributions import (
+    Curve,
+    Distribution,
+    Exponential,
+    Function,
+    atom_expectations,
+    excess,
+    paid,
+    step_integral,
+)
 from deplife.risk._aggregate.grid import round_step
-from deplife.risk._curve import Curve
-from deplife.risk._derived import excess, paid
-
-if TYPE_CHECKING:
-    from deplife.risk._aggregate.lattice import Lattice
-    from deplife.risk._aggregate.totals import Total
+from deplife.risk._aggregate.lattice import Lattice, SumOfClaims
 
 _ANCHOR = 1e-9
 _DOUBT = 1e-3
@@ -27,7 +30,7 @@ _SNAP = 1 + 1e-13
 class SplicedLattice:
     """Atoms at `values`, with P(S > value) in `above`; beyond the last, `tail` with probability `beyond`."""
 
-    def __init__(self, lattice: "Lattice") -> None:
+    def __init__(self, lattice: Lattice) -> None:
         total, self.finest = lattice.total, lattice
         self.least_tail = max(_ANCHOR * min(total.count.mean(), 1), 30 * lattice._resolution)
         values, masses, above = [lattice.values], [lattice.probabilities], [lattice._above[1:]]
@@ -52,7 +55,7 @@ class SplicedLattice:
             self.above[-1], self.below[-1] = 0.0, 1.0
         self.beyond = float(self.above[-1])
 
-    def _separate_zero(self, total: "Total") -> None:
+    def _separate_zero(self, total: SumOfClaims) -> None:
         """Keep the exact chance of no loss apart from the small losses that the grid puts at 0."""
         nothing = float(total.count.pgf(total.claim.cdf(0)))
         if self.values[0] == 0 and self.masses[0] > nothing + 1e-14 and self.values.size > 1:
@@ -60,7 +63,7 @@ class SplicedLattice:
             self.masses = np.concatenate([[nothing, self.masses[0] - nothing], self.masses[1:]])
             self.above = np.append(1 - nothing, self.above)
 
-    def _far_tail(self, total: "Total") -> tuple[Distribution | None, float]:
+    def _far_tail(self, total: SumOfClaims) -> tuple[Distribution | None, float]:
         """The longer of an exponential tail and that of one large claim, with a guess at its error."""
         end, beyond, high = self.values[-1], self.above[-1], total.support()[1]
         if beyond == 0 or end >= high:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from deplife._base import checks
 from deplife._base.checks import Floats, Progress, Rng
+from deplife._base.chunks import chunks
 from deplife._base.errors import InputError
 from deplife._base.runtime import core
 from deplife.distributions import (
@@ -23,12 +24,12 @@ from deplife.distributions import (
     elementwise,
     finite_points,
     quantile_table,
+    tilted,
 )
 from deplife.risk._aggregate import methods
 from deplife.risk._aggregate.grid import DISCRETISATIONS, choose_grid, discretise
-from deplife.risk._aggregate.lattice import Lattice, as_loss
+from deplife.risk._aggregate.lattice import Lattice, SumOfClaims, as_loss
 from deplife.risk._aggregate.spliced import SplicedLattice
-from deplife.risk._derived import tilted
 
 MAX_SIZE = {"fft": 1 << 24, "panjer": 1 << 22, "de_pril": 1 << 22, "convolution": 1 << 19}
 MAX_CLAIMS_DRAWN = 1e13
@@ -50,12 +51,10 @@ def _as_count(count: object) -> Count:
     )
 
 
-class Total(Distribution):
+class Total(SumOfClaims):
     """What `Compound` and `IndependentSum` share."""
 
     _lattice_methods: ClassVar[tuple[str, ...]]
-    count: Count
-    claim: Distribution
 
     def _with_claim(self, claim: Distribution) -> Self:
         return type(self)(**(self.parameters | {"claim": claim}))
@@ -129,13 +128,10 @@ class Total(Distribution):
         checks.number("the number of claims to draw", count * mean, maximum=MAX_CLAIMS_DRAWN)
         table, seed = quantile_table(self.claim, None), checks.seed(generator)
         totals, drawn = np.empty(count), 0
-        rows = max(int(_CLAIMS_PER_CALL / (mean + 32)), 1)
-        for start in range(0, count, rows):
-            counts = self.count._draw(min(rows, count - start), generator).astype(np.uint64)
-            totals[start : start + rows] = core.risk.draw_totals(table, seed, drawn, counts)
+        for rows in chunks(count, max(int(_CLAIMS_PER_CALL / (mean + 32)), 1), progress):
+            counts = self.count._draw(rows.stop - rows.start, generator).astype(np.uint64)
+            totals[rows] = core.risk.draw_totals(table, seed, drawn, counts)
             drawn += int(counts.sum())
-            if progress is not None:
-                progress(start + counts.size, count)
         return totals
 
     def _moment(self, order: int) -> float:
@@ -230,6 +226,10 @@ class Compound(Total):
     `claim` is any distribution, a frozen SciPy one, or a sample. Moments and generating functions are
     exact. Probabilities and quantiles come from an automatic grid; `lattice` gives control over it,
     with the methods "fft" and "panjer".
+
+    >>> total = risk.Compound(d.Poisson(100), d.Lomax(shape=4, scale=1500))
+    >>> round(total.mean()), round(total.value_at_risk(0.995), -2)
+    (50000, 76400.0)
     """
 
     _fields = ("count", "claim")
@@ -246,6 +246,9 @@ class IndependentSum(Total):
     """The sum of `n` independent copies of `claim`.
 
     Its `lattice` has the methods "fft", "convolution" and "de_pril".
+
+    >>> round(risk.IndependentSum(4, d.Discrete([0, 1, 2, 3], [0.4, 0.3, 0.2, 0.1])).pmf(2), 4)
+    0.1376
     """
 
     _fields = ("n", "claim")

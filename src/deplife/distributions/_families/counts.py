@@ -23,6 +23,9 @@ class Count(IntegerValued):
 
     Each has the generating function (1 − c (z − 1))^(−mean/c), where c = variance/mean − 1 is zero
     for the Poisson, negative for the binomial and positive for the negative binomial distribution.
+
+    >>> d.Poisson(200).thinned(0.125)
+    Poisson(mean=25.0)
     """
 
     @property
@@ -99,7 +102,11 @@ class Count(IntegerValued):
 
 
 class Poisson(Count):
-    """P(N = n) = exp(−mean) meanⁿ / n!."""
+    """P(N = n) = exp(−mean) meanⁿ / n!.
+
+    >>> round(d.Poisson(mean=2).pmf(0), 4)
+    0.1353
+    """
 
     _fields = ("mean",)
 
@@ -124,7 +131,11 @@ class Poisson(Count):
 
 
 class Binomial(Count):
-    """The number of successes in `n` trials, each with probability `p`."""
+    """The number of successes in `n` trials, each with probability `p`.
+
+    >>> d.Binomial(n=10, p=0.2).mean()
+    2.0
+    """
 
     _fields = ("n", "p")
     n: int
@@ -186,6 +197,9 @@ class NegativeBinomial(_Failures):
     """The number of failures before the `k`-th success, each trial succeeding with probability `p`.
 
     `k` need not be whole. The mean is k (1 − p) / p.
+
+    >>> d.NegativeBinomial.from_mean_std(mean=8, std=4)
+    NegativeBinomial(k=8.0, p=0.5)
     """
 
     _fields = ("k", "p")
@@ -207,7 +221,11 @@ class NegativeBinomial(_Failures):
 
 
 class Geometric(_Failures):
-    """The number of failures before the first success: P(N = n) = p (1 − p)ⁿ from n = 0."""
+    """The number of failures before the first success: P(N = n) = p (1 − p)ⁿ from n = 0.
+
+    >>> d.Geometric(p=0.25).mean()
+    3.0
+    """
 
     _fields = ("p",)
     k = 1.0

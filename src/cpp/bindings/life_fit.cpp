@@ -1,3 +1,4 @@
+#include <optional>
 #include <tuple>
 #include <utility>
 
@@ -9,8 +10,8 @@ namespace {
 
 using namespace life_fit;
 
-using LawTuple = std::tuple<bool, double, double>;
-using LivesTuple = std::tuple<Doubles, Doubles, Doubles, double>;
+using LawTuple = std::tuple<const life::Law*, double, unsigned>;
+using LivesTuple = std::tuple<Doubles, Doubles, std::optional<Doubles>, double>;
 
 Law law_of(const LawTuple& law) { return {std::get<0>(law), std::get<1>(law), std::get<2>(law)}; }
 
@@ -22,9 +23,10 @@ class Experience {
       : arrays_(std::move(lives)) {
     const py::ssize_t n = std::get<0>(arrays_[0]).size();
     for (std::size_t life = 0; life < 2; ++life) {
-      const auto& [entry, exit, log_pace, birth] = arrays_[life];
-      require(entry.size() == n && exit.size() == n && log_pace.size() == n, "the columns differ in length");
-      couples_.lives[life] = {entry.data(), exit.data(), log_pace.data(), birth};
+      const auto& [entry, exit, log_force, birth] = arrays_[life];
+      require(entry.size() == n && exit.size() == n && (!log_force || log_force->size() == n),
+              "the columns differ in length");
+      couples_.lives[life] = {entry.data(), exit.data(), log_force ? log_force->data() : nullptr, birth};
     }
     require(runs.ndim() == 2 && runs.shape(1) == 6, "expected six numbers for each run");
     for (py::ssize_t k = 0; k < runs.shape(0); ++k) {
@@ -55,7 +57,8 @@ class Experience {
     require(couples_.from_birth && groups_ == 1, "only one group, anchored at birth, can be condensed");
     const auto& [x, y] = lattices;
     Experience result = *this;
-    result.couples_ = condensed(couples_, {{{x.first, x.second}, {y.first, y.second}}});
+    result.couples_ =
+        DEPLIFE_DISPATCH(life_fit, condensed)(couples_, {{{x.first, x.second}, {y.first, y.second}}});
     return result;
   }
 
@@ -73,11 +76,31 @@ class Experience {
   std::size_t groups_ = 0;
 };
 
-std::array<double, 3> expected(const LawTuple& law, const Doubles& from, const Doubles& to) {
+using Flat = std::array<double, 1 + std::tuple_size_v<LawSlopes>>;
+
+Flat flat(const Total& total) {
+  Flat numbers{total.value};
+  std::copy(total.slopes.begin(), total.slopes.end(), numbers.begin() + 1);
+  return numbers;
+}
+
+Flat expected(const LawTuple& law, const Doubles& from, const Doubles& to) {
   require(from.size() == to.size(), "the columns differ in length");
   const std::size_t n = size_of(from);
   const py::gil_scoped_release unlocked;
-  return DEPLIFE_DISPATCH(life_fit, expected_deaths)(law_of(law), from.data(), to.data(), n);
+  return flat(DEPLIFE_DISPATCH(life_fit, expected_deaths)(law_of(law), from.data(), to.data(), n));
+}
+
+Flat forces(const LawTuple& law, const Doubles& readings) {
+  const std::size_t n = size_of(readings);
+  const py::gil_scoped_release unlocked;
+  return flat(DEPLIFE_DISPATCH(life_fit, log_forces)(law_of(law), readings.data(), n));
+}
+
+Doubles readings(const LawTuple& law, const Doubles& ages) {
+  Doubles result(ages.size());
+  DEPLIFE_DISPATCH(life_fit, read_ages)(law_of(law), ages.data(), size_of(ages), result.mutable_data());
+  return result;
 }
 
 }  // namespace
@@ -89,6 +112,8 @@ void register_life_fit(py::module_ module) {
       .def("condense", &Experience::condense)
       .def("terms", &Experience::terms);
   module.def("expected_deaths", &expected);
+  module.def("log_forces", &forces);
+  module.def("readings", &readings);
 }
 
 }  // namespace deplife::bindings

@@ -3,10 +3,12 @@ from typing import TypeAlias
 
 from numpy.typing import ArrayLike
 
+from deplife._base.checks import Floats
 from deplife._core.copulas import Bivariate
+from deplife._core.life import Law
 
-_Law: TypeAlias = tuple[bool, float, float]
-_Lives: TypeAlias = tuple[ArrayLike, ArrayLike, ArrayLike, float]
+_Law: TypeAlias = tuple[Law | None, float, int]
+_Lives: TypeAlias = tuple[ArrayLike, ArrayLike, ArrayLike | None, float]
 
 class Experience:
     def __init__(self, lives: Sequence[_Lives], runs: ArrayLike, from_birth: bool, /) -> None: ...
@@ -17,3 +19,5 @@ class Experience:
     def terms(self) -> int: ...
 
 def expected_deaths(law: _Law, start: ArrayLike, end: ArrayLike, /) -> list[float]: ...
+def log_forces(law: _Law, readings: ArrayLike, /) -> list[float]: ...
+def readings(law: _Law, ages: ArrayLike, /) -> Floats: ...

@@ -24,6 +24,8 @@ def survival_curves(
 
     Couples who are both alive at entry are a select group, so their curves are not the laws' own. The
     model's are those of simulated couples who enter at the same ages and are followed as long.
+
+    >>> ax = plots.survival_curves(life.fit(datasets.path("couples.csv")), labels=("Men", "Women"))
     """
     ax = axes(ax, xlabel="Age", ylabel="Share surviving")
     couples = fit.couples
@@ -57,7 +59,10 @@ def _kaplan_meier(age: Floats, time: Floats, dead: "Flags", start: float) -> tup
 
 
 def tau_by_age_gap(*sources: "AgeGapFit | LifeFit | TauByAgeGap", ax: "Axes | None" = None) -> "Axes":
-    """Kendall's tau by age gap: groups with 95% intervals and their trend, a fit's curve, or a table."""
+    """Kendall's tau by age gap: groups with 95% intervals and their trend, a fit's curve, or a table.
+
+    >>> ax = plots.tau_by_age_gap(life.fit_age_gap(datasets.path("couples.csv")))
+    """
     from deplife import life
 
     ax = axes(ax, xlabel="Age gap (x's age less y's)", ylabel="Kendall's tau")

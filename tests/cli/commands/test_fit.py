@@ -13,6 +13,7 @@ EXAMPLE = datasets.path("couples.csv")
     [
         [],
         ["--model", "survival-gumbel", "--anchor", "issue", "--law", "weibull"],
+        ["--model", "frank", "--model", "markov", "--law", "makeham"],
         ["--model", "six-state", "--shock-window", "30"],
         ["--model", "frank", "--age-gap", "groups"],
         ["--model", "frank", "--age-gap", "quadratic"],

@@ -12,6 +12,7 @@ from tests.support import third_party_data
 
 GOMPERTZ = [85.82, 9.98, 89.40, 8.12]
 WEIBULL = life.Weibull(84.0, 8.0), life.Weibull(88.0, 10.0)
+MAKEHAM = life.Makeham(0.012, 8e-6, 1.115), life.Makeham(0.008, 1e-6, 1.135)
 TABLES = tuple(life.LifeTable(range(40, 120), qx=1 - law.survival(np.arange(40, 120), 1)) for law in CANADA)
 SELECT = (
     life.SelectTable(range(40, 100), TABLES[0].qx[:60, None] * [0.5, 0.8], TABLES[0]),
@@ -101,6 +102,10 @@ def away_from_kinks(data):
         (joined(StudentT(0.5, 3.0)), life.fit, {"copula": StudentT, "df": 3}),
         (joined(Clayton(1.0)), life.fit, {"copula": Clayton, "law": (TABLES[0], life.Gompertz)}),
         (joined(Frank(3.0)), life.fit, {"law": SELECT}),
+        (joined(Frank(3.0), MAKEHAM), life.fit, {"law": life.Makeham}),
+        (joined(Frank(3.0)), life.fit, {"copula": copulas.Fixed(StudentT(0.4, 5))}),
+        (joined(Frank(3.0)), life.fit, {"copula": copulas.Fixed(Gumbel(1.3).survival())}),
+        (life.MarkovModel(*MAKEHAM, 0.9, 1.3), life.fit_markov, {"law": life.Makeham}),
         (joined(Frank(3.0)), life.fit, {"age_gap": life.TauByAgeGap([0, 3, 8], [0.4, 0.3, 0.1])}),
         (life.CommonShock(joined(Frank(3.0)), 0.01), life.fit, {"shock_window": 0}),
         (MARRIED, life.fit_markov, {"one_alpha": True, "law": life.Weibull}),
@@ -120,11 +125,13 @@ def test_the_likelihood_is_the_density_of_the_model_that_is_returned(
     "settings",
     [
         {"copula": Gumbel, "shock_window": 0},
+        {"copula": Frank, "shock_window": 0, "law": life.Makeham},
         {"copula": Gaussian, "law": life.Weibull, "anchor": "issue"},
         {"copula": "survival-clayton", "age_gap": "quadratic"},
         {"copula": StudentT, "age_gap": "linear", "law": (life.Gompertz, TABLES[1])},
     ],
 )
+@pytest.mark.filterwarnings("ignore:a_. is at its limit")
 def test_the_gradient_is_that_of_the_likelihood(monkeypatch, settings):
     calls, evaluate = [], CopulaLikelihood.__call__
     monkeypatch.setattr(CopulaLikelihood, "__call__", lambda *call: calls.append(call) or evaluate(*call))
@@ -176,6 +183,40 @@ def test_copula_models_are_recovered(model, settings, truth):
 )
 def test_markov_models_are_recovered(model, settings, truth):
     assert_recovers(life.fit_markov(observe(model, 10_000), **settings), truth)
+
+
+@pytest.mark.parametrize("fitter", [life.fit, life.fit_markov])
+def test_makeham_is_recovered_with_its_standard_errors(fitter):
+    source = joined(Independence(), MAKEHAM)
+    fits = [fitter(observe(source, 8000, ages=(30, 90), seed=k), law=life.Makeham) for k in range(40)]
+    found = np.array([[getattr(fit.model.law_x, name) for name in "abc"] for fit in fits])
+    assert np.median(found, axis=0) == pytest.approx([0.012, 8e-6, 1.115], rel=0.08)
+    reported = np.median([list(fit.std_errors.values())[:3] for fit in fits], axis=0)
+    assert reported == pytest.approx(found.std(axis=0), rel=0.3)
+
+
+@pytest.mark.parametrize("fitter", [life.fit, life.fit_markov])
+def test_makeham_without_a_constant_is_gompertz(fitter):
+    data = observe(joined(Frank(3.0), (life.Weibull(84, 4), life.Weibull(88, 4))), 4000, ages=(20, 90))
+    with pytest.warns(DeplifeWarning, match="a_[xy] is at its limit of 0"):
+        fit = fitter(data, law=life.Makeham)
+    assert fit.loglik == pytest.approx(fitter(data).loglik, abs=1e-5)
+    assert np.isnan(list(fit.std_errors.values())).tolist()[:6] == [True, False, False] * 2
+
+
+def test_a_copula_is_refitted_unless_it_is_fixed():
+    data = observe(joined(Frank(3.0)), 1500)
+    free = life.fit(data, copula=Frank(9.0))
+    assert "fitted anew" in free.notes[0]
+    assert life.select(data, models=[Frank(9.0), "t_4", "gumbel_survival"]).best.notes == free.notes
+    held = life.fit(data, copula=copulas.Fixed(free.model.copula))
+    assert held.model.copula == free.model.copula
+    assert (held.loglik, held.aic, held.notes) == (
+        pytest.approx(free.loglik),
+        pytest.approx(free.aic - 2),
+        (),
+    )
+    assert len(life.select(data, models=[copulas.Fixed(Frank(theta)) for theta in (2, 3)]).fits) == 2
 
 
 def test_a_markov_fit_leaves_its_laws_expecting_the_deaths_of_all_states():
@@ -231,7 +272,7 @@ def test_a_fit_that_does_not_converge_says_so(change):
     [
         (life.fit, {"dead_y": np.zeros(300)}, {}, "no deaths of y"),
         (life.fit_markov, {"dead_x": np.zeros(300)}, {}, "no deaths of x"),
-        (life.fit, {}, {"law": life.Makeham}, "expected Gompertz or Weibull"),
+        (life.fit, {}, {"law": life.LifeTable}, "expected one of Gompertz, Makeham, Weibull"),
         (life.fit, {}, {"law": life.LifeTable([70, 71], qx=[0.1, 1])}, "x enters at age"),
         (life.fit, {}, {"law": life.LifeTable(range(30, 90), qx=[0.02] * 60)}, "x lives to age"),
         (life.fit, {}, {"anchor": "valuation"}, "anchor is 'valuation'"),

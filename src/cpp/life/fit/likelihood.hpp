@@ -6,27 +6,26 @@
 #include <vector>
 
 #include "copulas/spec.hpp"
+#include "life/model.hpp"
 #include "numerics/dispatch.hpp"
 
 namespace deplife::life_fit {
 
-// A law as a cumulative hazard on a clock of its own. Where the law is fitted that hazard is
-// exp((clock - location) / scale), with age as the clock for Gompertz and log age for Weibull.
-// For a fixed law the clock is the cumulative hazard itself.
+// A law at one point of a search.
 struct Law {
-  bool fitted = false;
-  double location = 0;
-  double scale = 1;
+  const life::Law* law = nullptr;  // null for one that is held, whose readings are its summed hazards
+  double log_level = 0;            // of a factor on those
+  unsigned wanted = 0;             // a bit for each parameter whose slope is wanted
 };
 
-// Derivatives in a law's location and in the logarithm of its scale.
-using LawSlopes = std::array<double, 2>;
+// Derivatives in a law's parameters.
+using LawSlopes = std::array<double, 4>;
 
-// One partner of every couple, by the law's clock.
+// One partner of every couple, in the law's readings of age.
 struct Lives {
   const double* entry = nullptr;
   const double* exit = nullptr;
-  const double* log_pace = nullptr;  // of the clock against age, at exit
+  const double* log_force = nullptr;  // at exit, of a law that is held; else null
   double birth = 0;
 };
 
@@ -39,9 +38,9 @@ struct Run {
   int last = -1;  // the life whose death ends the record, and so may have been the shock; or neither
 };
 
-// Weighted pairs of clock readings. Their log joint survival stands in for that of many couples.
+// Weighted pairs of readings. Their log joint survival stands in for that of many couples.
 struct Nodes {
-  std::array<std::vector<double>, 2> clocks;
+  std::array<std::vector<double>, 2> readings;
   std::vector<double> weights;
 };
 
@@ -52,7 +51,7 @@ struct Couples {
   Nodes nodes;             // where there are any, they stand in for the division by survival to entry
 };
 
-// Evenly spaced readings of one clock.
+// Evenly spaced readings for one life.
 struct Lattice {
   double first = 0;
   double spacing = 1;
@@ -63,7 +62,7 @@ inline constexpr std::size_t kLatticeSize = 56;
 // Nearly all terms are the log joint survival at an entry, or at an exit with both alive. This spreads
 // those over a lattice by cubic interpolation, and keeps only the deaths as they are. The result is a
 // close and much cheaper likelihood, for couples of one group with the copula anchored at birth.
-Couples condensed(const Couples& couples, const std::array<Lattice, 2>& lattices);
+DEPLIFE_KERNEL(Couples condensed(const Couples& couples, const std::array<Lattice, 2>& lattices))
 
 struct Parameters {
   std::array<Law, 2> laws;
@@ -82,8 +81,17 @@ struct Likelihood {
 // Leaves out the shock's own terms, which need no loop: its exposure, and the deaths known to be its doing.
 DEPLIFE_KERNEL(Likelihood copula_likelihood(const Couples& couples, const Parameters& parameters))
 
-// The deaths that a law expects over spells of life, then their two slopes.
-DEPLIFE_KERNEL(std::array<double, 3> expected_deaths(const Law& law, const double* from, const double* to,
-                                                     std::size_t n))
+struct Total {
+  double value = 0;
+  LawSlopes slopes{};
+};
+
+// The deaths that a law expects over spells of life.
+DEPLIFE_KERNEL(Total expected_deaths(const Law& law, const double* from, const double* to, std::size_t n))
+
+// The sum of the log forces at deaths.
+DEPLIFE_KERNEL(Total log_forces(const Law& law, const double* readings, std::size_t n))
+
+DEPLIFE_KERNEL(void read_ages(const Law& law, const double* ages, std::size_t n, double* readings))
 
 }  // namespace deplife::life_fit

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "copulas/blocks.hpp"
+#include "life/fit/hazard.hpp"
 #include "numerics/maths.hpp"
 #include "numerics/threads.hpp"
 
@@ -14,43 +15,25 @@ using copulas::DEPLIFE_ISA::Term;
 
 constexpr std::size_t kBlocksPerPiece = 32;
 
-// A law at one moment of each life in a block.
-struct Moment {
-  Block standard;  // (clock - location) / scale
-  Block hazard;    // cumulative
-  Block moment;    // their product: minus the hazard's slope in the log scale
-};
-
-void read_clock(const Law& law, const double* clock, std::size_t n, Moment& out) {
-  fill_block(out.hazard, clock, n);
-  if (!law.fitted) return;
-  const double rate = 1 / law.scale;
-  pass(n, out.standard, [&](const Vec& x) { return (x - law.location) * rate; }, out.hazard);
-  pass(n, out.hazard, [](const Vec& z) { return exp(z); }, out.standard);
-  pass(n, out.moment, [](const Vec& z, const Vec& hazard) { return z * hazard; }, out.standard, out.hazard);
-}
-
-void subtract(const Law& law, const Moment& origin, std::size_t n, Moment& later) {
-  const auto difference = [](const Vec& a, const Vec& b) { return a - b; };
-  pass(n, later.hazard, difference, later.hazard, origin.hazard);
-  if (law.fitted) pass(n, later.moment, difference, later.moment, origin.moment);
-}
-
-// Survival from the anchor to one moment.
+// Survival from the anchor to one moment of each life in a block.
 struct Survival {
-  Moment at;
+  Block readings;
+  Sloped summed;
+  Block hazard;  // since the anchor
   Block p;
   Block q;
 };
 
-void survive(const Law& law, const double* clock, const Moment& anchor, std::size_t n, Survival& out) {
+void survive(const Hazard& law, const double* readings, const Sloped& anchor, std::size_t n, Survival& out) {
   constexpr double kLeastHazard = 1e-30;  // a copula's slopes need not exist on the edge of the square
-  read_clock(law, clock, n, out.at);
-  subtract(law, anchor, n, out.at);
+  fill_block(out.readings, readings, n);
+  law.summed(out.readings, n, out.summed);
   for (std::size_t i = 0; i < n; i += kWidth) {
-    const Unit<Vec> alive = exp_unit(-max(load(out.at.hazard.values + i), Vec(kLeastHazard)));
-    store(out.p.values + i, alive.p);
-    store(out.q.values + i, alive.q);
+    const Vec hazard = load(out.summed.value + i) - load(anchor.value + i);
+    const Unit<Vec> alive = exp_unit(-max(hazard, Vec(kLeastHazard)));
+    store(out.hazard + i, hazard);
+    store(out.p + i, alive.p);
+    store(out.q + i, alive.q);
   }
 }
 
@@ -70,12 +53,12 @@ struct Totals {
 
 class Evaluator {
  public:
-  Evaluator(const Couples& couples, const Parameters& parameters)
-      : couples_(couples), laws_(parameters.laws), parameters_(parameters), copula_(parameters.survival) {
+  Evaluator(const Couples& couples, const Parameters& parameters, const std::array<Hazard, 2>& laws)
+      : couples_(couples), laws_(laws), parameters_(parameters), copula_(parameters.survival) {
     if (!couples.from_birth) return;
     for (std::size_t life = 0; life < 2; ++life) {
       std::fill_n(work_.values, kBlock, couples.lives[life].birth);
-      read_clock(laws_[life], work_, kBlock, anchors_[life]);
+      laws_[life].summed(work_, kBlock, anchors_[life]);
     }
   }
 
@@ -86,25 +69,30 @@ class Evaluator {
     copula_.theta = parameters_.thetas[run.group];
     Totals totals;
     if (!couples_.from_birth) {
-      for (std::size_t life = 0; life < 2; ++life)
-        read_clock(laws_[life], couples_.lives[life].entry + first_, n_, anchors_[life]);
+      for (std::size_t life = 0; life < 2; ++life) {
+        fill_block(work_, couples_.lives[life].entry + first_, n_);
+        laws_[life].summed(work_, n_, anchors_[life]);
+      }
     } else if (couples_.nodes.weights.empty()) {
       move_to(&Lives::entry);
       evaluate({false, false}, terms_);
       add(-1, totals);
     }
     move_to(&Lives::exit);
+    for (std::size_t life = 0; life < 2; ++life) {
+      if (run.dead[life]) find_force(life);
+    }
     evaluate(run.dead, terms_);
     const bool shockable = run.last >= 0 && parameters_.shock_rate > 0;
     if (shockable) totals.shocks = mix_with_shock(run);
     add(1, totals);
     for (std::size_t life = 0; life < 2; ++life) {
-      if (!run.dead[life] || !laws_[life].fitted) continue;
+      if (!run.dead[life]) continue;
       const bool mixed = shockable && run.last == static_cast<int>(life);
-      const double* standard = survivals_[life].at.standard;
-      const double deaths = static_cast<double>(n_) - (mixed ? totals.shocks : 0);
-      totals.by_law[life][0] -= deaths / laws_[life].scale;
-      totals.by_law[life][1] -= deaths + (mixed ? dot(natural_, standard) : block_sum(standard, n_));
+      laws_[life].for_each_slope([&](std::size_t k) {
+        const Block& slope = forces_[life].slopes[k];
+        totals.by_law[life][k] += mixed ? dot(natural_, slope) : block_sum(slope, n_);
+      });
     }
     return totals;
   }
@@ -114,7 +102,7 @@ class Evaluator {
     n_ = run.end - run.begin;
     copula_.theta = parameters_.thetas[0];
     for (std::size_t life = 0; life < 2; ++life)
-      survive(laws_[life], &couples_.nodes.clocks[life][run.begin], anchors_[life], n_, survivals_[life]);
+      survive(laws_[life], &couples_.nodes.readings[life][run.begin], anchors_[life], n_, survivals_[life]);
     evaluate({false, false}, terms_);
     fill_block(work_, &couples_.nodes.weights[run.begin], n_);
     for (Block* term : {&terms_.value, &terms_.by_theta, &terms_.by_hazard.front(), &terms_.by_hazard.back()})
@@ -141,22 +129,20 @@ class Evaluator {
       pass(
           n_, out.by_hazard[life], [own](const Vec& slope, const Vec& p) { return own - slope * p; },
           life == 0 ? slopes_.by_u : slopes_.by_v, survivals_[life].p);
-      if (dead[life]) add_log_density(life, out.value);
+      if (!dead[life]) continue;
+      const auto with_density = [](const Vec& before, const Vec& log_force, const Vec& hazard) {
+        return before + log_force - hazard;
+      };
+      pass(n_, out.value, with_density, out.value, forces_[life].value, survivals_[life].hazard);
     }
   }
 
-  void add_log_density(std::size_t life, Block& value) {
-    const Moment& at = survivals_[life].at;
-    fill_block(work_, couples_.lives[life].log_pace + first_, n_);
-    if (laws_[life].fitted) {
-      const double log_scale = std::log(laws_[life].scale);
-      pass(
-          n_, work_, [&](const Vec& pace, const Vec& z) { return pace + z - log_scale; }, work_, at.standard);
-    }
-    const auto sum = [](const Vec& before, const Vec& log_force, const Vec& hazard) {
-      return before + log_force - hazard;
-    };
-    pass(n_, value, sum, value, work_, at.hazard);
+  void find_force(std::size_t life) {
+    Sloped& force = forces_[life];
+    laws_[life].log_force(survivals_[life].readings, n_, force);
+    if (couples_.lives[life].log_force == nullptr) return;
+    fill_block(work_, couples_.lives[life].log_force + first_, n_);
+    pass(n_, force.value, [](const Vec& level, const Vec& own) { return level + own; }, force.value, work_);
   }
 
   // The last death was natural, or else the shock's, which found that life still alive.
@@ -183,10 +169,13 @@ class Evaluator {
     totals.value += sign * block_sum(terms_.value, n_);
     totals.by_theta += sign * block_sum(terms_.by_theta, n_);
     for (std::size_t life = 0; life < 2; ++life) {
-      if (!laws_[life].fitted) continue;
-      const Moment& at = survivals_[life].at;
-      totals.by_law[life][0] -= sign * dot(terms_.by_hazard[life], at.hazard) / laws_[life].scale;
-      totals.by_law[life][1] -= sign * dot(terms_.by_hazard[life], at.moment);
+      laws_[life].for_each_slope([&](std::size_t k) {
+        pass(
+            n_, work_,
+            [](const Vec& weight, const Vec& now, const Vec& then) { return weight * (now - then); },
+            terms_.by_hazard[life], survivals_[life].summed.slopes[k], anchors_[life].slopes[k]);
+        totals.by_law[life][k] += sign * block_sum(work_, n_);
+      });
     }
   }
 
@@ -195,7 +184,8 @@ class Evaluator {
     return block_sum(work_, n_);
   }
 
-  std::array<Moment, 2> anchors_{};
+  std::array<Sloped, 2> anchors_{};
+  std::array<Sloped, 2> forces_{};
   std::array<Survival, 2> survivals_{};
   Slopes slopes_{};
   Terms terms_{};
@@ -203,12 +193,36 @@ class Evaluator {
   Block natural_{};  // the probability that the last death was natural
   Block work_{};
   const Couples& couples_;
-  const std::array<Law, 2>& laws_;
+  const std::array<Hazard, 2>& laws_;
   const Parameters& parameters_;
   copulas::Bivariate copula_;
   std::size_t first_ = 0;
   std::size_t n_ = 0;
 };
+
+// The sum over [0, n) of what `fill(first, count, out, spare)` gives for each block.
+template <class Fill>
+Total total_of(const Hazard& law, std::size_t n, const Fill& fill) {
+  constexpr std::size_t kGrain = 4 * kBlocksPerPiece * kBlock;
+  std::vector<Total> pieces(piece_count(n, kGrain));
+  parallel_for(n, kGrain, [&](std::size_t begin, std::size_t end) {
+    Total& piece = pieces[begin / kGrain];
+    Sloped terms{};
+    Sloped spare{};
+    for (std::size_t first = begin; first < end; first += kBlock) {
+      const std::size_t count = std::min(kBlock, end - first);
+      fill(first, count, terms, spare);
+      piece.value += block_sum(terms.value, count);
+      law.for_each_slope([&](std::size_t k) { piece.slopes[k] += block_sum(terms.slopes[k], count); });
+    }
+  });
+  Total total;
+  for (const Total& piece : pieces) {
+    total.value += piece.value;
+    law.for_each_slope([&](std::size_t k) { total.slopes[k] += piece.slopes[k]; });
+  }
+  return total;
+}
 
 }  // namespace
 
@@ -221,9 +235,10 @@ Likelihood copula_likelihood(const Couples& couples, const Parameters& parameter
   split({0, couples.nodes.weights.size()});
   const std::size_t node_blocks = blocks.size();
   for (const Run& run : couples.runs) split(run);
+  const std::array<Hazard, 2> laws{Hazard(parameters.laws[0]), Hazard(parameters.laws[1])};
   std::vector<Totals> totals(blocks.size());
   parallel_for(blocks.size(), kBlocksPerPiece, [&](std::size_t begin, std::size_t end) {
-    Evaluator evaluator(couples, parameters);
+    Evaluator evaluator(couples, parameters, laws);
     for (std::size_t k = begin; k < end; ++k)
       totals[k] = k < node_blocks ? evaluator.node_totals(blocks[k]) : evaluator.totals(blocks[k]);
   });
@@ -234,36 +249,45 @@ Likelihood copula_likelihood(const Couples& couples, const Parameters& parameter
     result.value += totals[k].value;
     result.by_theta[blocks[k].group] += totals[k].by_theta;
     result.by_log_shock_rate += totals[k].shocks;
-    for (std::size_t life = 0; life < 2; ++life) {
-      result.by_law[life][0] += totals[k].by_law[life][0];
-      result.by_law[life][1] += totals[k].by_law[life][1];
-    }
+    for (std::size_t life = 0; life < 2; ++life)
+      laws[life].for_each_slope([&](std::size_t j) { result.by_law[life][j] += totals[k].by_law[life][j]; });
   }
   return result;
 }
 
-std::array<double, 3> expected_deaths(const Law& law, const double* from, const double* to, std::size_t n) {
-  constexpr std::size_t kGrain = 4 * kBlocksPerPiece * kBlock;
-  std::vector<std::array<double, 2>> pieces(piece_count(n, kGrain));
-  parallel_for(n, kGrain, [&](std::size_t begin, std::size_t end) {
-    Moment start{};
-    Moment finish{};
-    for (std::size_t first = begin; first < end; first += kBlock) {
-      const std::size_t count = std::min(kBlock, end - first);
-      read_clock(law, from + first, count, start);
-      read_clock(law, to + first, count, finish);
-      subtract(law, start, count, finish);
-      pieces[begin / kGrain][0] += block_sum(finish.hazard, count);
-      pieces[begin / kGrain][1] += block_sum(finish.moment, count);
-    }
+Total expected_deaths(const Law& law, const double* from, const double* to, std::size_t n) {
+  const Hazard hazard(law);
+  return total_of(hazard, n, [&](std::size_t first, std::size_t count, Sloped& out, Sloped& start) {
+    const auto subtract = [count](Block& later, const Block& earlier) {
+      pass(count, later, [](const Vec& a, const Vec& b) { return a - b; }, later, earlier);
+    };
+    Block readings;
+    fill_block(readings, from + first, count);
+    hazard.summed(readings, count, start);
+    fill_block(readings, to + first, count);
+    hazard.summed(readings, count, out);
+    subtract(out.value, start.value);
+    hazard.for_each_slope([&](std::size_t k) { subtract(out.slopes[k], start.slopes[k]); });
   });
-  double deaths = 0;
-  double moment = 0;
-  for (const auto& piece : pieces) {
-    deaths += piece[0];
-    moment += piece[1];
+}
+
+Total log_forces(const Law& law, const double* readings, std::size_t n) {
+  const Hazard hazard(law);
+  return total_of(hazard, n, [&](std::size_t first, std::size_t count, Sloped& out, Sloped& spare) {
+    fill_block(spare.value, readings + first, count);
+    hazard.log_force(spare.value, count, out);
+  });
+}
+
+void read_ages(const Law& law, const double* ages, std::size_t n, double* readings) {
+  const Hazard hazard(law);
+  Block block;
+  for (std::size_t first = 0; first < n; first += kBlock) {
+    const std::size_t count = std::min(kBlock, n - first);
+    fill_block(block, ages + first, count);
+    hazard.read(block, count);
+    std::copy_n(block.values, count, readings + first);
   }
-  return {deaths, law.fitted ? -deaths / law.scale : 0, -moment};
 }
 
 }  // namespace deplife::life_fit::DEPLIFE_ISA

@@ -51,4 +51,54 @@ class MakehamLife : public SmoothLife<MakehamLife> {
   double level_ = 0;
 };
 
+class MakehamHazard {
+ public:
+  MakehamHazard(const Law& law, Wanted wanted)
+      : constant_(law.parameters[0]),
+        intercept_(law.parameters[1]),
+        rate_(law.parameters[2]),
+        gompertz_(constant_ == 0 && !wanted[0]) {}
+
+  static void read(double* /*ages*/, std::size_t /*n*/) {}
+
+  void summed(const double* ages, std::size_t n, Sloped& out) const {
+    const Vec constant(constant_);
+    const Vec rate(rate_);
+    const Vec level(intercept_ - log(rate_));
+    const Vec dispersion(1 / rate_);
+    for (std::size_t i = 0; i < n; i += kWidth) {
+      const Vec age = load(ages + i);
+      const Vec ageing = exp(mul_add(rate, age, level));
+      store(out.value + i, mul_add(constant, age, ageing));
+      store(out.slopes[0] + i, age);
+      store(out.slopes[1] + i, ageing);
+      store(out.slopes[2] + i, ageing * (age - dispersion));
+    }
+  }
+
+  void log_force(const double* ages, std::size_t n, Sloped& out) const {
+    for (std::size_t i = 0; i < n; i += kWidth) {
+      const Vec age = load(ages + i);
+      Vec logarithm = mul_add(Vec(rate_), age, Vec(intercept_));
+      Vec share(1.0);  // of the force, that is due to ageing
+      if (!gompertz_) {
+        const Vec ageing = exp(logarithm);
+        const Vec inverse = 1.0 / (constant_ + ageing);
+        logarithm = -log(inverse);
+        share = ageing * inverse;
+        store(out.slopes[0] + i, inverse);
+      }
+      store(out.value + i, logarithm);
+      store(out.slopes[1] + i, share);
+      store(out.slopes[2] + i, share * age);
+    }
+  }
+
+ private:
+  double constant_;
+  double intercept_;
+  double rate_;
+  bool gompertz_;
+};
+
 }  // namespace deplife::life::DEPLIFE_ISA

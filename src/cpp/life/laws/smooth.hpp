@@ -3,7 +3,14 @@
 // A law's class is one person under that law. It has a constructor from (Law, Ages), sets past_, and
 // defines accumulate(grid, cumulative, hazard): the hazard summed from today to each time, and, unless
 // that pointer is null, the hazard itself.
+//
+// Its second class is what a likelihood needs, over many lives at once. It has a constructor from
+// (Law, Wanted), and defines read(ages, n), which turns ages into whatever readings the law is quickest
+// on; summed(readings, n, out), the hazard summed from any fixed age; and log_force(readings, n, out).
 #pragma once
+
+#include <array>
+#include <bitset>
 
 #include "life/grid.hpp"
 #include "life/model.hpp"
@@ -22,6 +29,15 @@ struct Ages {
 // Stand-ins for infinity, which would turn differences and products into NaN.
 inline constexpr double kCertainDeath = 1e6;
 inline constexpr double kLargestHazard = 1e15;
+
+// The parameters in which slopes are wanted. The other slopes may be left unset.
+using Wanted = std::bitset<4>;
+
+// A block of values, and their slopes in a law's parameters.
+struct Sloped {
+  Block value;
+  std::array<Block, Wanted().size()> slopes;
+};
 
 // How fast the hazard changes, for choosing quadrature rules: in a year, per unit of summed hazard,
 // and per relative rise in age.

@@ -54,4 +54,44 @@ class WeibullLife : public SmoothLife<WeibullLife> {
   double since_birth_ = 0;
 };
 
+// Its readings are logarithms of age.
+class WeibullHazard {
+ public:
+  WeibullHazard(const Law& law, Wanted /*wanted*/)
+      : shape_(law.parameters[1]),
+        log_scale_(log(law.parameters[0])),
+        by_scale_(-shape_ / law.parameters[0]) {}
+
+  static void read(double* ages, std::size_t n) {
+    pass(n, ages, [](const Vec& age) { return log(max(age, Vec(1e-300))); }, ages);
+  }
+
+  void summed(const double* log_ages, std::size_t n, Sloped& out) const {
+    const WeibullHazard law = *this;  // a copy that the stores below cannot alias
+    for (std::size_t i = 0; i < n; i += kWidth) {
+      const Vec relative = load(log_ages + i) - law.log_scale_;
+      const Vec hazard = exp(law.shape_ * relative);
+      store(out.value + i, hazard);
+      store(out.slopes[0] + i, law.by_scale_ * hazard);
+      store(out.slopes[1] + i, relative * hazard);
+    }
+  }
+
+  void log_force(const double* log_ages, std::size_t n, Sloped& out) const {
+    const Vec at_scale(log(shape_) - log_scale_);
+    const Vec inverse(1 / shape_);
+    for (std::size_t i = 0; i < n; i += kWidth) {
+      const Vec relative = load(log_ages + i) - log_scale_;
+      store(out.value + i, mul_add(Vec(shape_ - 1), relative, at_scale));
+      store(out.slopes[0] + i, Vec(by_scale_));
+      store(out.slopes[1] + i, relative + inverse);
+    }
+  }
+
+ private:
+  double shape_;
+  double log_scale_;
+  double by_scale_;
+};
+
 }  // namespace deplife::life::DEPLIFE_ISA

@@ -32,7 +32,7 @@ def fit(
         list[str] | None,
         _option("NAME", "A model to try, such as frank, survival-gumbel, markov or six-state. Repeatable."),
     ] = None,
-    law: Annotated[str, _option("NAME", "The law to fit: gompertz or weibull.")] = "gompertz",
+    law: Annotated[str, _option("NAME", "The law to fit: gompertz, makeham or weibull.")] = "gompertz",
     male_table: Annotated[Path | None, _option("FILE", "Hold men's mortality to this table.")] = None,
     female_table: Annotated[Path | None, _option("FILE", "Hold women's mortality to this table.")] = None,
     anchor: Annotated[str, _option("WHEN", "The copula joins lifetimes from birth or issue.")] = "birth",
@@ -110,8 +110,7 @@ def _law(name: str, table: Path | None, sex: str) -> Any:
     from deplife import life
     from deplife._base import checks
 
-    laws = {"gompertz": life.Gompertz, "weibull": life.Weibull}
-    fitted = laws[checks.choice("--law", name.lower(), laws)]
+    fitted = life.FORMULA_LAWS[checks.choice("--law", name.lower(), life.FORMULA_LAWS)]
     if table is None:
         return fitted
     try:

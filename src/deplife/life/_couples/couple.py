@@ -1,7 +1,7 @@
 """What every model of two lives answers: probabilities, hazards, samples and the values of contracts."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from deplife._base import checks
 from deplife._base.checks import Floats, Rng, scalar_or_array
 from deplife._base.errors import InputError
 from deplife._base.interest import Interest, YieldCurve, split_interest
+from deplife._base.result import Section, Summarised
 from deplife._base.runtime import core
 from deplife._saved import saved
 from deplife.life._couples import dependence
@@ -17,9 +18,6 @@ from deplife.life._mortality.laws import MortalityLaw, checked_times
 from deplife.life._valuation import policies as _policies
 from deplife.life._valuation.engine import LOWER_BOUND, UPPER_BOUND, Engine
 from deplife.life._valuation.policies import Policies, Status
-
-if TYPE_CHECKING:
-    from deplife.life._couples.dependence import ConditionalCopula
 
 MAX_SAMPLE = 10**9
 
@@ -41,12 +39,17 @@ class Bounds(NamedTuple):
     upper: Any
 
 
-class CoupleModel(ABC):
+class CoupleModel(Summarised, ABC):
     """How two lives, x and y, die together.
 
     Everywhere, `x` and `y` are the ages at issue and may be fractional. `duration` is the years from
     issue to today, and `x_died` and `y_died` are times of death in years since issue (None, or NaN in an
     array, for a life that is alive). Arguments broadcast, and scalars give a float.
+
+    >>> men, women = life.Gompertz(85.82, 9.98), life.Gompertz(89.40, 8.12)
+    >>> couple = life.CopulaModel(men, women, copulas.Frank(3.367), anchor="issue")
+    >>> round(couple.annuity(55, 50, interest=0.03, status="last", term=20, timing="arrears"), 6)
+    14.740805
     """
 
     law_x: MortalityLaw
@@ -308,7 +311,7 @@ class CoupleModel(ABC):
         """(CR − 1) / (CR + 1), with CR the `cross_ratio`."""
         return 1 - 2 / (self.cross_ratio(x, y, t, life=life) + 1)
 
-    def conditional_copula(self, x: float, y: float, *, duration: float = 0) -> "ConditionalCopula":
+    def conditional_copula(self, x: float, y: float, *, duration: float = 0) -> dependence.ConditionalCopula:
         """The copula of the remaining lifetimes of a couple who are both alive today."""
         return dependence.ConditionalCopula(self, x, y, duration)
 
@@ -340,9 +343,8 @@ class CoupleModel(ABC):
     def independent(self) -> "CoupleModel":
         """The same two laws with no dependence."""
 
-    def summary(self) -> str:
-        """The laws and the dependence, in words."""
-        return f"x: {self.law_x._label()}\ny: {self.law_y._label()}\ndependence: {self._label()}"
+    def _sections(self) -> list[Section]:
+        return [f"x: {self.law_x._label()}", f"y: {self.law_y._label()}", f"dependence: {self._label()}"]
 
     @abstractmethod
     def _engine(self) -> Engine: ...

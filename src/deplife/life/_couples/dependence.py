@@ -1,7 +1,7 @@
 """Descriptions of a couple's dependence, worked out from any model's survival function and hazards."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +12,25 @@ from deplife._base.errors import InputError
 from deplife._saved import saved
 from deplife.life._valuation.policies import MAX_AGE
 
-if TYPE_CHECKING:
-    from deplife.life._couples.couple import CoupleModel
-
 _CELLS = 128
 _LONGEST = 512.0
 _NOISE = 1e-8
+
+
+class Couple(Protocol):
+    """What is needed here of a `CoupleModel`."""
+
+    def survival(
+        self, x: ArrayLike, y: ArrayLike, s: ArrayLike, t: ArrayLike, *, duration: ArrayLike = 0
+    ) -> Any: ...
+
+    def state_probabilities(
+        self, x: ArrayLike, y: ArrayLike, t: ArrayLike, *, duration: ArrayLike = 0
+    ) -> Any: ...
+
+    def _hazards(
+        self, x: ArrayLike, y: ArrayLike, t: ArrayLike, life: str, partner_died: ArrayLike | None
+    ) -> tuple[Floats, Floats]: ...
 
 
 @saved
@@ -25,7 +38,7 @@ _NOISE = 1e-8
 class ConditionalCopula:
     """The copula of the remaining lifetimes of a couple aged `x` and `y` at issue, alive at `duration`."""
 
-    model: "CoupleModel"
+    model: Couple
     x: float
     y: float
     duration: float
@@ -76,7 +89,7 @@ class ConditionalCopula:
         return np.where(level > 0, time, 0.0)
 
 
-def dependence_type(model: "CoupleModel", x: float, y: float) -> str:
+def dependence_type(model: Couple, x: float, y: float) -> str:
     couple = ConditionalCopula(model, x, y, 0)
     levels = np.linspace(0.02, 0.98, 25)
     rises = falls = False

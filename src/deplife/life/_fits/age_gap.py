@@ -9,8 +9,8 @@ from deplife import copulas
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError, warn
+from deplife._base.result import Cells, Section, Summarised, figure
 from deplife._files.reading.table import Source
-from deplife._fitting.fitted import figure, text_table
 from deplife.copulas import Family, Form, measure_influence
 from deplife.life._couples.age_gap import TauByAgeGap
 from deplife.life._fits.copula import fit_dependence
@@ -28,8 +28,13 @@ _YOUNG = 45  # so few die before this age that entering by it barely truncates t
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AgeGapFit:
-    """Kendall's tau by group, as a `table`, and the straight `trend` through it. The end groups are open."""
+class AgeGapFit(Summarised):
+    """Kendall's tau by group, as a `table`, and the straight `trend` through it. The end groups are open.
+
+    >>> groups = life.fit_age_gap(datasets.path("couples.csv"), width=5)
+    >>> groups.to_frame().age_gap.tolist()
+    [-5.0, 0.0, 5.0, 10.0]
+    """
 
     table: TauByAgeGap
     trend: TauByAgeGap
@@ -52,18 +57,17 @@ class AgeGapFit:
         }
         return pd.DataFrame(columns)
 
-    def summary(self) -> str:
-        """The groups and the trend, as text."""
+    def _sections(self) -> list[Section]:
         groups = zip(self.table.gaps, self.counts, self.table.taus, self.std_errors, strict=True)
         rows = [
             (f"{gap:g}", f"{n:,.0f}", f"{tau:.3f}", figure(error, ".3f")) for gap, n, tau, error in groups
         ]
-        table = text_table(("age gap", "couples", "tau", "std. error"), rows)
         source = "from the ages at death" if self.method == "tau" else "by likelihood"
-        return (
-            f"Kendall's tau by age gap, {source}\n{table}\n"
-            f"Trend: {self.slope:+.4f} a year of gap (std. error {self.slope_std_error:.4f})"
-        )
+        return [
+            f"Kendall's tau by age gap, {source}",
+            Cells(("age gap", "couples", "tau", "std. error"), rows),
+            f"Trend: {self.slope:+.4f} a year of gap (std. error {self.slope_std_error:.4f})",
+        ]
 
     def __repr__(self) -> str:
         return f"AgeGapFit({len(self.counts)} groups, slope={self.slope:.3g}, method={self.method!r})"
@@ -84,6 +88,10 @@ def fit_age_gap(
     cemetery records. `method="ml"` fits `law` and `copula` with one parameter a group, which allows for
     late entry and censoring. By default the first is used where the data permits, and the width is the
     least that leaves 25 couples with both deaths in each group.
+
+    >>> groups = life.fit_age_gap(datasets.path("couples.csv"))
+    >>> abs(groups.slope) < 2 * groups.slope_std_error
+    True
     """
     data = as_couples(couples)
     complete = data.dead_x & data.dead_y

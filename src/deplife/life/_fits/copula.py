@@ -1,5 +1,6 @@
 """Fitting two laws and a copula to left-truncated, right-censored couples."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,16 +11,17 @@ from deplife._base.errors import warn
 from deplife._base.runtime import core
 from deplife._files.reading.table import Source
 from deplife._fitting.maximise import Objective, maximise
-from deplife.copulas import Axes, Family, Form, Frank
+from deplife.copulas import Axes, Family, Form, Frank, refit_notes
 from deplife.life._couples.age_gap import TauByAgeGap
 from deplife.life._couples.models import CopulaModel
 from deplife.life._fits.data import Couples, as_couples
 from deplife.life._fits.dependence import ByGap, Constant, Dependence
-from deplife.life._fits.laws import Clock, Laws, clocks
+from deplife.life._fits.laws import Laws, Margin, margins
 from deplife.life._fits.result import LifeFit, Part, Shock, conclude, laws_label, slices
 from deplife.life._mortality.laws import Gompertz
 
 CURVES = {"linear": 1, "quadratic": 2}
+_NUDGE = 1e-4
 
 
 def fit(
@@ -35,16 +37,23 @@ def fit(
 ) -> LifeFit:
     """Fit a `CopulaModel` by maximum likelihood, given that both partners were alive at entry.
 
-    `couples` is anything that `read_couples` reads, or its result. `law` is `Gompertz` or `Weibull`, a law
-    or table to hold fixed, or a pair of these. `copula`, `flip` and `df` name a family as in `copulas.fit`.
+    `couples` is anything that `read_couples` reads, or its result. `law` is `Gompertz`, `Makeham` or
+    `Weibull`, a law or table to hold fixed, or a pair of these. `copula`, `flip` and `df` name a family as
+    in `copulas.fit`; a `copulas.Fixed` is held.
     With `anchor="issue"` the copula joins the lifetimes that remain at entry.
 
     `age_gap` lets Kendall's tau be `"linear"` or `"quadratic"` in x's age less y's, or holds it to a table.
     `shock_window` adds a common shock: two deaths within that many days are one event.
+
+    >>> fitted = life.fit(datasets.path("couples.csv"), law=life.Gompertz, copula=copulas.Frank)
+    >>> {name: round(value, 1) for name, value in fitted.parameters.items()}
+    {'mode_x': 85.3, 'dispersion_x': 10.8, 'mode_y': 89.1, 'dispersion_y': 8.6, 'theta': 3.4}
     """
-    result = fit_form(as_couples(couples), law, Form.of(copula, 2, flip, df), anchor, age_gap, shock_window)
+    form, refit = Form.of(copula, 2, flip, df), refit_notes(copula)
+    result = fit_form(as_couples(couples), law, form, anchor, age_gap, shock_window, refit)
     for note in result.notes:
-        warn(note)
+        if note not in refit:
+            warn(note)
     return result
 
 
@@ -55,6 +64,7 @@ def fit_form(
     anchor: str,
     age_gap: str | TauByAgeGap | None,
     shock_window: float | None,
+    notes: list[str],
 ) -> LifeFit:
     """`fit`, without its warnings."""
     label, terms = form.label, []
@@ -71,7 +81,8 @@ def fit_form(
         degree = CURVES[checks.choice("age_gap", age_gap, CURVES)]
         dependence = ByGap.curve(form, couples.age_x - couples.age_y, degree)
         label = f"{label}, tau {age_gap} in age gap"
-    return fit_dependence(couples, law, dependence, anchor, shock_window, label, terms)
+    result = fit_dependence(couples, law, dependence, anchor, shock_window, label, terms)
+    return replace(result, notes=(*result.notes, *notes))
 
 
 def fit_dependence(
@@ -85,7 +96,7 @@ def fit_dependence(
 ) -> LifeFit:
     checks.choice("anchor", anchor, ("birth", "issue"))
     shock = Shock(couples, shock_window, strikes_survivors=True)
-    laws = clocks(law, shock.rest)
+    laws = margins(law, shock.rest)
     likelihood = CopulaLikelihood(laws, dependence, shock, from_birth=anchor == "birth")
     best = maximise(
         likelihood,
@@ -98,8 +109,8 @@ def fit_dependence(
     def build() -> CopulaModel:
         return CopulaModel(laws[0].build(at_x), laws[1].build(at_y), copula, anchor, tau_by_age_gap=table)
 
-    name = f"{laws_label([clock.label for clock in laws])}, {label}"
-    notes = dependence.notes(at_dependence)
+    name = f"{laws_label(laws)}, {label}"
+    notes = [*laws[0].notes(at_x), *laws[1].notes(at_y), *dependence.notes(at_dependence)]
     return conclude(build, name, likelihood.parts, shock, best, couples, notes=notes, terms=terms)
 
 
@@ -107,7 +118,7 @@ class CopulaLikelihood:
     """The log-likelihood and its gradient. The couples are sorted so that each run needs one kind of term."""
 
     def __init__(
-        self, laws: tuple[Clock, Clock], dependence: Dependence, shock: Shock, *, from_birth: bool
+        self, laws: tuple[Margin, Margin], dependence: Dependence, shock: Shock, *, from_birth: bool
     ) -> None:
         self.parts: list[Part] = [*laws, dependence, shock]
         self._laws, self._dependence, self._shock, self._slices = laws, dependence, shock, slices(self.parts)
@@ -123,19 +134,20 @@ class CopulaLikelihood:
             [ends - counts[kind], ends, kind >> 4, kind & 1, kind & 2, (kind >> 2 & 3) - 1]
         )
         lives = []
-        for life, clock in enumerate(laws):
+        for life, law in enumerate(laws):
             age, time, dead = data._life(life)
-            age, time, dead = age[order], time[order], dead[order]
-            lives.append((*clock.span(age, 0.0, time), clock.log_pace(age, time, dead), clock.birth))
+            age, time, dead = age.take(order), time.take(order), dead.take(order)
+            lives.append((*law.span(age, 0.0, time), law.log_forces(age, time, dead), law.birth))
         self._experience = core.life_fit.Experience(lives, runs, from_birth)
-        self._survival = dependence.shape(np.ones(1)).survival()._bivariate()
-        self._smooth = from_birth and isinstance(dependence, Constant) and laws[0].fitted and laws[1].fitted
+        self._survival = dependence.shape(dependence.start).survival()._bivariate()
+        self._smooth = from_birth and isinstance(dependence, Constant)
 
     def condensed(self) -> Objective | None:
         """A close likelihood that costs a fraction of this one, where there is such a thing."""
-        if not self._smooth:
+        lattices = [law.lattice for law in self._laws if law.lattice]
+        if not self._smooth or len(lattices) < 2:
             return None
-        experience = self._experience.condense([clock.lattice for clock in self._laws])
+        experience = self._experience.condense(lattices)
         return (
             partial(self._evaluate, experience) if 2 * experience.terms() < self._experience.terms() else None
         )
@@ -145,21 +157,26 @@ class CopulaLikelihood:
 
     def _evaluate(self, experience: core.life_fit.Experience, point: Floats) -> tuple[float, Floats]:
         at_x, at_y, at_dependence, at_shock = (point[part] for part in self._slices)
-        laws = [self._laws[0].kernel(at_x), self._laws[1].kernel(at_y)]
-        thetas, slopes = self._dependence.thetas(at_dependence)
+        (law_x, to_x), (law_y, to_y) = self._laws[0].kernel(at_x), self._laws[1].kernel(at_y)
+        dependence = self._dependence
 
-        def evaluate(df_nudge: float) -> tuple[float, list[list[float]], list[float], float]:
-            survival = self._survival
-            if self._dependence.form.free_df:
-                survival = self._dependence.shape(at_dependence + df_nudge).survival()._bivariate()
-            return experience.likelihood(laws, survival, thetas.tolist(), self._shock.rate(at_shock))
+        def evaluate(at: Floats) -> tuple[float, list[list[float]], Floats, float]:
+            thetas, slopes = dependence.thetas(at)
+            survival = dependence.shape(at).survival()._bivariate() if dependence.others else self._survival
+            value, by_law, by_theta, by_shock = experience.likelihood(
+                [law_x, law_y], survival, thetas.tolist(), self._shock.rate(at_shock)
+            )
+            return value, by_law, by_theta @ slopes, by_shock
 
-        value, by_law, by_theta, by_shock = evaluate(0.0)
-        by_df = []
-        if self._dependence.form.free_df:
-            # The one slope with no closed form.
-            up, down = min(1e-4, 1 - at_dependence[-1]), 1e-4
-            by_df = [(evaluate(up)[0] - evaluate(-down)[0]) / (up + down)]
+        def difference(k: int) -> float:
+            """For a slope with no closed form, such as that in df."""
+            up, down, unknown = at_dependence.copy(), at_dependence.copy(), dependence.unknowns[k]
+            up[k], down[k] = min(up[k] + _NUDGE, unknown.high), max(down[k] - _NUDGE, unknown.low)
+            return float((evaluate(up)[0] - evaluate(down)[0]) / (up[k] - down[k]))
+
+        value, by_law, by_first, by_shock = evaluate(at_dependence)
+        by_others = [difference(k) for k in range(-dependence.others, 0)]
         own, by_own = self._shock.likelihood(at_shock)
-        by_laws = [*self._laws[0].gradient(by_law[0]), *self._laws[1].gradient(by_law[1])]
-        return value + own, np.concatenate([by_laws, by_theta @ slopes, by_df, by_own + by_shock])
+        return value + own, np.concatenate(
+            [to_x @ by_law[0], to_y @ by_law[1], by_first, by_others, by_own + by_shock]
+        )

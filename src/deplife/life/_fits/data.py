@@ -53,7 +53,11 @@ _SHARED = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Couples:
-    """From `read_couples`: ages at entry, the years then observed, and who died at the end of them."""
+    """From `read_couples`: ages at entry, the years then observed, and who died at the end of them.
+
+    >>> life.read_couples(datasets.path("couples.csv")).to_frame().shape
+    (2000, 6)
+    """
 
     age_x: Floats
     age_y: Floats
@@ -91,6 +95,10 @@ def read_couples(
     and without that column is the later birth.
 
     With `sex_x` and `sex_y`, each couple is turned so that x is the man.
+
+    >>> graves = {"birth_x": [1880], "death_x": [1951], "birth_y": [1884], "death_y": [1960]}
+    >>> life.read_couples(graves)
+    Couples(1 couples, 1 deaths of x, 1 of y)
     """
     by_age = [
         _column(word, life, "flag" if word == "dead" else "number")
@@ -143,6 +151,8 @@ def _column(word: str, life: str, kind: Any, **settings: Any) -> Column:
 def _from_ages(batch: Batch) -> list[NDArray[Any]]:
     for life in "xy":
         age, time = batch[f"age_{life}"], batch[f"time_{life}"]
+        if len(age) and min(age.min(), time.min()) >= 0 and age.max() + time.max() <= OLDEST:
+            continue
         batch.reject((age < 0) | (age > OLDEST), f"age_{life}", f"an age from 0 to {OLDEST}")
         batch.reject(time < 0, f"time_{life}", "0 or more: a death or an exit cannot come before entry")
         late = (age <= OLDEST) & (age + time > OLDEST)

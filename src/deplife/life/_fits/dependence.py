@@ -1,6 +1,7 @@
 """How a copula's parameter is shared out among the couples: one for all, or by age gap."""
 
 from abc import ABC, abstractmethod
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._fitting.maximise import Unknown
-from deplife.copulas import Archimedean, Copula, Form
+from deplife.copulas import Archimedean, Comonotonic, Copula, Countermonotonic, Form
 from deplife.life._couples.age_gap import TauByAgeGap
 
 _LARGEST_TAU = 0.95
@@ -19,14 +20,16 @@ _GAP_STEPS = 10  # couples share a theta where their gaps agree to a tenth of a 
 
 
 class Dependence(ABC):
-    """`groups` gives each couple's group. The unknowns end with df, where that is free."""
+    """`groups` gives each couple's group. The unknowns end with the family's `others`, such as df."""
 
     def __init__(self, form: Form, groups: NDArray[Any], unknowns: list[Unknown]) -> None:
         self.form, self.groups, self.unknowns = form, groups, unknowns
+        self.others = max(len(form.names) - 1, 0)
+        self.start = np.array([unknown.start for unknown in unknowns])
 
     @abstractmethod
     def thetas(self, point: Floats) -> tuple[Floats, Floats]:
-        """Each group's theta, and its slopes in the unknowns other than df."""
+        """Each group's theta, and its slopes in the unknowns before the `others`."""
 
     @abstractmethod
     def natural(self, point: Floats) -> tuple[Floats, Floats]: ...
@@ -38,24 +41,35 @@ class Dependence(ABC):
     def notes(self, point: Floats) -> list[str]: ...
 
     def shape(self, point: Floats) -> Copula:
-        """A copula with the right family, reflection and df."""
-        return self.form.build([_first_theta(self.form), *([1 / point[-1]] if self.form.free_df else [])])
+        """A copula with the right family, reflection and `others`."""
+        return self.form.build([*_first_values(self.form)[:1], *self._others(point)[0]])
+
+    def _others(self, point: Floats) -> tuple[Floats, Floats]:
+        if not self.others:
+            return np.empty(0), np.empty(0)
+        values, slopes = self.form.natural(np.append(0.0, point[-self.others :]))
+        return values[1:], slopes[1:]
 
 
-def _first_theta(form: Form) -> float:
+@lru_cache(maxsize=64)
+def _first_values(form: Form) -> list[float]:
     if not form.names:
-        return 0.0
-    return form.family.from_tau(_FIRST_TAU).theta if issubclass(form.family, Archimedean) else 0.25
+        return []
+    theta = form.family.from_tau(_FIRST_TAU).theta if issubclass(form.family, Archimedean) else 0.25
+    return [theta, _FIRST_DF][: len(form.names)]
 
 
 class Constant(Dependence):
     def __init__(self, form: Form, count: int) -> None:
-        start = [_first_theta(form), _FIRST_DF][: len(form.names)]
-        super().__init__(form, np.zeros(count, np.uint16), form.unknowns(start))
+        if isinstance(form.held, Comonotonic | Countermonotonic):
+            raise InputError(f"{form.held!r} has no density, so the couples have no likelihood under it")
+        super().__init__(form, np.zeros(count, np.uint16), form.unknowns(_first_values(form)))
 
     def thetas(self, point: Floats) -> tuple[Floats, Floats]:
+        if not point.size:
+            return np.array([self.form.build([])._theta]), np.empty((1, 0))
         values, slopes = self.form.natural(point)
-        return values[:1] if values.size else np.zeros(1), slopes[None, :1]
+        return values[:1], slopes[None, :1]
 
     def natural(self, point: Floats) -> tuple[Floats, Floats]:
         return self.form.natural(point)
@@ -82,7 +96,7 @@ class ByGap(Dependence):
         anchors: Floats | None = None,
     ) -> None:
         if not form.names:
-            raise InputError("independence has no tau to vary by age gap")
+            raise InputError(f"{form.label.lower()} has no tau to vary by age gap")
         self._knots, self._weights, self._fixed, self._interpolate = knots, weights, fixed, interpolate
         sign = float(form.pair_signs[0])
         lowest = -_LARGEST_TAU if form.theta_range[0] < 0 else 0.0
@@ -97,9 +111,7 @@ class ByGap(Dependence):
             if anchors is None
             else [Unknown(f"tau[{a:g}]", sign * _FIRST_TAU, *self._range) for a in anchors]
         )
-        super().__init__(
-            form, groups, [*taus, *form.unknowns([_first_theta(form), _FIRST_DF][: len(form.names)])[1:]]
-        )
+        super().__init__(form, groups, [*taus, *form.unknowns(_first_values(form))[1:]])
 
     @classmethod
     def curve(cls, form: Form, gaps: Floats, degree: int) -> "ByGap":
@@ -115,7 +127,7 @@ class ByGap(Dependence):
     def held(cls, form: Form, gaps: Floats, table: TauByAgeGap) -> "ByGap":
         knots, taus = np.array(table.gaps), np.array(table.taus)
         held = cls(form, gaps, knots, np.empty((len(knots), 0)), interpolate=table.interpolate, fixed=taus)
-        held.shape(np.ones(1))._theta_from_tau(taus)  # refuses a tau that the family cannot have
+        held.shape(held.start)._theta_from_tau(taus)  # refuses a tau that the family cannot have
         held._range = min(held._range[0], *table.taus), max(held._range[1], *table.taus)
         return held
 
@@ -131,10 +143,8 @@ class ByGap(Dependence):
         return thetas[1], ((thetas[2] - thetas[0]) / (above - below))[:, None] * slopes
 
     def natural(self, point: Floats) -> tuple[Floats, Floats]:
-        values, slopes = point.copy(), np.ones_like(point)
-        if self.form.free_df:
-            values[-1], slopes[-1] = 1 / point[-1], -1 / point[-1] ** 2
-        return values, slopes
+        taus, (values, slopes) = point[: len(point) - self.others], self._others(point)
+        return np.append(taus, values), np.append(np.ones_like(taus), slopes)
 
     def build(self, point: Floats) -> tuple[Copula, TauByAgeGap]:
         typical = float(np.median(self.thetas(point)[0][self.groups]))

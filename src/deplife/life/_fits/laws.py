@@ -1,11 +1,9 @@
-"""Mortality laws as the likelihood sees them: a cumulative hazard on a clock of the law's own.
-
-Gompertz and Weibull are both exp((clock - location) / scale), on the clocks of age and of log age. A fixed
-law's clock is its cumulative hazard.
-"""
+"""One partner's law as a likelihood sees it: readings of age, and a few unknowns."""
 
 import math
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -15,61 +13,129 @@ from deplife._base.errors import InputError
 from deplife._base.runtime import core
 from deplife._fitting.maximise import Unknown
 from deplife.life._fits.data import Couples, Flags
-from deplife.life._mortality.laws import Gompertz, MortalityLaw, Weibull
+from deplife.life._mortality.laws import FORMULA_LAWS, FormulaLaw, MortalityLaw
 from deplife.life._mortality.tables import GenerationalTable, Table
 
-LawChoice: TypeAlias = type[Gompertz] | type[Weibull] | MortalityLaw
+LawChoice: TypeAlias = type[FormulaLaw] | MortalityLaw
 Laws: TypeAlias = LawChoice | tuple[LawChoice, LawChoice]
-KernelLaw: TypeAlias = tuple[bool, float, float]
+KernelLaw: TypeAlias = tuple[core.life.Law | None, float, int]
+
+_SLOPES = 4  # that the kernel returns for a law
+_ADULT_AGES = 35, 114
+_LATTICE_STEPS = 55
+_STEP = 1e-20
 
 
-class Clock:
-    """One partner's law. A fitted one has two unknowns: a shift of its location, and its log scale."""
+class Margin(ABC):
+    """The law of x or of y."""
 
-    def __init__(self, law: LawChoice, couples: Couples, life: int) -> None:
-        self.law, self.life = law, "xy"[life]
-        self.fitted = isinstance(law, type)
-        self.unknowns: list[Unknown] = []
-        age, time, dead = couples._life(life)
-        if not dead.any():
-            raise InputError(f"the data has no deaths of {self.life}, so there is nothing to fit")
-        if law is Weibull and (dead & (age + time == 0)).any():
-            raise InputError(f"{self.life} dies at age 0, where a Weibull law has no density")
-        if not self.fitted:
-            return
-        self._unit = 10.0 if law is Gompertz else 0.125  # a typical scale for adults
-        self._origin = 85.0 if law is Gompertz else math.log(85)
-        expected = core.life_fit.expected_deaths(
-            (True, self._origin, self._unit), *self.span(age, 0.0, time)
-        )[0]
-        if not expected > 0:
-            raise InputError(f"{self.life} is never observed for any time, so there is nothing to fit")
-        names = ("mode", "dispersion") if law is Gompertz else ("scale", "shape")
-        starts = (math.log(expected / dead.sum()), 0.0)
-        self.unknowns = [
-            Unknown(f"{name}_{self.life}", start) for name, start in zip(names, starts, strict=True)
+    label: str
+    unknowns: list[Unknown]
+    birth = 0.0
+    lattice: tuple[float, float] | None = None  # evenly spaced readings on which the hazard is smooth
+    level: int | None = None  # which unknown is the logarithm of a factor on mortality
+
+    def __init__(self, life: int) -> None:
+        self.life = "xy"[life]
+
+    @abstractmethod
+    def span(self, age: Floats, start: Floats | float, end: Floats) -> tuple[Floats, Floats]:
+        """The readings at two times after entry."""
+
+    @abstractmethod
+    def kernel(self, point: Floats) -> tuple[KernelLaw, Floats]:
+        """The law for C++, and the matrix that takes its slopes to those in the unknowns."""
+
+    @abstractmethod
+    def natural(self, point: Floats) -> tuple[Floats, Floats]: ...
+
+    @abstractmethod
+    def build(self, point: Floats) -> MortalityLaw: ...
+
+    def log_forces(self, age: Floats, time: Floats, dead: Flags) -> Floats | None:
+        """At each death, what the kernel cannot tell from the readings."""
+        return None
+
+    def notes(self, point: Floats) -> list[str]:
+        return [
+            f"{unknown.name} is at its limit of 0, with no standard error: the law does as well without it"
+            for unknown, at in zip(self.unknowns, point, strict=True)
+            if at <= unknown.low == 0
         ]
 
-    @property
-    def label(self) -> str:
-        return self.law.__name__ if isinstance(self.law, type) else "fixed law"
 
-    @property
-    def birth(self) -> float:
-        return float(self._reading(np.zeros(1))[0]) if self.fitted else 0.0
-
-    @property
-    def lattice(self) -> tuple[float, float]:
-        """The first of evenly spaced readings that cover adult life, and their spacing."""
-        return self._origin - 5 * self._unit, self._unit / 7
-
-    def _reading(self, ages: Floats) -> Floats:
-        return ages if self.law is Gompertz else np.log(np.maximum(ages, 1e-300))
+class FittedLaw(Margin):
+    def __init__(self, law: type[FormulaLaw], couples: Couples, life: int) -> None:
+        super().__init__(life)
+        self._law, self.label, names = law, law.__name__, list(law._limits)
+        self.level, point = names.index(law._level), np.zeros(len(names))
+        self._typical, self.birth, self.lattice = _outline(law)
+        age, time, dead = couples._life(life)
+        if age.min() == 0 and (dead & (age + time == 0)).any() and self.build(point).hazard(0) == 0:
+            raise InputError(f"{self.life} dies at age 0, where a {self.label} law has no density")
+        expected = core.life_fit.expected_deaths(self._typical, *self.span(age, 0.0, time))[0]
+        if not expected > 0:
+            raise InputError(f"{self.life} is never observed for any time, so there is nothing to fit")
+        point[self.level] = math.log(np.count_nonzero(dead) / expected)
+        self.unknowns = [
+            Unknown(f"{name}_{self.life}", start, 0.0 if name in law._never_negative else -math.inf)
+            for name, start in zip(names, point, strict=True)
+        ]
 
     def span(self, age: Floats, start: Floats | float, end: Floats) -> tuple[Floats, Floats]:
-        """The clock at two times after entry."""
-        if isinstance(self.law, type):
-            return self._reading(age + start), self._reading(age + end)
+        read = partial(core.life_fit.readings, self._typical)
+        return read(age + start), read(age + end)
+
+    def kernel(self, point: Floats) -> tuple[KernelLaw, Floats]:
+        try:
+            law, slopes = _compiled(self._law, *point.tolist())
+        except (ArithmeticError, ValueError):  # beyond floating point, and a NaN slope turns the search back
+            return self._typical, np.full((len(point), _SLOPES), np.nan)
+        return (law, 0.0, self._typical[2]), slopes
+
+    def natural(self, point: Floats) -> tuple[Floats, Floats]:
+        values, slopes = _with_slopes(self._law._searched, point.tolist())
+        return np.array(values), slopes[:, : len(point)].T
+
+    def build(self, point: Floats) -> MortalityLaw:
+        return self._law(*self.natural(point)[0])
+
+
+@lru_cache(maxsize=4)  # most steps of a Hessian leave a law where it was
+def _compiled(law: type[FormulaLaw], *point: float) -> tuple[core.life.Law, Floats]:
+    values, slopes = _with_slopes(lambda at: law._coefficients(law._searched(at)), point)
+    return core.life.formula_law(law._header, values, 0.0), slopes
+
+
+@cache
+def _outline(law: type[FormulaLaw]) -> tuple[KernelLaw, float, tuple[float, float]]:
+    """A typical member of the family, the reading at birth, and the lattice."""
+    count = len(law._limits)
+    moved = np.flatnonzero(_compiled(law, *[0.1] * count)[1].any(axis=0))
+    typical = _compiled(law, *[0.0] * count)[0], 0.0, int((1 << moved).sum())
+    birth, first, last = core.life_fit.readings(typical, [0, *_ADULT_AGES]).tolist()
+    return typical, birth, (first, (last - first) / _LATTICE_STEPS)
+
+
+def _with_slopes(
+    function: Callable[[Sequence[complex]], Sequence[complex]], point: Sequence[float]
+) -> tuple[list[float], Floats]:
+    """Values, and a row of slopes for each unknown. A tiny imaginary step gives them to the last digit."""
+    rows = np.zeros((len(point), _SLOPES), complex)
+    for k, at in enumerate(point):
+        values = function([*point[:k], complex(at, _STEP), *point[k + 1 :]])
+        rows[k, : len(values)] = values
+    return [value.real for value in values], rows.imag / _STEP
+
+
+class HeldLaw(Margin):
+    """A law or a table as it stands. Its readings are its summed hazards."""
+
+    def __init__(self, law: MortalityLaw, life: int) -> None:
+        super().__init__(life)
+        self.law, self.label, self.unknowns = law, "fixed law", []
+
+    def span(self, age: Floats, start: Floats | float, end: Floats) -> tuple[Floats, Floats]:
         base, first = self.law, max(-self.law.shift, 0.0)
         last = math.inf
         if isinstance(base, Table):  # the years before the last birthday at entry are ultimate
@@ -89,57 +155,40 @@ class Clock:
             raise InputError(f"{self.life} lives to age {oldest:g}, which that life's law does not allow")
         return -np.log(alive[0]), -np.log(alive[1])
 
-    def log_pace(self, age: Floats, time: Floats, dead: Flags) -> Floats:
-        """At each death, the logarithm of the clock's speed against age."""
-        pace, ages = np.zeros(len(age)), age[dead] + time[dead]
-        if self.law is Weibull:
-            pace[dead] = -np.log(ages)
-        elif not isinstance(self.law, type):
-            hazards = self.law.hazard(age[dead], duration=time[dead])
-            if not hazards.all():
-                raise InputError(
-                    f"{self.life} dies at age {ages[hazards == 0][0]:g}, where that life's law has no deaths"
-                )
-            pace[dead] = np.log(hazards)
-        return pace
+    def log_forces(self, age: Floats, time: Floats, dead: Flags) -> Floats | None:
+        logs, hazards = np.zeros(len(age)), self.law.hazard(age[dead], duration=time[dead])
+        if not hazards.all():
+            died = (age + time)[dead][hazards == 0][0]
+            raise InputError(f"{self.life} dies at age {died:g}, where that life's law has no deaths")
+        logs[dead] = np.log(hazards)
+        return logs
 
-    def kernel(self, point: Floats) -> KernelLaw:
-        if not self.fitted:
-            return False, 0.0, 1.0
-        return True, self._origin + self._unit * point[0], self._unit * np.exp(point[1])
-
-    def gradient(self, by_law: Sequence[float] | Floats) -> list[float]:
-        """From the kernel's slopes, those in the unknowns."""
-        return [self._unit * by_law[0], by_law[1]] if self.fitted else []
-
-    def scaled(self, point: Floats, factor: float) -> Floats:
-        """The point at which the hazard is `factor` times as large at every age."""
-        return np.array([point[0] - math.exp(point[1]) * math.log(factor), point[1]])
+    def kernel(self, point: Floats) -> tuple[KernelLaw, Floats]:
+        return (None, 0.0, 0), np.empty((0, _SLOPES))
 
     def natural(self, point: Floats) -> tuple[Floats, Floats]:
-        """The law's own parameters, and their slopes in the unknowns."""
-        if not self.fitted:
-            return np.empty(0), np.empty(0)
-        _, location, scale = self.kernel(point)
-        if self.law is Gompertz:
-            return np.array([location, scale]), np.array([self._unit, scale])
-        return np.array([math.exp(location), 1 / scale]), np.array(
-            [self._unit * math.exp(location), -1 / scale]
-        )
+        return np.exp(point), np.exp(point)
 
     def build(self, point: Floats) -> MortalityLaw:
-        return self.law(*self.natural(point)[0]) if isinstance(self.law, type) else self.law
+        return self.law
 
 
-def clocks(law: Laws, couples: Couples) -> tuple[Clock, Clock]:
+def margins(law: Laws, couples: Couples) -> tuple[Margin, Margin]:
     pair = tuple(law) if isinstance(law, tuple | list) else (law, law)
+    known = FORMULA_LAWS.values()
     if len(pair) != 2 or not all(
-        isinstance(one, MortalityLaw) or one is Gompertz or one is Weibull for one in pair
+        isinstance(one, MortalityLaw) or any(one is k for k in known) for one in pair
     ):
         raise InputError(
-            f"law is {law!r}; expected Gompertz or Weibull to be fitted, a law or table to be held fixed, "
-            "or a pair of these for x and y"
+            f"law is {law!r}; expected one of {', '.join(kind.__name__ for kind in known)} to be fitted, "
+            "a law or table to be held fixed, or a pair of these for x and y"
         )
     if any(isinstance(one, GenerationalTable) for one in pair):
         raise InputError("an improving table describes the future; fit with the table of the years observed")
-    return Clock(pair[0], couples, 0), Clock(pair[1], couples, 1)
+    return _margin(pair[0], couples, 0), _margin(pair[1], couples, 1)
+
+
+def _margin(law: LawChoice, couples: Couples, life: int) -> Margin:
+    if not couples._life(life)[2].any():
+        raise InputError(f"the data has no deaths of {'xy'[life]}, so there is nothing to fit")
+    return FittedLaw(law, couples, life) if isinstance(law, type) else HeldLaw(law, life)

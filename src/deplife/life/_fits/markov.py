@@ -2,18 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
 
 from deplife._base import checks
 from deplife._base.checks import Floats
-from deplife._base.errors import InputError
+from deplife._base.errors import InputError, warn
 from deplife._base.runtime import core
 from deplife._files.reading.table import Source
 from deplife._fitting.maximise import Maximum, Unknown, maximise
 from deplife.life._couples.models import MAX_BEREAVEMENT_YEARS, MarkovModel
 from deplife.life._fits.data import Couples, Flags, as_couples
-from deplife.life._fits.laws import Clock, KernelLaw, Laws, clocks
+from deplife.life._fits.laws import FittedLaw, Laws, Margin, margins
 from deplife.life._fits.result import LifeFit, Part, Shock, conclude, laws_label, slices
 from deplife.life._mortality.laws import Gompertz
 
@@ -32,13 +33,29 @@ def fit_markov(
     a fitted law and its multipliers share a level that the data cannot divide, so the law is set to expect
     the deaths that occurred in all states together, and its `married` multiplier is not a parameter.
     The other arguments are those of `fit`.
+
+    >>> list(life.fit_markov(datasets.path("couples.csv")).parameters)
+    ['mode_x', 'dispersion_x', 'mode_y', 'dispersion_y', 'widowed_x', 'widowed_y']
     """
-    data = as_couples(couples)
+    result = fit_states(as_couples(couples), law, bereavement_years, one_alpha, shock_window)
+    for note in result.notes:
+        warn(note)
+    return result
+
+
+def fit_states(
+    data: Couples,
+    law: Laws,
+    bereavement_years: float | tuple[float, float] | None,
+    one_alpha: bool,
+    shock_window: float | None,
+) -> LifeFit:
+    """`fit_markov`, without its warnings."""
     periods = checked_periods(bereavement_years)
     if one_alpha and periods is not None:
         raise InputError("one_alpha is for the four-state model; leave out bereavement_years")
     shock = Shock(data, shock_window, strikes_survivors=False)
-    laws = clocks(law, shock.rest)
+    laws = margins(law, shock.rest)
     spells = [s for life in (0, 1) for s in _spells(shock.rest, life, laws[life], periods and periods[life])]
     multipliers = _OneAlpha(spells) if one_alpha else _Multipliers(spells, laws)
     likelihood = _MarkovLikelihood(laws, spells, multipliers, shock)
@@ -56,10 +73,11 @@ def fit_markov(
         )
 
     kind = "six-state Markov" if periods else "four-state Markov" + (", one alpha" if one_alpha else "")
-    name = f"{laws_label([clock.label for clock in laws])}, {kind}"
+    name = f"{laws_label(laws)}, {kind}"
     cut = any(_outlasts_record(shock.rest, life).any() for life in (0, 1))
     terms = ["stops following a life where the partner is lost to view"] if cut else []
-    return conclude(build, name, likelihood.parts, shock, best, data, terms=terms)
+    notes = [*laws[0].notes(at_x), *laws[1].notes(at_y)]
+    return conclude(build, name, likelihood.parts, shock, best, data, notes=notes, terms=terms)
 
 
 def checked_periods(years: float | tuple[float, float] | None) -> tuple[float, float] | None:
@@ -76,27 +94,14 @@ def checked_periods(years: float | tuple[float, float] | None) -> tuple[float, f
 
 @dataclass(frozen=True)
 class _Spells:
-    """The time that one partner spent in one state, by the law's clock, and the deaths in it."""
+    """The time that one partner spent in one state, in the law's readings, and the deaths in it."""
 
     life: int
     state: str
     start: Floats
     end: Floats
-    deaths: int
-    clock_total: float  # over the deaths
-    log_pace_total: float
-
-    def expected(self, law: KernelLaw) -> Floats:
-        return np.array(core.life_fit.expected_deaths(law, self.start, self.end))
-
-    def log_hazards(self, law: KernelLaw) -> Floats:
-        """Their total over the deaths, then its two slopes."""
-        fitted, location, scale = law
-        if not fitted:
-            return np.array([self.log_pace_total, 0.0, 0.0])
-        standard = (self.clock_total - self.deaths * location) / scale
-        value = self.log_pace_total + standard - self.deaths * np.log(scale)
-        return np.array([value, -self.deaths / scale, -standard - self.deaths])
+    deaths: Floats
+    log_forces: float  # of a law that is held, over the deaths
 
 
 def _outlasts_record(couples: Couples, life: int) -> Flags:
@@ -105,7 +110,7 @@ def _outlasts_record(couples: Couples, life: int) -> Flags:
     return np.asarray(~partner_dead & (partner_time < couples._life(life)[1]))
 
 
-def _spells(couples: Couples, life: int, clock: Clock, period: float | None) -> list[_Spells]:
+def _spells(couples: Couples, life: int, law: Margin, period: float | None) -> list[_Spells]:
     age, time, dead = couples._life(life)
     partner_time = couples._life(1 - life)[1]
     cut = _outlasts_record(couples, life)
@@ -120,23 +125,24 @@ def _spells(couples: Couples, life: int, clock: Clock, period: float | None) -> 
     for state, (opens, closes) in bounds.items():
         rows = time > opens
         died = (dead & (time <= closes))[rows]
-        start, end = clock.span(age[rows], np.maximum(opens[rows], 0), np.minimum(time, closes)[rows])
-        pace = clock.log_pace(age[rows], time[rows], died)
-        spells.append(_Spells(life, state, start, end, int(died.sum()), end[died].sum(), pace.sum()))
+        start, end = law.span(age[rows], np.maximum(opens[rows], 0), np.minimum(time, closes)[rows])
+        forces = law.log_forces(age[rows], time[rows], died)
+        spells.append(_Spells(life, state, start, end, end[died], 0.0 if forces is None else forces.sum()))
     return spells
 
 
 class _Multipliers:
     """A log multiplier for each partner and state. A fitted law's own level stands for the married one."""
 
-    def __init__(self, spells: list[_Spells], laws: tuple[Clock, Clock]) -> None:
+    def __init__(self, spells: list[_Spells], laws: tuple[Margin, Margin]) -> None:
         for spell in spells:
-            if spell.deaths == 0:
+            if not spell.deaths.size:
                 raise InputError(
                     f"the data has no deaths of {'xy'[spell.life]} while {spell.state}, so that multiplier "
                     "cannot be fitted"
                 )
-        self.free = np.array([spell.state != "married" or not laws[spell.life].fitted for spell in spells])
+        fitted = [isinstance(law, FittedLaw) for law in laws]
+        self.free = np.array([spell.state != "married" or not fitted[spell.life] for spell in spells])
         self.held = np.zeros(len(spells))
         names = [f"{spell.state}_{'xy'[spell.life]}" for spell in spells]
         self.unknowns = [Unknown(name, 0.0) for name, free in zip(names, self.free, strict=True) if free]
@@ -164,10 +170,20 @@ class _OneAlpha:
         return np.tanh(point), 1 - np.tanh(point) ** 2
 
 
+def _totals(
+    laws: tuple[Margin, Margin], spells: list[_Spells], life: int, *point: float
+) -> tuple[Floats, Floats, Floats]:
+    """The log forces at a life's deaths, and those expected in each state, each followed by its slopes."""
+    (law, to_unknowns), own = laws[life].kernel(np.array(point)), [s for s in spells if s.life == life]
+    forces = np.array(core.life_fit.log_forces(law, np.concatenate([spell.deaths for spell in own])))
+    forces[0] += sum(spell.log_forces for spell in own)
+    return forces, np.array([core.life_fit.expected_deaths(law, s.start, s.end) for s in own]), to_unknowns
+
+
 class _MarkovLikelihood:
     def __init__(
         self,
-        laws: tuple[Clock, Clock],
+        laws: tuple[Margin, Margin],
         spells: list[_Spells],
         multipliers: _Multipliers | _OneAlpha,
         shock: Shock,
@@ -175,20 +191,22 @@ class _MarkovLikelihood:
         self.parts: list[Part] = [*laws, multipliers, shock]
         self._laws, self._spells, self._multipliers, self._shock = laws, spells, multipliers, shock
         self._slices = slices(self.parts)
+        self._deaths = np.array([spell.deaths.size for spell in spells])
+        self._totals = lru_cache(maxsize=4)(partial(_totals, laws, spells))
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
-        *at_laws, at_multipliers, at_shock = (point[part] for part in self._slices)
+        at_x, at_y, at_multipliers, at_shock = (point[part] for part in self._slices)
         logs, slopes = self._multipliers.logs(at_multipliers)
-        by_life, by_log = np.zeros((2, 3)), np.empty(len(logs))
         value, by_shock = self._shock.likelihood(at_shock)
-        for k, spell in enumerate(self._spells):
-            law = self._laws[spell.life].kernel(at_laws[spell.life])
-            expected = np.exp(logs[k]) * spell.expected(law)
-            by_life[spell.life] += spell.log_hazards(law) - expected
-            value += spell.deaths * logs[k]
-            by_log[k] = spell.deaths - expected[0]
-        by_laws = [*self._laws[0].gradient(by_life[0, 1:]), *self._laws[1].gradient(by_life[1, 1:])]
-        return float(value + by_life[:, 0].sum()), np.concatenate([by_laws, by_log @ slopes, by_shock])
+        by_laws, all_expected = [], []
+        for life, (at, factors) in enumerate(zip((at_x, at_y), np.exp(logs).reshape(2, -1), strict=True)):
+            forces, expected, to_unknowns = self._totals(life, *at.tolist())
+            own = forces - factors @ expected
+            value += own[0]
+            by_laws.append(to_unknowns @ own[1:])
+            all_expected.append(factors * expected[:, 0])
+        by_log = self._deaths - np.concatenate(all_expected)
+        return float(value + self._deaths @ logs), np.concatenate([*by_laws, by_log @ slopes, by_shock])
 
     def maximum(self, start: Floats | None = None) -> Maximum:
         unknowns = [unknown for part in self.parts for unknown in part.unknowns]
@@ -199,12 +217,12 @@ class _MarkovLikelihood:
     def levelled(self, point: Floats, multipliers: _Multipliers) -> Floats:
         """The same hazards, with each fitted law moved to expect its deaths and the multipliers to match."""
         point, shifts = point.copy(), np.zeros(2)
-        for life, clock in enumerate(self._laws):
-            if clock.fitted:
-                at, own = self._slices[life], [spell for spell in self._spells if spell.life == life]
-                expected = sum(spell.expected(clock.kernel(point[at]))[0] for spell in own)
-                factor = sum(spell.deaths for spell in own) / expected
-                point[at], shifts[life] = clock.scaled(point[at], factor), -math.log(factor)
+        for life, law in enumerate(self._laws):
+            if isinstance(law, FittedLaw):
+                at = point[self._slices[life]]
+                expected = self._totals(life, *at.tolist())[1][:, 0].sum()
+                shifts[life] = math.log(expected / self._deaths.reshape(2, -1)[life].sum())
+                at[law.level] -= shifts[life]
         by_spell = shifts[[spell.life for spell in self._spells]]
         multipliers.held = np.where(multipliers.free, 0.0, by_spell)
         point[self._slices[2]] += by_spell[multipliers.free]

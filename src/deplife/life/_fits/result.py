@@ -1,7 +1,7 @@
 """The result of fitting a model of two lives, and the steps that every such fit shares."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 from typing import Protocol
@@ -11,6 +11,7 @@ import numpy as np
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import ConvergenceError, InputError
+from deplife._base.result import Section
 from deplife._fitting.fitted import Fitted
 from deplife._fitting.maximise import Maximum, Unknown
 from deplife._saved import saved
@@ -18,13 +19,19 @@ from deplife.life._couples.age_gap import TauByAgeGap
 from deplife.life._couples.couple import CoupleModel
 from deplife.life._couples.models import CommonShock, CopulaModel
 from deplife.life._fits.data import DAYS_A_YEAR, Couples, Flags
+from deplife.life._fits.laws import Margin
 
 MAX_SHOCK_WINDOW = 366
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LifeFit(Fitted):
-    """A model fitted to `couples`. `notes` holds what is doubtful about it."""
+    """A model fitted to `couples`. `notes` holds what is doubtful about it.
+
+    >>> fitted = life.fit(datasets.path("couples.csv"))
+    >>> round(fitted.model.copula.tau, 2), round(fitted.std_errors["theta"], 2), round(fitted.aic)
+    (0.34, 0.3, 14739)
+    """
 
     model: CoupleModel
     name: str
@@ -46,10 +53,9 @@ class LifeFit(Fitted):
     def _tau_by_age_gap(self) -> TauByAgeGap | None:
         return None if self._copula_model is None else self._copula_model.tau_by_age_gap
 
-    def summary(self) -> str:
-        """The estimates, their standard errors and the information criteria, as text."""
-        facts = [f"Dependence: {self.model._label()}"]
-        return self._summary(f"{self.name}, fitted to {self.n:,} couples", *facts)
+    def _sections(self) -> Iterable[Section]:
+        title = f"{self.name}, fitted to {self.n:,} couples"
+        return self._fit_sections(title, f"Dependence: {self.model._label()}")
 
     def __repr__(self) -> str:
         return f"LifeFit({self.model!r}, n={self.n}, loglik={self.loglik:.3f})"
@@ -61,7 +67,7 @@ class Part(Protocol):
     unknowns: list[Unknown]
 
     def natural(self, point: Floats) -> tuple[Floats, Floats]:
-        """The parameters as they are reported, and their slopes in the unknowns."""
+        """The parameters as they are reported, and their slopes: a matrix, or its diagonal."""
 
 
 def slices(parts: Sequence[Part]) -> list[slice]:
@@ -104,7 +110,7 @@ class Shock:
         self.terms = (f"counts deaths within {days:g} days as one event",)
 
     def rate(self, point: Floats) -> float:
-        return float(np.exp(point).sum())
+        return float(np.exp(point[0])) if point.size else 0.0
 
     def likelihood(self, point: Floats) -> tuple[float, Floats]:
         """Of the shocks that were seen, and of none coming sooner."""
@@ -138,9 +144,7 @@ def conclude(
     terms: Sequence[str] = (),
 ) -> LifeFit:
     """The result at a maximum over `parts`, of which the last is `shock`."""
-    values, slopes = np.hstack(
-        [part.natural(best.point[at]) for part, at in zip(parts, slices(parts), strict=True)]
-    )
+    values, covariance = _reported(parts, best)
     names = [unknown.name for part in parts for unknown in part.unknowns]
     name += ", common shock" if shock.unknowns else ""
     try:
@@ -153,7 +157,7 @@ def conclude(
         model,
         name,
         dict(zip(names, values.tolist(), strict=True)),
-        checks.frozen(best.covariance * np.outer(slopes, slopes)),
+        checks.frozen(covariance),
         best.loglik,
         len(couples),
         couples,
@@ -162,5 +166,15 @@ def conclude(
     )
 
 
-def laws_label(labels: Sequence[str]) -> str:
-    return " and ".join(dict.fromkeys(labels))
+def _reported(parts: Sequence[Part], best: Maximum) -> tuple[Floats, Floats]:
+    """The parameters and their covariance, with NaN for one that rests on a bound."""
+    values, slopes = np.empty_like(best.point), np.zeros_like(best.covariance)
+    for part, at in zip(parts, slices(parts), strict=True):
+        values[at], own = part.natural(best.point[at])
+        slopes[at, at] = own if own.ndim == 2 else np.diag(own)
+    missing = np.isnan(best.covariance)
+    return values, np.where(missing, np.nan, slopes @ np.where(missing, 0.0, best.covariance) @ slopes.T)
+
+
+def laws_label(laws: Sequence[Margin]) -> str:
+    return " and ".join(dict.fromkeys(law.label for law in laws))

@@ -9,15 +9,15 @@ import numpy as np
 
 from deplife._base import checks
 from deplife._base.checks import Progress
-from deplife._base.errors import ConvergenceError, InputError
+from deplife._base.errors import ConvergenceError, InputError, suggestion
+from deplife._base.result import Cells, Section, Summarised
 from deplife._files.reading.table import Source
-from deplife._fitting.fitted import text_table
-from deplife.copulas import NAMES, Family, Form
+from deplife.copulas import NAMES, Family, Form, names, refit_notes
 from deplife.life._couples.age_gap import TauByAgeGap
 from deplife.life._fits.copula import CURVES, fit_form
 from deplife.life._fits.data import Couples, as_couples
-from deplife.life._fits.laws import Laws, clocks
-from deplife.life._fits.markov import checked_periods, fit_markov
+from deplife.life._fits.laws import Laws, margins
+from deplife.life._fits.markov import checked_periods, fit_states
 from deplife.life._fits.result import LifeFit, Shock
 from deplife.life._mortality.laws import Gompertz
 
@@ -31,15 +31,18 @@ _MARKOV = {
     "six-state": "six-state Markov",
 }
 _USUAL = ["independence", "frank", *_ASYMMETRIC, "gaussian", "markov", "six-state"]
-MODELS = list(dict.fromkeys([*NAMES, *_ASYMMETRIC, *_MARKOV]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LifeSelection:
+class LifeSelection(Summarised):
     """Fits from best to worst by AIC.
 
     `apart` holds fits whose likelihood is of other observations, so that their AIC says nothing against
     these. `skipped` says why each remaining candidate has no fit.
+
+    >>> selection = life.select(datasets.path("couples.csv"), models=["independence", "frank"])
+    >>> selection.to_frame().model.tolist()
+    ['Gompertz, Frank', 'Gompertz, Independence']
     """
 
     fits: tuple[LifeFit, ...]
@@ -58,12 +61,11 @@ class LifeSelection:
         rows = [(f.name, len(f.parameters), f.loglik, f.aic, f.aic - self.best.aic) for f in self.fits]
         return pd.DataFrame(rows, columns=["model", "parameters", "loglik", "aic", "behind"])
 
-    def summary(self) -> str:
-        """The ranking, as text."""
+    def _sections(self) -> list[Section]:
         rows = [
             (f.name, f"{f.loglik:.2f}", f"{f.aic:.2f}", f"{f.aic - self.best.aic:.2f}") for f in self.fits
         ]
-        return "\n".join([text_table(("model", "log-likelihood", "AIC", "behind"), rows), *self._remarks()])
+        return [Cells(("model", "log-likelihood", "AIC", "behind"), rows), *self._remarks()]
 
     def _remarks(self) -> list[str]:
         apart: dict[str, list[str]] = {}
@@ -72,7 +74,7 @@ class LifeSelection:
             reason = f"each {own[0]}" if own else f"each of those above {self.best._terms[-1]}"
             apart.setdefault(reason, []).append(fit.name)
         return [
-            *(f"Not comparable, as {reason}: {'; '.join(names)}." for reason, names in apart.items()),
+            *(f"Not comparable, as {reason}: {'; '.join(own)}." for reason, own in apart.items()),
             *(f"Not ranked: {name}, as {reason}." for name, reason in self.skipped.items()),
         ]
 
@@ -93,7 +95,12 @@ def _difference(fit: LifeFit, other: LifeFit) -> str | None:
 
 
 def rank(fits: Iterable[LifeFit]) -> LifeSelection:
-    """Order fits by AIC. Fits whose likelihoods are not of the same observations are refused."""
+    """Order fits by AIC. Fits whose likelihoods are not of the same observations are refused.
+
+    >>> couples = life.read_couples(datasets.path("couples.csv"))
+    >>> life.rank([life.fit_markov(couples), life.fit(couples)]).best.name
+    'Gompertz, Frank'
+    """
     listed = list(fits)
     if not listed or not all(isinstance(fit, LifeFit) for fit in listed):
         raise InputError("fits must hold one or more results of life.fit or life.fit_markov")
@@ -119,10 +126,13 @@ def select(
     `models` holds copula families, or their names, or "markov", "wolthuis" (one α) and "six-state". By
     default it is independence, Frank, Gaussian, Clayton, Gumbel, Joe, the last three's survival forms,
     "markov" and "six-state". The other arguments are those of `fit` and `fit_markov`.
+
+    >>> life.select(datasets.path("couples.csv"), models=["frank", "survival-gumbel", "markov"]).best.name
+    'Gompertz, Frank'
     """
     data = as_couples(couples)
     # What is wrong for every candidate is an error, not a reason to skip each one.
-    clocks(law, Shock(data, shock_window, strikes_survivors=True).rest)
+    margins(law, Shock(data, shock_window, strikes_survivors=True).rest)
     checks.choice("anchor", anchor, ("birth", "issue"))
     if age_gap is not None and not isinstance(age_gap, TauByAgeGap):
         checks.choice("age_gap", age_gap, CURVES)
@@ -130,19 +140,18 @@ def select(
 
     candidates: dict[str, Callable[[], LifeFit]] = {}
     for model in _USUAL if models is None else [models] if isinstance(models, str | type) else models:
-        if isinstance(model, str) and (name := checks.choice("model", model.lower(), MODELS)) in _MARKOV:
+        if isinstance(model, str) and (name := model.strip().lower()) in _MARKOV:
+            years = bereavement_years if name == "six-state" else None
             candidates[_MARKOV[name]] = partial(
-                fit_markov,
-                data,
-                law=law,
-                bereavement_years=bereavement_years if name == "six-state" else None,
-                one_alpha=name == "wolthuis",
-                shock_window=shock_window,
+                fit_states, data, law, years, name == "wolthuis", shock_window
             )
         else:
-            form = Form.of(model, 2)
+            form = _form(model)
             by_gap = age_gap if form.names else None
-            candidates[form.label] = partial(fit_form, data, law, form, anchor, by_gap, shock_window)
+            notes = refit_notes(model)
+            candidates[repr(form.held) if form.held else form.label] = partial(
+                fit_form, data, law, form, anchor, by_gap, shock_window, notes
+            )
     if not candidates:
         raise InputError("models is empty; expected at least one")
 
@@ -161,3 +170,12 @@ def select(
     ranked = rank(fit for fit in fits if _difference(fit, leader) is None).fits
     apart = tuple(fit for fit in fits if fit not in ranked)
     return LifeSelection(ranked, apart, {name: str(error) for name, error in failures.items()})
+
+
+def _form(model: Family) -> Form:
+    if isinstance(model, str):
+        try:
+            names.parse(model)
+        except InputError:
+            raise InputError(f"model is {model!r}; {suggestion(model, [*NAMES, *_MARKOV])}") from None
+    return Form.of(model, 2)

@@ -1,7 +1,9 @@
 """Mortality laws for one life: what all can do, and those given by a formula."""
 
+import cmath
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -20,6 +22,10 @@ class MortalityLaw(ABC):
     """How one life dies. Ages and times are in years and may be fractional, and all arguments broadcast.
 
     Under a select table, `age` is the age at selection.
+
+    >>> law = life.Gompertz(mode=85, dispersion=10)
+    >>> round(law.annuity(65, interest=0.03), 3), round(law.scaled(0.8).annuity(65, interest=0.03), 3)
+    (13.688, 14.648)
     """
 
     shift: float
@@ -130,13 +136,33 @@ def checked_shift(shift: object) -> float:
 
 @dataclass(frozen=True, repr=False)
 class FormulaLaw(MortalityLaw):
-    """A law whose fields are its parameters. `_limits` holds the range of each."""
+    """A law whose fields are its parameters. `_limits` holds the range of each.
+
+    `_coefficients` and `_searched` take complex numbers, which is how a fit finds their exact slopes.
+    """
 
     _: KW_ONLY
     shift: float = 0.0
 
     _name: ClassVar[str]
+    _header: ClassVar[str]  # which of cpp/life/laws has its formulas
     _limits: ClassVar[dict[str, dict[str, Any]]]
+    _level: ClassVar[str]  # the parameter whose unknown is the logarithm of a factor on the whole hazard
+    _never_negative: ClassVar[tuple[str, ...]] = ()  # those whose unknown may rest on 0
+
+    @staticmethod
+    @abstractmethod
+    def _coefficients(parameters: Sequence[complex]) -> Sequence[complex]:
+        """The numbers that its header takes."""
+
+    @staticmethod
+    @abstractmethod
+    def _searched(point: Sequence[complex]) -> Sequence[complex]:
+        """The parameters at a point of a fit, where 0 is typical of adults and 1 is a large change."""
+
+    def _compile(self) -> core.life.Law:
+        coefficients = self._coefficients([getattr(self, name) for name in self._limits])
+        return core.life.formula_law(self._header, [number.real for number in coefficients], self.shift)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shift", checked_shift(self.shift))
@@ -159,12 +185,16 @@ class FormulaLaw(MortalityLaw):
 
 @dataclass(frozen=True, repr=False)
 class Gompertz(FormulaLaw):
-    """The hazard exp((age − mode) / dispersion) / dispersion. Deaths peak at `mode`."""
+    """The hazard exp((age − mode) / dispersion) / dispersion. Deaths peak at `mode`.
+
+    >>> round(life.Gompertz(mode=85, dispersion=10).survival(65, 10), 4)
+    0.7925
+    """
 
     mode: float
     dispersion: float
 
-    _name = "gompertz"
+    _name, _header, _level = "gompertz", "makeham", "mode"
     _limits: ClassVar = {
         "mode": {"above": 0, "maximum": 300},
         "dispersion": {"minimum": 0.5, "maximum": 1000},
@@ -173,20 +203,30 @@ class Gompertz(FormulaLaw):
     def _scaled(self, factor: float) -> Self:
         return replace(self, mode=self.mode - self.dispersion * math.log(factor))
 
-    def _compile(self) -> core.life.Law:
-        intercept = -self.mode / self.dispersion - math.log(self.dispersion)
-        return core.life.formula_law("makeham", [0.0, intercept, 1 / self.dispersion], self.shift)
+    @staticmethod
+    def _coefficients(parameters: Sequence[complex]) -> Sequence[complex]:
+        mode, dispersion = parameters
+        return 0.0, -mode / dispersion - cmath.log(dispersion), 1 / dispersion
+
+    @staticmethod
+    def _searched(point: Sequence[complex]) -> Sequence[complex]:
+        dispersion = 10 * cmath.exp(point[1])
+        return 85 - dispersion * point[0], dispersion
 
 
 @dataclass(frozen=True, repr=False)
 class Makeham(FormulaLaw):
-    """The hazard a + b · c^age."""
+    """The hazard a + b · c^age.
+
+    >>> round(life.Makeham(0.00022, 2.7e-6, 1.124).annuity(65, interest=0.05), 4)
+    13.5498
+    """
 
     a: float
     b: float
     c: float
 
-    _name = "makeham"
+    _name, _header, _level, _never_negative = "makeham", "makeham", "b", ("a",)
     _limits: ClassVar = {
         "a": {"minimum": 0, "maximum": 100},
         "b": {"minimum": 1e-250, "maximum": 100},
@@ -196,18 +236,29 @@ class Makeham(FormulaLaw):
     def _scaled(self, factor: float) -> Self:
         return replace(self, a=self.a * factor, b=self.b * factor)
 
-    def _compile(self) -> core.life.Law:
-        return core.life.formula_law("makeham", [self.a, math.log(self.b), math.log(self.c)], self.shift)
+    @staticmethod
+    def _coefficients(parameters: Sequence[complex]) -> Sequence[complex]:
+        a, b, c = parameters
+        return a, cmath.log(b), cmath.log(c)
+
+    @staticmethod
+    def _searched(point: Sequence[complex]) -> Sequence[complex]:
+        level, rate = cmath.exp(point[1]), cmath.exp(point[2]) / 10
+        return level * point[0] / 100, level * rate * cmath.exp(-85 * rate), cmath.exp(rate)
 
 
 @dataclass(frozen=True, repr=False)
 class Weibull(FormulaLaw):
-    """Survival from birth of exp(−(age / scale)^shape)."""
+    """Survival from birth of exp(−(age / scale)^shape).
+
+    >>> round(life.Weibull(scale=85, shape=8).survival(0, 85), 4)
+    0.3679
+    """
 
     scale: float
     shape: float
 
-    _name = "weibull"
+    _name, _header, _level = "weibull", "weibull", "scale"
     _limits: ClassVar = {
         "scale": {"minimum": 0.01, "maximum": 1e6},
         "shape": {"minimum": 0.1, "maximum": 200},
@@ -222,8 +273,14 @@ class Weibull(FormulaLaw):
     def _scaled(self, factor: float) -> Self:
         return replace(self, scale=self.scale * factor ** (-1 / self.shape))
 
-    def _compile(self) -> core.life.Law:
-        return core.life.formula_law("weibull", [self.scale, self.shape], self.shift)
+    @staticmethod
+    def _coefficients(parameters: Sequence[complex]) -> Sequence[complex]:
+        return parameters
+
+    @staticmethod
+    def _searched(point: Sequence[complex]) -> Sequence[complex]:
+        shape = 8 * cmath.exp(point[1])
+        return 85 * cmath.exp(-point[0] / shape), shape
 
 
 FORMULA_LAWS: dict[str, type[FormulaLaw]] = {law._name: law for law in (Gompertz, Makeham, Weibull)}

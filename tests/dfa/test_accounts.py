@@ -34,7 +34,7 @@ def test_two_years_worked_out_in_full(instruction_set):
     # Year 2: volume 1,320, premium 1,254, upfront cost 66 + 100 (0.1 × 220 / 100)² = 70.84, claims
     # 924 + 150 and 42.96 to settle. Investment 4% of 2,369.16 is 94.7664, underwriting 66.20; tax 40.2416.
     assert equity(CERTAIN) == pytest.approx([1000, 1186, 1306.7248], abs=1e-9)
-    result = dfa.simulate(CERTAIN, 1000)
+    result = dfa.simulate(CERTAIN, 2000)
     assert result.expected_gain == pytest.approx(153.3624, abs=1e-9)
     assert result.gain_std == result.ruin_probability == result.epd == 0
     assert (result.value_at_risk(), result.tvar()) == pytest.approx((-186, -186), abs=1e-9)

@@ -187,3 +187,22 @@ def test_models_and_results_can_be_pickled(study):
     result = pickle.loads(pickle.dumps(dfa.simulate(study, 1000, rng=1)))
     assert result.model == study
     assert result.summary() == dfa.simulate(result.model, 1000, rng=1).summary()
+
+
+def test_kept_paths_are_draws_and_a_thin_tail_warns(study):
+    result = dfa.simulate(study, 50_000, rng=1, keep_paths=True)
+    assert result.draws.tvar(0.995) == pytest.approx(result.tvar(), rel=2e-3)
+    few = dfa.simulate(study, 100, rng=1)
+    assert not hasattr(few, "draws")
+    assert "<table>" in few._repr_html_()
+    for ask in (few.value_at_risk, few.tvar, few.to_frame, lambda: few.equity_quantiles([0.01])):
+        with pytest.warns(DeplifeWarning, match="fewer than 10 of the 100 draws"):
+            ask()
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"), [("Survival-Gumbel", ("gumbel", None, True)), ("student-t 3", ("t", 3, False))]
+)
+def test_any_spelling_names_a_family(study, name, keys):
+    named = dfa.Dependence(name, study.dependence.groups)
+    assert (named.family, named.df, named.survival) == keys

@@ -7,16 +7,35 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from deplife import copulas
-from deplife._base.checks import choice, number
+from deplife._base.checks import number
 from deplife._base.errors import InputError
-from deplife.dfa._parts import listed, settle
+from deplife._base.value import settle
+from deplife.copulas import names
+from deplife.dfa._parts import listed
 from deplife.distributions import prefixed
-
-_ARCHIMEDEAN: dict[str, Any] = {"clayton": copulas.Clayton, "gumbel": copulas.Gumbel, "frank": copulas.Frank}
-FAMILIES = ("independent", "gaussian", "t", *_ARCHIMEDEAN)
 
 Joined: TypeAlias = list[tuple[copulas.Copula, tuple[str, ...]]]
 """Copulas that are independent of one another, each with the sources that it joins."""
+
+
+def _settle_family(part: "Dependence") -> None:
+    """Check `family`, `df` and `survival`, and move into the last two what the family's name says of them."""
+    name = names.parse(part.family)
+    family = "independent" if name.family is copulas.Independence else name.family.name
+    if name.flip:
+        raise InputError(f"family is {part.family!r}; to flip a group, give a negative tau or between")
+    if family != "independent" and not hasattr(name.family, "from_tau"):
+        raise InputError(f"family is {part.family!r}, which Kendall's tau does not describe")
+    if None not in (part.df, name.df) and part.df != name.df:
+        raise InputError(f"df is {part.df!r}, but the family's name says {name.df:g}")
+    df = name.df if part.df is None else part.df
+    if family == "t" and df is None:
+        raise InputError("df is missing; the t family needs its degrees of freedom, as in t_3")
+    if df is not None:
+        if family != "t":
+            raise InputError(f"df is given, but only the t family has it, not {family}")
+        df = number("df", df, minimum=1, maximum=1e10)
+    settle(part, family=family, df=df, survival=bool(part.survival) or name.survival)
 
 
 @dataclass(frozen=True)
@@ -61,7 +80,7 @@ class Dependence:
     survival: bool = False
 
     def __post_init__(self) -> None:
-        choice("family", self.family, FAMILIES)
+        _settle_family(self)
         settle(
             self,
             groups=listed("groups", self.groups),
@@ -69,12 +88,6 @@ class Dependence:
         )
         if not all(isinstance(group, Group) for group in self.groups):
             raise InputError("groups must be a list of dfa.Group")
-        if self.family == "t" and self.df is None:
-            raise InputError("df is missing; the t family needs its degrees of freedom")
-        if self.df is not None:
-            if self.family != "t":
-                raise InputError(f"df is given, but only the t family has it, not {self.family}")
-            settle(self, df=number("df", self.df, minimum=1, maximum=1e10))
         if self.family != "independent" and not self.groups:
             raise InputError(f"groups is missing, so the {self.family} copula has nothing to join")
         if self.between and len(self.groups) < 2:
@@ -85,23 +98,13 @@ class Dependence:
 
     def _named(self, name: str) -> "Dependence":
         """The same taus under a copula such as "frank", "t_3" or "gumbel_survival"."""
-        family, _, df = name.removesuffix("_survival").partition("_")
-        if (
-            family not in FAMILIES
-            or bool(df) != (family == "t")
-            or (df and not df.replace(".", "", 1).isdecimal())
-        ):
-            raise InputError(
-                f"{name!r} is not a copula; expected independent, gaussian, t with its degrees of freedom "
-                "(t_3), or clayton, gumbel or frank, which may end in _survival"
-            )
-        return replace(self, family=family, df=float(df) if df else None, survival=name.endswith("_survival"))
+        return replace(self, family=name, df=None, survival=False)
 
     def _joined(self) -> Joined:
         members = tuple(name for group in self.groups for name in group.members)
         if self.family == "independent" or len(members) < 2:
             return []
-        if self.family not in _ARCHIMEDEAN:
+        if self.family in ("gaussian", "t"):
             return [(self._elliptical(), members)]
         children = [self._child(place, group) for place, group in enumerate(self.groups, 1)]
         joined: Joined = [(self._nest(children), members)] if self.between else []
@@ -109,7 +112,7 @@ class Dependence:
             joined = [
                 (c, tuple(g.members)) for c, g in zip(children, self.groups, strict=True) if c is not None
             ]
-        return [(copula.survival() if self.survival else copula, names) for copula, names in joined]
+        return [(copula.survival() if self.survival else copula, group) for copula, group in joined]
 
     def _elliptical(self) -> copulas.Copula:
         places = np.repeat(np.arange(len(self.groups)), [len(group.members) for group in self.groups])
@@ -131,15 +134,16 @@ class Dependence:
                 f"groups[{place}].tau is {group.tau:g}; a {self.family} nest needs at least the size of "
                 f"between, {abs(self.between):g}"
             )
-        if group.tau < 0 and (self.family == "gumbel" or len(group.members) > 2):
+        if group.tau < 0 and (self.family in ("gumbel", "joe") or len(group.members) > 2):
             raise InputError(
                 f"groups[{place}].tau is {group.tau:g}, and a {self.family} group of {len(group.members)} "
                 "cannot have a negative tau; put them in two groups with a negative between"
             )
         with prefixed(f"groups[{place}]."):
-            return _ARCHIMEDEAN[self.family].from_tau(group.tau, dim=len(group.members))
+            return names.build({"family": self.family, "tau": group.tau}, len(group.members))
 
     def _nest(self, children: list[Any]) -> copulas.Copula:
-        nest = copulas.Nested(_ARCHIMEDEAN[self.family].from_tau(abs(self.between)), children)
+        root: Any = names.build({"family": self.family, "tau": abs(self.between)})
+        nest = copulas.Nested(root, children)
         last = len(self.groups[-1].members)
         return nest.flip(range(nest.dim - last, nest.dim)) if self.between < 0 else nest

@@ -176,9 +176,7 @@ def _dependence(keys: _Dependence) -> Dependence:
         with prefixed(f"dependence.groups[{place}]."):
             groups.append(Group(group.members, group.tau))
     with prefixed("dependence."):
-        return Dependence(
-            keys.family.lower(), groups, between=keys.between, df=keys.df, survival=keys.survival
-        )
+        return Dependence(keys.family, groups, between=keys.between, df=keys.df, survival=keys.survival)
 
 
 def _rule(keys: _Rule, place: int) -> Rule:

@@ -9,6 +9,7 @@ import numpy as np
 
 from deplife._base.checks import Floats, integer, number
 from deplife._base.errors import InputError, suggestion
+from deplife._base.value import settle
 from deplife.copulas import Copula
 from deplife.dfa._dependence import Dependence, Joined
 from deplife.dfa._parts import (
@@ -22,7 +23,6 @@ from deplife.dfa._parts import (
     Rule,
     Schedule,
     listed,
-    settle,
 )
 from deplife.distributions import prefixed
 

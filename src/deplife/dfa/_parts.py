@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 from deplife._base.checks import integer, number
 from deplife._base.errors import InputError
+from deplife._base.value import settle
 from deplife.risk import ExcessOfLoss, QuotaShare, StopLoss, as_loss
 
 MAX_STATES = 50
@@ -13,12 +14,6 @@ TOLERANCE = 1e-9
 
 Schedule: TypeAlias = float | Sequence[float]
 """One value for every year, or a value for each."""
-
-
-def settle(part: object, **values: object) -> None:
-    """Store checked values in a frozen dataclass."""
-    for name, value in values.items():
-        object.__setattr__(part, name, value)
 
 
 def listed(name: str, value: Any) -> tuple[Any, ...]:

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deplife._base.checks import Floats
+from deplife._base.errors import InputError
 from deplife._base.result import Cells, Section, Summarised
 from deplife.dfa._model import Model
 from deplife.dfa._path_totals import DISTANCE, NEGATIVE, RUINED, Frame, Histogram, PathTotals
-from deplife.distributions import elementwise, levels
+from deplife.distributions import Draws, elementwise, levels, thin_tail, warn_if_thin
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +34,10 @@ MEASURES = {
     "value_at_risk": ("one-year VaR at 99.5%", ",.0f"),
     "tvar": ("one-year TVaR at 99.5%", ",.0f"),
 }
+
+
+class _NotKeptError(InputError, AttributeError):
+    pass
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -71,16 +76,26 @@ class Result(Summarised):
             f"gain_std={self.gain_std:.6g}, ruin_probability={self.ruin_probability:.4g}, epd={self.epd:.4g})"
         )
 
+    @property
+    def draws(self) -> Draws:
+        """Each path's fall in equity over the first year, as a loss. It needs `keep_paths=True`."""
+        if self.equity is None:
+            raise _NotKeptError("the paths were not kept; simulate with keep_paths=True")
+        return Draws._of(["fall in equity"], self.equity[:, :1] - self.equity[:, 1:2])
+
     def value_at_risk(self, level: ArrayLike = SOLVENCY_LEVEL) -> Any:
         """The quantile of the fall in equity over the first year, undiscounted."""
         first = Histogram(self._totals, self._frame, 0)
-        return elementwise(lambda q: self.model.equity - first.quantile(1 - q), levels(level))
+        return elementwise(
+            lambda q: self.model.equity - first.quantile(1 - q), warn_if_thin(level, self.paths)
+        )
 
     def tvar(self, level: ArrayLike = SOLVENCY_LEVEL) -> Any:
         """The mean of that fall's quantiles above `level`."""
         first = Histogram(self._totals, self._frame, 0)
         return elementwise(
-            lambda q: [self.model.equity - first.shortfall(1 - p)[0] for p in q], levels(level)
+            lambda q: [self.model.equity - first.shortfall(1 - p)[0] for p in q],
+            warn_if_thin(level, self.paths),
         )
 
     def equity_quantiles(
@@ -90,6 +105,7 @@ class Result(Summarised):
         import pandas as pd
 
         chosen = levels(level).ravel()
+        warn_if_thin(np.maximum(chosen, np.minimum(1 - chosen, 1 - 1e-15)), self.paths)
         years = [Histogram(self._totals, self._frame, year) for year in range(self.model.years)]
         rows = [year.quantile_error(chosen) if std_errors else year.quantile(chosen) for year in years]
         start = np.full(chosen.size, 0.0 if std_errors else self.model.equity)
@@ -113,6 +129,7 @@ class Result(Summarised):
         """Each measure's `value` and `std_error`. A ratio with nothing to divide by is missing."""
         import pandas as pd
 
+        warn_if_thin(SOLVENCY_LEVEL, self.paths)
         columns = {"value": self._values(), "std_error": self.std_errors}
         return pd.DataFrame(columns, dtype=float).rename_axis("measure")
 
@@ -121,10 +138,13 @@ class Result(Summarised):
         yield Cells(["measure", "value", "standard error"], self._rows())
         if note := self._note():
             yield note
+        if reason := thin_tail(SOLVENCY_LEVEL, self.paths):
+            yield f"For VaR and TVaR, the {reason}."
 
     def _values(self) -> dict[str, float | None]:
-        values = {name: getattr(self, name) for name in MEASURES}
-        return {name: value() if callable(value) else value for name, value in values.items()}
+        first, tail = Histogram(self._totals, self._frame, 0), 1 - SOLVENCY_LEVEL
+        lows = {"value_at_risk": float(first.quantile(np.array(tail))), "tvar": first.shortfall(tail)[0]}
+        return {k: self.model.equity - lows[k] if k in lows else getattr(self, k) for k in MEASURES}
 
     def _format(self, name: str) -> str:
         spec = MEASURES[name][1]

@@ -15,9 +15,9 @@ from deplife.copulas import Copula
 from deplife.dfa._dependence import Dependence
 from deplife.dfa._model import Model
 from deplife.dfa._parts import Asset, Claims, Cover, listed
-from deplife.dfa._result import Result
+from deplife.dfa._result import SOLVENCY_LEVEL, Result
 from deplife.dfa._simulate import checked, run, warn_of_heavy_tails
-from deplife.distributions import Amount, Discrete, Distribution, prefixed
+from deplife.distributions import Amount, Discrete, Distribution, prefixed, warn_if_thin
 from deplife.risk import QuotaShare
 
 if TYPE_CHECKING:
@@ -49,6 +49,7 @@ def _table(
     import pandas as pd
 
     checks.integer("the number of runs", len(models), minimum=1, maximum=MAX_RUNS)
+    warn_if_thin(SOLVENCY_LEVEL, paths)
     seed = checks.seed(rng)
     rows: list[dict[str, float | None]] = []
 

@@ -79,19 +79,11 @@ class _Premiums(Section):
     wang: float | None = None
 
 
-class _Dependence(Section):
-    family: str
-    tau: float | list[list[float]] | None = None
-    df: float | None = None
-    survival: bool = False
-    draws: int = 1_000_000
-
-
 class _File(_Line):
     levels: tuple[float | str, ...] = (0.99, 0.995)
     premiums: _Premiums = msgspec.field(default_factory=_Premiums)
     lines: dict[str, _Line] | None = None
-    dependence: _Dependence | None = None
+    dependence: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -133,11 +125,13 @@ def read_aggregate(path: Path, options: ReadOptions | None = None) -> AggregateM
         if file.dependence is None and len(file.lines) > 1:
             raise InputError('dependence is missing; for independent lines give it family = "independent"')
         with prefixed("dependence: "):
-            copula = None if file.dependence is None else _copula(file.dependence, len(file.lines))
+            copula, draws = (
+                (None, 0)
+                if file.dependence is None
+                else _joined(file.dependence, len(file.lines), path.parent)
+            )
         lines = {k: _line(keys, f"lines.{k}.", path, options, levels) for k, keys in file.lines.items()}
-        return AggregateModel(
-            lines, levels, principles, copula, file.dependence.draws if file.dependence else 0
-        )
+        return AggregateModel(lines, levels, principles, copula, draws)
 
 
 def _line(keys: _Line, at: str, path: Path, options: ReadOptions | None, levels: list[float]) -> Line:
@@ -194,17 +188,10 @@ def _premium(name: str, parameter: float, loss: Distribution) -> float:
     return float(getattr(premiums, name)(loss, parameter))
 
 
-def _copula(keys: _Dependence, dim: int) -> "Copula":
-    from deplife.copulas import FAMILIES
+def _joined(keys: dict[str, Any], dim: int, folder: Path) -> tuple["Copula", int]:
+    from deplife.copulas import names
 
     if dim < 2:
         raise InputError("there is only one line to join")
-    name = checks.choice("family", keys.family.lower().replace("independent", "independence"), FAMILIES)
-    family: Any = FAMILIES[name]
-    if (keys.df is None) == (name == "t"):
-        raise InputError("df goes with the t family, and with no other")
-    if (keys.tau is None) != (family._bounds is None):
-        raise InputError(f"the {name} family takes {'no' if family._bounds is None else 'a'} tau")
-    arguments = [] if keys.df is None else [keys.df]
-    copula: Copula = family(dim) if keys.tau is None else family.from_tau(keys.tau, *arguments, dim=dim)
-    return copula.survival() if keys.survival else copula
+    draws = checks.integer("draws", keys.get("draws", 1_000_000))
+    return names.build(keys, dim, folder=folder, others=["draws"]), draws

@@ -10,8 +10,7 @@ from deplife._base.runtime import core
 from deplife.copulas import Copula
 from deplife.dfa._model import Model
 from deplife.dfa._parts import Cycle, Response
-from deplife.distributions import quantile_table
-from deplife.risk import Curve
+from deplife.distributions import Curve, quantile_table
 
 
 class _Source(NamedTuple):

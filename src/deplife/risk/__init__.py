@@ -6,18 +6,25 @@ from deplife.risk._aggregate.grid import round_step as round_step
 from deplife.risk._aggregate.lattice import Lattice, as_loss as as_loss
 from deplife.risk._aggregate.totals import Compound, IndependentSum, Total as Total
 from deplife.risk._combine import Combined, combine
-from deplife.risk._curve import Curve as Curve
-from deplife.risk._file import (
-    AggregateModel as AggregateModel,
-    Line as Line,
-    TreatyKeys as TreatyKeys,
-    fraction as fraction,
-    read_aggregate as read_aggregate,
+from deplife.risk._file import AggregateModel as AggregateModel, read_aggregate as read_aggregate
+from deplife.risk._reinsurance.cession import (
+    Cession,
+    checked_total as checked_total,
+    drawn_years as drawn_years,
 )
+from deplife.risk._reinsurance.keys import TreatyKeys as TreatyKeys, fraction as fraction
+from deplife.risk._reinsurance.line import Line as Line, LineKeys as LineKeys
+from deplife.risk._reinsurance.programme import (
+    Programme,
+    Tower,
+    warn_of_chained_layers as warn_of_chained_layers,
+)
+from deplife.risk._reinsurance.terms import Stage as Stage
 from deplife.risk._reinsurance.treaties import ExcessOfLoss, QuotaShare, StopLoss, Treaty
 from deplife.risk._utility import ExponentialUtility, LogUtility, PowerUtility, QuadraticUtility, Utility
 
 __all__ = [
+    "Cession",
     "Combined",
     "Compound",
     "ExcessOfLoss",
@@ -26,9 +33,11 @@ __all__ = [
     "Lattice",
     "LogUtility",
     "PowerUtility",
+    "Programme",
     "QuadraticUtility",
     "QuotaShare",
     "StopLoss",
+    "Tower",
     "Treaty",
     "Utility",
     "combine",

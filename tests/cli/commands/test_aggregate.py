@@ -1,3 +1,5 @@
+import math
+
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
@@ -70,7 +72,7 @@ def test_ways_to_give_a_claim(tmp_path, claim, mean):
         (PLAIN.replace("lomax", "lomacs"), "did you mean 'lomax'"),
         (PLAIN.replace("= 3,", "= -3,"), "claim.shape is -3"),
         (PLAIN.replace(", scale = 300", ""), "lomax takes shape and scale"),
-        (PLAIN.replace("poisson", "exponential"), "expected poisson"),
+        (PLAIN.replace("poisson", "exponential"), "count is Exponential"),
         (PLAIN + "levels = [99.5]", "99.5%"),
         (PLAIN + "grid = { step = 1, size = 1024 }", "beyond the grid"),
         (
@@ -96,3 +98,46 @@ def test_plots_show_all_the_probability():
     assert heights.sum() * (edges[1] - edges[0]) == pytest.approx(1 - layer.pmf([0, 280]).sum())
     x, y = plots.loss_tail(d.Lomax(2, 1), ax=Figure().add_subplot()).lines[0].get_data()
     assert y == pytest.approx((1 + x) ** -2)
+
+
+SMALL = (
+    'count = { distribution = "poisson", mean = 3 }\nclaim = { distribution = "exponential", mean = 100 }\n'
+)
+LAYERS = "{ retention = 100, limit = 100 }, { retention = 200, limit = 300 }"
+
+
+def test_a_tower_is_exact_and_a_list_of_its_layers_warns(tmp_path):
+    found = run_on(
+        tmp_path, SMALL + f'reinsurance = [{{ treaty = "tower", layers = [{LAYERS}] }}]', "--json"
+    ).json
+    line = found["lines"]["total"]
+    assert line["figures"]["ceded 2"]["mean"] == pytest.approx(300 * (math.exp(-2) - math.exp(-5)))
+    assert (line["simulated"], found["warnings"]) == (None, [])
+    listed = LAYERS.replace("{", '{ treaty = "excess_of_loss",')
+    assert "net of reinsurance[1]" in run_on(tmp_path, SMALL + f"reinsurance = [{listed}]").err
+
+
+def test_aggregate_terms_are_simulated_where_no_lattice_serves(tmp_path):
+    layer = "retention = 100, limit = 200, aggregate_deductible = 50, reinstatements = ['100%'], premium = 20"
+    text = SMALL + f'reinsurance = [{{ treaty = "excess_of_loss", {layer} }}]'
+    line = run_on(tmp_path, text, "--json", "--report", tmp_path / "r.html").json["lines"]["total"]
+    assert line["simulated"] == {"years": 1_000_000, "sides": ["retained", "reinstatement premiums"]}
+    assert line["figures"]["ceded"]["mean"] == pytest.approx(65.321, abs=1e-3)
+    assert line["figures"]["retained"]["mean"] == pytest.approx(234.679, abs=4 * 0.167)
+
+
+def test_draws_do_not_hide_a_heavy_tail_from_a_premium(tmp_path):
+    layer = '{ treaty = "excess_of_loss", retention = 100, limit = 200, aggregate_limit = 400 }'
+    text = PLAIN + f"years = 5000\nreinsurance = [{layer}]\npremiums = {{ exponential = 1e-4 }}"
+    prices = run_on(tmp_path, text, "--json").json["lines"]["total"]["premiums"]
+    assert [prices[side]["exponential"] for side in ("gross", "ceded", "retained")] == [
+        None,
+        pytest.approx(400),
+        None,
+    ]
+
+
+def test_expenses_are_part_of_a_line(tmp_path):
+    text = SMALL + 'years = 1e5\nalae = { distribution = "constant", value = 10 }'
+    gross = run_on(tmp_path, text, "--json").json["lines"]["total"]["figures"]["gross"]
+    assert gross["mean"] == pytest.approx(330, abs=4 * gross["std"] / math.sqrt(1e5))

@@ -29,53 +29,75 @@ def aggregate(
     progress: Progress,
 ) -> Result:
     """Total claims, gross, ceded and retained, with premiums."""
-    from deplife import datasets, plots
+    from deplife import datasets
     from deplife._files.writing.writers import format_of, write_table
     from deplife.risk import read_aggregate
 
     if out is not None:
         format_of(out)
-    book = read_aggregate(given_or_example(model, "MODEL", example, datasets.path("aggregate.toml")), options)
+    file = given_or_example(model, "MODEL", example, datasets.path("aggregate.toml"))
+    book = read_aggregate(file, options, seed)
 
     sections: list[Table | str] = []
     assumptions: dict[str, object] = {}
     data: dict[str, Any] = {"levels": book.levels, "lines": {}}
-    drawings, rows = [], []
+    drawings = []
     for name, line in book.lines.items():
         label = f"{name}: " if len(book.lines) > 1 else ""
-        sides = _sides(line)
-        figures = {side: _figures(loss, book) for side, loss in sides.items()}
-        prices = {side: _premiums(loss, book, label + side) for side, loss in sides.items()}
+        data["lines"][name] = found = _measured(line, book, label)
         assumptions |= _assumptions(line, label)
-        sections += _tables(line, book, figures, prices, label)
-        data["lines"][name] = {
-            "figures": figures,
-            "premiums": prices,
-            "grid": _grid(line),
-        }
-        rows += [
-            {
-                "line": name,
-                "side": side,
-                **figures[side],
-                **{f"premium_{k}": v for k, v in prices[side].items()},
-            }
-            for side in sides
-        ]
-        shown = {side: loss for side, loss in sides.items() if side in ("gross", "retained")}
-        drawings += [
-            Plot(_heading(label, "distribution"), partial(_draw, plots.loss_distribution, shown)),
-            Plot(_heading(label, "tail"), partial(_draw, plots.loss_tail, shown)),
-        ]
+        sections += _tables(line, book, found, label)
+        drawings += _plots(line, label)
     if book.copula is not None:
         assumptions["Copula"] = f"{book.copula!r}, {book.draws:,} draws"
-        data["combined"] = {}
-        for side in ("gross", "retained") if any(line.ceded for line in book.lines.values()) else ("gross",):
-            data["combined"][side] = _combined(book, side, seed, progress, sections)
+        sides = ("gross", "retained") if any(line.treaties for line in book.lines.values()) else ("gross",)
+        data["combined"] = {side: _combined(book, side, seed, progress, sections) for side in sides}
     if out is not None:
-        write_table({key: [row[key] for row in rows] for key in rows[0]}, out)
+        write_table(_written(data["lines"]), out)
         sections.append(f"Figures written to {out}")
     return Result("Aggregate losses", sections, assumptions=assumptions, plots=drawings, data=data)
+
+
+def _measured(line: "Line", book: "AggregateModel", label: str) -> dict[str, Any]:
+    from deplife.distributions import Draws
+
+    sides = _sides(line)
+    prices = {side: _premiums(loss, book, label + side) for side, loss in sides.items()}
+    drawn = [side for side, loss in line.sides.items() if isinstance(loss, Draws)]
+    if heavy := [side for side in drawn if line.shares_the_tail(side)]:
+        exact = _premiums(line.total, book, label + "gross")
+        for side in heavy:
+            prices[side] |= {name: price for name, price in exact.items() if price == math.inf}
+    return {
+        "figures": {side: _figures(loss, book) for side, loss in sides.items()},
+        "premiums": prices,
+        "grid": _grid(line),
+        "simulated": {"years": line.years, "sides": drawn} if drawn else None,
+    }
+
+
+def _written(lines: dict[str, Any]) -> dict[str, list[Any]]:
+    rows = [
+        {
+            "line": name,
+            "side": side,
+            **figures,
+            **{f"premium_{k}": x for k, x in found["premiums"][side].items()},
+        }
+        for name, found in lines.items()
+        for side, figures in found["figures"].items()
+    ]
+    return {key: [row[key] for row in rows] for key in rows[0]}
+
+
+def _plots(line: "Line", label: str) -> list[Plot]:
+    from deplife import plots
+
+    shown = {side: loss for side, loss in _sides(line).items() if side in ("gross", "retained")}
+    return [
+        Plot(_heading(label, "distribution"), partial(_draw, plots.loss_distribution, shown)),
+        Plot(_heading(label, "tail"), partial(_draw, plots.loss_tail, shown)),
+    ]
 
 
 def _draw(plot: Any, losses: dict[str, "Distribution"], ax: Any) -> None:
@@ -87,8 +109,9 @@ def _heading(label: str, words: str) -> str:
 
 
 def _sides(line: "Line") -> dict[str, "Distribution"]:
-    ceded = {f"ceded {i}" if len(line.ceded) > 1 else "ceded": x for i, (_, x) in enumerate(line.ceded, 1)}
-    return {"gross": line.gross, **ceded, **({"retained": line.retained} if ceded else {})}
+    from deplife.distributions import as_distribution
+
+    return {side: as_distribution(loss) for side, loss in line.sides.items()}
 
 
 def _figures(loss: "Distribution", book: "AggregateModel") -> dict[str, float]:
@@ -111,13 +134,18 @@ def _premiums(loss: "Distribution", book: "AggregateModel", side: str) -> dict[s
 
 
 def _assumptions(line: "Line", label: str) -> dict[str, str]:
-    words = {"count": repr(line.gross.count), "claim": repr(line.gross.claim)}
-    words |= dict(zip(list(_sides(line))[1:], (treaty._in_words() for treaty, _ in line.ceded), strict=False))
+    words = {"count": repr(line.total.count), "claim": repr(line.total.claim)}
+    if line.alae is not None:
+        words["expenses"] = repr(line.alae) + ("" if line.copula is None else f", joined by {line.copula!r}")
+    sides = iter(list(line.sides)[1:])
+    for treaty in line.treaties:
+        tower = ", in a tower" * (len(treaty._layers) > 1)
+        words |= {next(sides): layer._in_words() + tower for layer in treaty._layers}
     return {_heading(label, name): text for name, text in words.items()}
 
 
 def _grid(line: "Line") -> dict[str, Any]:
-    lattice = line.gross._spliced.finest
+    lattice = line.total._spliced.finest
     names = ("step", "size", "method", "discretisation", "mass_beyond", "mean_error")
     return {name: getattr(lattice, name) for name in names}
 
@@ -129,11 +157,11 @@ def _amounts(scale: float) -> str:
 def _tables(
     line: "Line",
     book: "AggregateModel",
-    figures: dict[str, dict[str, float]],
-    prices: dict[str, dict[str, float | None]],
+    found: dict[str, Any],
     label: str,
 ) -> list[Table]:
-    spec = _amounts(line.gross.value_at_risk(max(book.levels)))
+    figures, prices, grid = found["figures"], found["premiums"], found["grid"]
+    spec = _amounts(line.total.value_at_risk(max(book.levels)))
     names = {"mean": "mean", "std": "standard deviation", "skewness": "skewness"}
     for level in book.levels:
         names[f"value_at_risk_{level:.12g}"] = f"VaR {100 * level:.10g}%"
@@ -142,11 +170,12 @@ def _tables(
         side: [format(values[key], ".3f" if key == "skewness" else spec) for key in names]
         for side, values in figures.items()
     }
-    grid = _grid(line)
     grid_note = (
         f"The gross grid has {grid['size']:,} steps of {grid['step']:g} ({grid['method']}). It leaves out a "
         f"probability of {grid['mass_beyond']:.1e}, and its error in the mean is {grid['mean_error']:.2g}."
     )
+    if drawn := found["simulated"]:
+        grid_note += f" From {drawn['years']:,} simulated years: {', '.join(drawn['sides'])}."
     columns: dict[str, list[Any]] = {
         "principle": [name.replace("_", " ") for name in book.principles],
         "parameter": [words for words, _ in book.principles.values()],
@@ -171,7 +200,7 @@ def _combined(
     from deplife.risk import combine
 
     assert book.copula is not None
-    lines = {name: getattr(line, side) for name, line in book.lines.items()}
+    lines = {name: line.cost if side == "retained" else line.sides[side] for name, line in book.lines.items()}
     joined = combine(lines, book.copula, draws=book.draws, rng=seed, progress=progress)
     found = []
     for level in book.levels:

@@ -1,0 +1,110 @@
+#include "capital/ordering.hpp"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <numeric>
+#include <vector>
+
+namespace deplife::capital {
+namespace {
+
+// A stable sort by radix on the leading bits that differ, and then by comparison where those tie.
+class Sorter {
+ public:
+  explicit Sorter(std::size_t n) : items_(n), spare_(n) {}
+
+  void sort(const double* values) {
+    const std::size_t n = items_.size();
+    std::uint64_t least = ~std::uint64_t{0};
+    std::uint64_t greatest = 0;
+    for (std::size_t i = 0; i < n; ++i) {
+      items_[i] = ordered_bits(values[i]);
+      least = std::min(least, items_[i]);
+      greatest = std::max(greatest, items_[i]);
+    }
+    const int dropped = std::max(static_cast<int>(std::bit_width(greatest - least)) - 32, 0);
+    std::array<std::array<std::uint32_t, kDigits>, kPasses> starts{};
+    for (std::size_t i = 0; i < n; ++i) {
+      items_[i] = (((items_[i] - least) >> dropped) << 32) | i;
+      for (unsigned pass = 0; pass < kPasses; ++pass) ++starts[pass][digit(items_[i], pass)];
+    }
+    for (unsigned pass = 0; pass < kPasses; ++pass) {
+      std::exclusive_scan(starts[pass].begin(), starts[pass].end(), starts[pass].begin(), 0U);
+      for (const std::uint64_t item : items_) spare_[starts[pass][digit(item, pass)]++] = item;
+      items_.swap(spare_);
+    }
+    if (dropped > 0) settle_ties(values);
+  }
+
+  // The place among the values of the one of this rank.
+  std::uint32_t operator[](std::size_t rank) const { return static_cast<std::uint32_t>(items_[rank]); }
+
+ private:
+  static constexpr unsigned kPasses = 3;
+  static constexpr unsigned kDigitBits = 11;
+  static constexpr std::size_t kDigits = std::size_t{1} << kDigitBits;
+
+  static std::uint64_t ordered_bits(double x) {
+    const auto bits = std::bit_cast<std::uint64_t>(x);
+    return bits ^ ((0 - (bits >> 63)) | (std::uint64_t{1} << 63));
+  }
+
+  static std::size_t digit(std::uint64_t item, unsigned pass) {
+    return (item >> (32 + pass * kDigitBits)) % kDigits;
+  }
+
+  void settle_ties(const double* values) {
+    const auto before = [&](std::uint64_t a, std::uint64_t b) {
+      const std::uint64_t x = ordered_bits(values[static_cast<std::uint32_t>(a)]);
+      const std::uint64_t y = ordered_bits(values[static_cast<std::uint32_t>(b)]);
+      return x < y || (x == y && a < b);
+    };
+    const auto tie = [](std::uint64_t a, std::uint64_t b) { return (a ^ b) >> 32 == 0; };
+    for (auto run = items_.begin(); (run = std::adjacent_find(run, items_.end(), tie)) != items_.end();) {
+      const auto end = std::find_if(run, items_.end(), [&](std::uint64_t item) { return !tie(item, *run); });
+      if (!std::is_sorted(run, end, before)) std::sort(run, end, before);
+      run = end;
+    }
+  }
+
+  std::vector<std::uint64_t> items_;  // a key above a place
+  std::vector<std::uint64_t> spare_;
+};
+
+}  // namespace
+
+void reorder(const double* uniforms, std::size_t n, double* columns, std::size_t width, std::size_t stride) {
+  std::vector<double> values(columns, columns + n);
+  for (std::size_t part = 1; part < width; ++part)
+    std::transform(values.begin(), values.end(), columns + part * stride, values.begin(), std::plus());
+  Sorter by_sum(n);
+  Sorter by_uniform(n);
+  by_sum.sort(values.data());
+  by_uniform.sort(uniforms);
+  std::vector<std::uint32_t> sources(n);
+  for (std::size_t rank = 0; rank < n; ++rank) sources[by_uniform[rank]] = by_sum[rank];
+  for (std::size_t part = 0; part < width; ++part) {
+    double* column = columns + part * stride;
+    std::copy_n(column, n, values.begin());
+    for (std::size_t i = 0; i < n; ++i) column[i] = values[sources[i]];
+  }
+}
+
+void rearrange(const double* quantiles, std::uint32_t* rows, std::size_t risks, std::size_t n, double* sums) {
+  Sorter sorter(n);
+  std::vector<double> keys(n);
+  std::vector<std::uint32_t> before(n);
+  for (std::size_t risk = 0; risk < risks; ++risk, quantiles += n, rows += n) {
+    // Rows are listed in the risk's present order, so that those that tie stay as they are.
+    for (std::size_t k = 0; k < n; ++k) keys[k] = quantiles[k] - sums[rows[k]];
+    std::copy_n(rows, n, before.begin());
+    sorter.sort(keys.data());
+    for (std::size_t k = 0; k < n; ++k) {
+      rows[k] = before[sorter[k]];
+      sums[rows[k]] = quantiles[k] - keys[sorter[k]];
+    }
+  }
+}
+
+}  // namespace deplife::capital

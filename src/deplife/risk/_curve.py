@@ -1,3 +1,0 @@
-from deplife.distributions import Curve
-
-Curve = Curve

@@ -1,0 +1,155 @@
+"""A line of business in a model file: its claims, and what each treaty takes of them."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from deplife._base import checks
+from deplife._base.errors import InputError
+from deplife._files.reading.toml import Section
+from deplife.distributions import Distribution, Draws, from_keys, prefixed
+from deplife.io import ReadOptions
+from deplife.risk._aggregate.totals import Compound, Total
+from deplife.risk._reinsurance.cession import Cession
+from deplife.risk._reinsurance.keys import TreatyKeys
+from deplife.risk._reinsurance.programme import Programme, warn_of_chained_layers
+from deplife.risk._reinsurance.treaties import NotExactError, QuotaShare, Treaty
+
+if TYPE_CHECKING:
+    from deplife.copulas import Copula
+
+MAX_TREATIES = 20
+_YEARS, _FEWEST_YEARS, _CLAIMS = 1_000_000, 20_000, 2e9
+
+
+class _Grid(Section):
+    step: float | None = None
+    size: int | None = None
+    method: str = "fft"
+    discretisation: str = "mean"
+
+
+class LineKeys(Section):
+    count: dict[str, Any] | None = None
+    claim: dict[str, Any] | None = None
+    reinsurance: tuple[TreatyKeys, ...] = ()
+    grid: _Grid | None = None
+    alae: dict[str, Any] | None = None
+    alae_copula: dict[str, Any] | None = None
+    years: float | None = None
+
+    def any_given(self) -> bool:
+        return any(getattr(self, key) for key in LineKeys.__struct_fields__)
+
+    def build(self, at: str, folder: Path, options: ReadOptions | None, level: float, seed: int) -> "Line":
+        """The line under the key `at`, which ends in a point. Its grid must reach `level`."""
+        if self.count is None or self.claim is None:
+            raise InputError(f"{at}{'count' if self.count is None else 'claim'} is missing")
+        count: Any = from_keys(self.count, f"{at}count", folder, options)
+        claim = from_keys(self.claim, f"{at}claim", folder, options)
+        with prefixed(at):
+            total = Compound(count, claim)
+            treaties, copula = self._treaties(at), self._copula(folder)
+            usual = min(max(int(_CLAIMS / (total.count.mean() + 1)), _FEWEST_YEARS), _YEARS)
+            years = usual if self.years is None else checks.integer("years", self.years, minimum=100)
+        alae = None if self.alae is None else from_keys(self.alae, f"{at}alae", folder, options)
+        on_grid = partial(self._on_grid, at, level)
+        return Line(on_grid(total), treaties, alae, copula, years, self.years is not None, seed, on_grid)
+
+    def _treaties(self, at: str) -> list[Treaty]:
+        checks.integer("reinsurance's length", len(self.reinsurance), maximum=MAX_TREATIES)
+        treaties = []
+        for place, keys in enumerate(self.reinsurance, 1):
+            with prefixed(f"reinsurance[{place}]: "):
+                treaties.append(keys.build())
+        warn_of_chained_layers(treaties, f"{at}reinsurance")
+        return treaties
+
+    def _copula(self, folder: Path) -> "Copula | None":
+        from deplife.copulas import names
+
+        if self.alae_copula is None:
+            return None
+        if self.alae is None:
+            raise InputError("alae is missing; alae_copula joins each claim to its expenses")
+        with prefixed("alae_copula: "):
+            return names.build(self.alae_copula, 2, folder=folder)
+
+    def _on_grid(self, at: str, level: float, loss: Any) -> Any:
+        if self.grid is None or not isinstance(loss, Total):
+            return loss
+        with prefixed(f"{at}grid: "):
+            return loss._on_grid(level, **msgspec.structs.asdict(self.grid))
+
+
+@dataclass(frozen=True)
+class Line:
+    """A side is exact where one lattice serves. Otherwise, or if the file gives `years`, it is drawn."""
+
+    total: Total
+    treaties: list[Treaty]
+    alae: Distribution | None
+    copula: "Copula | None"
+    years: int
+    always_simulated: bool
+    seed: int
+    on_grid: Callable[[Distribution], Distribution]
+
+    @property
+    def layers(self) -> list[Treaty]:
+        return [layer for treaty in self.treaties for layer in treaty._layers]
+
+    @cached_property
+    def sides(self) -> dict[str, Distribution | Draws]:
+        """The gross total, each layer's recoveries, what is retained, and any reinstatement premiums."""
+        ceded = [f"ceded {k}" for k in range(1, len(self.layers) + 1)] if len(self.layers) != 1 else ["ceded"]
+        names = ["gross", *ceded, *(["retained"] if ceded else [])]
+        sides: dict[str, Distribution | Draws] = dict(zip(names, self._exact(), strict=False))
+        if len(sides) == len(names):
+            return sides
+        year = self._cession
+        drawn = [year.gross, *(year.ceded[name] for name in year.ceded), year.net]
+        sides = dict(zip(names, drawn, strict=False)) | sides
+        premiums = year.reinstatement_premiums
+        return sides | ({"reinstatement premiums": premiums} if premiums.total.any() else {})
+
+    @property
+    def cost(self) -> Distribution | Draws:
+        """What is retained, plus the reinstatement premiums."""
+        if "reinstatement premiums" in self.sides:
+            return self._cession.draws
+        return self.sides.get("retained", self.sides["gross"])
+
+    def _exact(self) -> list[Distribution]:
+        """The first so many sides."""
+        if self.alae is not None or self.always_simulated:
+            return []
+        left: Distribution = self.total
+        sides = [left]
+        with contextlib.suppress(NotExactError):
+            for treaty in self.treaties:
+                for layer in treaty._layers:
+                    sides.append(self.on_grid(layer.ceded(left)))
+                left = self.on_grid(treaty.retained(left))
+            sides += [left] if self.treaties else []
+        return sides
+
+    @cached_property
+    def _cession(self) -> Cession:
+        cover = Programme._of(self.treaties or [QuotaShare(1)])
+        return cover.simulate(self.total, self.years, alae=self.alae, copula=self.copula, rng=self.seed)
+
+    def shares_the_tail(self, side: str) -> bool:
+        """Whether a drawn side grows without bound with the claims, which its draws cannot show."""
+        slopes, left = {"gross": 1.0}, 1.0
+        names = iter(list(self.sides)[1:])
+        for treaty in self.treaties:
+            slopes |= {next(names): left * layer._ceded.slopes[-1] for layer in treaty._layers}
+            left *= treaty._retained.slopes[-1]
+        return (slopes | {"retained": left}).get(side, 0.0) > 0 and math.isinf(self.total.support()[1])

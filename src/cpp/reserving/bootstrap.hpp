@@ -7,16 +7,12 @@
 
 #include "copulas/spec.hpp"
 #include "numerics/dispatch.hpp"
+#include "reserving/lapack.hpp"
+#include "reserving/ledger.hpp"
 
 namespace deplife::reserving {
 
-// SciPy's dpotrf and dpotrs.
-struct Lapack {
-  void (*factor)(char* triangle, int* n, double* a, int* lda, int* info);
-  void (*solve)(char* triangle, int* n, int* columns, double* a, int* lda, double* b, int* ldb, int* info);
-};
-
-enum class Kind { normal, lognormal, gamma, mack };
+enum class Kind { normal, lognormal, gamma, mack, poisson };
 enum class Link { identity, log, inverse };
 
 // A row of a table holds quantiles at equally spaced normal scores from -kTableReach to kTableReach.
@@ -24,17 +20,19 @@ inline constexpr std::size_t kTableWidth = 513;
 inline constexpr double kTableReach = 8;
 // Row r of a gamma margin's table is ln(quantile) / cv, where cv is r / kRowsPerScale of the fitted one.
 inline constexpr double kRowsPerScale = 8;
-
-using Places = std::vector<std::size_t>;
+// In a Poisson margin's table, cv is exp(r / kRowsPerLog) - 1.
+inline constexpr double kRowsPerLog = 32;
 
 // Some of a line's cells, in row order.
 struct Cells {
   Places slots;  // among the cells of any line, which is where the copula is drawn
   Places terms;  // two each. A regression: the coefficients added to the first, or their count for none.
-                 // Mack: the origin and the period
+                 // Mack and Poisson: the origin and the period
   std::vector<double> bases;  // A regression: the premium. Mack: the cumulative before, or the latest one
 };
 
+// A Poisson margin's coefficients are those of MarginalTotals, and its scales the dispersion and its degrees
+// of freedom.
 struct Line {
   Kind kind = Kind::normal;
   Link link = Link::identity;
@@ -47,9 +45,8 @@ struct Line {
   bool fixed_scale = false;          // the scale is known, and is not refitted
   bool posterior_scales = false;     // Mack: draw sigma from its posterior, whose upper tail is heavier
   Places paired;                     // the past cells in which every line has a residual
-  Places origins;                    // of the future cells
-  Places periods;                    // their calendar periods, from 0
-  std::vector<double> counted;       // 0 for a future cell that is left out of the sums
+  std::vector<double> pool;  // Poisson: the residuals to resample, if any, in cells that all lines have
+  Ledger ledger;
 };
 
 inline constexpr double kLargestTau = 0.98;
@@ -62,19 +59,11 @@ struct Plan {
   bool refit_copula = false;
   std::size_t past_slots = 0;
   std::size_t future_slots = 0;
-  std::size_t origins = 0;
-  std::size_t periods = 0;
   Lapack lapack{};
 };
 
-struct Draws {
-  std::uint64_t seed;
-  std::uint64_t first;
-  std::size_t count;
-  const double* const* shifts;  // per line: null, or draws x future cells to add to the log amounts
-};
-
-// `sums` is lines x draws x (origins + periods). Returns false if some draw could never be refitted.
-DEPLIFE_KERNEL(bool bootstrap(const Plan& plan, const Draws& draws, double* sums))
+// `shifts` has for each line null, or draws x future cells to add to the log amounts.
+// Returns false if some draw could never be refitted.
+DEPLIFE_KERNEL(bool bootstrap(const Plan& plan, const Draws& draws, const double* const* shifts))
 
 }  // namespace deplife::reserving

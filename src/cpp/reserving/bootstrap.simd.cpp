@@ -7,6 +7,8 @@
 #include "copulas/blocks.hpp"
 #include "numerics/threads.hpp"
 #include "reserving/margins.hpp"
+#include "reserving/poisson_margin.hpp"
+#include "reserving/tally.hpp"
 
 namespace deplife::reserving::DEPLIFE_ISA {
 namespace {
@@ -14,6 +16,7 @@ namespace {
 using copulas::DEPLIFE_ISA::Joint;
 
 constexpr std::uint32_t kMostAttempts = 200;
+constexpr std::size_t kLanes = 8;
 
 // Kendall's tau, over each cell's pairs with the next kWindow: all pairs in a triangle of ten years.
 // Both arrays have kWindow NaNs after their n values, which compare as neither above nor below.
@@ -37,10 +40,11 @@ double kendall(const double* x, const double* y, std::size_t n) {
 // One thread's memory and margins.
 class Worker {
  public:
-  Worker(const Plan& plan, const Joint& fitted, const Draws& draws)
+  Worker(const Plan& plan, const Joint& fitted, const Draws& draws, const double* const* shifts)
       : plan_(plan),
         fitted_(fitted),
         draws_(draws),
+        shifts_(shifts),
         lines_(plan.lines.size()),
         spec_(plan.copula),
         blocks_(std::max(lines_, spec_.dim)) {
@@ -51,41 +55,51 @@ class Worker {
     for (const Line& line : plan.lines) {
       if (line.kind == Kind::mack) {
         margins_.push_back(std::make_unique<MackMargin>(line));
+      } else if (line.kind == Kind::poisson) {
+        margins_.push_back(std::make_unique<PoissonMargin>(line, line.ledger.latest.size()));
       } else {
         margins_.push_back(std::make_unique<RegressionMargin>(line, plan.lapack));
       }
       paired_.emplace_back(line.paired.size() + kWindow, kNaN);
+      tallies_.emplace_back(line.ledger);
+      paid_.emplace_back(line.future.slots.size());
     }
   }
 
-  bool run(std::size_t index, double* sums) {
-    const std::uint64_t draw = draws_.first + index;
-    if (plan_.refit && !refit(draw)) return false;
-    sample(plan_.refit_copula ? refit_copula() : fitted_, 0, draw, plan_.future_slots);
-    const std::size_t width = plan_.origins + plan_.periods;
+  // Up to kLanes draws.
+  bool run(std::size_t index, std::size_t n) {
+    for (std::size_t lane = 0; lane < n; ++lane) {
+      if (!pay(index + lane, lane)) return false;
+    }
     for (std::size_t k = 0; k < lines_; ++k) {
-      const Line& line = plan_.lines[k];
-      const std::size_t cells = line.origins.size();
-      margins_[k]->predict(scores_of(k, line.future), amounts_.data());
-      if (draws_.shifts[k] != nullptr) {
-        std::copy_n(draws_.shifts[k] + index * cells, cells, own_scores_.data());
-        const auto shifted = [](const Vec& x, const Vec& shift) {
-          return x * exp(min(max(shift, Vec(-700.0)), Vec(700.0)));
-        };
-        pass(cells, amounts_.data(), shifted, amounts_.data(), own_scores_.data());
-      }
-      double* own = sums + (k * draws_.count + index) * width;
-      std::fill_n(own, width, 0.0);
-      for (std::size_t c = 0; c < cells; ++c) {
-        if (line.counted[c] == 0) continue;
-        own[line.origins[c]] += amounts_[c];
-        own[plan_.origins + line.periods[c]] += amounts_[c];
-      }
+      tallies_[k].reset();
+      for (std::size_t c = 0; c < paid_[k].size(); ++c) tallies_[k].add(c, paid_[k][c]);
+      tallies_[k].write(draws_, k, index, n);
     }
     return true;
   }
 
  private:
+  bool pay(std::size_t index, std::size_t lane) {
+    const std::uint64_t draw = draws_.first + index;
+    if (plan_.refit && !refit(draw)) return false;
+    sample(plan_.refit_copula ? refit_copula() : fitted_, 0, draw, plan_.future_slots);
+    for (std::size_t k = 0; k < lines_; ++k) {
+      const Line& line = plan_.lines[k];
+      const std::size_t cells = line.future.slots.size();
+      margins_[k]->predict(scores_of(k, line.future), amounts_.data());
+      if (shifts_[k] != nullptr) {
+        std::copy_n(shifts_[k] + index * cells, cells, own_scores_.data());
+        const auto shifted = [](const Vec& x, const Vec& shift) {
+          return x * exp(min(max(shift, Vec(-700.0)), Vec(700.0)));
+        };
+        pass(cells, amounts_.data(), shifted, amounts_.data(), own_scores_.data());
+      }
+      for (std::size_t c = 0; c < cells; ++c) paid_[k][c].values[lane] = amounts_[c];
+    }
+    return true;
+  }
+
   void sample(const Joint& copula, std::uint32_t stream, std::uint64_t draw, std::size_t slots) {
     for (std::size_t start = 0; start < slots; start += kBlock) {
       const std::size_t n = std::min(kBlock, slots - start);
@@ -95,6 +109,15 @@ class Worker {
         copula.sample_scores(draws_.seed, stream, draw * slots + start, n, blocks_.data());
       }
       for (std::size_t k = 0; k < lines_; ++k) std::copy_n(blocks_[k].values, n, scores_[k].data() + start);
+    }
+  }
+
+  // One uniform for each past cell, the same in every line.
+  void pick_cells(std::uint32_t stream, std::uint64_t draw) {
+    for (std::size_t start = 0; start < plan_.past_slots; start += kBlock) {
+      const std::size_t n = std::min(kBlock, plan_.past_slots - start);
+      RandomBlock(draws_.seed, stream, draw * plan_.past_slots + start, n).uniforms(blocks_[0]);
+      for (Values& scores : scores_) std::copy_n(blocks_[0].values, n, scores.data() + start);
     }
   }
 
@@ -108,7 +131,11 @@ class Worker {
     const std::uint32_t copula_streams = copulas::stream_count(plan_.copula);
     const std::uint32_t streams = copula_streams + static_cast<std::uint32_t>(lines_);
     for (std::uint32_t attempt = 1; attempt <= kMostAttempts; ++attempt) {
-      sample(fitted_, attempt * streams, draw, plan_.past_slots);
+      if (plan_.lines[0].pool.empty()) {
+        sample(fitted_, attempt * streams, draw, plan_.past_slots);
+      } else {
+        pick_cells(attempt * streams, draw);
+      }
       DrawKey key{draws_.seed, attempt * streams + copula_streams, draw};
       std::size_t k = 0;
       for (; k < lines_ && margins_[k]->refit(scores_of(k, plan_.lines[k].past), key); ++k) ++key.stream;
@@ -158,24 +185,27 @@ class Worker {
   const Plan& plan_;
   const Joint& fitted_;
   const Draws& draws_;
+  const double* const* shifts_;
   std::size_t lines_;
   copulas::Spec spec_;
   std::vector<Block> blocks_;
   std::vector<std::unique_ptr<Margin>> margins_;
   std::vector<Values> scores_, paired_;
+  std::vector<Tally<kLanes>> tallies_;
+  std::vector<std::vector<Lanes<kLanes>>> paid_;
   Values own_scores_, amounts_, correlations_;
 };
 
 }  // namespace
 
-bool bootstrap(const Plan& plan, const Draws& draws, double* sums) {
+bool bootstrap(const Plan& plan, const Draws& draws, const double* const* shifts) {
   const Joint fitted(plan.copula);
   const std::size_t cells = plan.lines.size() * (plan.past_slots + plan.future_slots + 1);
   std::atomic<bool> refitted = true;
-  parallel_for(draws.count, 8 + 50'000 / cells, [&](std::size_t begin, std::size_t end) {
-    Worker worker(plan, fitted, draws);
-    for (std::size_t index = begin; index < end && refitted; ++index) {
-      if (!worker.run(index, sums)) refitted = false;
+  parallel_for(draws.count, kLanes * (1 + 6'000 / cells), [&](std::size_t begin, std::size_t end) {
+    Worker worker(plan, fitted, draws, shifts);
+    for (std::size_t index = begin; index < end && refitted; index += kLanes) {
+      if (!worker.run(index, std::min(kLanes, end - index))) refitted = false;
     }
   });
   return refitted;

@@ -38,6 +38,17 @@ class Margin {
   [[nodiscard]] const Values& residuals() const { return residuals_; }
 
  protected:
+  // The table at a score, in one row or in each lane's own.
+  template <class Row>
+  [[nodiscard]] DEPLIFE_INLINE Vec look_up(const Row& row, const Vec& score) const {
+    constexpr double kLast = kTableWidth - 1;
+    const Vec place = (score + kTableReach) * (kLast / (2 * kTableReach));
+    const Vec left = select(place > Vec(0.0), min(floor(place), Vec(kLast - 1)), Vec(0.0));
+    const Vec index = left + row * (kLast + 1);
+    const Vec low = gather(line_.table.data(), index);
+    return mul_add(place - left, gather(line_.table.data() + 1, index) - low, low);
+  }
+
   const Line& line_;
   std::size_t past_;
   std::size_t future_;
@@ -99,7 +110,7 @@ class RegressionMargin final : public Margin {
       const double median = line_.table[kTableWidth / 2];
       const double stretch = scale_ / line_.scales[0];
       const auto noisy = [&](const Vec& z, const Vec& m) {
-        return m + median + stretch * (look_up(0, z) - median);
+        return m + median + stretch * (look_up(0.0, z) - median);
       };
       pass(future_, amounts, noisy, scores, ahead_.data());
     }
@@ -108,21 +119,12 @@ class RegressionMargin final : public Margin {
   }
 
  private:
-  [[nodiscard]] DEPLIFE_INLINE Vec look_up(std::size_t row, const Vec& score) const {
-    constexpr double kLast = kTableWidth - 1;
-    const Vec place = (score + kTableReach) * (kLast / (2 * kTableReach));
-    const Vec left = select(place > Vec(0.0), min(floor(place), Vec(kLast - 1)), Vec(0.0));
-    const double* values = &line_.table[row * kTableWidth];
-    const Vec low = gather(values, left);
-    return mul_add(place - left, gather(values + 1, left) - low, low);
-  }
-
   // Gamma quantiles with mean 1 and this coefficient of variation.
   void gamma_ratios(const double* scores, std::size_t n, double variation, double* out) const {
     const std::size_t last = line_.table.size() / kTableWidth - 1;
     const double place = min(static_cast<double>(last), kRowsPerScale * variation / line_.scales[0]);
-    const std::size_t row = std::min(static_cast<std::size_t>(place), last - 1);
-    const double share = place - static_cast<double>(row);
+    const double row = min(floor(place), static_cast<double>(last - 1));
+    const double share = place - row;
     const double used = place * line_.scales[0] / kRowsPerScale;
     const auto log_ratio = [&](const Vec& z) {
       const Vec low = look_up(row, z);

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from deplife._base.checks import Floats
+from deplife._base.checks import Floats, Indices
 from deplife._core.copulas import Spec
 
 def effect_density(
@@ -46,11 +46,39 @@ class Plan:
         thetas: Floats,
         refit: bool,
         refit_copula: bool,
-        sizes: tuple[int, int, int, int],
-        lapack: tuple[object, object],
+        slots: tuple[int, int],
+        lapack: tuple[object, object, object],
         /,
     ) -> None: ...
 
-def bootstrap(
-    plan: Plan, seed: int, first: int, count: int, shifts: Sequence[Floats], /
-) -> Floats | None: ...
+def bootstrap(plan: Plan, seed: int, first: int, shifts: Sequence[Floats], sums: Floats, /) -> bool: ...
+def marginal_totals(cells: Indices, amounts: Floats, origins: int, periods: int, /) -> Floats | None: ...
+
+class Mode:
+    def __init__(
+        self,
+        effects: Floats,
+        terms: Indices,
+        slopes: Floats,
+        offsets: Floats,
+        amounts: Floats,
+        start: Floats,
+        prior_dispersion: float,
+        lapack: tuple[object, object, object],
+        /,
+    ) -> None: ...
+    def advance(self, steps: int, /) -> bool: ...
+    def expansion(self) -> tuple[Floats, Floats, Floats, float]: ...
+
+class Forecast:
+    def __init__(
+        self,
+        lines: Sequence[dict[str, Any]],
+        copula: Spec | None,
+        coefficients: int,
+        effects: int,
+        slots: int,
+        /,
+    ) -> None: ...
+
+def predict(forecast: Forecast, seed: int, first: int, sums: Floats, /) -> None: ...

@@ -80,18 +80,22 @@ class Design:
 
     def _check(self, without: str) -> None:
         self.require_cells(1)
-        unseen = np.zeros_like(self.future)
-        if without != "origin":
-            unseen |= ~self.observed.any(axis=1, keepdims=True)
-        if without != "development":
-            unseen |= ~self.observed.any(axis=0)
-        if (unseen & self.future).any():
-            raise InputError(
-                f"{self.name}: {self.triangle._cell(*np.argwhere(unseen & self.future)[0])} cannot be "
-                'predicted, as its row or column has no known increment; margins="mack" may manage'
-            )
+        require_predictable(self.name, self.triangle, self.observed, without)
         if np.linalg.eigvalsh(self.matrix.T @ self.matrix)[0] < 1e-8:
             raise InputError(f"{self.name}: the observed cells fall into groups that share no row or column")
+
+
+def require_predictable(name: str, triangle: Triangle, observed: Mask, without: str = "") -> None:
+    unseen = np.zeros_like(observed)
+    if without != "origin":
+        unseen |= ~observed.any(axis=1, keepdims=True)
+    if without != "development":
+        unseen |= ~observed.any(axis=0)
+    if len(cells := np.argwhere(unseen & triangle._future)):
+        raise InputError(
+            f"{name}: {triangle._cell(*cells[0])} cannot be predicted, as its row or column has no known "
+            'increment; margins="mack" may manage'
+        )
 
 
 def inverse_link(link: str, eta: Jet) -> Jet:

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from deplife._base.checks import Floats, Indices
-from deplife._base.result import Section, Summarised, amount, cells_of
+from deplife._base.result import Section, Summarised, amount, cells_of, figure
 from deplife._saved import saved
 from deplife.reserving._margins.effect import Effect
 from deplife.reserving._margins.shared_draws import SharedDraws
@@ -15,6 +16,13 @@ from deplife.reserving._triangles.triangle import Mask, Triangle
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+@cache
+def lapack() -> tuple[object, object, object]:
+    from deplife._lapack import cholesky_routines
+
+    return cholesky_routines()
 
 
 @saved
@@ -41,8 +49,10 @@ class MarginFit(Summarised):
     Attributes:
         family: The margin's name, as `fit` takes it.
         parameters: The estimates by name, in the order ζ, α, τ and then the scales; or Mack's f and σ.
+            The scale of "odp" is φ, as "phi".
         std_errors: Their standard errors; NaN for one on a boundary, and for an extrapolated σ.
-        sigma: The likelihood's σ, which for a gamma margin is the coefficient of variation. None for Mack's.
+        sigma: The likelihood's σ, which for a gamma margin is the coefficient of variation. None for Mack's
+            and "odp".
         spread: The effect's s, where it has one and that is identified.
         boundary: The names of parameters whose estimates lie at the edge of their range.
         residuals: A grid of Pearson residuals, on the log scale for a lognormal margin. With an effect by
@@ -101,7 +111,10 @@ class MarginFit(Summarised):
 
     @property
     def aic(self) -> float:
-        """Mack's margin leaves out the first column, so its AIC and BIC do not compare with the others'."""
+        """Mack's margin leaves out the first column, so its AIC and BIC do not compare with the others'.
+
+        "odp" has no likelihood, so its `loglik`, AIC and BIC are NaN.
+        """
         return 2 * self._size - 2 * self.loglik
 
     @property
@@ -125,7 +138,8 @@ class MarginFit(Summarised):
     def _sections(self) -> list[Section]:
         distance, p_value = self.ks_test()
         figures = (
-            f"Log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}; "
+            f"Log-likelihood {figure(self.loglik, '.4f')}, AIC {figure(self.aic, '.2f')}, "
+            f"BIC {figure(self.bic, '.2f')}; "
             f"Kolmogorov–Smirnov distance {distance:.3f} (p = {p_value:.2f})"
         )
         return [f"Margin: {self._title()}", "", cells_of(self.to_frame()), "", figures]

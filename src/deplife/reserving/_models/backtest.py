@@ -16,14 +16,13 @@ from deplife.reserving._margins.effect import DISTRIBUTIONS, STRUCTURES, Effect
 from deplife.reserving._models.dependence import CopulaChoice
 from deplife.reserving._models.distribution import distribution
 from deplife.reserving._models.fit import fit
-from deplife.reserving._models.lines import require_alike
+from deplife.reserving._models.lines import Lines, require_alike
 from deplife.reserving._models.reserve_fit import ReserveFit
 from deplife.reserving._triangles.triangle import Mask, Triangle, named_lines
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Lines: TypeAlias = Triangle | Mapping[str, Triangle] | Iterable[Triangle]
 Hidden: TypeAlias = int | Literal["lower"]
 
 EFFECTS = (
@@ -192,7 +191,7 @@ def _compared(whole: Mapping[str, Triangle], held: Mapping[str, _Holdout], model
         with warnings.catch_warnings(action="ignore", category=DeplifeWarning):
             full = fit(whole, **model)
             row.update(reserve=full.reserve, note=_remarks(full))
-            if all(margin.family != "mack" for margin in full.margins.values()):
+            if all(margin.family not in ("mack", "odp") for margin in full.margins.values()):
                 row.update(loglik=full.loglik, aic=full.aic)
             earlier = full if whole == past else fit(past, **model)
         row.update(_errors(held, earlier), predictor=_predictor(earlier))

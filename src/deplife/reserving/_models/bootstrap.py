@@ -1,4 +1,4 @@
-"""Prepares the fitted model for the C++ bootstrap, and runs that a chunk of draws at a time."""
+"""Bootstraps: of a fitted model, and of the chain ladder's residuals. Both run in C++."""
 
 from collections.abc import Iterator, Mapping
 from functools import cache
@@ -8,32 +8,66 @@ import numpy as np
 
 from deplife import copulas
 from deplife._base import checks
-from deplife._base.checks import Floats, Indices, Progress, Rng
+from deplife._base.checks import Floats, Progress, Rng
 from deplife._base.chunks import chunks
-from deplife._base.errors import ConvergenceError
+from deplife._base.errors import ConvergenceError, InputError, warn
 from deplife._base.runtime import core
 from deplife._saved import saved
 from deplife.reserving._ladders.chain_ladder import ladder_of
 from deplife.reserving._margins.cell_effect import noise_quantiles
 from deplife.reserving._margins.effect import log_gamma_quantiles
-from deplife.reserving._margins.margin_fit import MarginFit
+from deplife.reserving._margins.margin_fit import MarginFit, lapack
+from deplife.reserving._margins.poisson import MarginalTotals
 from deplife.reserving._models.dependence import FittedCopula
-from deplife.reserving._models.drift import estimate_drift
-from deplife.reserving._triangles.triangle import Mask
+from deplife.reserving._models.distribution import MAX_DRAWS, ReserveDistribution, distribution
+from deplife.reserving._models.drift import Drift, estimate_drift
+from deplife.reserving._models.lines import Lines, counted_twice, left_out, require_alike
+from deplife.reserving._models.simulation import Simulation, places
+from deplife.reserving._triangles.triangle import named_lines
 
-_KINDS = ("normal", "lognormal", "gamma", "mack")
+_KINDS = ("normal", "lognormal", "gamma", "mack", "poisson")
 _LINKS = ("identity", "log", "inverse")
 _TABLE_SCORES = np.linspace(-8, 8, 513)  # as in bootstrap.hpp
 _TAUS = np.linspace(-0.98, 0.98, 197)
+_POISSON_VARIATIONS = np.expm1(np.arange(1, 177) / 32)  # as in bootstrap.hpp
 _CHUNK_CELLS = 1 << 20
 
 
-@saved
-class Bootstrap:
-    """A seeded sequence of draws, which gives the same figures whenever it is run.
+def bootstrap(
+    lines: Lines, draws: int = 10_000, rng: Rng = None, *, progress: Progress | None = None
+) -> ReserveDistribution:
+    """England and Verrall's bootstrap of the over-dispersed Poisson chain ladder.
 
-    `counted` limits each line's reserve to some of its future cells.
+    Each draw resamples the Pearson residuals, scaled by √(n/(n − p)), refits the chain ladder, and draws
+    gamma cells with the signs of their means. All lines take their residuals from the same cells, which
+    keeps the dependence between them. On real outcomes its ranges are too narrow; those of `predict` hold.
+
+    >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
+    >>> simulated = reserving.bootstrap(lines, 10_000, rng=1)
+    >>> round(simulated.mean() / 1e9, 1), simulated.one_year.std() < simulated.std()
+    (13.1, True)
     """
+    triangles = named_lines(lines)
+    draws = checks.integer("draws", draws, minimum=1, maximum=MAX_DRAWS // len(triangles))
+    require_alike(triangles, "the bootstrap")
+    margins = {name: MarginalTotals(name, triangle).describe({}, {}) for name, triangle in triangles.items()}
+    resampling, doubts = Resampling(margins, rng), counted_twice(triangles)
+    resampling.notes = (*left_out(triangles), *doubts)
+    for doubt in doubts:
+        warn(doubt)
+    return distribution(resampling, draws, progress)
+
+
+@saved
+class Bootstrap(Simulation):
+    """Each draw may first refit the model to a triangle simulated from it."""
+
+    margins: Mapping[str, MarginFit]
+    drifts: Mapping[str, Drift]
+    _failure = (
+        "the margins could not be refitted to triangles simulated from them; "
+        "try another margin, or parameter_uncertainty=False"
+    )
 
     def __init__(
         self,
@@ -44,37 +78,27 @@ class Bootstrap:
         refit: bool,
         drifting: frozenset[str],
     ) -> None:
-        self.margins, self.seed, self.refit = margins, checks.seed(rng), refit
-        self.counted: Mapping[str, Mask] = {}
-        self.copula, self.form = dependence.copula, dependence.form
+        super().__init__(margins, dependence.copula, rng)
+        self.refit, self.form = refit, dependence.form
         self.refit_copula = refit and bool(dependence.parameters)
         self.drifts = {name: estimate_drift(ladder_of(name, margins[name].triangle)) for name in drifting}
-        self.triangle = triangle = next(iter(margins.values())).triangle
         self.past = np.logical_or.reduce([margin._recipe.past for margin in margins.values()])
-        self.future = np.logical_or.reduce([margin.triangle._future for margin in margins.values()])
         self.paired = np.logical_and.reduce([~np.isnan(margin._scores) for margin in margins.values()])
-        # Payments that are overdue, in a row that stops short, fall in the first period ahead.
-        self.ahead = np.maximum(triangle._diagonals - triangle._valuation - 1, 0)
-        self.periods = int(self.ahead[self.future].max(initial=-1)) + 1
-        self.tables = {name: _table(margin) for name, margin in margins.items()}
+        self.tables = {name: _table(margin) for name, margin in margins.items() if margin.family != "odp"}
 
-    def chunks(self, n: int, progress: Progress | None) -> Iterator[tuple[slice, Floats]]:
-        """Runs of draws, each as lines × draws × (origins, and then calendar periods)."""
+    def runs(self, n: int, progress: Progress | None, into: Floats | None) -> Iterator[tuple[slice, Floats]]:
         plan = self._plan()
         width = self.triangle.shape[0] + self.periods
         size = max(64, _CHUNK_CELLS // (len(self.margins) * max(int(self.future.sum()), width)))
         # The shifts are seeded by run, so those cuts are fixed; the kernel's within them need not be.
         for run in chunks(n, size, progress):
-            shifts = self._shifts(run.start, run.stop - run.start)
-            for part in chunks(run.stop - run.start, size, least=size if size > 256 else 4):
-                first, count = run.start + part.start, part.stop - part.start
-                sums = core.reserving.bootstrap(plan, self.seed, first, count, [x[part] for x in shifts])
-                if sums is None:
-                    raise ConvergenceError(
-                        "the margins could not be refitted to triangles simulated from them; "
-                        "try another margin, or parameter_uncertainty=False"
-                    )
-                yield slice(first, first + count), sums
+            count, sums = run.stop - run.start, self._sums(run, into)
+            shifts = self._shifts(run.start, count)
+            for part in chunks(count, size, least=size if size > 256 else 8):
+                first, own = run.start + part.start, [shift[part] for shift in shifts]
+                if not core.reserving.bootstrap(plan, self.seed, first, own, sums[..., part]):
+                    raise ConvergenceError(self._failure)
+            yield run, sums
 
     def _shifts(self, first: int, count: int) -> list[Floats]:
         """What shared effects and drift add to each line's future log amounts; empty for nothing."""
@@ -100,7 +124,7 @@ class Bootstrap:
         return np.ascontiguousarray(scores.T).reshape(-1, count, sources)
 
     def _plan(self) -> core.reserving.Plan:
-        copula = copulas.Independence(2) if self.copula is None else self.copula
+        copula = copulas.Independence(max(len(self.margins), 2)) if self.copula is None else self.copula
         thetas = np.empty(0)
         if self.form is not None and self.refit_copula and not self.form.elliptical:
             signed = self.form.theta_range[0] < 0
@@ -111,34 +135,48 @@ class Bootstrap:
             thetas,
             self.refit,
             self.refit_copula,
-            (int(self.past.sum()), int(self.future.sum()), self.triangle.shape[0], self.periods),
-            _lapack(),
+            (int(self.past.sum()), int(self.future.sum())),
+            lapack(),
         )
 
     def _line(self, name: str, margin: MarginFit) -> dict[str, Any]:
         recipe, future = margin._recipe, margin.triangle._future
-        table, scales = self.tables[name], recipe.scales
+        table, scales = _poisson_table() if margin.family == "odp" else self.tables[name], recipe.scales
         if recipe.effect is not None:
             scales = np.diff(np.interp([-1, 1], _TABLE_SCORES, table[0])) / 2
         return {
             **recipe._asdict(),
+            **self._ledger(name),
             "kind": _KINDS.index(recipe.kind),
             "link": _LINKS.index(recipe.link),
             "scales": scales,
             "table": table,
             "fixed_scale": recipe.effect is not None and not recipe.effect[0]._has_spread,
             "posterior_scales": name in self.drifts,
-            "past_slots": _places(recipe.past, self.past),
-            "future_slots": _places(future, self.future),
-            "paired": _places(self.paired, recipe.past),
-            "origins": np.nonzero(future)[0],
-            "periods": self.ahead[future],
-            "counted": self.counted.get(name, future)[future],
+            "past_slots": places(recipe.past, self.past),
+            "future_slots": places(future, self.future),
+            "paired": places(self.paired, recipe.past),
+            "pool": np.empty(0),
         }
 
 
-def _places(cells: Mask, among: Mask) -> Indices:
-    return np.flatnonzero(cells[among])
+@saved
+class Resampling(Bootstrap):
+    """The past cells come from the lines' own residuals, not from a distribution."""
+
+    title = "Bootstrapped reserve"
+    _failure = "the chain ladder could not be refitted to the resampled triangles; try predict"
+
+    def __init__(self, margins: Mapping[str, MarginFit], rng: Rng) -> None:
+        super().__init__(
+            margins, FittedCopula(None, None, 0.0, {}, {}), rng, refit=True, drifting=frozenset()
+        )
+        if not self.paired.any():
+            raise InputError("the lines have no known increment in common, so there is nothing to resample")
+
+    def _line(self, name: str, margin: MarginFit) -> dict[str, Any]:
+        pool = margin._scores[self.paired] * np.sqrt(margin.parameters["phi"])
+        return {**super()._line(name, margin), "pool": pool}
 
 
 def _table(margin: MarginFit) -> Floats:
@@ -154,7 +192,7 @@ def _table(margin: MarginFit) -> Floats:
 
 
 @cache
-def _lapack() -> tuple[object, object]:
-    from deplife._lapack import cholesky_routines
-
-    return cholesky_routines()
+def _poisson_table() -> Floats:
+    """The rows of a gamma margin's table, for the coefficients of variation that a cell may have."""
+    rows = [log_gamma_quantiles(_TABLE_SCORES, cv) / cv for cv in _POISSON_VARIATIONS]
+    return np.array([_TABLE_SCORES, *rows])

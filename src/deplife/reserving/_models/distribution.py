@@ -1,6 +1,8 @@
 """The simulated predictive distribution of the reserve."""
 
-from collections.abc import Iterator, Mapping
+import math
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -8,12 +10,16 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from deplife import copulas
 from deplife._base import checks
 from deplife._base.checks import Floats, Progress
 from deplife._base.errors import warn
-from deplife._base.result import Section, Summarised, amount, cells_of, note_lines
+from deplife._base.result import Cells, Section, Summarised, amount, cells_of, figure, note_lines
 from deplife.distributions import Draws, warn_if_thin
-from deplife.reserving._models.bootstrap import Bootstrap
+from deplife.reserving._ladders.chain_ladder import chain_ladder
+from deplife.reserving._margins.calibrated import CalibratedMargin
+from deplife.reserving._margins.margin_fit import MarginFit
+from deplife.reserving._models.simulation import Simulation
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,8 +45,74 @@ class ReserveDistribution(Summarised):
 
     total: Floats
     by_line: Mapping[str, Floats]
-    _bootstrap: Bootstrap
-    _detail: Floats | None
+    _simulation: Simulation
+    _sums: Floats | None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_bootstrap" in state:  # saved by 0.1, with no one-year view
+            detail = state.pop("_detail")
+            state["_sums"] = None if detail is None else detail.transpose(0, 2, 1)
+            state["_simulation"] = state.pop("_bootstrap")
+        vars(self).update(state)
+
+    @property
+    def _bootstrap(self) -> Simulation:
+        return self._simulation
+
+    @property
+    def margins(self) -> Mapping[str, MarginFit | CalibratedMargin]:
+        """Each line's fitted model, with its `reserve`, `predictions` and `residuals`."""
+        return self._simulation.margins
+
+    @property
+    def copula(self) -> copulas.Copula | None:
+        """What joins the lines' cells; None for a single line, and for `bootstrap`."""
+        return self._simulation.copula
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What had to be assumed."""
+        drift = [f"{self._drift_note()} (model_uncertainty)"] if self._simulation.drifts else []
+        return (*self._simulation.notes, *drift)
+
+    @property
+    def correlation(self) -> Any:
+        """Of the lines' totals: a number for two lines, else a matrix. NaN for one with no finite scatter."""
+        losses = self.draws.losses
+        varied = np.array([0 < self.draws[name].std() < np.inf for name in self.by_line])
+        matrix = np.full((len(varied), len(varied)), np.nan)
+        if varied.any():
+            matrix[np.ix_(varied, varied)] = np.corrcoef(losses[:, varied], rowvar=False)
+        return float(matrix[0, 1]) if len(varied) == 2 else matrix
+
+    @cached_property
+    def one_year(self) -> Draws:
+        """By line: twelve months' payments plus the chain-ladder reserve after them, less the mean of that.
+
+        A line whose model has no mean is measured from its median.
+        """
+        totals = self._year_end
+        centres = [
+            part._measures(0.5)[0] if part._without_mean else part.mean()
+            for part in map(totals.__getitem__, totals)
+        ]
+        return Draws._of(totals.names, totals.losses - np.nan_to_num(centres), totals._without_mean)
+
+    @property
+    def one_year_mean(self) -> float:
+        """The mean that `one_year` takes off, over all lines. It is not today's chain-ladder reserve."""
+        return self._year_end.mean()
+
+    @cached_property
+    def _year_end(self) -> Draws:
+        losses = np.empty((len(self.by_line), len(self.total)))
+        has_view = self._sums is not None and self._sums.shape == self._simulation.room(len(self.total))
+        for run, sums in self._runs(kept=has_view):
+            losses[:, run] = sums[:, -1]
+        unbounded = [
+            name for name, x in zip(self.by_line, losses, strict=True) if self._is_unbounded(x, name)
+        ]
+        return Draws._of(self.by_line, losses.T, unbounded)
 
     @cached_property
     def draws(self) -> Draws:
@@ -74,16 +146,18 @@ class ReserveDistribution(Summarised):
 
     def by_origin(self, line: str | None = None) -> "pd.DataFrame":
         """The draws, with a column for each origin, for one line or for all together."""
-        origins = self._bootstrap.triangle.origins
+        origins = self._simulation.triangle.origins
         return self._frame(slice(len(origins)), line, list(origins), "origin")
 
     def by_calendar(self, line: str | None = None) -> "pd.DataFrame":
         """The draws of the payments, with a column for each future calendar period."""
-        triangle = self._bootstrap.triangle
+        triangle = self._simulation.triangle
         labels = [
-            triangle._diagonal_label(triangle._valuation + 1 + k) for k in range(self._bootstrap.periods)
+            triangle._diagonal_label(triangle._valuation + 1 + k) for k in range(self._simulation.periods)
         ]
-        return self._frame(slice(triangle.shape[0], None), line, labels, "calendar")
+        return self._frame(
+            slice(triangle.shape[0], triangle.shape[0] + len(labels)), line, labels, "calendar"
+        )
 
     def to_frame(
         self,
@@ -119,18 +193,51 @@ class ReserveDistribution(Summarised):
 
     def _sections(self) -> Iterator[Section]:
         level = self.draws._level_shown()
-        yield f"Reserve from {len(self.total):,} draws; VaR and TVaR at {100 * level:g}%"
+        yield f"{self._simulation.title} from {len(self.total):,} draws; VaR and TVaR at {100 * level:g}%"
         yield from ("", cells_of(self._table("line", None, level)))
         if len(self.by_line) > 1:
             yield from ("", f"Diversification lowers the VaR by {amount(self.draws._benefit(level, False))}.")
-        yield from note_lines([f"{self._drift_note()} (model_uncertainty)"] * bool(self._bootstrap.drifts))
+            yield from self._dependence_sections()
+        yield from ("", "In a year: its payments plus the reserve after them, beside today's chain ladder")
+        yield cells_of(self._year_table(level))
+        yield from note_lines(self.notes)
+
+    def _dependence_sections(self) -> list[Section]:
+        joined = "" if self.copula is None else f", under {textwrap.shorten(repr(self.copula), 70)}"
+        names, correlation = list(self.by_line), self.correlation
+        if len(names) == 2:
+            return [f"The lines' totals have a correlation of {correlation:.2f}{joined}."] * (
+                correlation >= -1
+            )
+        rows = [
+            [name, *(figure(x, ".2f") for x in row)] for name, row in zip(names, correlation, strict=True)
+        ]
+        return [f"The correlations of the lines' totals{joined}:", Cells(["line", *names], rows)]
+
+    def _year_table(self, level: float) -> "pd.DataFrame":
+        """VaR and TVaR are those of `one_year`, so they are measured from the mean."""
+        import pandas as pd
+
+        ladders = chain_ladder({name: margin.triangle for name, margin in self.margins.items()}).reserve
+        choices: list[Any] = [*self.by_line, list(self.by_line)]
+        rows = [
+            [
+                reserve,
+                self._year_end[names].mean(),
+                self.one_year[names].std(),
+                *self.one_year[names]._measures(level),
+            ]
+            for names, reserve in zip(choices, [*ladders, ladders.sum()], strict=True)
+        ]
+        columns = ["chain_ladder", "one_year_mean", "std", "value_at_risk", "tvar"]
+        return pd.DataFrame(rows, columns=columns, index=pd.Index([*self.by_line, "total"], name="line"))
 
     def __repr__(self) -> str:
         mean, median = amount(self.mean()), amount(self._part(self.total, None)._measures(0.5)[0])
         return f"<ReserveDistribution of {len(self.total):,} draws: mean {mean}, median {median}>"
 
     def _drift_note(self) -> str:
-        reserve = sum(margin.reserve for margin in self._bootstrap.margins.values())
+        reserve = sum(margin.reserve for margin in self.margins.values())
         note = "the speed of settlement may drift, which moves the mean"
         if 0 < reserve < np.inf:
             note += f": it is {self.mean() / reserve - 1:+.0%} from the fitted reserve"
@@ -140,9 +247,7 @@ class ReserveDistribution(Summarised):
         return self.total if line is None else self.by_line[checks.choice("line", line, self.by_line)]
 
     def _has_mean(self, line: str | None) -> bool:
-        return all(
-            margin.has_mean for name, margin in self._bootstrap.margins.items() if line in (None, name)
-        )
+        return all(margin.has_mean for name, margin in self.margins.items() if line in (None, name))
 
     def _is_unbounded(self, draws: Floats, line: str | None) -> bool:
         return bool(draws.max() > 1e150 or (draws.any() and not self._has_mean(line)))
@@ -157,26 +262,27 @@ class ReserveDistribution(Summarised):
         checks.integer(f"the number of draws by {name}", n * len(labels), maximum=MAX_VALUES)
         chosen = [k for k, own in enumerate(self.by_line) if line in (None, own)]
         values = np.empty((n, len(labels)), order="F")
-        for rows, sums in (
-            self._bootstrap.chunks(n, None) if self._detail is None else [(slice(n), self._detail)]
-        ):
-            values[rows] = sum(sums[k, :, columns] for k in chosen)
+        for run, sums in self._runs(kept=True):
+            values[run] = sum(sums[k, columns] for k in chosen).T  # type: ignore[union-attr]
         return pd.DataFrame(values, columns=pd.Index(labels, name=name), copy=False)
 
+    def _runs(self, *, kept: bool) -> Iterable[tuple[slice, Floats]]:
+        if kept and self._sums is not None:
+            return [(slice(None), self._sums)]
+        return self._simulation.runs(len(self.total), None, None)
 
-def distribution(bootstrap: Bootstrap, n: int, progress: Progress | None) -> ReserveDistribution:
-    lines, origins = len(bootstrap.margins), bootstrap.triangle.shape[0]
+
+def distribution(simulation: Simulation, n: int, progress: Progress | None) -> ReserveDistribution:
+    lines, origins = len(simulation.margins), simulation.triangle.shape[0]
     n = checks.integer("n", n, minimum=1, maximum=MAX_DRAWS // lines)
-    shape = (lines, n, origins + bootstrap.periods)
-    by_line, detail = np.empty((lines, n)), np.empty(shape) if np.prod(shape) <= _KEPT_VALUES else None
+    shape = simulation.room(n)
+    by_line, kept = np.empty((lines, n)), np.empty(shape) if math.prod(shape) <= _KEPT_VALUES else None
     with np.errstate(over="ignore"):
-        for rows, sums in bootstrap.chunks(n, progress):
-            by_line[:, rows] = sums[..., :origins].sum(axis=2)
-            if detail is not None:
-                detail[:, rows] = sums
+        for run, sums in simulation.runs(n, progress, kept):
+            by_line[:, run] = sums[:, :origins].sum(axis=1)
         total = by_line.sum(axis=0)
     by_line.flags.writeable = total.flags.writeable = False
-    result = ReserveDistribution(total, dict(zip(bootstrap.margins, by_line, strict=True)), bootstrap, detail)
+    result = ReserveDistribution(total, dict(zip(simulation.margins, by_line, strict=True)), simulation, kept)
     if result._has_mean(None) and n >= 1000 and total.max() > 0.2 * np.abs(total).sum():
         warn("a single draw makes up over a fifth of the simulated mean, so rely on the quantiles instead")
     return result

@@ -16,6 +16,7 @@ from deplife.reserving._margins.design import Design
 from deplife.reserving._margins.effect import Effect
 from deplife.reserving._margins.mack import Mack
 from deplife.reserving._margins.margin_fit import MarginFit
+from deplife.reserving._margins.poisson import OverdispersedPoisson
 from deplife.reserving._margins.regression import REGRESSIONS, Model, Regression
 from deplife.reserving._margins.shared_effect import SharedEffect
 from deplife.reserving._models.dependence import (
@@ -30,7 +31,7 @@ from deplife.reserving._models.lines import counted_twice, require_alike
 from deplife.reserving._models.reserve_fit import ReserveFit
 from deplife.reserving._triangles.triangle import Triangle, named_lines
 
-MARGINS = ("auto", *REGRESSIONS, "mack")
+MARGINS = ("auto", *REGRESSIONS, "mack", "odp")
 _INTEGRATION_TOLERANCE = 0.25
 
 
@@ -49,8 +50,8 @@ def fit(
     Args:
         lines: Triangles of one shape, by name.
         margins: One for all lines, or one for each: "lognormal", "gamma", "gamma-inverse", "gamma-identity",
-            "normal", "normal-log" or "mack". "auto" takes the lowest AIC of lognormal, gamma and normal if
-            all increments, and its predictions, are positive; and otherwise "mack".
+            "normal", "normal-log", "mack" or "odp" (over-dispersed Poisson). "auto" takes the lowest AIC of
+            lognormal, gamma and normal if all increments, and its predictions, are positive; else "mack".
         copula: A family or its name, to be fitted; a copula, to be held fixed; or None for independence.
             "auto" is the Gaussian family, or independence if the lines share too few cells to fit it.
         method: "ifm" fits the margins and then the copula; "ml" fits both at once.
@@ -115,8 +116,9 @@ def _join(
     scores = np.column_stack([margin._scores[shared] for margin in margins.fits.values()])
     dependence = second_stage(choice, scores, margins.doubts, optional=optional)
     if method == "ml" and not isinstance(dependence.copula, copulas.Independence | None):
-        if any(isinstance(model, Mack) for model in models):
-            margins.notes.append("Mack's margins keep the chain ladder's estimates in a joint fit")
+        for kind, title in ((Mack, "Mack's"), (OverdispersedPoisson, "odp")):
+            if any(isinstance(model, kind) for model in models):
+                margins.notes.append(f"{title} margins keep the chain ladder's estimates in a joint fit")
         if any(len(model.start) for model in models):
             maxima, dependence = at_once(models, margins.maxima, dependence, shared, optimizer)
             margins = margins._replace(maxima=maxima, fits=_describe(models, maxima))
@@ -137,12 +139,15 @@ def _reserve_fit(
     for doubt in doubts:
         warn(doubt)
     shared_spreads = (len(fits) - 1) * bool(effect and effect.across_lines and effect._has_spread)
+    has_likelihood = "odp" not in families.values()
     return ReserveFit(
         margins=fits,
         copula=dependence.copula,
         method=method,
         effect=effect,
-        loglik=sum(found.loglik for found in margins.maxima) + dependence.loglik,
+        loglik=sum(found.loglik for found in margins.maxima) + dependence.loglik
+        if has_likelihood
+        else np.nan,
         notes=(*margins.notes, *doubts),
         _doubts=tuple(doubts),
         _dependence=dependence,
@@ -178,6 +183,10 @@ def _plain(
     if family in REGRESSIONS:
         regression = Regression(Design(name, triangle), family)
         return regression, regression.fit(optimizer)
+    if family == "odp":
+        notes.append(f"{name}: the odp margin is a quasi-likelihood, so there is no log-likelihood or AIC")
+        poisson = OverdispersedPoisson(name, triangle)
+        return poisson, poisson.fit(optimizer)
     if family == "auto":
         triangle._exposure(name)
         try:

@@ -1,11 +1,14 @@
 """What any model of several lines asks of their triangles."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias
 
 import numpy as np
 
 from deplife._base.errors import InputError
 from deplife.reserving._triangles.triangle import Triangle
+
+Lines: TypeAlias = Triangle | Mapping[str, Triangle] | Iterable[Triangle]
 
 MAX_LINES = 50
 MAX_FIT_PERIODS = 240
@@ -17,6 +20,15 @@ def counted_twice(triangles: Mapping[str, Triangle]) -> list[str]:
         f"the line {name!r} is added to the others; if it is their sum, leave it out"
         for name in triangles
         if len(triangles) > 1 and name.casefold() in _SUMS
+    ]
+
+
+def left_out(triangles: Mapping[str, Triangle]) -> list[str]:
+    empty = {name: np.array(t.origins, dtype=object)[t._ages < 0] for name, t in triangles.items()}
+    return [
+        f"{name}: origins with no data are left out: {', '.join(map(str, origins))}"
+        for name, origins in empty.items()
+        if len(origins)
     ]
 
 

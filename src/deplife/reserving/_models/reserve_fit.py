@@ -9,7 +9,7 @@ import numpy as np
 from deplife import copulas
 from deplife._base.checks import Floats, Progress, Rng
 from deplife._base.errors import InputError
-from deplife._base.result import Section, Summarised, amount, cells_of, note_lines
+from deplife._base.result import Section, Summarised, amount, cells_of, figure, note_lines
 from deplife.reserving._margins.effect import Effect
 from deplife.reserving._margins.margin_fit import MarginFit, parameter_frame
 from deplife.reserving._models.bootstrap import Bootstrap
@@ -27,7 +27,7 @@ class ReserveFit(Summarised):
     Attributes:
         margins: Each line's parameters, residuals and predictions.
         copula: The copula of a cell across the lines; None for a single line.
-        loglik: The log-density of the loss ratios.
+        loglik: The log-density of the loss ratios. With an "odp" margin there is none, and it is NaN.
         notes: The choices that were made, and any doubts.
 
     >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
@@ -130,7 +130,8 @@ class ReserveFit(Summarised):
 
     def _sections(self) -> Iterator[Section]:
         yield from (f"Copula regression: {self._title()}", "", cells_of(self._lines_frame()), "")
-        yield f"Log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}; reserve {amount(self.reserve)}"
+        criteria = f"Log-likelihood {figure(self.loglik, '.4f')}, AIC {figure(self.aic, '.2f')}"
+        yield f"{criteria}; reserve {amount(self.reserve)}"
         yield from ("", cells_of(self.to_frame()))
         if not np.isfinite(self.reserve):
             table = self.simulate(20_000, rng=0).to_frame().drop(columns=["mean", "std"])

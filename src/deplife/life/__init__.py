@@ -11,6 +11,7 @@ from deplife.life._books.stream import Request as Request
 from deplife.life._couples.age_gap import TauByAgeGap, read_tau_by_age_gap
 from deplife.life._couples.couple import CoupleModel
 from deplife.life._couples.models import CommonShock, CopulaModel, MarkovModel
+from deplife.life._experience.trend import Trend, fit_trend
 from deplife.life._fits.age_gap import AgeGapFit, fit_age_gap
 from deplife.life._fits.copula import fit
 from deplife.life._fits.data import Couples, Flags as Flags, read_couples
@@ -46,11 +47,13 @@ __all__ = [
     "MortalityLaw",
     "SelectTable",
     "TauByAgeGap",
+    "Trend",
     "Weibull",
     "YieldCurve",
     "fit",
     "fit_age_gap",
     "fit_markov",
+    "fit_trend",
     "rank",
     "read_basis",
     "read_couples",

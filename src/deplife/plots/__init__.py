@@ -2,6 +2,11 @@
 
 from deplife.plots._copulas import copula_contours, copula_scatter, tail_concentration
 from deplife.plots._dfa import copula_comparison, equity_fan, parameter_sweep
+from deplife.plots._experience import (
+    mortality_fan,
+    trend_indices as trend_indices,
+    trend_residuals as trend_residuals,
+)
 from deplife.plots._life import cash_flows, ratio_to_independence, value_bounds
 from deplife.plots._life_fit import survival_curves, tau_by_age_gap
 from deplife.plots._reserving import calibration, development, reserve_distribution, residuals
@@ -18,6 +23,7 @@ __all__ = [
     "equity_fan",
     "loss_distribution",
     "loss_tail",
+    "mortality_fan",
     "parameter_sweep",
     "ratio_to_independence",
     "reserve_distribution",

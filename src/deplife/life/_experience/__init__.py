@@ -1,0 +1,1 @@
+"""What happened, against a basis and over the years: experience studies and trends in mortality."""

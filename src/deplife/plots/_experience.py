@@ -1,0 +1,100 @@
+"""Plots of experience against a basis, and of trends in mortality."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from deplife._base import checks
+from deplife.plots._style import COLOURS, GREY, axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from deplife.life import Trend
+
+_BANDS = (0.95, 0.8, 0.5)
+
+
+def mortality_fan(
+    trend: "Trend",
+    sex: str | None = None,
+    *,
+    ages: Sequence[int] | None = None,
+    years: int = 40,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Death rates as observed and fitted, then projected for `years`, in bands of 50%, 80% and 95%.
+
+    It shows the first sex fitted and three ages, unless told which.
+
+    >>> ax = plots.mortality_fan(life.fit_trend(datasets.path("population.csv")), "female", ages=[65, 85])
+    """
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+    position, fitted_ages = 0 if sex is None else trend._position(sex), trend.ages
+    horizon = checks.integer("years", years, minimum=1, maximum=150)
+    shown = np.unique(np.quantile(fitted_ages, [0.3, 0.6, 0.9]).round()) if ages is None else np.ravel(ages)
+    rows = [
+        checks.integer("age", a, minimum=fitted_ages[0], maximum=fitted_ages[-1]) - fitted_ages[0]
+        for a in shown
+    ]
+    surface, data = trend._surfaces[position], trend._data
+    fitted = surface.force(surface.indices)
+    ahead = trend.years[-1] + np.arange(horizon + 1)
+
+    def projected(level: float) -> np.ndarray:
+        return np.hstack([fitted[:, -1:], trend._projected_force(position, horizon, level)])
+
+    ax = axes(ax, xlabel="Year", ylabel="Death rate")
+    central, bands = projected(0.5), [(projected((1 - b) / 2), projected((1 + b) / 2)) for b in _BANDS]
+    for k, row in enumerate(rows):
+        colour = COLOURS[k % len(COLOURS)]
+        observed = data.deaths[position, row] / data.exposure[position, row]
+        ax.plot(trend.years, np.where(observed > 0, observed, np.nan), ".", color=colour, ms=3)
+        ax.plot(trend.years, fitted[row], color=colour, linewidth=1, label=f"Age {fitted_ages[row]}")
+        for lower, upper in bands:
+            ax.fill_between(ahead, lower[row], upper[row], color=colour, alpha=0.16, linewidth=0)
+        ax.plot(ahead, central[row], "--", color=colour, linewidth=1)
+    ax.set_yscale("log")
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda rate, _: f"{100 * rate:g}%"))
+    ax.yaxis.set_minor_formatter(NullFormatter())
+    ax.legend(frameon=False, reverse=True, loc="lower left")
+    return ax
+
+
+def trend_indices(trend: "Trend", name: str, *, ax: "Axes | None" = None) -> "Axes":
+    """One parameter of each sex, over the years or the ages."""
+    series = {sex: own[name] for sex, own in trend.parameters.items()}
+    ax = axes(ax, xlabel=str(series[trend.sexes[0]].index.name).capitalize(), ylabel=name)
+    for sex, values in series.items():
+        ax.plot(values.index, values.to_numpy(), label=sex.capitalize())
+    ax.legend(frameon=False)
+    return ax
+
+
+def trend_residuals(trend: "Trend", sex: str, *, ax: "Axes | None" = None) -> "Axes":
+    """Observed over fitted death rates. Diagonal stripes are generations, which the models leave out."""
+    from matplotlib.ticker import PercentFormatter
+
+    position, data = trend._position(sex), trend._data
+    surface = trend._surfaces[position]
+    excess = data.deaths[position] / data.exposure[position] / surface.force(surface.indices) - 1
+    reach = float(np.quantile(np.abs(excess), 0.99)) or 0.01
+    ax = axes(ax, xlabel="Year", ylabel="Age")
+    ax.grid(False)
+    edges = (trend.years[0] - 0.5, trend.years[-1] + 0.5, trend.ages[0] - 0.5, trend.ages[-1] + 0.5)
+    image = ax.imshow(
+        excess,
+        "RdBu_r",
+        aspect="auto",
+        interpolation="none",
+        vmin=-reach,
+        vmax=reach,
+        origin="lower",
+        extent=edges,
+    )
+    bar = ax.figure.colorbar(image, ax=ax, format=PercentFormatter(1.0))
+    bar.outline.set_edgecolor(GREY)
+    return ax

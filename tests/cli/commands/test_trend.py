@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+from deplife import life
+from tests.cli.support import run
+from tests.life.experience.support import POPULATION, database_file
+
+
+@pytest.mark.parametrize(("name", "model"), [("scale.csv", "lee-carter"), ("scale.xlsx", "cbd")])
+def test_the_scale_is_read_back(tmp_path, name, model):
+    files = [str(database_file(tmp_path, quantity)) for quantity in ("deaths", "exposure")]
+    result = run(
+        "trend", *files, "--model", model, "--ages", "60-89", "--out", str(tmp_path / name), "--json"
+    )
+    trend = life.fit_trend(POPULATION, model=model, ages=(60, 89))
+    assert (result.json["logliks"], result.err) == (trend.logliks, "")
+    for sex in ("male", "female"):
+        written = life.read_improvement_scale(tmp_path / name, column=sex)
+        np.testing.assert_allclose(written.rates, trend.improvement(sex).rates, rtol=1e-12)
+
+
+def test_the_report_has_a_fan_for_each_sex(tmp_path):
+    assert run("trend", "--example", "--copula", "gumbel", "--report", str(tmp_path / "trend.html")).code == 0
+    page = (tmp_path / "trend.html").read_text(encoding="utf-8")
+    assert all(words in page for words in ("Mortality of men", "Mortality of women", "the gumbel copula"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--ages", "65"], "such as 55-89"),
+        (["--out", "scale.json"], ".csv"),
+        (["--copula", "gumble"], "gumbel"),
+    ],
+)
+def test_bad_options(arguments, message):
+    result = run("trend", "--example", *arguments)
+    assert result.code == 2
+    assert message in result.err

@@ -18,10 +18,13 @@ struct LadderInput {
   const double* cumulative;  // triangles x origins x periods, NaN where not observed
   const double* latest;      // triangles x origins: the amount that each origin is projected from
   const std::int64_t* ages;  // the period of that amount, or -1 for an empty origin
-  const double* tails;       // a factor per triangle
+  const double* tails;       // triangles x 3: the factor, its sigma^2 and its variance; NaN extends those two
+  const bool* kept;          // like `cumulative`: whether the link from a cell counts. Null for all
+  const double* typed;       // triangles x periods: factors that replace the estimates, or NaN. Null for none
   std::size_t triangles;
   std::size_t origins;
   std::size_t periods;
+  int power;  // a link weighs its first amount to this power: 0, 1 or 2
   bool log_linear;
 };
 
@@ -29,6 +32,7 @@ struct LadderInput {
 struct LadderOutput {
   double* factors;           // triangles x periods
   double* variances;         // sigma_j^2; NaN throughout if no step has two positive amounts
+  double* factor_variances;  // of the estimates
   std::uint8_t* steps;       // a Step each
   double* ultimates;         // triangles x origins
   double* squared_errors;    // triangles x (origins + 1), the total last

@@ -5,10 +5,19 @@ from deplife.reserving._ladders.bornhuetter_ferguson import BornhuetterFerguson,
 from deplife.reserving._ladders.chain_ladder import (
     ChainLadder,
     ChainLadderStack,
-    Tail as Tail,
     Variance as Variance,
     chain_ladder,
 )
+from deplife.reserving._ladders.links import LadderTest
+from deplife.reserving._ladders.multi_line import MultiChainLadder, multi_chain_ladder
+from deplife.reserving._ladders.paid_and_incurred import (
+    MunichChainLadder,
+    PaidIncurredChain,
+    munich_chain_ladder,
+    paid_incurred_chain,
+)
+from deplife.reserving._ladders.selection import Selection, read_selection, write_selection
+from deplife.reserving._ladders.tails import Tail, TailRule as TailRule
 from deplife.reserving._margins.effect import Effect
 from deplife.reserving._margins.margin_fit import MarginFit
 from deplife.reserving._models.backtest import Backtest, Hidden as Hidden, backtest, compare
@@ -26,9 +35,15 @@ __all__ = [
     "ChainLadder",
     "ChainLadderStack",
     "Effect",
+    "LadderTest",
     "MarginFit",
+    "MultiChainLadder",
+    "MunichChainLadder",
+    "PaidIncurredChain",
     "ReserveDistribution",
     "ReserveFit",
+    "Selection",
+    "Tail",
     "Triangle",
     "backtest",
     "bootstrap",
@@ -36,8 +51,13 @@ __all__ = [
     "chain_ladder",
     "compare",
     "fit",
+    "multi_chain_ladder",
+    "munich_chain_ladder",
+    "paid_incurred_chain",
     "predict",
+    "read_selection",
     "read_triangles",
+    "write_selection",
 ]
 
 _publish(globals())

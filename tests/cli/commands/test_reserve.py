@@ -5,7 +5,7 @@ from deplife import datasets, reserving
 from tests.cli.support import run
 from tests.support import third_party_data
 
-QUICK = ("--draws", 500)
+QUICK = ("--draws", 2000)
 
 
 def test_the_example():

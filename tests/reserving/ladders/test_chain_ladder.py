@@ -7,7 +7,7 @@ from numpy import nan
 from numpy.testing import assert_allclose
 
 from deplife import DeplifeWarning, InputError
-from deplife.reserving import Triangle, bornhuetter_ferguson, chain_ladder
+from deplife.reserving import Selection, Triangle, bornhuetter_ferguson, chain_ladder
 from tests.reserving.support import cas_squares, meyers, published, turkish
 
 
@@ -146,3 +146,27 @@ def test_bornhuetter_ferguson():
         bornhuetter_ferguson(triangle, 65)
     with pytest.raises(InputError, match="premiums"):
         bornhuetter_ferguson(Triangle([[1]], cumulative=True), 0.7)
+
+
+@pytest.mark.parametrize(
+    ("options", "reserve"),
+    [
+        ({}, 12_499_134_597),
+        ({"iterations": 2}, 11_860_209_462),
+        ({"decay": 0.75, "trend": 0.05}, 12_582_948_157),
+    ],
+)
+def test_cape_cod(options, reserve):
+    found = bornhuetter_ferguson(turkish()["liability"], "cape-cod", **options)
+    assert found.reserve == pytest.approx(reserve, abs=0.5)
+
+
+def test_no_memory_and_many_iterations_both_give_the_chain_ladder():
+    paid, choices = turkish()["liability"], {"selection": Selection(last=3), "tail": 1.05}
+    expected = chain_ladder(paid, **choices).reserves
+    assert_allclose(bornhuetter_ferguson(paid, "cape-cod", decay=0, trend=0.1, **choices).reserves, expected)
+    assert_allclose(bornhuetter_ferguson(paid, 0.5, iterations=200, **choices).reserves, expected)
+    with pytest.raises(InputError, match='need loss_ratio="cape-cod"'):
+        bornhuetter_ferguson(paid, 0.5, trend=0.1)
+    with pytest.raises(InputError, match="trend is 5"):
+        bornhuetter_ferguson(paid, "cape-cod", trend=5)

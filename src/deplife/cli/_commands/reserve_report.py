@@ -12,7 +12,7 @@ from deplife._base.checks import Progress
 from deplife._base.errors import InputError
 from deplife._base.result import amount
 from deplife.cli._output.result import Facts, Plot, Result, Table
-from deplife.reserving import Hidden, Tail, Variance
+from deplife.reserving import Hidden, TailRule, Variance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +36,7 @@ def _records(frame: pd.DataFrame) -> Any:
 class Report:
     """Gathers one run's figures, starting from the chain ladder."""
 
-    def __init__(self, lines: Mapping[str, reserving.Triangle], tail: Tail, variance: Variance) -> None:
+    def __init__(self, lines: Mapping[str, reserving.Triangle], tail: TailRule, variance: Variance) -> None:
         self.lines, self.tail = lines, tail
         stack = reserving.chain_ladder(lines, tail=tail, variance=variance)
         usable = [name for name, reserve in zip(stack, stack.reserve, strict=True) if np.isfinite(reserve)]

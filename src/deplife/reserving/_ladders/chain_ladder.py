@@ -1,29 +1,36 @@
-"""The chain ladder, with Mack's error and the one-year error."""
+"""The chain ladder, with its errors, its cash flows and its tests."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias, overload
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, overload
 
 import numpy as np
-from numpy.typing import NDArray
 
 from deplife._base import checks
-from deplife._base.checks import Floats, Indices
+from deplife._base.checks import Floats
 from deplife._base.errors import InputError, warn
+from deplife._base.interest import Interest
 from deplife._base.result import Section, Summarised, amount, cells_of, note_lines
-from deplife._base.runtime import core
-from deplife._saved import saved
-from deplife.reserving._triangles.triangle import Triangle, last_observed, named_lines
+from deplife._base.value import settle
+from deplife.reserving._ladders import run_off, selection as _selection
+from deplife.reserving._ladders.links import LadderTest, Links
+from deplife.reserving._ladders.projection import (
+    NO_VARIANCE as NO_VARIANCE,
+    SILENT,
+    _Batch,
+    bridged as bridged,
+    project,
+)
+from deplife.reserving._ladders.selection import PLAIN, Selection, Selections
+from deplife.reserving._ladders.tails import Tail, TailRule, describe, tail_rule
+from deplife.reserving._triangles.periods import MONTHS
+from deplife.reserving._triangles.triangle import Triangle, named_lines
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Tail: TypeAlias = float | Literal["exponential"]
 Variance: TypeAlias = Literal["mack", "log-linear"]
-
-_SILENT, _UNSEEN, _INFINITE = 1, 2, 3
-_TAIL_PERIODS = 1000
-NO_VARIANCE = "no development period has two positive cumulative amounts to estimate a variance from"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,10 +39,11 @@ class ChainLadder(Summarised):
 
     Attributes:
         latest: Each origin's latest cumulative amount.
-        factors: The volume-weighted factor from each development period to the next.
+        factors: The factor from each development period to the next.
         sigmas: Mack's σ of each of those steps.
         tail: The factor from the last period to ultimate.
         notes: What had to be assumed.
+        selection: The choice of links and factors.
 
     >>> ladder = reserving.chain_ladder(reserving.Triangle([[50, 80, 100], [60, 96], [40]], cumulative=True))
     >>> ladder.factors, ladder.reserves
@@ -50,6 +58,11 @@ class ChainLadder(Summarised):
     tail: float
     notes: tuple[str, ...]
     _errors: Floats  # Mack's and the one-year error, by origin and then in total
+    selection: Selection = PLAIN
+    _tail_rule: float | str | Tail | None = None
+    _tail_factors: tuple[float, ...] = ()  # of a curve, period by period
+    _tail_errors: tuple[float, float] = (np.nan, np.nan)  # its σ and standard error
+    _variance: str = "mack"
 
     @property
     def reserves(self) -> Floats:
@@ -74,12 +87,68 @@ class ChainLadder(Summarised):
 
     @property
     def one_year_errors(self) -> Floats:
+        _warn_if_under_a_year([self.triangle])
         return self._known_errors()[1, :-1]
 
     @property
     def one_year_error(self) -> float:
-        """Merz and Wüthrich's (2008) error of the change in the ultimate over the next diagonal."""
+        """Merz and Wüthrich's (2008) error of the change in the ultimate over the next diagonal.
+
+        It warns where that is less than a year; `error_within(years=1)` is then the year's.
+        """
+        _warn_if_under_a_year([self.triangle])
         return float(self._known_errors()[1, -1])
+
+    @property
+    def run_off_errors(self) -> Floats:
+        """The error that each future diagonal reveals (Merz and Wüthrich 2014), and last the tail's.
+
+        Their squares sum to that of `std_error`.
+        """
+        self._known_errors()
+        return self._run_off
+
+    def error_within(self, years: float = 1) -> float:
+        """The error of the change in the ultimate over the next `years`, whatever the triangle's period."""
+        period = self.triangle.development_period
+        count = checks.number("years", years, above=0, allow_infinity=True) * 12 / MONTHS[period]
+        count = min(count, 1e9)
+        if abs(count - round(count)) > 1e-6 or count < 0.5:
+            raise InputError(f"years is {years:g}; expected a whole number of {period}s")
+        return float(np.sqrt(np.sum(self.run_off_errors[: round(count)] ** 2)))
+
+    def cash_flows(self) -> "pd.DataFrame":
+        """The expected payments, with a row for each origin and a column for each future period, from 1.
+
+        A fitted tail is paid along its curve, and a number in the one period after the last column.
+
+        >>> paid = reserving.Triangle([[50, 80, 100], [60, 96], [40]], cumulative=True)
+        >>> reserving.chain_ladder(paid).cash_flows().sum().round().tolist()
+        [48.0, 16.0]
+        """
+        import pandas as pd
+
+        flows = self._payments()
+        columns = pd.RangeIndex(1, flows.shape[1] + 1, name="period")
+        return pd.DataFrame(flows, index=pd.Index(self.triangle.origins, name="origin"), columns=columns)
+
+    def discounted(self, interest: Interest) -> Any:
+        """The present value of the cash flows, each paid in mid-period, at a yearly rate or on a curve."""
+        years = MONTHS[self.triangle.development_period] / 12
+        return run_off.present_value(self._payments().sum(axis=0), years, interest)
+
+    @property
+    def residuals(self) -> Floats:
+        """(F − f)√w / σ for each link F of weight w, by origin and step. NaN where no link counts."""
+        return self._links.residuals(self.factors, self.sigmas)
+
+    def calendar_test(self) -> LadderTest:
+        """Mack's (1994) test that no diagonal has mostly high links, or mostly low ones."""
+        return self._links.calendar_test()
+
+    def correlation_test(self) -> LadderTest:
+        """Mack's (1994) test that an origin's links in adjacent steps are uncorrelated."""
+        return self._links.correlation_test()
 
     @property
     def completed(self) -> Floats:
@@ -95,13 +164,42 @@ class ChainLadder(Summarised):
 
     def to_frame(self) -> "pd.DataFrame":
         """The figures by origin, with a last row of totals."""
+        _warn_if_under_a_year([self.triangle])
+        self._known_errors()
+        return self._frame()
+
+    def _frame(self) -> "pd.DataFrame":
         frame = origin_frame(self.triangle, self.latest, self.reserves)
-        frame["std_error"], frame["one_year_error"] = self._known_errors()
+        frame["std_error"], frame["one_year_error"] = self._errors
         return frame
+
+    def _shown_frame(self) -> "pd.DataFrame":
+        """With the next diagonal's error under a heading that says how long that is."""
+        period = self.triangle.development_period.replace("-", "_")
+        return self._frame().rename(columns={"one_year_error": f"one_{period}_error"})
 
     def _sections(self) -> list[Section]:
         factors = "Factors: " + " ".join(f"{f:.4f}" for f in self.factors) + f"; tail {self.tail:.4f}"
-        return ["Chain ladder", "", cells_of(self.to_frame()), "", factors, *note_lines(self.notes)]
+        title = f"Chain ladder: {self._settings()}"
+        return [title, "", cells_of(self._shown_frame()), "", factors, *note_lines(self.notes)]
+
+    def _settings(self) -> str:
+        return f"{self.selection._describe()}, tail {describe(self._tail_rule or self.tail)}"
+
+    @cached_property
+    def _links(self) -> Links:
+        return Links(self.triangle, self.selection)
+
+    @cached_property
+    def _run_off(self) -> Floats:
+        squares = self._errors[:, -1] ** 2
+        has_tail = self.tail != 1 or max(self._tail_errors) > 0
+        steps = run_off.Steps(self._links, self.completed, np.append(self.factors, self.tail), self.sigmas)
+        return checks.frozen(run_off.errors(steps, *squares, has_tail=has_tail))
+
+    def _payments(self) -> Floats:
+        tail = self._tail_factors or (self.tail,) * (self.tail != 1)
+        return run_off.payments(self.latest, self.triangle._ages, np.append(self.factors, tail))
 
     def __repr__(self) -> str:
         error = amount(self._errors[0, -1])
@@ -113,20 +211,15 @@ class ChainLadder(Summarised):
         return self._errors
 
 
-@saved
-class _Batch(NamedTuple):
-    """Triangles of one shape, worked out together. The last step of each is its tail."""
-
-    latest: Floats
-    ages: Indices
-    ultimates: Floats
-    factors: Floats
-    variances: Floats
-    steps: NDArray[np.uint8]
-    errors: Floats
+def _warn_if_under_a_year(triangles: Iterable[Triangle]) -> None:
+    if period := next((t.development_period for t in triangles if t.development_period != "year"), None):
+        warn(
+            f"one_year_error covers the next diagonal, which here is a {period} and not a year; "
+            "error_within(years=1) covers twelve months"
+        )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class ChainLadderStack(Mapping[str, ChainLadder], Summarised):
     """Many chain ladders: totals as arrays in the triangles' order, and `stack[name]` for the detail.
 
@@ -140,9 +233,26 @@ class ChainLadderStack(Mapping[str, ChainLadder], Summarised):
 
     reserve: Floats
     std_error: Floats
-    one_year_error: Floats
     reasons: Mapping[str, str]
-    _members: Mapping[str, tuple[Triangle, _Batch, int]] = field(repr=False)
+    _members: Mapping[str, tuple[Triangle, _Batch, int]]
+
+    def __init__(
+        self,
+        reserve: Floats,
+        std_error: Floats,
+        one_year_error: Floats,
+        reasons: Mapping[str, str],
+        _members: Mapping[str, tuple[Triangle, _Batch, int]],
+    ) -> None:
+        settle(self, reserve=reserve, std_error=std_error, one_year_error=one_year_error)
+        settle(self, reasons=reasons, _members=_members)
+
+    @property
+    def one_year_error(self) -> Floats:
+        """Over the next diagonal. It warns where that is less than a year."""
+        _warn_if_under_a_year(member[0] for member in self._members.values())
+        errors: Floats = vars(self)["one_year_error"]
+        return errors
 
     def __getitem__(self, name: str) -> ChainLadder:
         return _detail(f"{name}: ", *self._members[name])
@@ -158,41 +268,57 @@ class ChainLadderStack(Mapping[str, ChainLadder], Summarised):
 
     def to_frame(self) -> "pd.DataFrame":
         """A row of totals for each triangle."""
+        _warn_if_under_a_year(member[0] for member in self._members.values())
+        return self._frame()
+
+    def _frame(self) -> "pd.DataFrame":
         import pandas as pd
 
-        columns = {
-            "reserve": self.reserve,
-            "std_error": self.std_error,
-            "one_year_error": self.one_year_error,
-        }
+        columns = {name: vars(self)[name] for name in ("reserve", "std_error", "one_year_error")}
         reasons = [self.reasons.get(name, "") for name in self]
         return pd.DataFrame({**columns, "reason": reasons}, index=pd.Index(list(self), name="line"))
 
+    def _shown_frame(self) -> "pd.DataFrame":
+        frame = self._frame() if self.reasons else self._frame().drop(columns="reason")
+        periods = {member[0].development_period.replace("-", "_") for member in self._members.values()}
+        period = periods.pop() if len(periods) == 1 else "period"
+        return frame.rename(columns={"one_year_error": f"one_{period}_error"})
+
     def _sections(self) -> list[Section]:
-        return ["Chain ladder", "", cells_of(self.to_frame())]
+        return ["Chain ladder", "", cells_of(self._shown_frame())]
 
     def __repr__(self) -> str:
         return f"<ChainLadderStack of {len(self):,} triangles, {len(self.reasons):,} with a figure missing>"
 
 
 @overload
-def chain_ladder(triangles: Triangle, *, tail: Tail = ..., variance: Variance = ...) -> ChainLadder: ...
+def chain_ladder(
+    triangles: Triangle, *, selection: Selections = ..., tail: TailRule = ..., variance: Variance = ...
+) -> ChainLadder: ...
 @overload
 def chain_ladder(
-    triangles: Mapping[str, Triangle] | Iterable[Triangle], *, tail: Tail = ..., variance: Variance = ...
+    triangles: Mapping[str, Triangle] | Iterable[Triangle],
+    *,
+    selection: Selections = ...,
+    tail: TailRule = ...,
+    variance: Variance = ...,
 ) -> ChainLadderStack: ...
 def chain_ladder(
     triangles: Triangle | Mapping[str, Triangle] | Iterable[Triangle],
     *,
-    tail: Tail = 1.0,
+    selection: Selections = None,
+    tail: TailRule = 1.0,
     variance: Variance = "mack",
 ) -> ChainLadder | ChainLadderStack:
-    """The volume-weighted chain ladder of one triangle, or of a dict or list of them.
+    """The chain ladder of one triangle, or of a dict or list of them.
 
     One triangle that cannot be projected raises `InputError`. In a stack it gets NaN and a reason.
 
     Args:
-        tail: The factor beyond the last period, or "exponential" to extend a line through ln(f − 1).
+        selection: A `Selection`, a dict of them by line, or their file. By default every link counts,
+            weighted by volume.
+        tail: A `Tail`. A bare factor, or "exponential" for the whole of that curve, is taken as one more
+            step, with an extended σ and the last step's volume.
         variance: How σ is extended to steps with one observation: Mack's rule, or "log-linear".
 
     >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
@@ -200,28 +326,53 @@ def chain_ladder(
     11374167316
     """
     log_linear = checks.choice("variance", variance, ("mack", "log-linear")) != "mack"
-    if isinstance(tail, str):
-        checks.choice("tail", tail, ("exponential",))
-    else:
-        tail = checks.number("tail", tail, above=0, maximum=1e6)
+    rule = tail_rule(tail)
+
+    def batch_of(prefixes: list[str], members: list[Triangle], chosen: Selection) -> _Batch:
+        if chosen.tail is not None and rule not in (1, chosen.tail):
+            raise InputError(
+                f"{prefixes[0]}tail is {describe(rule)}, but the selection has {describe(chosen.tail)}; "
+                "give only one"
+            )
+        batch = project(prefixes, members, chosen, chosen.tail or rule, log_linear)
+        doubts = [prefix + one.doubt for prefix, one in zip(prefixes, batch.tails, strict=False) if one.doubt]
+        if doubts:
+            warn(doubts[0] + f". The same holds for {len(doubts) - 1:,} more" * (len(doubts) > 1))
+        return batch
+
     if isinstance(triangles, Triangle):
-        return _detail("", triangles, _project([triangles], tail, log_linear), 0)
+        return _detail("", triangles, batch_of([""], [triangles], _selection.single(selection)), 0)
     lines = named_lines(triangles)
+    chosen = _selection.by_line(selection, lines)
     names, members = list(lines), list(lines.values())
+    own = [chosen] * len(names) if isinstance(chosen, Selection) else list(chosen.values())
     kinds: dict[object, list[int]] = {}
     for k, triangle in enumerate(members):
-        kinds.setdefault((triangle.values.shape, triangle.is_cumulative), []).append(k)
-    totals, found, reasons = np.empty((3, len(lines))), {}, {}
-    for places in kinds.values():
-        batch = _project([members[k] for k in places], tail, log_linear)
+        kinds.setdefault((triangle.values.shape, triangle.is_cumulative, id(own[k])), []).append(k)
+    batches = [
+        (places, batch_of([f"{names[k]}: " for k in places], [members[k] for k in places], own[places[0]]))
+        for places in kinds.values()
+    ]
+    return _stack(names, members, batches)
+
+
+def ladder_of(name: str, triangle: Triangle) -> ChainLadder:
+    """The plain chain ladder of a line, with its name in any error."""
+    return _detail(f"{name}: ", triangle, project([""], [triangle]), 0)
+
+
+def _stack(
+    names: list[str], members: list[Triangle], batches: list[tuple[list[int], _Batch]]
+) -> ChainLadderStack:
+    totals, found, reasons = np.empty((3, len(names))), {}, {}
+    for places, batch in batches:
         totals[0, places] = (batch.ultimates - batch.latest).sum(axis=1)
         totals[1:, places] = batch.errors[:, :, -1].T
         found.update({k: (members[k], batch, row) for row, k in enumerate(places)})
-        for row in np.flatnonzero(
-            (batch.steps > _SILENT).any(axis=1) | np.isnan(totals[:, places]).any(axis=0)
-        ):
+        troubled = (batch.steps > SILENT).any(axis=1) | np.isnan(totals[:, places]).any(axis=0)
+        for row in np.flatnonzero(troubled | np.isnan(batch.factors[:, -1])).tolist():
             k = places[row]
-            if obstacle := _obstacle(*found[k]):
+            if obstacle := batch.obstacle(members[k], row):
                 totals[:, k], reasons[k] = np.nan, obstacle
             elif np.isnan(totals[:, k]).any():
                 reasons[k] = NO_VARIANCE
@@ -235,119 +386,25 @@ def chain_ladder(
     )
 
 
-def ladder_of(name: str, triangle: Triangle) -> ChainLadder:
-    """The plain chain ladder of a line, with its name in any error."""
-    return _detail(f"{name}: ", triangle, _project([triangle], 1.0, log_linear=False), 0)
-
-
-def bridged(cumulative: Floats) -> Floats:
-    """Totals in which a period that no origin reports repeats the one before, so one factor spans both."""
-    seen = ~np.isnan(cumulative)
-    absent = ~seen.any(axis=-2)
-    if not absent.any():
-        return cumulative
-    source = np.maximum.accumulate(np.where(absent, 0, np.arange(absent.shape[-1])), axis=-1)
-    repeated = np.take_along_axis(cumulative, source[..., None, :], axis=-1)
-    return np.where(np.arange(absent.shape[-1]) <= last_observed(cumulative)[..., None], repeated, np.nan)
-
-
-def _project(triangles: list[Triangle], tail: Tail, log_linear: bool) -> _Batch:
-    values = np.array([triangle.values for triangle in triangles])
-    cumulative = bridged(values) if triangles[0].is_cumulative else np.cumsum(values, axis=2)
-    ages = last_observed(values)
-    latest = np.where(ages < 0, 0.0, np.take_along_axis(cumulative, ages[..., None], axis=2)[..., 0])
-    tails = np.full(len(values), 1.0 if isinstance(tail, str) else tail)
-    results = core.ladders.chain_ladder(cumulative, latest, ages, tails, log_linear)
-    if isinstance(tail, str) or np.isnan(latest).any():
-        factors = results[0][:, :-1]
-        latest = np.where(np.isnan(latest), _grossed_up(values, ages, factors), latest)
-        tails = _exponential_tails(factors) if isinstance(tail, str) else tails
-        results = core.ladders.chain_ladder(cumulative, latest, ages, tails, log_linear)
-    factors, variances, steps, ultimates, errors, one_year = results
-    return _Batch(
-        latest, ages, ultimates, factors, variances, steps, np.sqrt(np.stack([errors, one_year], 1))
-    )
-
-
-def _grossed_up(increments: Floats, ages: Indices, factors: Floats) -> Floats:
-    """Latest totals where an increment is missing: the known ones, over their share of the pattern."""
-    with np.errstate(all="ignore"):
-        pattern = np.cumprod(np.insert(factors, 0, 1.0, axis=1), axis=1)
-        share = (np.diff(pattern, prepend=0.0)[:, None, :] * ~np.isnan(increments)).sum(axis=2)
-        totals = np.nansum(increments, axis=2) * np.take_along_axis(pattern, ages, axis=1) / share
-    return np.where(share > 0, totals, np.nan)
-
-
-def _exponential_tails(factors: Floats) -> Floats:
-    """The product of factors 1 + exp(a + b j) beyond the data, or NaN where they do not die away."""
-    tails = np.ones(len(factors))
-    for k, row in enumerate(factors):
-        steps = np.flatnonzero(row > 1)
-        if len(steps) >= 2:
-            slope, intercept = np.polyfit(steps, np.log(row[steps] - 1), 1)
-            excess = np.exp(intercept + min(slope, 0) * (len(row) + np.arange(_TAIL_PERIODS)))
-            tails[k] = np.prod(1 + excess) if excess[-1] < 1e-9 and excess.sum() < 10 else np.nan
-    return tails
-
-
-def _needed_steps(batch: _Batch, row: int) -> NDArray[np.bool_]:
-    """The steps that some origin has still to take with an amount other than zero."""
-    ages = batch.ages[row][batch.latest[row] != 0]
-    periods = batch.steps.shape[1]
-    return np.arange(periods) >= (int(ages.min()) if len(ages) else periods)
-
-
-def _obstacle(triangle: Triangle, batch: _Batch, row: int) -> str | None:
-    steps = np.where(_needed_steps(batch, row), batch.steps[row], 0)
-    if (steps > _SILENT).any():
-        j = int(np.argmax(steps > _SILENT))
-        if steps[j] == _INFINITE:
-            return (
-                f"the amounts at development {j} sum to zero and the next do not, so the factor is infinite"
-            )
-        return (
-            f"no origin has a known cumulative amount at both development {j} and {j + 1}. If absent cells "
-            'mean that nothing was paid, read them as zeros (absent="zero", or --absent zero)'
-        )
-    if np.isnan(batch.latest[row]).any():
-        origin = triangle.origins[int(np.argmax(np.isnan(batch.latest[row])))]
-        return f"origin {origin} has too few increments to tell its cumulative amount"
-    if np.isnan(batch.factors[row, -1]):
-        return "the factors do not die away, so no exponential tail fits them; give the tail as a number"
-    return None if np.isfinite(batch.ultimates[row]).all() else "the projection overflows"
-
-
 def _detail(prefix: str, triangle: Triangle, batch: _Batch, row: int) -> ChainLadder:
-    if obstacle := _obstacle(triangle, batch, row):
+    if obstacle := batch.obstacle(triangle, row):
         raise InputError(prefix + obstacle)
-    ages, steps, needed = batch.ages[row], batch.steps[row], _needed_steps(batch, row)
-    origins, periods = np.array(triangle.origins, dtype=object), np.arange(len(steps))
-    holed = np.isnan(triangle.cumulative[np.arange(len(ages)), ages]) & (ages >= 0)
-    remarks = {
-        "origins with no data are left out": origins[ages < 0],
-        "origins whose latest amount is zero get no reserve": origins[
-            (batch.latest[row] == 0) & (ages >= 0) & (ages < periods[-1]) & needed.any()
-        ],
-        "missing increments are filled from the pattern in origins": origins[holed],
-        "the factor is taken as 1, for want of any amount, after development": periods[
-            ((steps == _SILENT) & needed) | ((steps > _SILENT) & ~needed)
-        ],
-        "the next factor spans a period with no data, at development": periods[
-            np.isnan(triangle.values).all(axis=0)
-        ],
-    }
-    notes = [f"{text}: {', '.join(map(str, places))}" for text, places in remarks.items() if len(places)]
-    if np.isnan(batch.errors[row]).any():
-        notes.append(NO_VARIANCE)
+    sigmas, tail = np.sqrt(batch.variances[row]), float(batch.factors[row, -1])
+    tail_variance = np.nan if batch.factor_variances is None else batch.factor_variances[row, -1]
     return ChainLadder(
         triangle,
         latest=checks.frozen(batch.latest[row]),
         ultimates=checks.frozen(batch.ultimates[row]),
         factors=checks.frozen(batch.factors[row, :-1]),
-        sigmas=checks.frozen(np.sqrt(batch.variances[row, :-1])),
-        tail=float(batch.factors[row, -1]),
-        notes=tuple(notes),
+        sigmas=checks.frozen(sigmas[:-1]),
+        tail=tail,
+        notes=batch.notes(triangle, row),
         _errors=checks.frozen(batch.errors[row]),
+        selection=batch.selection,
+        _tail_rule=batch.tail,
+        _tail_factors=tuple(batch.tails[row].factors.tolist()) if batch.tails and tail != 1 else (),
+        _tail_errors=(float(sigmas[-1]), float(np.sqrt(tail_variance))),
+        _variance="log-linear" if batch.log_linear else "mack",
     )
 
 

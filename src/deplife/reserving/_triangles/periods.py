@@ -1,5 +1,6 @@
 """Labels of origins and valuations, as months counted from January of year 0."""
 
+import numbers
 import re
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
@@ -8,6 +9,7 @@ from deplife._saved import saved
 
 Label: TypeAlias = int | str
 
+MAX_PERIODS = 1200
 MONTHS = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
 PERIODS = {months: name for name, months in MONTHS.items()}
 
@@ -102,3 +104,25 @@ def label(first: int, months: int) -> Label:
     if months == 1 or month % months:
         return f"{year}-{month + 1:02}"
     return year if months == 12 else f"{year}{'H' if months == 6 else 'Q'}{month // months + 1}"
+
+
+def as_label(origin: object) -> Label:
+    if isinstance(origin, numbers.Real) and float(origin).is_integer():
+        return int(float(origin))
+    return str(origin).removesuffix(" 00:00:00")
+
+
+def places(wanted: Sequence[Label], origins: Sequence[Label]) -> list[int | None]:
+    """The row of each label among the origins, however it is spelt: "2020", AY2020, or a date within it."""
+    by_text = {str(origin).strip().lower(): row for row, origin in enumerate(origins)}
+    rows = [by_text.get(str(one).strip().lower()) for one in wanted]
+    if None not in rows or (dated := spans(origins)) is None:
+        return rows
+    months, firsts = spacing(dated), starts(dated)
+    by_month = {first + k: row for row, first in enumerate(firsts) for k in range(months)}
+    together = spans(wanted)
+    for k, one in enumerate(wanted):
+        found = together[k : k + 1] if together else spans([one])
+        if rows[k] is None and found and (found[0].months == months or found[0].day is not None):
+            rows[k] = by_month.get(found[0].first)
+    return rows

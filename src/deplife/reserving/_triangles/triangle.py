@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from deplife._base import checks
-from deplife._base.checks import Floats, Indices as Indices
+from deplife._base.checks import Floats, Indices
 from deplife._base.errors import InputError
 from deplife.reserving._triangles import periods
 from deplife.reserving._triangles.periods import MONTHS, PERIODS, Label
@@ -80,7 +80,9 @@ class Triangle:
         fields = {
             "values": cells,
             "is_cumulative": bool(cumulative),
-            "premium": None if premium is None else _premium(in_order(premium, labels), len(cells)),
+            "premium": None
+            if premium is None
+            else _premium(in_order("premium", premium, labels), len(cells)),
             "origins": labels,
             "period": period,
             "development_period": step,
@@ -281,7 +283,26 @@ def named_lines(lines: "Triangle | Mapping[str, Triangle] | Iterable[Triangle]")
     return named
 
 
-def in_order(values: Any, origins: tuple[Label, ...]) -> Any:
+def require_same_cells(lines: Mapping[str, Triangle]) -> None:
+    """Raise unless all have the same origins and periods, and each origin has one age in all."""
+    (first, model), *others = lines.items()
+    for name, other in others:
+        shapes = [f"{t.shape[0]} {t.period}s by {t.shape[1]} {t.development_period}s" for t in (other, model)]
+        if shapes[0] != shapes[1]:
+            found = f"has {shapes[0]}, but {first} has {shapes[1]}"
+        elif other.origins != model.origins:
+            own, theirs = next((a, b) for a, b in zip(other.origins, model.origins, strict=True) if a != b)
+            found = f"has origin {own} where {first} has {theirs}"
+        elif (differs := other._ages != model._ages).any():
+            i = int(np.argmax(differs))
+            reach = [f"development {t._ages[i]}" if t._ages[i] >= 0 else "nothing" for t in (other, model)]
+            found = f"reaches {reach[0]} for origin {model.origins[i]}, but {first} reaches {reach[1]}"
+        else:
+            continue
+        raise InputError(f"{name} {found}; they must have one shape")
+
+
+def in_order(name: str, values: Any, origins: tuple[Label, ...]) -> Any:
     """A Series whose index holds these origins, in their order. Anything else is returned as it is."""
     if (pandas := sys.modules.get("pandas")) and isinstance(values, pandas.Series):
         by_origin = dict(zip(map(_label, values.index), values, strict=True))

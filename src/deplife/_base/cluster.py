@@ -3,7 +3,7 @@
 import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -20,6 +20,7 @@ Result = TypeVar("Result")
 CONNECT_SECONDS = 5
 FIRST_WORKER_SECONDS = 60
 MAX_LOCAL_WORKERS = 256
+_RECHECK_SECONDS = 1
 
 
 def _distributed() -> ModuleType:
@@ -74,10 +75,49 @@ def _client_of(address: str) -> Any:
         ) from None
 
 
-def _run_on_worker(version: str, function: Callable[[Task], Result], task: Task) -> Result | InputError:
+# Workers are asked with the standard library alone: a function of ours would not load on one that lacks
+# deplife, and Dask would wait for it for ever.
+_ASK_FOR_BUILD = """
+try:
+    import deplife
+    answer = deplife.__version__
+    from deplife._base.runtime import source_id
+    answer += f" (sources {source_id()})"
+except Exception:
+    answer = globals().get("answer")
+"""
+
+
+def _build() -> str:
+    from deplife._base.runtime import source_id
+
+    return f"{__version__} (sources {source_id()})"
+
+
+def _check_workers(client: Any, checked: set[str]) -> None:
+    """Refuse a worker that has joined without this machine's deplife."""
+    if new := sorted(set(client.nthreads()) - checked):
+        question = f"(exec({_ASK_FOR_BUILD!r}, names := {{}}), names['answer'])[1]"
+        answers = client.run(eval, question, {}, workers=new, on_error="ignore")
+        checked.update(answers)
+        for worker, build in answers.items():
+            if build != _build():
+                has = f"deplife {build}" if build else "no deplife"
+                raise InputError(
+                    f"the worker at {worker} has {has}, and this machine {_build()}; they must match"
+                )
+
+
+def _is_done(future: Any) -> bool:
+    with suppress(TimeoutError):
+        future.exception(timeout=_RECHECK_SECONDS)
+    return bool(future.done())
+
+
+def _run_on_worker(build: str, function: Callable[[Task], Result], task: Task) -> Result | InputError:
     # Bad input is returned, not raised: Dask would log it with a traceback.
-    if version != __version__:
-        return InputError(f"a worker has deplife {__version__} and this machine {version}; they must match")
+    if build != _build():
+        return InputError(f"a worker has deplife {_build()} and this machine {build}; they must match")
     try:
         return function(task)
     except InputError as error:
@@ -103,12 +143,17 @@ def run_tasks(
     except TimeoutError:
         raise InputError(f"the scheduler has had no workers for {FIRST_WORKER_SECONDS} seconds") from None
 
+    checked: set[str] = set()
+    _check_workers(remote, checked)
+
     # Results are taken in order, so a bounded window of tasks bounds the memory that they hold.
     window = max(64, 8 * sum(remote.nthreads().values()))
     pending: deque[Any] = deque()
 
     def next_result() -> Result:
         try:
+            while not _is_done(pending[0]):
+                _check_workers(remote, checked)
             result: Result | InputError = pending.popleft().result()
         except (distributed.KilledWorker, distributed.CancelledError) as error:
             raise OSError(f"the cluster could not finish a task: {error}") from None
@@ -118,7 +163,7 @@ def run_tasks(
 
     try:
         for task in tasks:
-            pending.append(remote.submit(_run_on_worker, __version__, function, task, pure=False))
+            pending.append(remote.submit(_run_on_worker, _build(), function, task, pure=False))
             if len(pending) >= window:
                 yield next_result()
         while pending:

@@ -1,5 +1,6 @@
 """Interest: a flat rate, or a curve of spot rates."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -10,15 +11,18 @@ from numpy.typing import ArrayLike
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
+from deplife._base.quantities import INTEREST, MATURITY, unqueried
 
 RATE = "a yearly rate above -1 and below 1, such as 0.03 for 3%"
+_PERCENTAGE = re.compile(r" *[-+]?[0-9]*\.?[0-9]+ *% *")
 
 
 @dataclass(frozen=True, init=False)
 class YieldCurve:
     """Annual effective spot rates, by years to maturity from today.
 
-    Log discount factors are linear between maturities, and the last forward rate carries on.
+    Log discount factors are linear between maturities, and the last forward rate carries on. A rate of an
+    unusual size is queried, unless it is written as text with its sign, as in "45%".
 
     >>> round(life.YieldCurve([1, 10], [0.02, 0.035]).discount(5), 4)
     0.8489
@@ -28,7 +32,7 @@ class YieldCurve:
     rates: tuple[float, ...]
 
     def __init__(self, maturities: ArrayLike, rates: ArrayLike) -> None:
-        years, spots = checks.floats("maturities", maturities), checks.floats("rates", rates)
+        years, spots = checks.floats("maturities", maturities), _rates("rates", rates)
         if years.ndim != 1 or years.shape != spots.shape or not years.size:
             raise InputError(
                 f"maturities and rates have shapes {years.shape} and {spots.shape}; "
@@ -36,9 +40,15 @@ class YieldCurve:
             )
         rising = np.isfinite(years) & (np.diff(years, prepend=0) > 0)
         checks.require("maturities", years, rising, "a positive number of years, above the one before")
-        checks.require("rates", spots, np.abs(spots) < 1, RATE)
+        MATURITY.check("maturities", years)
         object.__setattr__(self, "maturities", tuple(years.tolist()))
         object.__setattr__(self, "rates", tuple(spots.tolist()))
+
+    @classmethod
+    def _of(cls, maturities: ArrayLike, rates: ArrayLike) -> "YieldCurve":
+        """A curve whose figures were worked out, or have been queried already."""
+        with unqueried():
+            return cls(maturities, rates)
 
     def discount(self, t: ArrayLike) -> Any:
         """The value today of 1 due in `t` years."""
@@ -50,7 +60,7 @@ class YieldCurve:
 
     def shifted(self, change: float) -> "YieldCurve":
         """The curve with `change` added to every spot rate."""
-        return YieldCurve(self.maturities, np.add(self.rates, checks.number("change", change)))
+        return self._of(self.maturities, np.add(self.rates, checks.number("change", change)))
 
     def _knots(self) -> tuple[list[float], list[float]]:
         return [0.0, *self.maturities], [0.0, *(-np.log1p(self.rates) * self.maturities).tolist()]
@@ -67,6 +77,17 @@ def split_interest(interest: Interest) -> tuple[Floats, YieldCurve | None]:
         interest = YieldCurve(maturities, [interest[years] for years in maturities])
     if isinstance(interest, YieldCurve):
         return np.array(np.nan), interest
-    rates = checks.floats("interest", interest)
-    checks.require("interest", rates, np.abs(rates) < 1, RATE)
-    return rates, None
+    return _rates("interest", interest), None
+
+
+def _rates(name: str, given: Any) -> Floats:
+    """Numbers, which are queried if their size is unusual, or text such as "45%", which is not."""
+    texts = [given] if isinstance(given, str) else given if isinstance(given, list | tuple) else []
+    marked = bool(texts) and all(isinstance(text, str) and _PERCENTAGE.fullmatch(text) for text in texts)
+    if marked:
+        given = np.reshape([float(text.strip(" %") + "e-2") for text in texts], np.shape(given))
+    rates = checks.floats(name, given)
+    checks.require(name, rates, np.abs(rates) < 1, RATE)
+    if not marked:
+        INTEREST.check(name, rates, "if not, write it as text with a % sign")
+    return rates

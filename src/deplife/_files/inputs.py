@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from deplife._base.errors import InputError
+from deplife._files.ledger import Ledger
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -30,6 +31,8 @@ class Input:
     notes: list[str] = field(default_factory=list)
     text: str = ""
     """The content of a basis or model file."""
+    ledgers: dict[str, Ledger] = field(default_factory=dict)
+    """By name, the account of each table that was read from it."""
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -47,6 +50,7 @@ class _Record:
     inputs: dict[str, Input] = field(default_factory=dict)
     listed: list[Input] = field(default_factory=list)
     claimed: set[Path] = field(default_factory=set)
+    folders: list[Ledger] = field(default_factory=list)
 
 
 _record: ContextVar[_Record | None] = ContextVar("deplife_inputs", default=None)
@@ -62,6 +66,20 @@ def recording(*, outputs: Iterable[Path] = ()) -> Iterator[list[Input]]:
             yield record.listed
         finally:
             _record.reset(token)
+
+
+def record_folder(ledger: Ledger) -> None:
+    """Add a folder's ledger to those that a command shows. A file's gets there by being read."""
+    if record := _record.get():
+        record.folders.append(ledger)
+
+
+def ledgers() -> list[Ledger]:
+    """The ledger of every table and folder that has been recorded."""
+    record = _record.get()
+    return (
+        [*(own for file in record.listed for own in file.ledgers.values()), *record.folders] if record else []
+    )
 
 
 def shared_inputs() -> AbstractContextManager[object]:

@@ -1,7 +1,7 @@
 """What every command shares: its common options, and the way that its result is shown.
 
-A command is a function that returns a `Result`. `framed` adds --json and --report to it, and fills the
-parameters named `options` (how to read files), `seed`, `progress` and `reporting` (whether a report is
+A command is a function that returns a `Result`. `framed` adds --json, --report and --strict to it, and fills
+the parameters named `options` (how to read files), `seed`, `progress` and `reporting` (whether a report is
 wanted), where the function has them.
 """
 
@@ -9,9 +9,9 @@ import inspect
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypeVar
 
 import typer
 
@@ -21,6 +21,9 @@ from deplife.cli._help import READING, SHOWING
 from deplife.cli._output.progress import ProgressBar
 from deplife.cli._output.result import Result, Run
 from deplife.cli._output.text import printable
+
+if TYPE_CHECKING:
+    from deplife._base.quantities import Quantity
 
 __all__ = ["Example", "Out", "Progress", "ReadOptions", "framed", "given_or_example", "rate", "require"]
 
@@ -46,15 +49,15 @@ def require(value: _T | None, name: str) -> _T:
     return value
 
 
-def rate(flag: str, text: str) -> float:
+def rate(flag: str, text: str, quantity: "Quantity | None" = None) -> float:
     """An option that is a rate, typed as 0.03 or 3%."""
+    from deplife._base.quantities import RATIO
     from deplife._files.reading import toml
 
-    try:
-        number = float(text)
-    except ValueError:
-        return toml.rate(flag, text)
-    return toml.rate(flag, number)
+    value: float | str = text
+    with suppress(ValueError):
+        value = float(text)
+    return toml.rate(flag, value, quantity or RATIO)
 
 
 def given_or_example(value: _T | None, name: str, example: bool, embedded: _T) -> _T:
@@ -65,7 +68,7 @@ def given_or_example(value: _T | None, name: str, example: bool, embedded: _T) -
 
 
 def _option(name: str, kind: Any, flag: str, metavar: str | None, text: str, default: Any = None) -> Any:
-    group = {"seed": None, "as_json": SHOWING, "report": SHOWING}.get(name, READING)
+    group = {"seed": None, "as_json": SHOWING, "report": SHOWING, "strict": SHOWING}.get(name, READING)
     annotation = Annotated[kind, typer.Option(flag, metavar=metavar, help=text, rich_help_panel=group)]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
@@ -75,9 +78,20 @@ _SEED = _option("seed", int, "--seed", "N", "Seed of the random numbers.", 1)
 _SHOWING = (
     _option("as_json", bool, "--json", None, "Print JSON in place of the summary.", False),
     _option("report", Path | None, "--report", "FILE", "Write a self-contained HTML report."),
+    _option("strict", bool, "--strict", None, "Stop at any warning, as at an error.", False),
 )
 _READING = (
     _option("column", list[str] | None, "--column", "NAME=HEADER", "Read NAME from this column. Repeatable."),
+    _option(
+        "ignore", list[str] | None, "--ignore", "HEADER", "Leave this column; * for all that are not read."
+    ),
+    _option(
+        "unit", list[str] | None, "--unit", "NAME=UNIT", "Such as percent, months, thousands or per_month."
+    ),
+    _option("codes", list[str] | None, "--codes", "NAME=PAIRS", "What codes stand for, as in sex_x=1:M,2:F."),
+    _option("hidden", str | None, "--hidden", "keep|drop", "What to do with a workbook's hidden rows."),
+    _option("totals", str | None, "--totals", "keep|drop", "What to do with rows that look like totals."),
+    _option("pattern", str | None, "--pattern", "GLOB", "Which files of a folder are data."),
     _option("sheet", str | None, "--sheet", "NAME", "The sheet of a workbook, by name or number."),
     _option("encoding", str | None, "--encoding", "NAME", "The text encoding, such as cp1254."),
     _option("separator", str | None, "--separator", "CHAR", "What separates cells: , ; | tab or space."),
@@ -101,8 +115,9 @@ def framed(command: Callable[..., Result], words: Sequence[str]) -> Callable[...
         *(_READING if "options" in own else []),
     ]
 
-    def run(*, as_json: bool, report: Path | None, **arguments: Any) -> None:
+    def run(*, as_json: bool, report: Path | None, strict: bool, **arguments: Any) -> None:
         from deplife._files import inputs as _inputs
+        from deplife._files.writing.atomic import holding
 
         outputs = {"--out": arguments.get("out"), "--report": report}
         if "options" in own:
@@ -112,14 +127,17 @@ def framed(command: Callable[..., Result], words: Sequence[str]) -> Callable[...
         if arguments.get("seed", 0) < 0:
             raise InputError(f"--seed is {arguments['seed']}; expected a whole number of at least 0")
         _check_outputs(outputs, out_is_table="out" in own and own["out"].annotation is Out)
-        with (
-            _inputs.recording(outputs=[path for path in outputs.values() if path]) as inputs,
-            _gathered_warnings() as doubts,
-        ):
-            with ProgressBar() as bar:
-                filled = {"progress": bar, "reporting": report is not None}
-                result = command(**arguments, **{name: filled[name] for name in filled if name in own})
-            _show(Run(words, result, inputs, arguments.get("seed"), doubts), as_json, report)
+        targets = [path for path in outputs.values() if path]
+        with _inputs.recording(outputs=targets) as inputs, _gathered_warnings(strict=strict) as doubts:
+            with holding(targets if strict else ()):
+                with ProgressBar() as bar:
+                    filled = {"progress": bar, "reporting": report is not None}
+                    result = command(**arguments, **{name: filled[name] for name in filled if name in own})
+                done = Run(words, result, inputs, arguments.get("seed"), doubts, _inputs.ledgers())
+                text = _shown(done, as_json, report)
+                if strict and doubts:  # one that the command caught
+                    raise DeplifeWarning(doubts[0])
+            print(text, flush=True)
 
     run.__doc__ = command.__doc__
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -128,17 +146,26 @@ def framed(command: Callable[..., Result], words: Sequence[str]) -> Callable[...
 
 
 def _read_options(
-    out: Path | None, *, column: list[str] | None, skip_bad_rows: bool, rejects: Path | None, **others: Any
+    out: Path | None, *, skip_bad_rows: bool, rejects: Path | None, **others: Any
 ) -> ReadOptions:
-    columns = {}
-    for pair in column or []:
-        name, _, header = (part.strip() for part in pair.partition("="))
-        if not (name and header):
-            raise InputError(f"--column is {pair!r}; expected NAME=HEADER, such as amount=Pension")
-        columns[name] = header
+    columns = _pairs("--column", others.pop("column"), "NAME=HEADER, such as amount=Pension")
+    units = _pairs("--unit", others.pop("unit"), "NAME=UNIT, such as y_only=percent")
+    codes: dict[str, Any] = _pairs("--codes", others.pop("codes"), "NAME=PAIRS, such as sex_x=1:M,2:F")
     if skip_bad_rows and rejects is None:
         rejects = out.parent / f"{out.stem}.rejects.csv" if out else Path("rejects.csv")
-    return ReadOptions(columns=columns, rejects=rejects, **others)
+    ignore = others.pop("ignore") or ()
+    return ReadOptions(columns=columns, units=units, codes=codes, ignore=ignore, rejects=rejects, **others)
+
+
+def _pairs(flag: str, given: list[str] | None, expected: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for pair in given or []:
+        name, _, value = (part.strip() for part in pair.partition("="))
+        if not (name and value):
+            raise InputError(f"{flag} is {pair!r}; expected {expected}")
+        if pairs.setdefault(name, value) != value:
+            raise InputError(f"{flag} gives {name} twice, as {pairs[name]!r} and {value!r}")
+    return pairs
 
 
 def _check_outputs(outputs: dict[str, Path | None], *, out_is_table: bool) -> None:
@@ -160,8 +187,8 @@ def _check_outputs(outputs: dict[str, Path | None], *, out_is_table: bool) -> No
 
 
 @contextmanager
-def _gathered_warnings() -> Iterator[list[str]]:
-    """Collect the text of each `DeplifeWarning` once, and print them all at the end."""
+def _gathered_warnings(*, strict: bool) -> Iterator[list[str]]:
+    """Collect the text of each `DeplifeWarning` once, and print them all at the end; or stop at the first."""
     messages: list[str] = []
     with warnings.catch_warnings():
         warnings.simplefilter("always", DeplifeWarning)
@@ -172,16 +199,21 @@ def _gathered_warnings() -> Iterator[list[str]]:
                 show_other(message, category, *rest, **named)
             elif str(message) not in messages:
                 messages.append(str(message))
+                if strict:
+                    raise DeplifeWarning(str(message))
 
         warnings.showwarning = gather
         try:
             yield messages
+        except DeplifeWarning as doubt:
+            raise InputError(f"{doubt}\nWith --strict, a warning is an error.") from None
         finally:
-            for message in messages:
-                print(f"warning: {printable(message)}", file=sys.stderr)
+            for message in () if strict else messages:
+                print("warning: " + "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
 
 
-def _show(run: Run, as_json: bool, report: Path | None) -> None:
+def _shown(run: Run, as_json: bool, report: Path | None) -> str:
+    """What to print, once any report is written."""
     if report is not None:
         from deplife._files.writing.atomic import write_text
         from deplife.cli._output.report import page
@@ -190,10 +222,7 @@ def _show(run: Run, as_json: bool, report: Path | None) -> None:
     if as_json:
         from deplife.cli._output.json import document
 
-        print(document(run), flush=True)
-    else:
-        from deplife.cli._output.terminal import summary
+        return document(run)
+    from deplife.cli._output.terminal import summary
 
-        print(
-            summary(run) + (f"\n\nReport written to {printable(str(report))}" if report else ""), flush=True
-        )
+    return summary(run) + (f"\n\nReport written to {printable(str(report))}" if report else "")

@@ -141,7 +141,6 @@ def test_standard_input(monkeypatch):
         ("a,b\n1,2\n1,234,5\n3,4\n", "row 3: it has 3 cells, and the header has 2"),
         ("a,b\n1,2\n3,4\n5", "row 4: .*cut short"),
         ('a,b\n1,2\n"3,4\n5,6\n', "quote that is never closed"),
-        ("a,b\nmonths,EUR\n1,2\n", "row 2: a is 'months'"),
         ("a,b\n1,#N/A\n", "row 2: b is '#N/A'"),
         ("a,b\n1,\n", "row 2: b is empty; expected a number"),
         ("a,b\n1,1e999\n", "expected a finite number"),
@@ -230,8 +229,8 @@ def test_rates(read):
         read("a,b\n3,1\n", columns)
     assert read("a,b\n150%,1\n", columns)["a"] == [1.5]
     assert read("a (%),b\n0.5,1\n3,1\n4%,1\n", columns)["a"] == [0.005, 0.03, 0.04]
-    with pytest.raises(InputError, match="could be either"):
-        read("a (%),b\n0.5,1\n", columns)
+    with pytest.warns(DeplifeWarning, match="taken as per cent like its header"):
+        assert read("a (%),b\n0.5,1\n", columns)["a"] == [0.005]
 
 
 def test_spellings_of_one_label_are_one(read):

@@ -9,7 +9,7 @@ import decimal
 import numbers
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,12 +37,17 @@ def from_objects(values: Sequence[Any]) -> pa.Array:
     else:
         numeric = {k for k in kinds if issubclass(k, numbers.Real | decimal.Decimal)} - {bool}
         # A double would drop digits from a long whole number, which is likely an identifier.
-        exact = [type(v) in numeric and not (isinstance(v, int) and abs(v) > 2**53) for v in values]
+        exact = [type(v) in numeric and not _is_long(v) for v in values]
         figures = np.array(
             [v if is_number else np.nan for v, is_number in zip(values, exact, strict=True)], float
         )
         texts = arrow.strings(["" if n else object_text(v) for v, n in zip(values, exact, strict=True)])
     return pa.StructArray.from_arrays([arrow.from_numpy(figures), texts], fields=list(MIXED))
+
+
+def _is_long(number: Any) -> bool:
+    whole = isinstance(number, int) or (isinstance(number, decimal.Decimal) and number.is_finite())
+    return whole and bool(abs(number) > 2**53)
 
 
 def object_text(value: object) -> str:
@@ -75,13 +80,30 @@ def standard(cells: pa.Array) -> pa.Array:
     if pa.types.is_floating(kind):
         return cells.cast(pa.float64())
     if pa.types.is_decimal(kind):
-        return cells.cast(pa.string()).cast(pa.float64())  # the direct cast is not correctly rounded
+        digits = cells.cast(pa.string())  # the direct cast is not correctly rounded
+        if kind.precision - kind.scale > 15:
+            whole = pc.replace_substring_regex(digits, r"\.0*$", "")
+            if pc.any(pc.match_substring_regex(whole, r"^\d{16,}$")).as_py():  # too long for a double
+                return whole
+        return digits.cast(pa.float64())
     if kind in (pa.string(), pa.bool_()) or pa.types.is_integer(kind):
         return cells
     try:
         return cells.cast(pa.string())
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return arrow.strings([object_text(value) for value in cells.to_pylist()])
+
+
+def recoded(cells: pa.Array, codes: Mapping[str, str]) -> pa.Array:
+    """`cells` as text, with each code replaced by what it stands for."""
+
+    def plain(code: str) -> str:
+        return re.sub(r"^0+(?=\d+$)", "", label_key(tidy(code)))
+
+    meanings = {plain(code): meaning for code, meaning in codes.items()}
+    encoded = pc.fill_null(as_text(cells), arrow.string("")).dictionary_encode()
+    texts = [codes.get(text, meanings.get(plain(text), text)) for text in encoded.dictionary.to_pylist()]
+    return arrow.strings(texts).take(encoded.indices)
 
 
 def split(cells: pa.Array) -> tuple[pa.Array | None, pa.Array | None]:
@@ -124,6 +146,11 @@ def label_key(label: str) -> str:
 
 def trimmed(text: pa.Array) -> pa.Array:
     return pc.utf8_trim(text, SPACES)
+
+
+def filled(cells: pa.Array) -> list[str]:
+    """The cells that hold a value, as text."""
+    return [text for text in trimmed(as_text(cells)).to_pylist() if text and text not in NO_VALUE]
 
 
 def is_empty(cells: pa.Array) -> Mask:

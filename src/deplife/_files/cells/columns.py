@@ -1,5 +1,6 @@
 """What a model asks of a table's columns, and how headers are matched to it."""
 
+import datetime
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -8,8 +9,10 @@ from functools import lru_cache
 from typing import Literal, TypeAlias
 
 from deplife._base.errors import InputError
+from deplife._base.quantities import RATIO, Quantity
+from deplife._files.cells import units
 
-Kind: TypeAlias = Literal["number", "rate", "flag", "date", "text", "label", "sex"]
+Kind: TypeAlias = Literal["number", "rate", "flag", "date", "text", "label", "sex", "raw"]
 
 # Units that do not change what a column's numbers mean. "Term (months)" must not pass for "term".
 HARMLESS_UNITS = (
@@ -26,11 +29,17 @@ class Column:
 
     Attributes:
         kind: A "rate" is a number that must be under 1 in size unless written with %. A "flag" is yes or no,
-            read as 1 or 0. "text" is for identifiers, "label" for text with few distinct values.
+            read as 1 or 0. "text" is for identifiers, "label" for text with few distinct values, and "raw"
+            for cells that are only passed on.
         aliases: Its usual other headers.
         required: Whether the table must have it.
         blank: Whether its cells may be empty; by default, if it is not required.
         words: Words that may stand for numbers, such as {"monthly": 12}, or with NaN for an empty cell.
+        quantity: What its figures measure. Their units are then converted, and their sizes checked.
+        hints: Words that make another header look like this column's, so that it is queried if unread.
+        choices: A label's usual words. An unread column of them is queried.
+        between: The dates that it can hold, which give a year of two digits its century.
+        header: Its one header, where the user has named that. Another column may read the same.
     """
 
     name: str
@@ -39,6 +48,22 @@ class Column:
     required: bool = True
     blank: bool | None = None
     words: Mapping[str, float] = field(default_factory=dict, hash=False)
+    quantity: Quantity | None = None
+    hints: Sequence[str] = field(default=(), hash=False)
+    choices: Sequence[str] = field(default=(), hash=False)
+    between: tuple[datetime.date, datetime.date] | None = None
+    header: str | None = None
+
+    @property
+    def measured(self) -> Quantity | None:
+        return self.quantity or (RATIO if self.kind == "rate" else None)
+
+    def fits(self, header: str) -> bool:
+        """Whether `header` is its name or an alias, perhaps with a unit that it can be in."""
+        rest, stated = units.in_header(header)
+        has_unit = stated and self.measured and self.measured.takes(stated)
+        forms = {header_key(header), header_key(rest) if has_unit else None}
+        return any(key(name) in forms for name in (self.name, *self.aliases))
 
     @property
     def may_be_empty(self) -> bool:
@@ -50,6 +75,11 @@ def key(text: str) -> str:
     """`text` without case, accents, spaces or punctuation: "Accident Year" and "accident_year" are one."""
     plain = unicodedata.normalize("NFKD", text.casefold()).replace("ı", "i")
     return "".join(character for character in plain if character.isalnum()) or text.strip()
+
+
+def typed(argument: str) -> str:
+    """An option's value as a shell needs it."""
+    return argument if re.fullmatch(r"[\w=.,:%+-]+", argument) else f'"{argument}"'
 
 
 def header_key(header: str) -> str:
@@ -76,13 +106,16 @@ class Headers:
         self._chosen = {key(name): self._locate(name, header) for name, header in chosen.items()}
 
     def find(self, column: Column) -> int | None:
-        """The position of `column`: by choice, else by its name, else by an alias."""
+        """The position of `column`: by choice, else by its name, else by an alias, else with a unit."""
+        if column.header is not None:
+            return self._locate(column.name, column.header)
         if key(column.name) in self._chosen:
             return self._chosen[key(column.name)]
         for candidates in (
             self._exact.get(column.name, []),
             self._by_key.get(key(column.name), []),
             [position for alias in column.aliases for position in self._by_key.get(key(alias), [])],
+            (i for i, header in self._headers.items() if column.measured and column.fits(header)),
         ):
             found = sorted(set(candidates) - set(self._chosen.values()))
             if len(found) > 1:
@@ -95,8 +128,7 @@ class Headers:
         """The error for required columns that are not there."""
         listed = ", ".join(map(repr, names))
         likely = self.nearest(names[0], list(self._headers.values()), cutoff=0.6) or "HEADER"
-        pair = f"{names[0]}={likely}"
-        pair = f'"{pair}"' if " " in pair else pair
+        pair = typed(f"{names[0]}={likely}")
         return InputError(
             f"{self._table} has no column{'s' * (len(names) > 1)} {listed}; "
             f"its headers are {self._listed()}. Say which to read with --column {pair}"

@@ -17,12 +17,14 @@ from deplife._files.cells.columns import key
 from deplife._files.cells.numbers import Evidence
 
 Dates: TypeAlias = NDArray[np.datetime64]
+Span: TypeAlias = tuple[datetime.date, datetime.date]
 
 _NO_DATE = np.iinfo(np.int64).min
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = -25569  # 30 December 1899
 _LAST_SERIAL = 109_574  # 31 December 2199
 _YEARS = range(1000, 2201)
+_ANY_CENTURY = (datetime.date(2000, 1, 1), datetime.date(2099, 12, 31))
 _MONTH_NAMES = (
     "january february march april may june july august september october november december",
     "ocak şubat mart nisan mayıs haziran temmuz ağustos eylül ekim kasım aralık",
@@ -66,14 +68,14 @@ def from_numbers(numbers: Floats) -> Dates:
     return days.view("datetime64[D]")
 
 
-def parse(text: pa.Array, order: Callable[[], str]) -> Dates:
+def parse(text: pa.Array, order: Callable[[], str], between: Span | None = None) -> Dates:
     """The dates in `text`, NaT where there is none. `order` is called only if the order matters."""
     offsets, data = arrow.to_parts(text)
     try:
         return from_arrow(arrow.from_parts(offsets, data, ~arrow.no_text(text)).cast(pa.date32()))
     except pa.ArrowInvalid:
         pass
-    cells, codes, readings = _distinct(text)
+    cells, codes, readings = _distinct(text, between)
     month_first = (readings[:, 0] != readings[:, 1]).any() and order() == "mdy"
     days = readings[:, int(month_first)].copy()
     unread = np.flatnonzero(days == _NO_DATE)
@@ -85,27 +87,27 @@ def parse(text: pa.Array, order: Callable[[], str]) -> Dates:
 
 def evidence(text: pa.Array) -> Evidence:
     """How many cells can be read only day first, only month first, and the first that fits both."""
-    _, codes, readings = _distinct(text)
+    _, codes, readings = _distinct(text, _ANY_CENTURY)
     day, month = (readings != _NO_DATE).T
     doubtful = (day & month & (readings[:, 0] != readings[:, 1]))[codes]
     first = int(doubtful.argmax()) if doubtful.any() else None
     return Evidence(int((day & ~month)[codes].sum()), int((month & ~day)[codes].sum()), first)
 
 
-def is_date(cell: str) -> bool:
-    return _read(cell) != (_NO_DATE, _NO_DATE)
+def is_date(cell: str, *, short_years: bool = False) -> bool:
+    return _read(cell, _ANY_CENTURY if short_years else None) != (_NO_DATE, _NO_DATE)
 
 
-def _distinct(text: pa.Array) -> tuple[list[str], NDArray[np.int32], NDArray[np.int64]]:
+def _distinct(text: pa.Array, between: Span | None) -> tuple[list[str], NDArray[np.int32], NDArray[np.int64]]:
     """A century has few days, so each spelling is read once."""
     encoded = text.dictionary_encode(null_encoding="encode")
     cells = [cell or "" for cell in encoded.dictionary.to_pylist()]
-    readings = np.fromiter((day for cell in cells for day in _read(cell)), np.int64, 2 * len(cells))
+    readings = np.fromiter((day for cell in cells for day in _read(cell, between)), np.int64, 2 * len(cells))
     return cells, arrow.to_numpy(encoded.indices, np.int32, missing=0), readings.reshape(-1, 2)
 
 
 @lru_cache(maxsize=1 << 16)
-def _read(cell: str) -> _Readings:
+def _read(cell: str, between: Span | None) -> _Readings:
     cell = cell.strip(SPACES + "'").replace("\xa0", " ").replace("\u202f", " ") if len(cell) < 80 else ""
     if ":" in cell:
         cell = _TIME.sub("", cell)
@@ -113,17 +115,27 @@ def _read(cell: str) -> _Readings:
         first, second, third = int(match[1]), int(match[3]), int(match[4])
         if len(match[1]) == 4:
             return _Readings(*[_days(first, second, third)] * 2)
-        return _Readings(_days(third, second, first), _days(third, first, second))
-    return _Readings(*[_with_month_name(cell)] * 2)
+        return _Readings(_dated(match[4], second, first, between), _dated(match[4], first, second, between))
+    return _Readings(*[_with_month_name(cell, between)] * 2)
 
 
-def _with_month_name(cell: str) -> int:
+def _with_month_name(cell: str, between: Span | None) -> int:
     cell = re.sub(r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b", "", _WEEKDAY.sub("", cell))
     words = re.findall(r"[^\W\d_]+", cell)
     figures = sorted(re.findall(r"[0-9]+", cell), key=len)
     if len(words) != 1 or len(figures) != 2 or len(figures[0]) > 2:
         return _NO_DATE
-    return _days(int(figures[1]), _month(words[0]), int(figures[0]))
+    return _dated(figures[1], _month(words[0]), int(figures[0]), between)
+
+
+def _dated(year: str, month: int, day: int, between: Span | None) -> int:
+    """A year of two digits is read only if just one century puts the date `between` the limits."""
+    if len(year) != 2 or between is None:
+        return _days(int(year), month, day)
+    first, last = (limit.toordinal() - _EPOCH for limit in between)
+    dates = (_days(100 * century + int(year), month, day) for century in range(17, 22))
+    fitting = [date for date in dates if first <= date <= last]
+    return fitting[0] if len(fitting) == 1 else _NO_DATE
 
 
 @lru_cache(maxsize=256)
@@ -140,7 +152,6 @@ def _month(word: str) -> int:
 
 
 def _days(year: int, month: int, day: int) -> int:
-    """A year of two digits is refused: no rule gives the century of a date of birth."""
     try:
         return datetime.date(year, month, day).toordinal() - _EPOCH if year >= _YEARS.start else _NO_DATE
     except (ValueError, OverflowError):

@@ -1,7 +1,7 @@
 """A block's cells as the kind of value that a column asks for."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,10 +11,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from deplife._base.checks import Floats
+from deplife._base.quantities import converted
 from deplife._base.runtime import core
 from deplife._files import arrow
 from deplife._files.arrow import Mask
-from deplife._files.cells import cells as _cells, dates as _dates, numbers
+from deplife._files.cells import cells as _cells, dates as _dates, numbers, units
 from deplife._files.cells.cells import NO_VALUE
 from deplife._files.cells.columns import Column, key
 
@@ -25,7 +26,10 @@ def _lookup(*groups: str) -> dict[str, int]:
     return {key(word): code for code, words in enumerate(groups) for word in words.split()}
 
 
-SEX_CODES = _lookup("m male man erkek férfi männlich homme", "f female woman w kadın nő weiblich femme")
+SEX_CODES = _lookup(
+    "m male males man men erkek férfi männlich mann homme masculin hombre masculino varón",
+    "f female females woman women w kadın nő weiblich frau femme féminin mujer femenino",
+)
 # "I" and "H" are left out: they are yes in Hungarian and no in Turkish, but also much else.
 _FLAG_CODES = _lookup(
     "0 no n false f hayır yanlış nem hamis nein falsch non faux",
@@ -38,6 +42,7 @@ _EXPECTED = {
     "date": "a date with a four-digit year, such as 2024-12-31",
     "text": "a value",
     "label": "a value",
+    "raw": "a value",
     "sex": "M, F, male or female",
 }
 
@@ -50,11 +55,25 @@ class Labels(NamedTuple):
 
 
 class Parsed(NamedTuple):
-    """A column's values, its empty cells (None for none), and its bad cells with what was expected."""
+    """A column's values, its empty cells (None for none), and its bad cells with what was expected.
+
+    `marked` are the cells that are words or have a unit of their own, so that their size raises no doubt.
+    """
 
     values: Any
     empty: Mask | None
     faults: list[tuple[Mask, str]]
+    marked: Mask | None = None
+
+
+def sex_codes(first: Collection[str]) -> Mapping[str, int]:
+    """The words and initials for the sexes, in the language that the `first` cells of a column show."""
+    seen = set(map(key, first))
+    if "n" in seen and "m" not in seen:  # férfi, nő
+        return SEX_CODES | {"f": 0, "n": 1}
+    if "h" in seen and "f" not in seen:  # hombre, mujer
+        return SEX_CODES | {"h": 0, "m": 1, "e": 0, "k": 1}
+    return SEX_CODES | {"e": 0, "k": 1} | ({"h": 0} if "h" in seen or "m" not in seen else {})
 
 
 @dataclass(frozen=True)
@@ -64,7 +83,9 @@ class Parser:
     column: Column
     decimal: Callable[[], str]
     date_order: Callable[[], str]
-    in_percent: Callable[[], bool] | None
+    units: Callable[[], tuple[str, ...]]
+    sexes: Callable[[], Mapping[str, int]]
+    codes: Mapping[str, str] | None = None
 
     @property
     def expected(self) -> str:
@@ -72,6 +93,8 @@ class Parser:
         return _EXPECTED[self.column.kind] + (f", or one of {', '.join(words[:6])}" if words else "")
 
     def __call__(self, cells: pa.Array) -> Parsed:
+        if self.codes:
+            cells = _cells.recoded(cells, self.codes)
         match self.column.kind:
             case "number" | "rate":
                 return self._numbers(cells)
@@ -80,42 +103,72 @@ class Parser:
             case "text":
                 text = _identifiers(_cells.as_text(cells))
                 return Parsed(text, _if_any(arrow.no_text(text)), [])
+            case "raw":
+                plain = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
+                return Parsed(plain, _if_any(_cells.is_empty(cells)), [])
             case "label":
                 labels = _labels(cells, NO_VALUE if self.column.may_be_empty else ("",))
                 return Parsed(labels, _if_any(labels.codes < 0), [])
             case "sex":
-                codes, empty, faults = self._coded(cells, lambda name: SEX_CODES.get(key(name), -1))
-                return Parsed(Labels(codes, SEXES), empty, faults)
+                labels = _labels(cells, NO_VALUE)
+                known = SEX_CODES if set(labels.names) == {"M", "F"} else self.sexes()
+                coded = self._coded(labels, lambda name: known.get(key(name), -1))
+                return coded._replace(values=Labels(coded.values, SEXES))
             case "flag":
-                codes, empty, faults = self._coded(cells, self._flag)
-                return Parsed(np.where(codes < 0, np.nan, codes), empty, faults)
+                coded = self._coded(_labels(cells, NO_VALUE), self._flag)
+                return coded._replace(values=np.where(coded.values < 0, np.nan, coded.values))
 
     def _numbers(self, cells: pa.Array) -> Parsed:
         figures, text = _cells.split(cells)
-        values, percent = (None, None) if text is None else numbers.parse(text, self.decimal)
+        values, marked = (None, None) if text is None else numbers.parse(text, self.decimal)
         if figures is not None:
             stored = arrow.to_numpy(figures, np.float64, missing=np.nan)
             values = stored if values is None else np.where(np.isnan(stored), values, stored)
         assert values is not None
-        empty, faults = None, []
+        values, faults = self._in_plain_units(values, marked)
+        empty = None
         if not np.isfinite(values).all():
             empty, infinite = np.isnan(values), np.isinf(values)
             if np.inf not in self.column.words.values():
                 faults.append((infinite, "a finite number"))
             if text is not None:
+                marked = empty if marked is None else marked | empty
                 values, empty = self._words(text, values, faults)
-        if self.column.kind == "rate":
-            values = self._rates(values, percent, faults)
-        return Parsed(values, empty, faults)
+        return Parsed(values, empty, faults, marked)
+
+    def _in_plain_units(self, values: Floats, percent: Mask | None) -> tuple[Floats, list[tuple[Mask, str]]]:
+        quantity, faults = self.column.measured, []
+        is_ratio = quantity is not None and quantity.measures == ("ratio",)
+        if quantity and not is_ratio and percent is not None:
+            faults.append((percent & np.isfinite(values), f"{quantity.noun}, without a % sign"))
+        bare = values if percent is None else np.where(percent, np.nan, values)
+        stated = self.units() if not is_ratio or (np.abs(bare) > 0).any() else ()
+        if stated:
+            values = (
+                converted(values, stated)
+                if percent is None
+                else np.where(percent, values, converted(values, stated))
+            )
+        elif self.column.kind == "rate":
+            advice = f"a bare 3 would be 300% (--unit {self.column.name}=percent)"
+            faults.append((np.isfinite(bare) & (np.abs(bare) >= 1), f"{self.expected}; {advice}"))
+        return values, faults
 
     def _words(self, text: pa.Array, values: Floats, faults: list[tuple[Mask, str]]) -> tuple[Floats, Mask]:
-        """Sort the cells that are not numbers into known words, empty cells and faults."""
+        """Sort the cells that are not numbers into words, figures with units, empty cells and faults."""
         unread = np.isnan(values)
         gaps = tuple(word for word, value in self.column.words.items() if np.isnan(value))
         codes, names = _labels(text.filter(arrow.from_numpy(unread)), NO_VALUE + gaps)
-        known = _keyed(self.column.words)
+        known, quantity = _keyed(self.column.words), self.column.measured
+
+        def meaning(name: str) -> float:
+            if key(name) in known or quantity is None:
+                return known.get(key(name), np.nan)
+            figure = units.figure(name, quantity, self.units() if len(quantity.measures) > 1 else ())
+            return np.nan if figure is None else figure
+
         values, empty = values.copy(), np.zeros(len(values), np.bool_)
-        values[unread] = np.array([*(known.get(key(name), np.nan) for name in names), np.nan])[codes]
+        values[unread] = np.array([*map(meaning, names), np.nan])[codes]
         empty[unread] = codes < 0
         other_mark = np.zeros(len(values), np.bool_)
         other_mark[unread] = np.array([*map(numbers.is_number, names), False])[codes]
@@ -127,18 +180,6 @@ class Parser:
         faults.append((np.isnan(values) & ~empty & ~other_mark, self.expected))
         return values, empty
 
-    def _rates(self, values: Floats, percent: Mask | None, faults: list[tuple[Mask, str]]) -> Floats:
-        bare = np.isfinite(values) if percent is None else np.isfinite(values) & ~percent
-        if self.in_percent is None:
-            faults.append((bare & (np.abs(values) >= 1), f"{self.expected}; a bare 3 would be 300%"))
-        elif bare.any() and self.in_percent():
-            return np.where(bare, values / 100, values)
-        else:
-            faults.append(
-                (bare & (values != 0), "a % sign in the cell, or none in the header: this could be either")
-            )
-        return values
-
     def _dates(self, cells: pa.Array) -> Parsed:
         if cells.type == pa.date32():
             dates = _dates.from_arrow(cells)
@@ -147,7 +188,7 @@ class Parser:
         dates = (
             np.full(len(cells), "NaT", "datetime64[D]")
             if text is None
-            else _dates.parse(text, self.date_order)
+            else _dates.parse(text, self.date_order, self.column.between)
         )
         if figures is not None:
             serial = _dates.from_numbers(arrow.to_numpy(figures, np.float64, missing=np.nan))
@@ -162,11 +203,12 @@ class Parser:
         word = re.sub(r"[.,]0*(?:[eE]\+0+)?$", "", name) if numbers.is_number(name) else key(name)
         return int(_keyed(self.column.words).get(word, _FLAG_CODES.get(word, -1)))
 
-    def _coded(self, cells: pa.Array, code: Callable[[str], int]) -> Parsed:
-        codes, names = _labels(cells, NO_VALUE)
+    def _coded(self, labels: Labels, code: Callable[[str], int]) -> Parsed:
+        codes, names = labels
         known = np.array([*map(code, names), -1], np.int32)
         values, empty = known.take(codes), _if_any(codes < 0)
-        faults = [((values < 0) & (codes >= 0), self.expected)] if (known[:-1] < 0).any() else []
+        expected = f"{self.expected} (--codes says what other codes stand for)"
+        faults = [((values < 0) & (codes >= 0), expected)] if (known[:-1] < 0).any() else []
         return Parsed(values, empty, faults)
 
 

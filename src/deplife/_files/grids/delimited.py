@@ -44,7 +44,7 @@ class DelimitedGrid(Grid):
         self.name, self.source, self._path, self._gzipped = source.name, source, source.path, gzipped
         self._lock = threading.Lock()
         self._recoded_from: str | None = None
-        self._start = 0
+        self._start, self._keep_totals = 0, options.totals == "keep"
         head = self._read_head(options.encoding)
         encoding = self._encoding_of(head)
         lines = [line.decode(encoding, "replace") for line in head.splitlines(keepends=True)]
@@ -116,7 +116,8 @@ class DelimitedGrid(Grid):
             raise self._too_long() from None
         found = layout.find_head(rows, expected, self.name)
         self.headers, self.unnamed, self._width = found.headers, found.unnamed, found.width
-        self.first_row = found.skipped + 1
+        self.first_row, self.title, self.units = found.skipped + 1, found.title, found.units
+        self._heading = found.title
         self.note(found.note)
         above = sum(map(len, head.splitlines(keepends=True)[: line_ends[found.skipped]]))
         self._start += above
@@ -132,6 +133,10 @@ class DelimitedGrid(Grid):
         body = body[: dialect.last_record_end(body + b"\n", self._separator)]
         text = dict.fromkeys(self.headers, pa.string())
         self._sample = self._block(body, text, ".", False).cells
+        if not (self._gzipped or self._recoded_from):  # a footnote may state a unit
+            with self._path.open("rb") as stream:
+                stream.seek(max(self._path.stat().st_size - 4096, self._start))
+                self._without_foot(stream.read())
 
     def _bytes(self, size: int, start: int = 0) -> Iterator[bytes]:
         """The content from `start` on, unpacked, and recoded to UTF-8 if its encoding was marked or given."""
@@ -239,11 +244,12 @@ class DelimitedGrid(Grid):
             ]
         except csv.Error:
             return chunk
-        kept, note = layout.find_foot(rows, len(self.headers))
-        end = len(chunk) - sum(map(len, lines[kept:]))
+        foot = layout.find_foot(rows, len(self.headers), keep_totals=self._keep_totals)
+        end = len(chunk) - sum(map(len, lines[foot.kept :]))
         if end == len(chunk) or dialect.open_quote(chunk, end, self._separator) is not None:
             return chunk
-        self.note(note)
+        self.note(foot.note)
+        self.title, self.totals_below = f"{self._heading} | {foot.text}", foot.totals
         return chunk[:end]
 
     def _even_block(self, chunk: bytes, types: dict[int, pa.DataType], decimal: str) -> Block:

@@ -1,10 +1,13 @@
 """A table's cells in blocks of rows, whatever holds them: the common ground of all the formats."""
 
+import json
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
+from types import MappingProxyType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +22,7 @@ Wanted: TypeAlias = Mapping[int, pa.DataType]
 """The positions of the columns to load, each with the type that a text file should try for it."""
 
 LABELS = pa.dictionary(pa.int32(), pa.string())
+FIRST_ROWS = 1000
 
 
 @dataclass
@@ -49,6 +53,20 @@ class Grid(ABC):
     """Letters that depend on a guessed code page."""
     encoding: str | None = None
     source: Input | None = None
+    title = ""
+    """The text above the header and below the table."""
+    units: Mapping[str, str] = MappingProxyType({})
+    """By header, the cells of a row of units."""
+    totals_below = 0
+    """How many totals were left out with the footnotes."""
+    percent_columns: Collection[int] = ()
+    """The columns whose numbers a workbook shows as percentages."""
+    hidden_rows: Sequence[int] = ()
+    hidden_columns: Collection[int] = ()
+    stale_cells: Mapping[int, int] = MappingProxyType({})
+    """By column, the first row with a formula that may never have been calculated."""
+    doubts: Mapping[str, str] = MappingProxyType({})
+    """By subject, what a person who opened the file would see otherwise."""
 
     @abstractmethod
     def parts(self, wanted: Wanted, rows: int, decimal: str = ".") -> Iterator[Callable[[], Block]]:
@@ -58,17 +76,34 @@ class Grid(ABC):
         """The first rows of every column, if the cells are text that has yet to be given types."""
         return {}
 
+    def first_cells(self, positions: Collection[int]) -> dict[int, list[str]]:
+        """The filled cells in the first rows of some columns, as text."""
+        cells = self._first_rows(positions) if positions else {}
+        return {i: _cells.filled(cells[i][:FIRST_ROWS]) if i in cells else [] for i in positions}
+
+    def _first_rows(self, positions: Collection[int]) -> Mapping[int, pa.Array]:
+        if self.sample():
+            return self.sample()
+        load = next(self.parts(dict.fromkeys(positions, pa.string()), FIRST_ROWS), None)
+        return load().cells if load else {}
+
     def note(self, text: str) -> None:
         if text and self.source is not None:
             self.source.note(text)
 
 
 class MemoryGrid(Grid):
-    """Columns in memory. Each is converted to Arrow when it is first asked for."""
+    """Columns in memory. `load(position, rows)` converts one to Arrow, or at least its first rows."""
 
-    def __init__(self, name: str, headers: dict[int, str], size: int, load: Callable[[int], Any]) -> None:
-        self.name, self.headers, self.row_count = name, headers, size
-        self._column = cache(load)
+    def __init__(
+        self, name: str, headers: dict[int, str], size: int, load: Callable[[int, int], Any]
+    ) -> None:
+        self.name, self.headers, self.row_count, self._load = name, headers, size, load
+        self._column = cache(lambda position: load(position, size))
+
+    def _first_rows(self, positions: Collection[int]) -> Mapping[int, pa.Array]:
+        rows = min(FIRST_ROWS, self.row_count)
+        return {i: _cells.standard(_arrow.joined(self._load(i, rows).slice(0, rows))) for i in positions}
 
     def parts(self, wanted: Wanted, rows: int, decimal: str = ".") -> Iterator[Callable[[], Block]]:
         for position in wanted:
@@ -86,43 +121,62 @@ class MemoryGrid(Grid):
 class ParquetGrid(Grid):
     """A Parquet file. Only the wanted columns are decoded, unless `whole_rows` are needed for rejects."""
 
-    def __init__(self, source: Input, *, whole_rows: bool) -> None:
+    def __init__(self, source: Input, constants: Mapping[str, str], *, whole_rows: bool) -> None:
         import pyarrow.parquet as pq
 
-        self.name, self.source, self._whole_rows = source.name, source, whole_rows
+        self.name, self.source = source.name, source
         self._open = partial(pq.ParquetFile, source.path, buffer_size=1 << 20, pre_buffer=False)
         try:
             with self._open() as file:
                 self._schema, self.row_count = file.schema_arrow, file.metadata.num_rows
+                names = self._schema.names
         except (pa.ArrowException, OSError, UnicodeError) as error:
             raise self._damaged(error) from None
-        self.headers = {i: name.strip() for i, name in enumerate(self._schema.names)}
+        self._whole_rows = whole_rows or self.row_count <= FIRST_ROWS
+        implied = {
+            name: value for name, value in {**self._ranges(), **constants}.items() if name not in names
+        }
+        self._implied = dict(enumerate(implied.values(), len(names)))
+        self.headers = {i: name.strip() for i, name in enumerate([*names, *implied])}
         self.unnamed = frozenset(i for i, name in self.headers.items() if name.startswith("__index_level_"))
 
     def parts(self, wanted: Wanted, rows: int, decimal: str = ".") -> Iterator[Callable[[], Block]]:
         names = self._schema.names
-        everything = self._whole_rows or not wanted or len(set(names)) < len(names)
-        positions = list(self.headers if everything else wanted)
-        labels = [
-            names[i] for i, kind in wanted.items() if kind == LABELS and self._schema[i].type.num_fields == 0
-        ]
+        stored = [i for i in wanted if i not in self._implied]
+        everything = self._whole_rows or not stored or len(set(names)) < len(names)
+        positions = range(len(names)) if everything else stored
+        labels = [names[i] for i in stored if wanted[i] == LABELS and self._schema[i].type.num_fields == 0]
+        start = 0
         try:
             with self._open(read_dictionary=labels) as file:
                 for batch in file.iter_batches(
-                    rows, columns=None if everything else [names[i] for i in wanted]
+                    rows, columns=None if everything else [names[i] for i in stored]
                 ):
-                    yield partial(
-                        self._block, wanted, dict(zip(positions, batch.columns, strict=True)), len(batch)
-                    )
+                    columns = dict(zip(positions, batch.columns, strict=True))
+                    yield partial(self._block, wanted, columns, start, len(batch))
+                    start += len(batch)
         except (pa.ArrowException, OSError) as error:
             raise self._damaged(error) from None
 
-    @staticmethod
-    def _block(wanted: Wanted, columns: Mapping[int, pa.Array], size: int) -> Block:
+    def _block(self, wanted: Wanted, columns: Mapping[int, pa.Array], start: int, size: int) -> Block:
         def load(position: int) -> pa.Array | None:
+            if isinstance(implied := self._implied.get(position), range):
+                return _arrow.from_numpy(implied.start + implied.step * np.arange(start, start + size))
+            if implied is not None:
+                codes = _arrow.from_numpy(np.zeros(size, np.int32))
+                return pa.DictionaryArray.from_arrays(codes, _arrow.strings([implied]))
             return _cells.standard(columns[position]) if position in columns else None
 
         return Block(size, {position: load(position) for position in wanted}, load)
+
+    def _ranges(self) -> dict[str, Any]:
+        """pandas keeps an index of evenly spaced numbers in the file's metadata, and not as a column."""
+        with suppress(ValueError, KeyError, TypeError, OverflowError):
+            indexes = json.loads((self._schema.metadata or {})[b"pandas"])["index_columns"]
+            named = [index for index in indexes if isinstance(index, dict) and index["name"]]
+            ranges = {str(i["name"]): range(i["start"], i["stop"], i["step"]) for i in named}
+            return {name: values for name, values in ranges.items() if len(values) == self.row_count}
+        return {}
 
     def _damaged(self, error: Exception) -> InputError:
         return InputError(f"{self.name} is damaged or cut short, and cannot be read as Parquet ({error})")
@@ -138,12 +192,14 @@ def in_memory(table: Any) -> MemoryGrid:
             longest = max(sizes, key=sizes.__getitem__)
             raise InputError(f"column {name!r} has {length:,} values but column {longest!r} has {size:,}")
 
-    def load(position: int) -> Any:
+    def load(position: int, rows: int) -> Any:
         column = columns[position]
         if _is_single(column):
             return to_arrow(names[position], [np.asarray(column).item()]).take(
-                _arrow.from_numpy(np.zeros(size, np.int32))
+                _arrow.from_numpy(np.zeros(rows, np.int32))
             )
+        if rows < size and hasattr(column, "__getitem__"):
+            column = getattr(column, "iloc", column)[:rows]
         return to_arrow(names[position], column)
 
     return MemoryGrid("the table", {i: name.strip() for i, name in enumerate(names)}, size, load)
@@ -176,21 +232,31 @@ def named_columns(table: Any) -> tuple[list[str], list[Any]]:
 def to_arrow(name: str, column: Any) -> pa.Array | pa.ChunkedArray:
     """One column of any kind. Numbers in NumPy arrays are not copied."""
     if isinstance(column, pa.Array | pa.ChunkedArray):
-        return column
+        return _without_views(column)
     if getattr(column, "ndim", 1) != 1:
         raise InputError(f"column {name!r} has shape {column.shape}; expected one value for each row")
     if type(column) is np.ndarray and column.dtype.kind in "fiub":
         return _arrow.from_numpy(
             column.astype(np.float64, copy=False) if column.dtype.kind == "f" else column
         )
+    if str(getattr(column, "dtype", "")).startswith(("period", "interval")):
+        return _cells.from_objects(list(column))
     if isinstance(column, Sequence) and all(type(value) is str for value in column):
         return _arrow.strings(column)
     try:
         if type(column).__module__.startswith("polars"):
-            return pa.chunked_array(column)
+            return _without_views(pa.chunked_array(column))
         return pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError, ValueError):
         return _cells.from_objects(list(column))
+
+
+def _without_views(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    """polars gives categories as string views, which few of pyarrow's functions take."""
+    if pa.types.is_dictionary(column.type) and column.type.value_type == pa.string_view():
+        chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
+        return pa.chunked_array([c.dictionary.cast(pa.string()).take(c.indices) for c in chunks], pa.string())
+    return column
 
 
 def _is_single(column: object) -> bool:

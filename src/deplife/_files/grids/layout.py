@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from deplife._base.errors import InputError
+from deplife._files.cells import units
 from deplife._files.cells.cells import NO_VALUE, SPACES, tidy
 from deplife._files.cells.columns import HARMLESS_UNITS, header_key, key
 from deplife._files.cells.dates import is_date
@@ -18,7 +19,7 @@ HEAD_ROWS = 100
 FOOT_ROWS = 40
 MAX_COLUMNS = 16_384
 
-_TOTAL = re.compile(
+TOTAL = re.compile(
     r"(?:grand|sub|column|genel|mind)?(?:totals?|totale|totaal|sum|summe|gesamt(?:summe)?|toplam|osszesen|celkem|razem)"
     r"(?:all.*|general|amount|\d+[a-z]*)?|average|mean|count"
 )
@@ -34,6 +35,17 @@ class Head(NamedTuple):
     width: int
     unnamed: frozenset[int]
     note: str
+    title: str
+    units: dict[str, str]
+
+
+class Foot(NamedTuple):
+    """How many of a file's last rows belong to the table, and what the others hold."""
+
+    kept: int
+    note: str
+    text: str
+    totals: int
 
 
 def filled(row: Row) -> list[str]:
@@ -56,7 +68,7 @@ def find_head(rows: Sequence[Row], expected: Mapping[str, str], name: str) -> He
     has_header = not _is_data(rows[at], rows[at + 1 :])
     titles = [" ".join(tidy(cell).split()) if has_header else "" for cell in rows[at]]
     below = filled(rows[at + 1]) if has_header and len(rows) > at + 2 else []
-    has_units = len(below) > 1 and all(map(_UNIT.fullmatch, below))  # or a rule of dashes
+    has_units = _holds_units(below, rows[at + 1]) if below else False
     skipped = at + has_header + has_units
     body = rows[skipped:]
     untitled = [i for i, title in enumerate(titles) if not title]
@@ -67,23 +79,36 @@ def find_head(rows: Sequence[Row], expected: Mapping[str, str], name: str) -> He
     titled = any(map(filled, rows[:at]))
     note = "no header" if not has_header else f"header on row {at + 1}" if titled else ""
     note = "; ".join(filter(None, [note, f"units on row {at + 2}" * has_units]))
-    return Head(headers, skipped, len(titles), unnamed, note)
+    title = " | ".join(cell for row in rows[:at] for cell in filled(row))
+    stated = {headers[i]: cell for i, cell in enumerate(rows[at + 1]) if i in headers} if has_units else {}
+    return Head(headers, skipped, len(titles), unnamed, note, title, stated)
 
 
-def find_foot(rows: Sequence[Row], width: int) -> tuple[int, str]:
-    """How many of the last rows of a file belong to the table, and a note on the others."""
+def find_foot(rows: Sequence[Row], width: int, *, keep_totals: bool = False) -> Foot:
+    """The totals and footnotes among the last rows of a file."""
     end = len(rows)
     for i in reversed(range(len(rows))):
         cells = filled(rows[i])
         remark = len(cells) == 1 and not _is_value(cells[0])
-        if not cells or _is_total(cells, rows[:i]) or (remark and _FOOTNOTE.match(cells[0])):
+        is_total = cells and not keep_totals and _is_total(cells, rows[:i])
+        if not cells or is_total or (remark and _FOOTNOTE.match(cells[0])):
             end = i
         elif not (remark and width > 1) and not re.match(r"(?i)# |(source|note)s?:", cells[0]):
             break
         elif len(cells) > 1:  # a footnote with a separator in it
             end = i
-    left_out = [repr(cells[0][:30]) for row in rows[end:] if (cells := filled(row))]
-    return end, f"left out below the table: {', '.join(left_out[:3])}" if left_out else ""
+    others = [cells for row in rows[end:] if (cells := filled(row))]
+    named = ", ".join(repr(cells[0][:30]) for cells in others[:3])
+    totals = sum(_is_total(cells, []) for cells in others)
+    text = " | ".join(cell for cells in others if not _is_total(cells, []) for cell in cells)
+    return Foot(end, named and f"left out below the table: {named}", text, totals)
+
+
+def _holds_units(cells: list[str], row: Row) -> bool:
+    """Whether the row under the header has only units, or is a rule of dashes."""
+    if not all(_UNIT.fullmatch(cell) or units.is_unit(cell) for cell in cells):
+        return False
+    return len(cells) > 1 or (len(row) > 1 and units.is_unit(cells[0]))
 
 
 def _header_row(rows: Sequence[Row], expected: Mapping[str, str]) -> int:
@@ -138,7 +163,7 @@ def _is_data(row: Row, below: Sequence[Row]) -> bool:
 def _is_total(cells: list[str], above: Sequence[Row]) -> bool:
     """A run of rows with the same label is data: a line of business may be called Total."""
     previous = next((row for row in map(filled, reversed(above)) if row), [""])
-    return _TOTAL.fullmatch(key(cells[0][:60])) is not None and previous[0] != cells[0]
+    return TOTAL.fullmatch(key(cells[0][:60])) is not None and previous[0] != cells[0]
 
 
 def holds_figures(rows: Sequence[Row]) -> bool:

@@ -1,13 +1,15 @@
-"""What calamine does not say of an xlsx or ods sheet: its extent before loading, and its failed formulas.
+"""What calamine does not say of an xlsx or ods sheet: its extent, its failed formulas, and what it hides.
 
 calamine gives #DIV/0! and #N/A as empty cells, which would turn a failed term into a whole-life policy.
 """
 
+import io
 import posixpath
 import re
 import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 from defusedxml import ElementTree
 
@@ -18,53 +20,155 @@ _ERROR = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*
 _NOT_CALCULATED = re.compile(
     rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f[^>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>'
 )
+_ZERO_FORMULA = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*><f[^>]*>([^<]*)</f><v>0</v>')
+_HIDDEN = re.compile(rb'<(?:\w+:)?(row|col) ([^>]*(?:hidden="(?:1|true)"| ht="0"| width="0")[^>]*)>')
+_STYLED = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"(?![^>]* t="(?:s|str|inlineStr)")([^>]*)(?<!/)>')
+_TEXT_CELL = re.compile(
+    rb'<c r="[A-Z]+\d+"[^>]* t="(?:s"[^>]*><v>(\d+)</v>|inlineStr"[^>]*><is><t[^>]*>\s*</t></is>)</c>'
+)
+_PERCENT_FORMATS = {"9", "10"}
 
 
-class Survey(NamedTuple):
-    cells: int
-    failed: dict[tuple[int, int], str]
+@dataclass
+class Survey:
+    """Rows and columns count from 0. `percent_cells` covers the first rows; `stale` formulas may be wrong."""
+
+    cells: int = 0
+    failed: dict[tuple[int, int], str] = field(default_factory=dict)
+    stale: list[tuple[int, int]] = field(default_factory=list)
+    by_hand: bool = False
+    hidden_rows: list[int] = field(default_factory=list)
+    hidden_columns: set[int] = field(default_factory=set)
+    percent_cells: dict[tuple[int, int], bool] = field(default_factory=dict)
 
 
-def survey_xlsx(path: Path, title: str) -> Survey:
-    """The number of cells up to the sheet's last row and column, and the text of each failed cell."""
-    rows, columns, failed = 0, 26, {}
-    with zipfile.ZipFile(path) as archive, archive.open(_member(archive, title)) as stream:
-        pending = b""
-        while piece := stream.read(1 << 22):
-            data = pending + piece
-            end = data.rfind(b"row>") + 1 or len(data)
-            data, pending = data[:end], data[end:]
+def survey_xlsx(file: Path | io.BytesIO, title: str) -> Survey:
+    """The number of cells up to the sheet's last row and column, and all else that a `Survey` holds."""
+    survey, rows, columns, formulas, zeros = Survey(), 0, 26, 0, dict[tuple[int, int], str]()
+    with zipfile.ZipFile(file) as archive:
+        settings = archive.read("xl/workbook.xml")
+        for number, data in enumerate(_pieces(archive, _member(archive, title))):
             # Rows are in order, so the last cell with a value is near the last value.
             near_end = max(data.rfind(b"v>"), data.rfind(b"is>")) - 100_000
             rows = max([rows, *map(int, _ROW.findall(data, max(near_end, 0)))])
             columns = max([columns, *map(_column_number, set(_FAR_COLUMN.findall(data)))])
-            for pattern, prefix, sign in ((_ERROR, "", b't="e"'), (_NOT_CALCULATED, "=", b"</f>")):
-                for letters, row, text in pattern.findall(data) if sign in data else ():
-                    failed[int(row) - 1, _column_number(letters) - 1] = prefix + text.decode(errors="replace")
-    return Survey(rows * columns, failed)
+            survey.failed |= _cells(_ERROR, data, "") if b't="e"' in data else {}
+            if count := data.count(b"</f>"):
+                survey.failed |= _cells(_NOT_CALCULATED, data, "=")
+                formulas, zeros = formulas + count, zeros | _cells(_ZERO_FORMULA, data, "=")
+            if b"hidden=" in data or b'="0"' in data:
+                _add_hidden(survey, data)
+            if number == 0 and (styles := _percent_styles(archive)):
+                for letters, row, attributes in _STYLED.findall(data, 0, 200_000):
+                    style = re.search(rb' s="(\d+)"', attributes)
+                    survey.percent_cells[_place(letters, row)] = bool(style and int(style[1]) in styles)
+    # Programs that cannot calculate store 0 for a formula, and ask for a calculation on opening.
+    if re.search(rb'fullCalcOnLoad="(?:1|true)"', settings):
+        if len(zeros) == formulas:
+            survey.failed |= zeros
+        else:
+            survey.stale = list(zeros)
+    survey.by_hand = bool(formulas) and b'calcMode="manual"' in settings
+    survey.cells = rows * columns
+    return survey
+
+
+def without_blank_cells(path: Path, title: str) -> io.BytesIO:
+    """A copy of an xlsx file without the sheet's cells of spaces, one of which can span a million rows."""
+    copy = io.BytesIO()
+    with (
+        zipfile.ZipFile(path) as archive,
+        zipfile.ZipFile(copy, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new,
+    ):
+        blanks, sheet = set(), _member(archive, title)
+        if "xl/sharedStrings.xml" in archive.namelist():
+            with archive.open("xl/sharedStrings.xml") as stream:
+                items = (item for _, item in ElementTree.iterparse(stream) if item.tag.endswith("}si"))
+                blanks = {b"%d" % i for i, item in enumerate(items) if not "".join(item.itertext()).strip()}
+        for name in dict.fromkeys(archive.namelist()):
+            with new.open(name, "w", force_zip64=True) as sink:
+                for data in _pieces(archive, name):
+                    if name == sheet:
+                        data = _TEXT_CELL.sub(lambda c: c[0] if c[1] and c[1] not in blanks else b"", data)
+                    sink.write(data)
+    return copy
 
 
 def survey_ods(path: Path) -> dict[str, Survey]:
     """The same for every sheet of an ods file, in which a few bytes can repeat a row a million times."""
-    surveys, failed = {}, {}
-    row = rows = columns = 0
+    surveys, survey = {}, Survey()
+    row = rows = columns = declared = 0
     with zipfile.ZipFile(path) as archive, archive.open("content.xml") as stream:
         for _, element in ElementTree.iterparse(stream):
-            if element.tag == f"{_ODS}table-row":
+            hidden = element.get(f"{_ODS}visibility", "visible") != "visible"
+            if element.tag == f"{_ODS}table-column":
+                width = min(int(element.get(f"{_ODS}number-columns-repeated", 1)), 16_384)
+                survey.hidden_columns.update(range(declared, declared + width * hidden))
+                declared = min(declared + width, 16_384)
+            elif element.tag == f"{_ODS}table-row":
                 column, height = 0, int(element.get(f"{_ODS}number-rows-repeated", 1))
                 for cell in element:
                     types = [value for name, value in cell.items() if name.endswith("}value-type")]
                     if "error" in types:
-                        failed[row, column] = "".join(cell.itertext())
+                        survey.failed[row, column] = "".join(cell.itertext())
+                    if row < 1000 and {"percentage", "float"}.intersection(types):
+                        survey.percent_cells[row, column] = "percentage" in types
                     column += int(cell.get(f"{_ODS}number-columns-repeated", 1))
                     if types:
                         rows, columns = row + height, max(columns, column)
+                if hidden and rows > row and rows <= 1 << 24:
+                    survey.hidden_rows += range(row, rows)
                 row += height
                 element.clear()
             elif element.tag == f"{_ODS}table":
-                surveys[element.get(f"{_ODS}name", "")] = Survey(rows * columns, failed)
-                row, rows, columns, failed = 0, 0, 0, {}
+                survey.cells = rows * columns
+                surveys[element.get(f"{_ODS}name", "")] = survey
+                row, rows, columns, declared, survey = 0, 0, 0, 0, Survey()
     return surveys
+
+
+def _pieces(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
+    """A member's content, cut between rows."""
+    with archive.open(name) as stream:
+        pending = b""
+        while piece := stream.read(1 << 22):
+            data = pending + piece
+            end = data.rfind(b"row>") + 1 or len(data)
+            yield data[:end]
+            pending = data[end:]
+        yield pending
+
+
+def _cells(pattern: re.Pattern[bytes], data: bytes, prefix: str) -> dict[tuple[int, int], str]:
+    found = pattern.findall(data)
+    return {_place(letters, row): prefix + text.decode(errors="replace") for letters, row, text in found}
+
+
+def _add_hidden(survey: Survey, data: bytes) -> None:
+    for tag, text in _HIDDEN.findall(data):
+        numbers = {name: int(value) for name, value in re.findall(rb'\b(r|min|max)="(\d{1,7})"', text)}
+        if tag == b"col":
+            survey.hidden_columns.update(range(numbers[b"min"] - 1, min(numbers[b"max"], 16_384)))
+        elif b"r" in numbers:
+            survey.hidden_rows.append(numbers[b"r"] - 1)
+
+
+def _percent_styles(archive: zipfile.ZipFile) -> set[int]:
+    if "xl/styles.xml" not in archive.namelist():
+        return set()
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    formats = _PERCENT_FORMATS | {
+        own.get("numFmtId", "")
+        for own in styles.iterfind("{*}numFmts/{*}numFmt")
+        if "%" in re.sub(r'"[^"]*"|[\\_].', "", own.get("formatCode", ""))  # a quoted % is only a label
+    }
+    return {
+        i for i, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")) if style.get("numFmtId") in formats
+    }
+
+
+def _place(letters: bytes, row: bytes) -> tuple[int, int]:
+    return int(row) - 1, _column_number(letters) - 1
 
 
 def _member(archive: zipfile.ZipFile, title: str) -> str:

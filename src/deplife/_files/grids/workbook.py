@@ -14,23 +14,27 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 
 from deplife._base.errors import InputError
 from deplife._files.cells import cells as _cells
-from deplife._files.cells.columns import Column, key
+from deplife._files.cells.columns import Column, header_key, key, typed
 from deplife._files.grids import layout
 from deplife._files.grids.grid import MemoryGrid
-from deplife._files.grids.sheet_survey import Survey, survey_ods, survey_xlsx
+from deplife._files.grids.sheet_survey import Survey, survey_ods, survey_xlsx, without_blank_cells
 from deplife._files.inputs import Input
+from deplife._files.ledger import some
+from deplife._files.options import ReadOptions
 
 MAX_UNPACKED_BYTES = 2 << 30
 MAX_CELLS = 50_000_000
 
 _ROWS_AT_ONCE = 16_384
+# A sheet that spans more cells than this, and many more than its file has bytes, is mostly blank.
+_SPARSE = 1_000_000
 
 
 class Workbook:
     def __init__(self, source: Input) -> None:
         self._source = source
         self._sheets: dict[str, CalamineSheet] = {}
-        self._failed_cells: dict[str, dict[tuple[int, int], str]] = {}
+        self._surveys: dict[str, Survey] = {}
         with self._reading(), source.path.open("rb") as stream:
             members = self._archive_members() if stream.read(2) == b"PK" else []
             self._is_xlsx = "xl/workbook.xml" in members
@@ -53,16 +57,16 @@ class Workbook:
         used = [name for name, head in heads.items() if any(map(layout.filled, head))]
         return [name for name in used if layout.holds_figures(heads[name])] or used
 
-    def first_rows(self) -> Iterator[list[str]]:
-        """The rows of the first sheet with a table, as text, for a layout that is not one plain table."""
-        for title in self.tables()[:1]:
+    def rows(self, sheet: str | int | None) -> Iterator[list[str]]:
+        """A sheet's rows as text, for a layout that is no plain table; by default the first with figures."""
+        for title in self.tables()[:1] if sheet is None else [self.named(sheet)]:
             yield from map(_as_text, self._rows(title))
 
     def grid(
-        self, sheet: str | int | None, columns: Sequence[Column], expected: Mapping[str, str]
+        self, options: ReadOptions, columns: Sequence[Column], expected: Mapping[str, str]
     ) -> MemoryGrid:
         """The table on a sheet. With no sheet named, on the only one that could be meant."""
-        title = self._choose(columns, expected) if sheet is None else self._named(sheet)
+        title = self._choose(columns, expected) if options.sheet is None else self.named(options.sheet)
         several = len(self._book.sheet_names) > 1
         name = f"{self._source.name}, sheet {title!r}" if several else self._source.name
         head = layout.find_head(self._head(title), expected, name)
@@ -75,14 +79,54 @@ class Workbook:
                     pieces[position].append(_cells.from_objects(values))
             last.extend(enumerate(run, size))
             size += len(run)
-        kept, foot = layout.find_foot([_as_text(row) for _, row in last], len(head.headers))
-        columns_by_position = {i: pa.chunked_array(arrays, _cells.MIXED) for i, arrays in pieces.items()}
-        grid = MemoryGrid(name, head.headers, size - len(last) + kept, columns_by_position.__getitem__)
+        ending = [_as_text(row) for _, row in last]
+        foot = layout.find_foot(ending, len(head.headers), keep_totals=options.totals == "keep")
+        cells = {position: pa.chunked_array(arrays, _cells.MIXED) for position, arrays in pieces.items()}
+        grid = MemoryGrid(name, head.headers, size - len(last) + foot.kept, lambda i, _: cells[i])
         grid.source, grid.first_row, grid.unnamed = self._source, head.skipped + 1, head.unnamed
+        grid.title, grid.units, grid.totals_below = (
+            f"{title} | {head.title} | {foot.text}",
+            head.units,
+            foot.totals,
+        )
         grid.plain_points = False
-        for note in (f"sheet {title!r}" if several else "", head.note, foot):
+        for note in (f"sheet {title!r}" if several else "", head.note, foot.note):
             grid.note(note)
+        self._add_looks(grid, self._surveys.get(title, Survey()))
+        if options.sheet is None and (twins := self._hidden_twins(title, head)):
+            advice = f"Give --sheet {typed(title)} to confirm that"
+            grid.doubts = {
+                **grid.doubts,
+                "hidden sheets": f"the hidden sheet {some(twins)} is not read. {advice}",
+            }
         return grid
+
+    @staticmethod
+    def _add_looks(grid: MemoryGrid, survey: Survey) -> None:
+        """Tell the grid what a person sees on opening the sheet."""
+        rows = range(grid.first_row - 1, grid.first_row - 1 + grid.row_count)
+        grid.hidden_rows, grid.hidden_columns = [row + 1 for row in survey.hidden_rows], survey.hidden_columns
+        shown = {(column, percent) for (row, column), percent in survey.percent_cells.items() if row in rows}
+        grid.percent_columns = {
+            column for column, percent in shown if percent and (column, False) not in shown
+        }
+        grid.stale_cells = {column: row + 1 for row, column in reversed(survey.stale) if row in rows}
+        if survey.by_hand:
+            grid.doubts = {
+                "calculation": "its formulas are calculated only on request, so their values may be old. "
+                "Set calculation to automatic and save it again"
+            }
+
+    def _hidden_twins(self, title: str, head: layout.Head) -> list[str]:
+        """The hidden sheets with most of the same headers."""
+        own = {header_key(header): header for header in head.headers.values()}
+        return [
+            repr(sheet.name)
+            for sheet in self._book.sheets_metadata
+            if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible != SheetVisibleEnum.Visible
+            if sheet.name != title
+            if any(layout.matches(row, own) >= max(2, len(own) / 2) for row in self._head(sheet.name)[:-1])
+        ]
 
     def _choose(self, columns: Sequence[Column], expected: Mapping[str, str]) -> str:
         names = self.tables()
@@ -101,7 +145,7 @@ class Workbook:
             )
         return names[0]
 
-    def _named(self, sheet: str | int) -> str:
+    def named(self, sheet: str | int) -> str:
         names = self._book.sheet_names
         if isinstance(sheet, str):
             for name in sorted(names, key=lambda name: name != sheet):
@@ -123,7 +167,7 @@ class Workbook:
             return
         top, width = sheet.start[0], sheet.end[1] + 1
         patches: dict[int, dict[int, Any]] = {}
-        for (row, column), text in self._failed_cells.get(title, {}).items():
+        for (row, column), text in self._surveys.get(title, Survey()).failed.items():
             patches.setdefault(row, {})[column] = text
         merged: dict[int, list[tuple[int, int]]] = {}
         if fill_merged_from is not None:
@@ -146,9 +190,16 @@ class Workbook:
     def _sheet(self, title: str) -> CalamineSheet:
         if title not in self._sheets:
             with self._reading():
+                book = self._book
                 if self._is_xlsx:
-                    self._admit(title, survey_xlsx(self._source.path, title))
-                self._sheets[title] = self._book.get_sheet_by_name(title)
+                    survey = survey_xlsx(self._source.path, title)
+                    if survey.cells > max(_SPARSE, 5 * self._source.size):
+                        copy = without_blank_cells(self._source.path, title)
+                        survey = survey_xlsx(copy, title)
+                        copy.seek(0)
+                        book = CalamineWorkbook.from_filelike(copy)
+                    self._admit(title, survey)
+                self._sheets[title] = book.get_sheet_by_name(title)
         return self._sheets[title]
 
     def _admit(self, title: str, survey: Survey) -> None:
@@ -157,7 +208,7 @@ class Workbook:
                 f"{self._source.name}: sheet {title!r} spans {survey.cells:,} cells; "
                 f"the limit is {MAX_CELLS:,}. Clear any stray cells, or save it as CSV"
             )
-        self._failed_cells[title] = survey.failed
+        self._surveys[title] = survey
 
     def _archive_members(self) -> list[str]:
         """The files in a zipped workbook. An archive that is too large, or no workbook, is refused."""

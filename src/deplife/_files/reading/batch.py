@@ -51,7 +51,7 @@ class Batch:
         return dates
 
     def text(self, name: str) -> pa.Array:
-        """A column of text, as Arrow strings."""
+        """A column of text, as Arrow strings; or a raw one, in the type that the source has."""
         return self._values[name]
 
     def labels(self, name: str) -> Labels:

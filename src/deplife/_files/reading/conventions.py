@@ -6,16 +6,18 @@ depend on which block asked, or on the number of threads. Most files settle it i
 
 import re
 import threading
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
+from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._files import arrow
 from deplife._files.cells import cells as _cells, dates, numbers
 from deplife._files.cells.numbers import Evidence
+from deplife._files.cells.parsers import sex_codes
 from deplife._files.grids.grid import Grid
 from deplife._files.options import ReadOptions
 
@@ -36,7 +38,8 @@ class Conventions:
         self._grid, self._options = grid, options
         self._lock = threading.RLock()
         self._findings: dict[tuple[int, Callable[[pa.Array], Evidence]], _Finding] = {}
-        self._percentages: dict[int, bool] = {}
+        self._large: dict[tuple[int, float], bool] = {}
+        self._sexes: dict[int, Mapping[str, int]] = {}
 
     def decimal(self, position: int, peers: Collection[int]) -> str:
         """The decimal mark of a column. `peers` are the columns of numbers that are read with it."""
@@ -70,25 +73,32 @@ class Conventions:
         self._grid.note("dates with the day first" if order == "dmy" else "dates with the month first")
         return order
 
-    def in_percent(self, position: int, peers: Collection[int]) -> bool:
-        """Whether a column with % in its header proves it, by a bare number of 1 or more.
-
-        A spreadsheet shows 0.03 as 3% under the same header, so smaller numbers alone could be either.
-        """
+    def exceeds(self, position: int, peers: Collection[int], size: float) -> bool:
+        """Whether any cell of a column is a number above `size`, without a % sign."""
         with self._lock:
-            if position not in self._percentages:
-                self._percentages[position] = any(
-                    self._has_large(cells, lambda: self.decimal(position, peers))
+            if (position, size) not in self._large:
+                self._large[position, size] = any(
+                    (np.abs(values) > size).any()
                     for _, cells in self._blocks(position)
+                    for values in self._bare(cells, lambda: self.decimal(position, peers))
                 )
-            return self._percentages[position]
+            return self._large[position, size]
+
+    def sexes(self, position: int) -> Mapping[str, int]:
+        """What a column's initials stand for, by the language of its first cells."""
+        with self._lock:
+            if position not in self._sexes:
+                self._sexes[position] = sex_codes(set(self._grid.first_cells([position])[position]))
+            return self._sexes[position]
 
     @staticmethod
-    def _has_large(cells: pa.Array, decimal: Callable[[], str]) -> bool:
+    def _bare(cells: pa.Array, decimal: Callable[[], str]) -> Iterator[Floats]:
         figures, text = _cells.split(cells)
-        parts = [] if figures is None else [arrow.to_numpy(figures, np.float64, missing=np.nan)]
-        parts += [] if text is None else [numbers.parse(text, decimal)[0]]
-        return any((np.abs(values) >= 1).any() for values in parts)
+        if figures is not None:
+            yield arrow.to_numpy(figures, np.float64, missing=np.nan)
+        if text is not None:
+            values, percent = numbers.parse(text, decimal)
+            yield values if percent is None else values[~percent]
 
     def _settled(
         self, position: int, peers: Collection[int], weigh: Callable[[pa.Array], Evidence]

@@ -54,10 +54,8 @@ class Problems:
         if len(rows):
             self._pending.append(_Fault(rows, position, complaint))
 
-    def settle(self, blocks: Sequence[Block]) -> None:
-        """Describe and set aside the faults added so far, while their blocks are at hand."""
-        if not self._pending:
-            return
+    def settle(self, blocks: Sequence[Block]) -> NDArray[np.int64]:
+        """Describe and set aside the faults added so far, while their blocks are at hand; give their rows."""
         rows = self._pending_rows()
         for block in blocks:
             own = rows[(rows >= block.first_row) & (rows < block.first_row + block.size)]
@@ -67,6 +65,7 @@ class Problems:
                 self._set_aside(block, own, self._rejects)
         self._count += len(rows)
         self._pending.clear()
+        return rows
 
     def error(self, rows_read: int) -> InputError | None:
         """The error to end with: for any bad row, or with a rejects file, if no row is left."""
@@ -102,7 +101,8 @@ class Problems:
             self._write(self._rejects, [nothing] * (len(self._grid.headers) + 2))
 
     def _pending_rows(self) -> NDArray[np.int64]:
-        return np.unique(np.concatenate([np.zeros(0, np.int64), *(fault.rows for fault in self._pending)]))
+        rows = [fault.rows for fault in self._pending]
+        return np.unique(np.concatenate(rows)) if rows else np.zeros(0, np.int64)
 
     def _describe(self, block: Block, rows: NDArray[np.int64]) -> None:
         lines = []

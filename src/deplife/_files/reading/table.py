@@ -4,14 +4,15 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial, reduce
-from typing import Any, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from deplife._base.checks import Progress
-from deplife._base.errors import InputError, suggestion, warn
+from deplife._base.errors import InputError
 from deplife._files import arrow
 from deplife._files.arrow import Mask
 from deplife._files.cells import cells as _cells
@@ -21,9 +22,12 @@ from deplife._files.cells.parsers import Labels, Parsed, Parser
 from deplife._files.grids.delimited import DelimitedGrid, parses_as
 from deplife._files.grids.grid import LABELS, Block, Grid, ParquetGrid, in_memory
 from deplife._files.inputs import Input, open_input
-from deplife._files.options import ReadOptions
+from deplife._files.ledger import Ledger
+from deplife._files.options import ReadOptions, merged
+from deplife._files.reading.accounts import Accounts
 from deplife._files.reading.batch import Batch
 from deplife._files.reading.conventions import Conventions
+from deplife._files.reading.measures import Measure
 from deplife._files.reading.problems import MayLose, Problems
 from deplife._files.threads import ordered_map
 
@@ -50,17 +54,22 @@ def open_table(
     *,
     expect: Sequence[Column] = (),
     may_lose: MayLose = "some",
+    others: Literal["queried", "spare"] = "spare",
+    constants: Mapping[str, str] | None = None,
+    tell: bool = True,
 ) -> Iterator["Table"]:
     """Open a table. Its bad rows are raised as one error, or written to the rejects file, by the block's end.
 
     `expect` helps to find the header under a title, the separator and the sheet. `may_lose` says how many
     rows can be set aside: "none" of a life table, which is of no use unless whole; "all" of one partition.
+    `others` says whether unread figures are "queried", or "spare", as where a user picks one of many columns.
+    `constants` are further columns of a Parquet file. Unless `tell`, the ledger's doubts raise no warning.
     """
-    if not isinstance(options, ReadOptions | None):
-        raise InputError(f"options is a {type(options).__name__}; expected a deplife.io.ReadOptions")
-    options = options or ReadOptions()
+    options = merged(None, options)
     with ExitStack() as cleanup:
-        table = Table(_grid(source, options, expect, cleanup), options, expect, cleanup, may_lose)
+        grid = _grid(source, options, expect, cleanup, constants or {})
+        accounts = Accounts(grid, options, expect, queried=others == "queried")
+        table = Table(grid, options, accounts, cleanup, may_lose)
         try:
             yield table
         except InputError:
@@ -68,6 +77,8 @@ def open_table(
                 table.raise_bad_rows()
             raise
         table.finish()
+        if tell:
+            table.ledger.tell()
 
 
 def sheet_names(source: Source) -> tuple[str, ...]:
@@ -83,35 +94,43 @@ def sheet_names(source: Source) -> tuple[str, ...]:
         return tuple(Workbook(file).tables())
 
 
+class _Loaded(NamedTuple):
+    block: Block
+    parsed: dict[str, Parsed]
+    empty: Mask | None
+
+
 class Table:
     """An open table.
 
     Attributes:
         name: What to call it in a message.
+        title: The text above its header and below its last row.
         headers: Its headers in order; a column without one is "column 3".
-        rows_read: The rows gone through so far, good and bad, but not empty ones.
+        rows_read: The rows gone through so far, good and bad, but not empty ones or totals.
+        ledger: What became of its columns and rows, once it is closed.
     """
 
     def __init__(
-        self,
-        grid: Grid,
-        options: ReadOptions,
-        expect: Sequence[Column],
-        cleanup: ExitStack,
-        may_lose: MayLose,
+        self, grid: Grid, options: ReadOptions, accounts: Accounts, cleanup: ExitStack, may_lose: MayLose
     ) -> None:
-        self.name, self.headers, self.rows_read = grid.name, tuple(grid.headers.values()), 0
-        self._grid, self._options, self._cleanup = grid, options, cleanup
-        self._headers = Headers(grid.name, grid.headers, options.columns)
+        self.name, self.title, self.headers = grid.name, grid.title, tuple(accounts.headers.values())
+        self.rows_read, self.ledger = 0, Ledger(grid.name)
+        self._grid, self._options, self._accounts, self._cleanup = grid, options, accounts, cleanup
+        self._headers = Headers(grid.name, accounts.headers, options.columns)
         self._conventions = Conventions(grid, options)
         self._problems = Problems(grid, options.rejects, cleanup, may_lose)
-        self._known = {column.name for column in expect}
-        self._held: list[Block] = []
-        self._guess_reported = False
+        self._held: list[tuple[_Loaded, Mask]] = []
+        self._rejected: list[NDArray[np.int64]] = []
 
     @property
     def rows_rejected(self) -> int:
         return self._problems.count
+
+    @property
+    def rejected_sums(self) -> Mapping[str, float]:
+        """For each column of numbers, the sum of those that the rejected rows have."""
+        return self._accounts.rejected_sums
 
     @property
     def failed(self) -> bool:
@@ -120,7 +139,7 @@ class Table:
 
     def find(self, column: Column) -> str | None:
         """The header under which the table has `column`."""
-        self._known.add(column.name)
+        self._accounts.known.setdefault(column.name, column)
         position = self._headers.find(column)
         return None if position is None else self._grid.headers[position]
 
@@ -128,19 +147,30 @@ class Table:
         """Whether the user has said under which header `name` is."""
         return key(name) in map(key, self._options.columns)
 
+    def units(self, name: str) -> tuple[str, ...]:
+        """The units from which a column that is being read is converted, such as ("per_month",)."""
+        return self._accounts.measures[name].units() if name in self._accounts.measures else ()
+
+    def doubt(self, subject: str, text: str) -> None:
+        """Add to the ledger's warning, once for each subject. `text` names the option that settles it."""
+        self._accounts.doubts.setdefault(subject, text)
+
+    def pass_over(self, *headers: str | None) -> None:
+        """Leave these columns without a query, because of something that the user has asked for."""
+        self._accounts.pass_over(headers)
+
+    def descriptive(self, *headers: str | None) -> None:
+        """Leave these columns without a query, as the model has found that they cannot bear on it."""
+        self._accounts.described.update(headers)
+
+    def count_totals(self, rows: int) -> None:
+        """Tell the ledger of rows that were read, but that the model has left out as totals."""
+        self._accounts.more_totals += rows
+
     def first_cells(self) -> dict[str, list[str]]:
         """For each column with a name, the filled cells of its first rows, as text."""
-        named = {i: header for i, header in self._grid.headers.items() if i not in self._grid.unnamed}
-        cells = self._grid.sample()
-        if not cells:
-            load = next(self._grid.parts(dict.fromkeys(named, pa.string()), 1000), None)
-            cells = load().cells if load else dict.fromkeys(named, arrow.strings([]))
-        texts = {
-            header: _cells.trimmed(_cells.as_text(cells[i][:1000])).to_pylist() for i, header in named.items()
-        }
-        return {
-            header: [t for t in column if t and t not in _cells.NO_VALUE] for header, column in texts.items()
-        }
+        named = [position for position in self._accounts.headers if position not in self._grid.unnamed]
+        return {self._grid.headers[i]: cells for i, cells in self._grid.first_cells(named).items()}
 
     def numeric_headers(self) -> tuple[str, ...]:
         """The named columns that start with mostly numbers."""
@@ -151,8 +181,7 @@ class Table:
 
     def read(self, columns: Sequence[Column]) -> Batch:
         """All the rows that parse."""
-        batches = [self._batch(*loaded) for loaded in self._blocks(columns, BATCH_ROWS)]
-        whole = Batch.concatenate(batches)
+        whole = Batch.concatenate(list(self._batches(columns, BATCH_ROWS, whole=True)))
         if not len(whole):
             self.raise_bad_rows()
         return whole
@@ -161,8 +190,7 @@ class Table:
         self, columns: Sequence[Column], *, rows: int = BATCH_ROWS, progress: Progress | None = None
     ) -> Iterator[Batch]:
         """The rows that parse, about `rows` at a time. Reject a batch's rows before asking for the next."""
-        for loaded in self._blocks(columns, rows):
-            batch = self._batch(*loaded)
+        for batch in self._batches(columns, rows, whole=False):
             if len(batch):
                 yield batch
             self._settle()
@@ -177,73 +205,76 @@ class Table:
 
     def raise_bad_rows(self) -> None:
         """Raise now for the bad rows found so far, unless they go to a rejects file."""
-        self._problems.settle(self._held)
+        self._settle(keep=True)
         if error := self._problems.error(self.rows_read):
             raise error from None
 
     def finish(self) -> None:
         self.raise_bad_rows()
+        self._settle()
         self._problems.finish(self.rows_read)
+        self.ledger = self._accounts.ledger(self.rows_read, self.rows_rejected)
+        if self._grid.source is not None:
+            self._grid.source.ledgers[self.name] = self.ledger
 
-    def _settle(self) -> None:
-        self._problems.settle(self._held)
-        self._held.clear()
+    def _settle(self, *, keep: bool = False) -> None:
+        """Account for the blocks at hand. If the model may yet reject some of their rows, `keep` them."""
+        self._rejected += [self._problems.settle([loaded.block for loaded, _ in self._held])]
+        if not keep:
+            rejected, self._rejected = np.concatenate(self._rejected), []
+            for (block, parsed, _), used in self._held:
+                rows = np.arange(block.first_row, block.first_row + block.size)
+                self._accounts.see(parsed, rows, used, np.isin(rows, rejected) if len(rejected) else None)
+            self._held.clear()
 
     def _locate(self, columns: Sequence[Column]) -> dict[str, int]:
-        self._known |= {column.name for column in columns}
-        for name in self._options.columns:
-            if key(name) not in map(key, self._known):
-                raise InputError(
-                    f"--column names {name!r}, which is not read; {suggestion(name, sorted(self._known))}"
-                )
+        self._accounts.known |= {column.name: column for column in columns}
+        self._accounts.check_names()
         found = {column.name: self._headers.find(column) for column in columns}
         if missing := [column.name for column in columns if column.required and found[column.name] is None]:
             raise self._headers.missing(missing)
-        positions = {name: position for name, position in found.items() if position is not None}
-        known = set(map(key, self._known))
-        unused = [
-            h for i, h in self._grid.headers.items() if i not in positions.values() and key(h) not in known
-        ]
-        for name in found:
-            if unused and name not in positions and (near := Headers.nearest(name, unused, cutoff=0.85)):
-                warn(f"{self.name}: column {near!r} is not read. If it is {name}, rename it or use --column")
-        return positions
+        return {name: position for name, position in found.items() if position is not None}
 
-    def _blocks(
-        self, columns: Sequence[Column], rows: int
-    ) -> Iterator[tuple[Block, dict[str, Parsed], Mask | None, Mapping[str, Parser], Mapping[str, int]]]:
+    def _batches(self, columns: Sequence[Column], rows: int, *, whole: bool) -> Iterator[Batch]:
         self._settle()
         positions = self._locate(columns)
-        parsers = self._parsers([column for column in columns if column.name in positions], positions)
+        present = [column for column in columns if column.name in positions]
+        watched = self._accounts.start(present, positions, whole=whole)
+        parsers = self._parsers(present, positions)
         wanted, decimal = self._types(parsers, positions)
 
-        def parse(load: Callable[[], Block]) -> tuple[Block, dict[str, Parsed], Mask | None]:
+        def parse(load: Callable[[], Block]) -> _Loaded:
             block = load()
             parsed = {name: parser(block.cells[positions[name]]) for name, parser in parsers.items()}
-            return block, parsed, self._empty_rows(block, parsed)
+            return _Loaded(block, parsed, self._empty_rows(block, parsed))
 
-        results = self._cleanup.enter_context(
-            closing(ordered_map(parse, self._grid.parts(wanted, rows, decimal)))
-        )
+        parts = self._grid.parts(wanted | dict.fromkeys(watched, pa.string()), rows, decimal)
         next_row, self.rows_read = self._grid.first_row, 0
-        for block, parsed, empty in results:
-            block.first_row = next_row
-            next_row += block.size
-            yield block, parsed, empty, parsers, positions
+        for loaded in self._cleanup.enter_context(closing(ordered_map(parse, parts))):
+            loaded.block.first_row = next_row
+            next_row += loaded.block.size
+            yield self._batch(loaded, parsers, positions)
         if not self.rows_read:
             raise InputError(f"{self.name} has no rows under its header")
 
     def _parsers(self, columns: Sequence[Column], positions: Mapping[str, int]) -> dict[str, Parser]:
         numbers = [positions[column.name] for column in columns if column.kind in ("number", "rate")]
         dates = [positions[column.name] for column in columns if column.kind == "date"]
-        conventions, parsers = self._conventions, {}
+        conventions, accounts, parsers = self._conventions, self._accounts, {}
         for column in columns:
             at = positions[column.name]
+            units: Callable[[], tuple[str, ...]] = tuple
+            if column.kind in ("number", "rate"):
+                given = accounts.option(self._options.units, column, at)
+                measure = Measure(column, self._grid, at, given, partial(conventions.exceeds, at, numbers))
+                accounts.measures[column.name], units = measure, measure.units
             parsers[column.name] = Parser(
                 column,
                 partial(conventions.decimal, at, numbers),
                 partial(conventions.date_order, at, dates),
-                partial(conventions.in_percent, at, numbers) if "%" in self._grid.headers[at] else None,
+                units,
+                partial(conventions.sexes, at),
+                None if column.kind == "raw" else accounts.option(self._options.codes, column, at),
             )
         return parsers
 
@@ -255,7 +286,9 @@ class Table:
         types: dict[int, pa.DataType] = {}
         for name, parser in parsers.items():
             at, kind = positions[name], pa.string()
-            if parser.column.kind in ("label", "sex", "flag"):
+            if parser.codes or parser.column.kind == "raw":
+                pass
+            elif parser.column.kind in ("label", "sex", "flag"):
                 kind = LABELS
             elif at in sample and parser.column.kind == "date":
                 kind = pa.date32() if parses_as(sample[at], pa.date32(), ".") else kind
@@ -283,54 +316,59 @@ class Table:
                 empty[empty] = _cells.is_empty(cells.filter(arrow.from_numpy(empty)))
         return empty
 
-    def _batch(
-        self,
-        block: Block,
-        parsed: dict[str, Parsed],
-        empty: Mask | None,
-        parsers: Mapping[str, Parser],
-        positions: Mapping[str, int],
-    ) -> Batch:
+    def _batch(self, loaded: _Loaded, parsers: Mapping[str, Parser], positions: Mapping[str, int]) -> Batch:
         """The block's good rows; its bad ones go to the problems."""
-        self._held.append(block)
+        block, parsed, empty = loaded
         rows = np.arange(block.first_row, block.first_row + block.size)
-        usable = np.ones(block.size, np.bool_) if empty is None else ~empty
-        self.rows_read += int(np.count_nonzero(usable))
+        faults: list[tuple[Mask, int | None, str]] = []
         for complaint in dict.fromkeys(block.misshapen.values()):
             indices = [i for i, own in block.misshapen.items() if own == complaint]
-            self._problems.add(rows[indices], None, complaint)
-            usable[indices] = False
-        good = usable.copy()
-        for name, (_, blank, faults) in parsed.items():
-            if blank is not None and not parsers[name].column.may_be_empty:
-                faults = [*faults, (blank, parsers[name].expected)]
-            for mask, expected in faults:
-                if mask.any():
-                    self._problems.add(rows[mask & usable], positions[name], f"expected {expected}")
-                    good &= ~mask
-        self._report_guessed_letters(parsed)
-        batch = Batch(
-            {name: column.values for name, column in parsed.items()}, rows, positions, self._problems
-        )
+            faults.append((np.isin(np.arange(block.size), indices), None, complaint))
+        shaped = ~np.logical_or.reduce([mask for mask, _, _ in faults]) if faults else True
+        for name, column in parsed.items():
+            own = list(column.faults)
+            if column.empty is not None and not parsers[name].column.may_be_empty:
+                own.append((column.empty, parsers[name].expected))
+            faults += [
+                (mask & shaped, positions[name], f"expected {what}") for mask, what in own if mask.any()
+            ]
+        used = np.ones(block.size, np.bool_) if empty is None else ~empty
+        faulty = reduce(np.logical_or, (mask for mask, _, _ in faults), np.zeros(block.size, np.bool_)) & used
+        if (left := self._accounts.no_data(block, parsed, used, faulty)) is not None:
+            used = used & ~left
+        self._held.append((loaded, used))
+        self.rows_read += int(np.count_nonzero(used))
+        for mask, position, complaint in faults:
+            self._problems.add(rows[mask & used], position, complaint)
+        self._doubt_guessed_letters(parsed)
+        good = used & ~faulty
+        batch = Batch({name: own.values for name, own in parsed.items()}, rows, positions, self._problems)
         return batch if good.all() else batch.where(good)
 
-    def _report_guessed_letters(self, parsed: Mapping[str, Parsed]) -> None:
-        if self._guess_reported or not self._grid.disputed or self._grid.encoding == "utf-8":
+    def _doubt_guessed_letters(self, parsed: Mapping[str, Parsed]) -> None:
+        if "encoding" in self._accounts.doubts or not self._grid.disputed or self._grid.encoding == "utf-8":
             return
-        for name, (values, _, _) in parsed.items():
+        for name, (values, *_) in parsed.items():
             text = arrow.strings(values.names) if isinstance(values, Labels) else values
-            if isinstance(text, pa.Array):
+            if isinstance(text, pa.Array) and text.type == pa.string():
                 doubtful = text.filter(pc.match_substring_regex(text, f"[{self._grid.disputed}]"))
                 if len(doubtful):
-                    self._guess_reported = True
-                    warn(
-                        f"{self.name} does not state its encoding, and was read as {self._grid.encoding}. "
-                        f"If {doubtful[0].as_py()!r} in {name} is misspelt, give --encoding"
+                    self.doubt(
+                        "encoding",
+                        f"it does not state its encoding, and was read as {self._grid.encoding}. "
+                        f"If {doubtful[0].as_py()!r} in {name} is misspelt, give --encoding",
                     )
-                    return
 
 
-def _grid(source: Source, options: ReadOptions, expect: Sequence[Column], cleanup: ExitStack) -> Grid:
+def _grid(
+    source: Source,
+    options: ReadOptions,
+    expect: Sequence[Column],
+    cleanup: ExitStack,
+    constants: Mapping[str, str],
+) -> Grid:
+    if isinstance(source, Grid):
+        return source
     if not isinstance(source, str | os.PathLike):
         return in_memory(source)
     file = open_input(source, cleanup)
@@ -338,9 +376,9 @@ def _grid(source: Source, options: ReadOptions, expect: Sequence[Column], cleanu
     if opening.startswith(WORKBOOK_MARKS):
         from deplife._files.grids.workbook import Workbook
 
-        return Workbook(file).grid(options.sheet, expect, expected)
+        return Workbook(file).grid(options, expect, expected)
     if opening.startswith(b"PAR1") and not opening[4:].isalnum():
-        return ParquetGrid(file, whole_rows=options.rejects is not None)
+        return ParquetGrid(file, constants, whole_rows=options.rejects is not None)
     return DelimitedGrid(file, options, expected, gzipped=opening.startswith(b"\x1f\x8b"))
 
 

@@ -14,8 +14,10 @@ from typing import Any, TypeVar
 import msgspec
 
 from deplife._base.errors import InputError, suggestion
+from deplife._base.quantities import RATIO, Quantity
 from deplife._files.grids.encoding import decode
 from deplife._files.inputs import PathLike, read_bytes
+from deplife._files.options import ReadOptions, given
 
 FORMAT = 1
 MAX_BYTES = 16 << 20
@@ -47,14 +49,50 @@ class Section(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     """The base of a table of keys in a TOML file."""
 
 
+class ReadKeys(Section, kw_only=True):
+    """The table [read], and the base of any table that names a file."""
+
+    columns: dict[str, str | int] = {}
+    sheet: str | int | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    ignore: list[str] | str = []
+    units: dict[str, str] = {}
+    codes: dict[str, dict[str, str | int | float] | str] = {}
+    hidden: str | None = None
+    totals: str | None = None
+    pattern: str | None = None
+
+    def __post_init__(self) -> None:
+        self.options()
+
+    def options(self) -> ReadOptions:
+        return ReadOptions(**{name: getattr(self, name) for name in ReadKeys.__struct_fields__})
+
+
+def read_keys(options: ReadOptions | None) -> dict[str, Any]:
+    """`options` as the table [read]."""
+    return {name: value for name, value in given(options).items() if name in ReadKeys.__struct_fields__}
+
+
 class Rate(float):
     """As the type of a field: a rate written as 0.03 or "3%", where 3 is refused as a likely 3%."""
 
+    marked = False
 
-def rate(name: str, value: object) -> float:
+    def checked(self, name: str, quantity: Quantity) -> float:
+        """The rate, with a warning if it has no % sign and an unlikely size."""
+        if not self.marked:
+            quantity.check(name, self, f'if not, write "{100 * self:g}%"')
+        return float(self)
+
+
+def rate(name: str, value: object, quantity: Quantity = RATIO) -> float:
     """A rate written as 0.03 or "3%"."""
     try:
-        return float(_rate(value))
+        return _rate(value).checked(name, quantity)
     except ValueError as error:
         raise InputError(f"{name} is {_shown(value)}; {error}") from None
 
@@ -108,10 +146,14 @@ def toml_text(content: Mapping[str, Any]) -> str:
 
 
 def _rate(value: object) -> Rate:
+    if isinstance(value, Rate):
+        return value
     if isinstance(value, str):
         match = re.fullmatch(r"\s*(%?)\s*([-+]?(?:\d+[.,]?\d*|[.,]\d+))\s*(%?)\s*", value)
         if match and len(match[1] + match[3]) == 1:
-            return Rate(match[2].replace(",", ".") + "e-2")
+            percentage = Rate(match[2].replace(",", ".") + "e-2")
+            percentage.marked = True
+            return percentage
     elif isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
         x = float(value)
         if abs(x) < 1:

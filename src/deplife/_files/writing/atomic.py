@@ -2,13 +2,16 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
 from deplife._base.errors import InputError
 from deplife._files.inputs import PathLike, refuse_overwriting
+
+_held: ContextVar[dict[Path, Path | None] | None] = ContextVar("deplife_held", default=None)
 
 
 def check_target(path: PathLike) -> Path:
@@ -42,13 +45,32 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
             stream.flush()
             os.fsync(stream.fileno())
         refuse_overwriting(target)
-        draft.replace(final)
+        if (held := _held.get()) and held.get(final, draft) is None:
+            held[final] = draft.replace(draft.with_suffix(".held.tmp"))
+        else:
+            draft.replace(final)
     except OSError as error:
         if error.errno is not None and error.filename in (None, str(draft)):
             error.filename = str(target)
         raise
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def holding(paths: Iterable[Path]) -> Iterator[None]:
+    """Files written to `paths` within this block take their places only if it ends without an error."""
+    held: dict[Path, Path | None] = dict.fromkeys(path.expanduser().resolve() for path in paths)
+    token = _held.set(held)
+    try:
+        yield
+        for final, draft in held.items():
+            if draft:
+                draft.replace(final)
+    finally:
+        _held.reset(token)
+        for draft in filter(None, held.values()):
+            draft.unlink(missing_ok=True)
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -14,7 +14,7 @@ from deplife.cli._output.text import as_text, plain_columns
 
 
 def document(run: Run) -> str:
-    """The command's own data at the top level, its warnings, and under "run" what repeats it."""
+    """The command's own data at the top level, its warnings, and under "run" what was read and how."""
     inputs = [
         {"file": source.name, "sha256": source.sha256(), "notes": source.notes} for source in run.inputs
     ]
@@ -24,6 +24,7 @@ def document(run: Run) -> str:
         "version": __version__,
         "seed": run.seed,
         "inputs": inputs,
+        "ledger": [ledger.to_dict() for ledger in run.ledgers],
         "assumptions": run.result.assumptions,
     }
     content = {**run.result.data, "warnings": run.warnings, "run": setting}

@@ -60,6 +60,7 @@ def page(run: Run) -> str:
             _section(f"Appendix: {table.title[:1].lower()}{table.title[1:]}", _table(table))
             for table in appendix
         ),
+        *(_section(f"Ledger of {ledger.name}", _pairs(ledger.facts())) for ledger in run.ledgers),
         _section("Inputs", "\n".join([_command_line(run), *map(_input, run.inputs)])),
     ]
     style = files("deplife.cli._output").joinpath("report.css").read_text(encoding="utf-8")
@@ -93,7 +94,7 @@ def _part(section: Table | Facts | str) -> str:
 
 
 def _list(items: Iterable[str]) -> str:
-    entries = "".join(f"<li>{_text(item)}</li>" for item in items)
+    entries = "".join(f"<li>{'<br>'.join(map(_text, item.splitlines()))}</li>" for item in items)
     return entries and f"<ul>{entries}</ul>"
 
 

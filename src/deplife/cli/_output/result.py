@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from deplife._files.inputs import Input
+    from deplife._files.ledger import Ledger
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class Run:
     inputs: Sequence["Input"]
     seed: int | None
     warnings: Sequence[str]
+    ledgers: Sequence["Ledger"] = ()
 
     @property
     def command(self) -> str:

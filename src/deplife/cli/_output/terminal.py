@@ -17,6 +17,7 @@ def summary(run: Run) -> str:
     result = run.result
     setting = [*result.assumptions.items(), *([("Seed", str(run.seed))] if run.seed is not None else [])]
     setting += [("Input", "; ".join([source.name, *source.notes])) for source in run.inputs if source.notes]
+    setting += [("Ledger", f"{ledger.name}; {ledger.summary()}") for ledger in run.ledgers]
     blocks = [[printable(result.title), *_pairs(setting)]]
     for section in result.sections:
         if isinstance(section, str):

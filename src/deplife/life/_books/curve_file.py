@@ -28,4 +28,4 @@ def read_curve(source: "Source", *, options: "ReadOptions | None" = None) -> Yie
         data = data.kept()
     order = np.argsort(data["maturity"])
     order = order[data["maturity"][order] > 0]  # a rate for no time at all discounts nothing
-    return YieldCurve(data["maturity"][order], data["rate"][order])
+    return YieldCurve._of(data["maturity"][order], data["rate"][order])

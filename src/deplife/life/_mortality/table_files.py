@@ -93,7 +93,7 @@ def _opened(
     if opening.startswith(WORKBOOK_MARKS):
         from deplife._files.grids.workbook import Workbook
 
-        return source.name, "", society_files.from_rows(Workbook(source).first_rows(), source.name)
+        return source.name, "", society_files.from_rows(Workbook(source).rows(options.sheet), source.name)
     if not society_files.is_society_file(opening):
         text = opening.decode(marked_encoding(opening) or "latin-1", "ignore")
         return source.name, text.strip().partition("\n")[0], None

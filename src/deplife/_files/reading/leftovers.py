@@ -1,0 +1,159 @@
+"""The columns that were not read: which of them only describe, and which could bear on the result."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from deplife._base import quantities
+from deplife._files.cells import units
+from deplife._files.cells.columns import Column, Headers, key, typed
+from deplife._files.cells.dates import is_date
+from deplife._files.cells.numbers import is_number
+from deplife._files.cells.parsers import SEX_CODES
+from deplife._files.ledger import some
+
+
+def _keys(words: str) -> frozenset[str]:
+    return frozenset(map(key, words.split()))
+
+
+# Anywhere in a header, these make it a way to reach or to file a record.
+_CONTACT = _keys(
+    "zip zipcode postcode postal plz phone telephone tel telefon mobile cellphone fax email address addr "
+    "adres adresse street ssn nino iban bic swift passport tckn uuid guid posta irányítószám latitude "
+    "longitude created modified updated extracted printed loaded timestamp"
+)
+# At its end, these make it a name or a remark.
+_REMARK = _keys(
+    "name surname forename firstname lastname initials note notes comment comments remark remarks "
+    "description memo city town county country region ad adı soyad soyadı név vorname nachname nom prénom"
+)
+# At its end, these make it an identifier, if its cells could be those.
+_IDENTIFIER = _keys(
+    "id ids identifier ref reference key no nr num number numarası nummer numéro szám code kodu kód # "
+    "index row line seq sequence serial sn record account acct branch office agent broker batch page "
+    "version scheme employer member policy contract certificate claim customer client employee payroll"
+)
+_COUNTED = _keys("lives policies members contracts claims payments years months units instalments")
+_JOINED_IDENTIFIER = re.compile(
+    r"(?:pol|policy|member|memb|claim|cust|customer|client|emp|employee|row|rec|record|acct|account|ref|cert"
+    r"|contract|scheme|plan|ni|tax|agent|branch|sort)(?:id|no|nr|num|nbr|number|ref|key|code)|level0|unnamed\d+"
+)
+_LEADING_ZERO = re.compile(r"0\d+")
+_RUNNING = 20
+
+
+class Leftovers(NamedTuple):
+    descriptive: list[str]
+    unread: list[str]
+    doubts: dict[str, str]
+
+
+def describes(header: str) -> bool:
+    """Whether the header alone shows that its column is no input."""
+    words = _words(header)
+    return bool(_CONTACT.intersection(words)) or (bool(words) and words[-1] in _REMARK)
+
+
+def sort_out(
+    starts: Mapping[str, list[str]], columns: Collection[Column], read: Mapping[str, str], *, queried: bool
+) -> Leftovers:
+    """`starts` has the first filled cells of each unread column, and `read` the header of each name read.
+
+    Figures and dates are doubted if `queried`. A column that looks like one of `columns` always is.
+    """
+    inputs = [column for column in columns if column.kind not in ("text", "raw")]
+    absent = [column for column in inputs if column.name not in read]
+    known = {key(column.name) for column in columns}
+    descriptive, unread, doubted = list[str](), list[str](), {}
+    for header, cells in starts.items():
+        alike = _look_alike(header, absent) if cells and (queried or key(header) not in known) else None
+        figures = _holds_figures(cells) and not _identifies(header, cells, absent)
+        if queried and cells:
+            alike = alike or next((c for c in inputs if c.fits(header)), None) or _by_cells(cells, absent)
+        if alike or (figures and queried):
+            doubted[header] = alike or _guess(header, absent)
+        (unread if alike or figures else descriptive).append(header)
+    doubts = {f"unread {sorted(doubted)}": _message(doubted, read)} if doubted else {}
+    return Leftovers(descriptive, unread, doubts)
+
+
+def _words(header: str) -> list[str]:
+    return [key(word) for word in re.findall(r"[^\W_]+|#", units.words(header))]
+
+
+def _holds_figures(cells: Sequence[str]) -> bool:
+    def is_figure(cell: str) -> bool:
+        return any(map(str.isdigit, cell)) and (
+            is_number(cell)
+            or is_date(cell, short_years=True)
+            or re.fullmatch(r"\d{4}-\d\d|\d\d?/\d{4}|\d\d?/\d\d?|\d{4} ?Q[1-4]", cell) is not None
+            or any(units.figure(cell, kind) is not None for kind in _WITH_UNITS)
+        )
+
+    first = cells[:200]
+    return 4 * sum(map(is_figure, first)) > len(first)
+
+
+_WITH_UNITS = (quantities.TIME, quantities.RATIO, quantities.INCOME)
+
+
+def _identifies(header: str, cells: Sequence[str], absent: Sequence[Column]) -> bool:
+    """Whether a column of figures holds identifiers, or numbers its rows."""
+    if not all(cell.replace("-", "").replace(" ", "").isalnum() for cell in cells):
+        return False
+    words = _words(header) or [""]
+    if words[-1] in _IDENTIFIER or _JOINED_IDENTIFIER.fullmatch(key(header)):
+        if len(words) == 1 and words[0] in ("number", "no", "num", "nr"):  # or a number of policies
+            return len(set(cells)) == len(cells) and sorted(cells, key=lambda c: (len(c), c)) == list(cells)
+        others = words[:-1]  # "Frequency code" is an input, and "Lives no" a count
+        named = any(column.fits(" ".join(others)) or set(column.hints) & set(others) for column in absent)
+        return not (named or _COUNTED.intersection(others))
+    if words[0] in ("id", "ref") or any(len(cell) > 4 and _LEADING_ZERO.fullmatch(cell) for cell in cells):
+        return True
+    first = int(cells[0]) if cells[0].isdecimal() and len(cells[0]) < 19 else 0
+    return len(cells) >= _RUNNING and list(cells) == [str(first + i) for i in range(len(cells))]
+
+
+def _look_alike(header: str, absent: Sequence[Column]) -> Column | None:
+    words = set(_words(header))
+    hinted = (column for column in absent if words.intersection(map(key, column.hints)))
+    near = (column for column in absent if Headers.nearest(column.name, [header], cutoff=0.85))
+    return next(near, None) or next(hinted, None)
+
+
+def _by_cells(cells: Sequence[str], absent: Sequence[Column]) -> Column | None:
+    """The column whose words these are, such as "monthly" or "arrears"."""
+    spelt = {key(cell) for cell in cells}
+    for column in absent:
+        known = SEX_CODES if column.kind == "sex" else map(key, [*column.words, *column.choices])
+        if 2 * len(spelt.intersection(known)) > len(spelt):
+            return column
+    return None
+
+
+def _guess(header: str, absent: Sequence[Column]) -> Column | None:
+    """Only for the message: a column whose name is, or starts with, a word of the header."""
+    words = [word for word in _words(header) if len(word) > 2]
+    named = (column for column in absent if any(key(column.name).startswith(word) for word in words))
+    return next((column for column in absent if key(column.name) in words), None) or next(named, None)
+
+
+def _message(doubted: Mapping[str, Column | None], read: Mapping[str, str]) -> str:
+    def named(header: str, column: Column | None) -> str:
+        if column is None:
+            return repr(header)
+        rival = f", which is read from {read[column.name]!r}" if column.name in read else ""
+        return f"{header!r} (perhaps {column.name}{rival})"
+
+    header, column = max(doubted.items(), key=lambda pair: pair[1] is not None)
+    pair = typed(f"{column.name}={header}") if column else "NAME=HEADER"
+    if len(doubted) == 1 and not (column and column.name in read):
+        what = f"is {column.name}" if column else "bears on the result"
+        advice = f"If it {what}, give --column {pair}; if not, --ignore {typed(header)}"
+        return f"column {header!r} is not read. {advice}"
+    listed = some([named(*pair) for pair in doubted.items()], most=100)
+    return (
+        f"not read: {listed}. Read a column as with --column {pair}, or leave it as with "
+        f"--ignore {typed(header)}; --ignore '*' leaves them all"
+    )

@@ -1,0 +1,117 @@
+"""The unit of each column of figures, and whether their sizes are plausible in it."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deplife._base.checks import Floats
+from deplife._base.errors import InputError
+from deplife._base.quantities import AGE, PLAIN_UNITS, UNITS, Quantity
+from deplife._files.arrow import Mask
+from deplife._files.cells import units
+from deplife._files.cells.columns import Column, typed
+from deplife._files.grids.grid import Grid
+
+
+class Measure:
+    """One column's unit: from the options, else its header, else a title.
+
+    `exceeds(size)` says whether any cell of the column has a bare number above that size.
+    """
+
+    def __init__(
+        self,
+        column: Column,
+        grid: Grid,
+        position: int,
+        unit: str | None,
+        exceeds: Callable[[float], bool],
+    ) -> None:
+        given = None if unit is None else tuple(unit.split())
+        self._column, self._quantity, self._exceeds = column, column.measured, exceeds
+        self._header, self._grid = grid.headers[position], grid
+        self._doubt = ""
+        in_months = self._quantity and self._quantity.mistaken == "months" and self._quantity is not AGE
+        self._dozens: set[float] | None = set() if in_months else None
+        self._units: tuple[str, ...] | None = given
+        self._formatted = position in grid.percent_columns
+        self.settled = given is not None or self._quantity is None
+        self._below = grid.units.get(self._header, "")
+        if given is None and self._quantity is None:
+            for unit in set(units.in_header(self._below)[1]) - set(PLAIN_UNITS.values()):
+                self._query(f"is read as it stands, but has {self._below!r} under its header", unit)
+        if given and self._quantity and not self._quantity.takes(given):
+            fitting = ", ".join(name for name in UNITS if self._quantity.takes([name]))
+            raise InputError(f"the unit of {column.name} is {' '.join(given)}; expected one of {fitting}")
+
+    def units(self) -> tuple[str, ...]:
+        """The units of the column's bare figures. It is asked only if there are any but zeros."""
+        if self._units is None:
+            self._units = self._stated(self._quantity) if self._quantity else ()
+        return self._units
+
+    @property
+    def conversion(self) -> str:
+        return " ".join(UNITS[name].words for name in self._units or () if name not in PLAIN_UNITS.values())
+
+    def doubts(self) -> Mapping[str, str]:
+        if not self.settled and self._dozens and len(self._dozens) > 1 and max(self._dozens) >= 36:
+            examples = ", ".join(f"{value:g}" for value in sorted(self._dozens)[:4])
+            self._query(f"has only multiples of 12 ({examples}), which are taken as years", "months")
+        return {f"unit of {self._column.name}": self._doubt} if self._doubt else {}
+
+    def see(self, values: Floats, rows: NDArray[np.int64], bare: Mask | None) -> None:
+        """Judge a block's figures; `bare` marks those that are used and have no unit of their own."""
+        if self.settled or self._quantity is None or not self._quantity.mistaken:
+            return
+        if bare is not None:
+            values, rows = values[bare], rows[bare]
+        if (at := self._quantity.odd(values)) is not None:
+            self._query(f"has in row {rows[at]} {self._quantity.query(values[at])}", self._quantity.mistaken)
+        for part in (values[:64], values):  # the first few nearly always settle it
+            if self._dozens is not None:
+                times = np.unique(part[(part > 0) & (part < np.inf)])
+                self._dozens = None if (times % 12).any() else self._dozens | set(times.tolist())
+
+    def _stated(self, quantity: Quantity) -> tuple[str, ...]:
+        if self._formatted and quantity.measures == ("ratio",):
+            self.settled = True  # the workbook shows 0.03 as 3%
+            return ()
+        in_header = units.in_header(f"{self._header} {self._below}")[1]
+        own = tuple(name for name in in_header if quantity.takes([name]))
+        if "percent" in in_header and not own:
+            self._doubt = (
+                f"column {self._header!r} is in per cent, but is read as {self._column.name}, "
+                f"{quantity.noun}. If that is right, give --unit {self._option(quantity.measures[0])}"
+            )
+        if own == ("percent",) and not self._exceeds(self._largest_fraction(quantity)):
+            # Programs keep 3% as 0.03 under the same header.
+            if self._column.kind != "rate":
+                self._query(
+                    "has a % in its header but only small figures, which are taken as fractions", "percent"
+                )
+                return ()
+            self._query("has only small figures, which are taken as per cent like its header", "percent")
+        self.settled |= bool(own)
+        titled = units.in_title(self._grid.title, quantity)
+        if titled and not any(UNITS[name].measure == UNITS[titled].measure for name in own):
+            if UNITS[titled].measure == "ratio" and self._exceeds(self._largest_fraction(quantity)):
+                self.settled = True
+                return (titled,)
+            self._query(f"is read as it stands, but a title or note says {UNITS[titled].words}", titled)
+        return own
+
+    def _largest_fraction(self, quantity: Quantity) -> float:
+        return min(quantity.high, 0.999) if self._column.kind == "rate" else min(quantity.high, 3)
+
+    def _query(self, complaint: str, unit: str) -> None:
+        self.settled = True
+        theirs, plain = typed(f"{self._column.name}={unit}"), self._option(UNITS[unit].measure)
+        self._doubt = (
+            f"column {self._header!r} {complaint}. "
+            f"If it is {UNITS[unit].words}, give --unit {theirs}; if not, --unit {plain}"
+        )
+
+    def _option(self, measure: str) -> str:
+        return typed(f"{self._column.name}={PLAIN_UNITS[measure]}")

@@ -29,6 +29,9 @@ class Chebyshev {
   std::size_t size() const { return size_; }
   double place(std::size_t j) const { return places_[j]; }
 
+  // What value j adds to the coefficient of T_k(1 - 2 place).
+  double share(std::size_t k, std::size_t j) const { return analysis_[k * stride_ + j]; }
+
   // Adds to padded(size()) places the weights of a linear rule whose value on T_k(1 - 2 place) is moments[k].
   void add_weights(const std::vector<double>& moments, double* weights) const {
     for (std::size_t k = 0; k < size_; ++k) {

@@ -12,12 +12,18 @@ namespace deplife::life::DEPLIFE_ISA {
 struct Needs {
   bool alive[2];
   bool both;
+  bool plain[2] = {};
+  // If not NaN, x's survival is taken to this time only, which no time of the grid is before.
+  double x_until = kNone;
 };
 
-// The probabilities, given today's state, that each life is alive and that both are.
+// The probabilities, given today's state, that each life is alive and that both are. Each life's survival
+// under its own law, with no dependence, is `plain` times `plain_scale`.
 struct Curves {
   Buffer alive[2];
   Buffer both;
+  Buffer plain[2];
+  double plain_scale[2] = {};
 };
 
 class Couple {
@@ -38,19 +44,30 @@ class Couple {
 
   Status status() const { return status_; }
   bool alive(int axis) const { return alive_[axis]; }
-  double law_hazard(int axis) const;
+  double law_hazard(int axis);
+  // The same density as above, for independent lives.
+  void plain_first_death_density(int axis, const Grid& grid, double* out);
+  // The years until one of two living lives is surely dead.
+  double years_together() const { return min(people_[0].years_left(), people_[1].years_left()); }
 
   // A time by which life `axis`, if alive at time `from`, has very probably died.
-  double horizon(int axis, double from);
+  virtual double horizon(int axis, double from) { return horizon_of(people_[axis], laws_[axis], from); }
   // The curves have no kink after this time; infinite for tables.
   double smooth_from() const { return smooth_from_; }
   virtual void add_kinks(double until, std::vector<double>& breaks) const;
+  void add_singularities(double until, std::vector<double>& breaks) const;
 
  protected:
   void bind(const Lives& lives, Anchor anchor);
+  void bind(Person& person, const Lives& lives, int axis, int law, Anchor anchor);
+  double horizon_of(const Person& person, int law, double from);
+  // Fills out.plain and dead_, from the anchor's origin.
+  void plain_curve(int axis, const Grid& grid, const Needs& needs, Curves& out);
+  double inverse_of(double probability_today);
 
   const Model& model_;
   Person people_[2];  // a dead life is bound at the age of its death
+  Buffer dead_[2];
   int laws_[2] = {};
   bool alive_[2] = {};
   double smooth_from_ = 0;
@@ -60,20 +77,22 @@ class Couple {
   static constexpr std::size_t kReachAges = 256;
   static double find_reach(const Law& law, double age);
 
-  double ages_[2] = {};
-  std::vector<std::array<double, kReachAges>> reach_;  // by law and whole age; 0 until needed
+  // By law and whole age; 0 until needed.
+  std::vector<std::unique_ptr<std::array<double, kReachAges>>> reach_;
 };
 
 std::unique_ptr<Couple> make_copula_couple(const Model& model, const copulas::Bivariate& copula,
-                                           double shock_rate);
+                                           double shock_rate, PatchStore* patches);
 std::unique_ptr<Couple> make_markov_couple(const Model& model);
 
 // Picks the model for a couple, and the plain law for a single life.
 class Household {
  public:
-  explicit Household(const Model& model)
-      : single_(make_copula_couple(model, {}, 0)),
-        pair_(model.multipliers.empty() ? make_copula_couple(model, model.survival_copula, model.shock_rate)
+  // With `exact`, no probability comes from a patch.
+  explicit Household(const Model& model, bool exact = true)
+      : single_(make_copula_couple(model, {}, 0, nullptr)),
+        pair_(model.multipliers.empty() ? make_copula_couple(model, model.survival_copula, model.shock_rate,
+                                                             exact ? nullptr : model.patches.get())
                                         : make_markov_couple(model)) {}
 
   Couple& start(const Lives& lives) {

@@ -28,13 +28,16 @@ using Aligned = std::vector<double, LineAllocator<double>>;
 class Buffer {
  public:
   double* reserve(std::size_t n) {
-    if (values_.size() < n + 2 * kWidth) values_.resize(2 * (n + kWidth));
+    if (values_.size() < n + kSpare) [[unlikely]]
+      values_.resize(2 * n + kSpare);
     return values_.data();
   }
   double* data() { return values_.data(); }
+  const double* data() const { return values_.data(); }
   double operator[](std::size_t i) const { return values_[i]; }
 
  private:
+  static constexpr std::size_t kSpare = 32;
   Aligned values_;
 };
 
@@ -45,21 +48,34 @@ inline void pad(std::vector<double>& values) { values.resize(padded(values.size(
 class GrowthCache {
  public:
   const double* at(double rate, const double* offsets, std::size_t n) {
-    for (std::size_t i = 0; i < used_; ++i) {
-      if (entries_[i].first == rate) return entries_[i].second.data();
+    std::size_t i = 0;
+    while (i < used_ && entries_[i].rate != rate) ++i;
+    if (i == used_) {
+      if (used_++ == entries_.size()) entries_.emplace_back();
+      entries_[i].rate = rate;
+      entries_[i].size = 0;
     }
-    if (used_ == entries_.size()) entries_.emplace_back();
-    auto& [known, values] = entries_[used_++];
-    known = rate;
-    if (values.size() < padded(n)) values.resize(padded(n));
-    pass(n, values.data(), [rate](const Vec& offset) { return capped_expm1(rate * offset); }, offsets);
-    return values.data();
+    Entry& entry = entries_[i];
+    if (entry.size < n) {
+      entry.size = padded(n);
+      if (entry.values.size() < entry.size) entry.values.resize(entry.size);
+      pass(
+          n, entry.values.data(), [rate](const Vec& offset) { return capped_expm1(rate * offset); }, offsets);
+    }
+    return entry.values.data();
   }
 
   void clear() { used_ = 0; }
+  // For rates that may differ from policy to policy.
+  void forget_unless_few() { used_ = used_ > 16 ? 0 : used_; }
 
  private:
-  std::vector<std::pair<double, Aligned>> entries_;
+  struct Entry {
+    double rate = 0;
+    std::size_t size = 0;
+    Aligned values;
+  };
+  std::vector<Entry> entries_;
   std::size_t used_ = 0;
 };
 
@@ -69,9 +85,24 @@ struct Grid {
   std::size_t n;
   double start = 0;
   GrowthCache* growth = nullptr;
+  double step = 0;  // if not 0, offsets[i] is i steps
 
   double time(std::size_t i) const { return start + offsets[i]; }
 };
+
+// 0, 1, 2, ... across the lanes.
+DEPLIFE_INLINE Vec lane_numbers() {
+  static constexpr double kNumbers[] = {0, 1, 2, 3, 4, 5, 6, 7};
+  return load(kNumbers);
+}
+
+inline void fill(std::size_t n, double* out, double value) {
+  for (std::size_t i = 0; i < n; i += kWidth) store(out + i, Vec(value));
+}
+
+inline void scale(std::size_t n, const double* from, double factor, double* to) {
+  pass(n, to, [factor](const Vec& p) { return p * factor; }, from);
+}
 
 // A grid of one time.
 inline Grid moment(double time) {

@@ -1,7 +1,7 @@
 // The entry points. Each fills one result and one status for each of n policies.
 #pragma once
 
-#include "life/contract.hpp"
+#include "life/model.hpp"
 #include "numerics/dispatch.hpp"
 
 namespace deplife::life {
@@ -12,13 +12,6 @@ struct Book {
   std::size_t n;
   Status* status;
 };
-
-DEPLIFE_KERNEL(void value(const Book& book, const ContractColumns& contracts, const Curve& curve,
-                          Method method, double* out))
-
-// The expected payments of the whole book in each year from today, each policy scaled by its amount.
-DEPLIFE_KERNEL(std::vector<double> cash_flows(const Book& book, const ContractColumns& contracts,
-                                              Column<double> amounts))
 
 // Three to a policy: the probabilities that both are, that x is, and that y is alive after `times`.
 DEPLIFE_KERNEL(void survival(const Book& book, Column<double> times, double* out))

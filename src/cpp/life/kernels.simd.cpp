@@ -1,32 +1,14 @@
 // Runs each question over a book, on all threads.
 #include "life/kernels.hpp"
 
-#include <mutex>
-#include <thread>
-
-#include "life/valuer.hpp"
+#include "life/couple.hpp"
+#include "life/workers.hpp"
 #include "numerics/random.hpp"
-#include "numerics/threads.hpp"
 
 namespace deplife::life::DEPLIFE_ISA {
 namespace {
 
 constexpr std::size_t kGrain = 512;
-
-// Calls work(worker, begin, end) on each piece. Workers are reused from piece to piece for their caches.
-template <class Worker, class Work, class... Arguments>
-void for_each_piece(std::size_t n, const Work& work, const Arguments&... arguments) {
-  std::mutex lock;
-  std::vector<std::pair<std::thread::id, std::unique_ptr<Worker>>> workers;
-  const auto own_worker = [&]() -> Worker& {
-    const std::scoped_lock guard(lock);
-    for (const auto& [owner, worker] : workers) {
-      if (owner == std::this_thread::get_id()) return *worker;
-    }
-    return *workers.emplace_back(std::this_thread::get_id(), std::make_unique<Worker>(arguments...)).second;
-  };
-  parallel_for(n, kGrain, [&](std::size_t begin, std::size_t end) { work(own_worker(), begin, end); });
-}
 
 class Sampler {
  public:
@@ -84,33 +66,6 @@ class Sampler {
 
 }  // namespace
 
-void value(const Book& book, const ContractColumns& contracts, const Curve& curve, Method method,
-           double* out) {
-  const auto work = [&](Valuer& valuer, std::size_t begin, std::size_t end) {
-    for (std::size_t i = begin; i < end; ++i)
-      book.status[i] = valuer.value(book.lives[i], contracts[i], out[i]);
-  };
-  for_each_piece<Valuer>(book.n, work, book.model, curve, method);
-}
-
-std::vector<double> cash_flows(const Book& book, const ContractColumns& contracts, Column<double> amounts) {
-  std::vector<std::vector<double>> by_piece(piece_count(book.n, kGrain));
-  const auto work = [&](Valuer& valuer, std::size_t begin, std::size_t end) {
-    std::vector<double> flows;
-    for (std::size_t i = begin; i < end; ++i)
-      book.status[i] = valuer.add_cash_flows(book.lives[i], contracts[i], amounts[i], flows);
-    by_piece[begin / kGrain] = std::move(flows);
-  };
-  const Curve unused;
-  for_each_piece<Valuer>(book.n, work, book.model, unused, Method::sum);
-  std::vector<double> total;
-  for (const auto& flows : by_piece) {
-    total.resize(std::max(total.size(), flows.size()));
-    for (std::size_t year = 0; year < flows.size(); ++year) total[year] += flows[year];
-  }
-  return total;
-}
-
 void survival(const Book& book, Column<double> times, double* out) {
   const auto work = [&](Household& household, std::size_t begin, std::size_t end) {
     Curves curves;
@@ -125,7 +80,7 @@ void survival(const Book& book, Column<double> times, double* out) {
       book.status[i] = couple.status();
     }
   };
-  for_each_piece<Household>(book.n, work, book.model);
+  for_each_piece<Household>(book.n, kGrain, work, book.model);
 }
 
 void hazards(const Book& book, int axis, double* out) {
@@ -138,7 +93,7 @@ void hazards(const Book& book, int axis, double* out) {
       book.status[i] = couple.status();
     }
   };
-  for_each_piece<Household>(book.n, work, book.model);
+  for_each_piece<Household>(book.n, kGrain, work, book.model);
 }
 
 void sample(const Book& book, std::uint64_t seed, std::uint64_t first_row, double* out) {
@@ -154,7 +109,7 @@ void sample(const Book& book, std::uint64_t seed, std::uint64_t first_row, doubl
       }
     }
   };
-  for_each_piece<Sampler>(book.n, work, book.model);
+  for_each_piece<Sampler>(book.n, kGrain, work, book.model);
 }
 
 }  // namespace deplife::life::DEPLIFE_ISA

@@ -1,6 +1,7 @@
-// One person, under whichever law.
+// One person, rated, under whichever law, or under several in turn.
 #pragma once
 
+#include <deque>
 #include <variant>
 
 #include "life/laws/makeham.hpp"
@@ -9,9 +10,11 @@
 
 namespace deplife::life::DEPLIFE_ISA {
 
-class Person {
+// One law, from one age to another.
+class Stage {
  public:
-  void bind(const Law& law, const Ages& ages) {
+  void bind(const Law& law, const Ages& ages, double multiplier, double year_fraction) {
+    scale_ = multiplier;
     switch (law.kind) {
       case LawKind::makeham:
         life_.emplace<MakehamLife>(law, ages);
@@ -20,7 +23,8 @@ class Person {
         life_.emplace<WeibullLife>(law, ages);
         break;
       case LawKind::table:
-        life_.emplace<TableLife>(law, ages);
+        life_.emplace<TableLife>(law, ages, multiplier, year_fraction, room_);
+        scale_ = 1;
         break;
     }
   }
@@ -30,21 +34,71 @@ class Person {
     return std::visit(action, life_);
   }
 
-  Unit<double> survival_today() const {
-    return with([](const auto& life) { return life.survival_today(); });
-  }
-  void survival(const Grid& grid, double* p, double* q) const {
-    with([&](const auto& life) { life.survival(grid, p, q); });
-  }
-  void accumulate(const Grid& grid, double* cumulative, double* hazard = nullptr) const {
-    with([&](const auto& life) { life.accumulate(grid, cumulative, hazard); });
-  }
-  bool smooth() const {
-    return with([](const auto& life) { return life.kSmooth; });
-  }
+  bool smooth() const { return !std::holds_alternative<TableLife>(life_); }
+  // What the life's hazard has still to be multiplied by. A table's rates have it already.
+  double scale() const { return scale_; }
+
+  double from = 0;  // in years from today
+  double until = kInfinity;
 
  private:
   std::variant<MakehamLife, WeibullLife, TableLife> life_;
+  double scale_ = 1;
+  Buffer room_;
+};
+
+class Person {
+ public:
+  // Takes up life `axis` under `law`, today or at its death. False if its laws do not cover it.
+  bool bind(const Model& model, const Lives& lives, int axis, int law, Anchor anchor);
+
+  // From the anchor's origin to today, and on to each time.
+  Unit<double> survival_today() const { return today_; }
+  void survival(const Grid& grid, double* p, double* q) {
+    if (!plain_) return staged_survival(grid, p, q);
+    last_->with([&](const auto& life) { life.survival(grid, p, q); });
+  }
+
+  // The hazard summed from today to each time, and unless that pointer is null, the hazard itself.
+  void accumulate(const Grid& grid, double* cumulative, double* hazard = nullptr) {
+    if (!plain_) return staged_accumulate(grid, cumulative, hazard);
+    last_->with([&](const auto& life) { life.accumulate(grid, cumulative, hazard); });
+  }
+
+  // The hazard has no jump after this time; infinite for tables.
+  double smooth_from() const {
+    return last_->smooth() ? max(last_->from, min(surge_ * 1e300, 1.0)) : kInfinity;
+  }
+  // The years after which death is certain.
+  double years_left() const {
+    return last_->from + last_->with([](const auto& life) { return life.years_left(); });
+  }
+  // Today's age under the law that was asked for, with all shifts.
+  double age() const { return age_; }
+
+  // Times before `until` where the hazard jumps, and where quadrature with a fixed rule needs help.
+  void add_kinks(double until, std::vector<double>& breaks) const;
+  void add_singularities(double until, std::vector<double>& breaks) const;
+  Roughness roughness() const;
+
+ private:
+  struct Course;
+
+  void follow(const Course& course, int law, double from, double to);
+  void take_up(const Course& course, const Law& law, double from, double to);
+  void add_catastrophe(double share);
+  void staged_survival(const Grid& grid, double* p, double* q);
+  void staged_accumulate(const Grid& grid, double* cumulative, double* hazard);
+
+  std::deque<Stage> stages_;  // those from today on; a deque, as lives point into their stages
+  std::size_t count_ = 0;
+  Stage* last_ = nullptr;
+  Unit<double> today_{1, 0};
+  double age_ = 0;
+  double surge_ = 0;  // a further hazard through the next year
+  bool covered_ = true;
+  bool plain_ = true;  // one stage, which holds the past too, and has nothing to add to it
+  Buffer times_, summed_, hazard_;
 };
 
 }  // namespace deplife::life::DEPLIFE_ISA

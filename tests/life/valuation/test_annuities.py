@@ -7,7 +7,8 @@ from hypothesis import given, strategies as st
 
 import deplife
 from deplife import InputError, copulas, life
-from deplife.life._valuation import engine, policies as _policies
+from deplife.life._valuation import policies as _policies
+from deplife.life._valuation.book_kernel import Wanted
 from tests.life import plain
 from tests.life.support import AT_BIRTH, AT_ISSUE, FEMALE, FOUR_STATES, FRANK, HUNGARY, MALE, SIX_STATES
 
@@ -124,7 +125,8 @@ def test_interpolation_agrees_with_summing_every_payment(model, instruction_set)
         escalation=rng.choice([0, 0.03], n),
     )
     fast, every = (
-        model._engine().checked_values(policies, None, method) for method in (engine.FASTEST, engine.SUM)
+        model._engine().checked_columns(policies, None, Wanted(every_payment=every))["value"]
+        for every in (False, True)
     )
     np.testing.assert_allclose(fast, every, rtol=2e-9, atol=1e-14)
 
@@ -197,8 +199,9 @@ def test_the_value_lies_within_the_bounds(model, x, y, shares, years):
         timing="advance",
         escalation=0,
     )
-    methods = (engine.LOWER_BOUND, engine.FASTEST, engine.UPPER_BOUND)
-    lower, value, upper = (model._engine().checked_values(policies, None, method) for method in methods)
+    found = model._engine().checked_columns(policies, None, Wanted(bounds=True))
+    lower, upper = found["lower"], found["upper"]
+    value = model._engine().checked_values(policies, None)
     assert lower - 1e-8 <= value <= upper + 1e-8
 
 

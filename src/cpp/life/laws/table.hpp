@@ -5,23 +5,54 @@
 
 namespace deplife::life::DEPLIFE_ISA {
 
+// Which of a table's rows a life reads. `later` is the weight of the next calendar year.
+struct TableRow {
+  std::size_t issue = 0;
+  std::size_t cohort = 0;
+  double later = 0;
+  double multiplier = 1;
+};
+
+// Writes a row of survivors from the year `from` on, and returns the year in which nobody is left.
+std::size_t fill_survivors(const Table& table, const TableRow& row, std::size_t from, double* survivors);
+
+// Times this close to a birthday are that birthday.
+inline constexpr double kRounding = 1e-9;
+// The last instant of a table, in years. Hazards are too steep there to be integrated.
+inline constexpr double kLastInstant = 0x1p-24;
+
+inline std::size_t year_in(const Table& table, double age) {
+  return static_cast<std::size_t>(
+      min(max(age - table.first_age + kRounding, 0.0), static_cast<double>(table.years - 1)));
+}
+
+// The first age that has a rate for a life of this age at issue.
+inline double start_of(const Table& table, double issue) {
+  return table.first_age + static_cast<double>(table.starts[table.is_select() ? year_in(table, issue) : 0]);
+}
+
 class TableLife {
  public:
   static constexpr bool kSmooth = false;
 
-  TableLife(const Law& law, const Ages& ages)
+  // A life that cannot share the table's survivors keeps its own in `room`.
+  TableLife(const Law& law, const Ages& ages, double multiplier, double year_fraction, Buffer& room)
       : age_(ages.today - law.table.first_age), constant_force_(law.table.constant_force) {
     const Table& table = law.table;
-    const auto year_of = [&](double age) {
-      return static_cast<std::size_t>(
-          min(max(age - table.first_age + kRounding, 0.0), static_cast<double>(table.years - 1)));
-    };
-    const std::size_t row =
-        year_of(ages.issue) * table.issue_stride + year_of(ages.valuation) * table.valuation_stride;
-    survivors_ = table.survivors.data() + row * (table.years + 1);
-    end_ = table.ends[row];
-    const double origin = ages.origin < 0 ? table.starts[row] : ages.origin - table.first_age;
-    in_range_ = min(origin, age_) >= table.starts[row] - kRounding && age_ <= end_;
+    const TableRow row = row_of(table, ages, multiplier, year_fraction);
+    const auto start = static_cast<double>(table.starts[row.issue]);
+    const double origin = ages.origin < 0 ? start : ages.origin - table.first_age;
+    if (min(origin, age_) < start - kRounding) return;
+    if (multiplier == 1 && !table.survivors.empty()) {
+      survivors_ = table.survivors.data() + (row.issue + row.cohort) * table.stride;
+      end_ = table.ends[row.issue + row.cohort];
+    } else {
+      double* own = room.reserve(table.stride);
+      const double from = min(max(min(origin, age_), 0.0), static_cast<double>(table.years - 1));
+      end_ = static_cast<double>(fill_survivors(table, row, static_cast<std::size_t>(from), own));
+      survivors_ = own;
+    }
+    in_range_ = age_ <= end_;
     if (!in_range_) return;
     age_ = max(age_, 0.0);
     today_ = survivors_at(age_);
@@ -32,6 +63,8 @@ class TableLife {
   Unit<double> survival_today() const { return {today_ / at_origin_, (at_origin_ - today_) / at_origin_}; }
 
   void survival(const Grid& grid, double* p, double* q) const {
+    if (!constant_force_ && grid.step > 0 && grid.step * (kWidth - 1) <= 1)
+      return frequent_survival(grid, p, q);
     const double first = age_ + grid.start;
     const Vec at_origin(at_origin_);
     const Vec inverse(1 / at_origin_);
@@ -65,14 +98,49 @@ class TableLife {
   }
 
   void add_singularities(double until, std::vector<double>& breaks) const {
-    add_graded_breaks(years_left(), -1, until, breaks);
+    for (double gap = 0.5; gap >= kLastInstant; gap /= 2) {  // NOLINT(*-float-loop-counter): powers of two
+      if (years_left() > gap && years_left() - gap < until) breaks.push_back(years_left() - gap);
+    }
   }
 
   double years_left() const { return end_ - age_; }
   static Roughness roughness() { return {0, 4}; }
 
  private:
-  static constexpr double kRounding = 1e-9;
+  static TableRow row_of(const Table& table, const Ages& ages, double multiplier, double year_fraction) {
+    TableRow row{table.is_select() ? year_in(table, ages.issue) : 0, 0, 0, multiplier};
+    if (table.factors.empty()) return row;
+    const double age = min(max(ages.valuation + kRounding, 0.0), static_cast<double>(table.cohorts() - 3));
+    row.cohort = static_cast<std::size_t>(age) + 1;
+    if (is_nan(table.year_fraction)) return row;
+    // Where in the calendar year the last birthday fell.
+    row.later = (is_nan(year_fraction) ? table.year_fraction : year_fraction) - (age - floor(age));
+    if (row.later < 0) {
+      row.later += 1;
+      ++row.cohort;
+    }
+    return row;
+  }
+
+  // A vector of times then lies within two years of age: two straight lines that meet at a birthday.
+  void frequent_survival(const Grid& grid, double* p, double* q) const {
+    const double first = age_ + grid.start;
+    const double last_year = end_ - 1;
+    const double* survivors = survivors_;
+    const double* offsets = grid.offsets;
+    const Vec at_origin(at_origin_);
+    const Vec inverse(1 / at_origin_);
+    for (std::size_t i = 0, n = grid.n; i < n; i += kWidth) {
+      const auto year = static_cast<std::ptrdiff_t>(min(first + offsets[i], last_year));
+      const double* at = survivors + year;
+      const Vec ahead = (static_cast<double>(year + 1) - first) - load(offsets + i);
+      const Vec next(at[1]);
+      const Vec slope = select(ahead > Vec(0.0), at[0] - next, next - at[2]);
+      const Vec left = min(max(mul_add(ahead, slope, next), Vec(0.0)), at_origin);
+      store(p + i, left * inverse);
+      store(q + i, (at_origin - left) * inverse);
+    }
+  }
 
   template <class T>
   struct Year {
@@ -91,13 +159,12 @@ class TableLife {
   DEPLIFE_INLINE Year<Vec> years_at(double first, const double* offsets) const {
     const Vec age = first + load(offsets);
     if constexpr (kWidth == 1) return year_at(age);
-    constexpr double kLanes[] = {0, 1, 2, 3, 4, 5, 6, 7};
     const Vec whole = min(floor(age), Vec(end_ - 1));
     const Vec fraction = min(age - whole, Vec(1.0));
     const auto earliest = static_cast<std::ptrdiff_t>(min(first + offsets[0], end_ - 1));
     const Vec later = whole - static_cast<double>(earliest);
     const double* from = survivors_ + earliest;
-    if (all(later == load(kLanes))) return {load(from), load(from + 1), fraction};
+    if (all(later == lane_numbers())) return {load(from), load(from + 1), fraction};
     const Mask same = later == Vec(0.0);
     if (all(same)) return {Vec(from[0]), Vec(from[1]), fraction};
     if (!all(same || later == Vec(1.0))) return year_at(age);
@@ -115,13 +182,13 @@ class TableLife {
 
   double survivors_at(double age) const { return between(year_at(age)); }
 
-  const double* survivors_;
+  const double* survivors_ = nullptr;
   double age_;  // like all ages here, in years from the table's first
-  double end_;
+  double end_ = 0;
   double today_ = 0;
   double at_origin_ = 0;
   bool constant_force_;
-  bool in_range_;
+  bool in_range_ = false;
 };
 
 }  // namespace deplife::life::DEPLIFE_ISA

@@ -44,6 +44,11 @@ class CopulaModel(_TwoLaws):
 
     `anchor` says which lifetimes are joined: ages at death ("birth"), or what remains at "issue" or at
     "valuation". With `tau_by_age_gap`, `copula` gives only the family and the reflection.
+
+    >>> male, female = life.Gompertz(85.82, 9.98), life.Gompertz(89.40, 8.12)
+    >>> couple = life.CopulaModel(male, female, copulas.Frank(3.367), anchor="issue")
+    >>> round(couple.annuity(55, 50, interest=0.03, status="last", term=20, timing="arrears"), 6)
+    14.740805
     """
 
     copula: Copula
@@ -72,9 +77,7 @@ class CopulaModel(_TwoLaws):
 
     def _engine(self) -> Engine:
         thetas = None if self.tau_by_age_gap is None else self._thetas
-        return Engine(
-            (self.law_x, self.law_y), self.copula.survival()._bivariate(), self.anchor, thetas=thetas
-        )
+        return Engine((self.law_x, self.law_y), self.copula.survival(), self.anchor, thetas=thetas)
 
     def _label(self) -> str:
         if isinstance(self.copula, Independence):
@@ -96,10 +99,15 @@ class MarkovModel(_TwoLaws):
 
     `married`, `widowed` and `bereaved` multiply (x's, y's) hazards in that state; one number serves
     both. With `bereaved`, a survivor is in that state for `bereavement_years` before being widowed.
+
+    >>> male, female = life.Gompertz(85.82, 9.98), life.Gompertz(89.40, 8.12)
+    >>> couple = life.MarkovModel(male, female, married=0.9, widowed=1.8)
+    >>> round(couple.hazard(70, 67, 5, partner_died=2) / couple.hazard(70, 67, 5), 6)
+    2.0
     """
 
-    married: Any
-    widowed: Any
+    married: Any = 1.0
+    widowed: Any = 1.0
     bereaved: Any = None
     bereavement_years: Any = None
 
@@ -140,6 +148,11 @@ class CommonShock(CoupleModel):
     """`model` with accidents, at `rate` a year, that kill both lives.
 
     On a copula model the shock also strikes a survivor; on a Markov model, only couples.
+
+    >>> male, female = life.Gompertz(85.82, 9.98), life.Gompertz(89.40, 8.12)
+    >>> couple = life.CopulaModel(male, female, copulas.Frank(3.367))
+    >>> round(life.CommonShock(couple, 0.001).survival(65, 62, 10, 10) / couple.survival(65, 62, 10, 10), 5)
+    0.99005
     """
 
     model: CoupleModel

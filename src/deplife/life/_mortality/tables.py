@@ -1,8 +1,6 @@
 """Life tables: plain, select and ultimate, and improving with the calendar."""
 
-import copy
 from abc import abstractmethod
-from dataclasses import FrozenInstanceError
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,6 +10,7 @@ from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._base.runtime import core
+from deplife._base.value import Value, settle
 from deplife.life._mortality.laws import MortalityLaw
 from deplife.life._valuation.policies import MAX_AGE
 
@@ -22,42 +21,14 @@ FRACTIONAL = ("uniform", "constant_force")
 _CARRIED_YEARS = 60
 
 
-class _Value:
-    """Immutable, and equal by the contents of its arrays, whatever its name."""
-
-    def _set(self, **values: object) -> None:
-        for value in values.values():
-            if isinstance(value, np.ndarray):
-                value.setflags(write=False)
-        self.__dict__.update(values)
-
-    def _replaced(self, **values: object) -> Self:
-        twin = copy.copy(self)
-        twin._set(**values)
-        return twin
-
-    def _key(self) -> tuple[object, ...]:
-        contents = (value for field, value in sorted(vars(self).items()) if field != "name")
-        return tuple((v.shape, v.tobytes()) if isinstance(v, np.ndarray) else v for v in contents)
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise FrozenInstanceError(f"cannot assign to {name!r}")
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        self._set(**state)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Value) and type(self) is type(other) and self._key() == other._key()
-
-    def __hash__(self) -> int:
-        return hash(self._key())
-
-
-class ImprovementScale(_Value):
+class ImprovementScale(Value):
     """Yearly falls in mortality: q in one year is (1 − rate) times q in the year before.
 
     `rates` has one entry for each of `ages`, or, with `years`, a row for each age and a column for each
     year. Rates may be negative. Beyond its ages or years, the nearest rate is used.
+
+    >>> life.ImprovementScale([60, 61], [0.02, 0.015], name="mine")
+    <ImprovementScale 'mine', ages 60 to 61>
     """
 
     ages: NDArray[np.int64]
@@ -72,7 +43,7 @@ class ImprovementScale(_Value):
         calendar = None if years is None else _consecutive("years", years, 3000)
         values = _shaped("rates", rates, whole_ages.shape + (() if calendar is None else calendar.shape))
         _require_at_ages("the rate", values, np.abs(values) < 1, whole_ages, "between -1 and 1")
-        self._set(ages=whole_ages, rates=values, years=calendar, name=str(name))
+        settle(self, ages=whole_ages, rates=values, years=calendar, name=str(name))
 
     def __repr__(self) -> str:
         years = "" if self.years is None else f", years {self.years[0]} to {self.years[-1]}"
@@ -90,16 +61,23 @@ class ImprovementScale(_Value):
         return factors
 
 
-class Table(_Value, MortalityLaw):
+class Table(Value, MortalityLaw):
     """What the tables share."""
 
     name: str
 
     def improved(
-        self, scale: ImprovementScale, *, base_year: int, valuation_year: int
+        self,
+        scale: ImprovementScale,
+        *,
+        base_year: int,
+        valuation_year: int,
+        year_fraction: float | None = None,
     ) -> "GenerationalTable":
         """This table of `base_year`, improving along each life's own calendar from `valuation_year`."""
-        return GenerationalTable(self, scale, base_year=base_year, valuation_year=valuation_year)
+        return GenerationalTable(
+            self, scale, base_year=base_year, valuation_year=valuation_year, year_fraction=year_fraction
+        )
 
     @property
     @abstractmethod
@@ -107,7 +85,11 @@ class Table(_Value, MortalityLaw):
 
     @abstractmethod
     def _rates(self) -> tuple[int, Floats]:
-        """The first age, and q by age at issue, age today and age, with NaN where none is given."""
+        """The first age, and q by age at issue and age, with NaN where none is given."""
+
+    def _improvement(self, ages: NDArray[np.int64]) -> tuple[Floats, float | None]:
+        """Factors on q by age today, from -1, and by age; and the share of the year that is gone."""
+        return np.empty((0, ages.size)), None
 
     @abstractmethod
     def _with_ultimate(self, ultimate: "LifeTable") -> Self: ...
@@ -118,13 +100,20 @@ class Table(_Value, MortalityLaw):
     def _compile(self) -> core.life.Law:
         first_age, rates = self._rates()
         missing = np.isnan(rates)
-        starts = np.where(missing, np.arange(1, rates.shape[-1] + 1), 0).max(axis=-1)
-        given = np.where(np.arange(rates.shape[-1]) < starts[..., None], 0.0, rates)
-        given[..., -1] = 1
-        survivors = np.concatenate([np.ones((*rates.shape[:-1], 1)), np.cumprod(1 - given, axis=-1)], axis=-1)
+        missing[:, -1] = False
+        years = np.arange(rates.shape[-1])
+        starts = np.where(missing, years + 1, 0).max(axis=-1)
+        given = np.where(years < starts[:, None], 0.0, np.where(rates == 1, np.inf, rates))
+        factors, gone = self._improvement(first_age + years)
         constant_force = self._ultimate.fractional == "constant_force"
         return core.life.table_law(
-            first_age, survivors, starts.astype(np.float64), constant_force, self.shift
+            first_age,
+            given,
+            starts.tolist(),
+            factors,
+            np.nan if gone is None else gone,
+            constant_force,
+            self.shift,
         )
 
     def _span(self) -> tuple[int, int]:
@@ -164,6 +153,9 @@ class LifeTable(Table):
     Within a year of age, deaths are spread evenly, or with `fractional="constant_force"` come at a
     constant hazard. A table that does not end with q = 1 is given a last year that does; `closed` says
     so, and a valuation warns if it matters.
+
+    >>> round(life.LifeTable([60, 61, 62], qx=[0.1, 0.2, 1]).survival(60, 2), 4)
+    0.72
     """
 
     ages: NDArray[np.int64]
@@ -190,7 +182,8 @@ class LifeTable(Table):
             raise InputError("give a life table qx or lx, and not both")
         certain = np.flatnonzero(rates == 1)
         rates = rates[: certain[0] + 1] if certain.size else np.append(rates, 1.0)
-        self._set(
+        settle(
+            self,
             ages=whole_ages[0] + np.arange(rates.size),
             qx=rates,
             fractional=checks.choice("fractional", fractional, FRACTIONAL),
@@ -215,7 +208,7 @@ class LifeTable(Table):
         return self
 
     def _rates(self) -> tuple[int, Floats]:
-        return int(self.ages[0]), self.qx[None, None]
+        return int(self.ages[0]), self.qx[None]
 
     def _with_ultimate(self, ultimate: "LifeTable") -> Self:
         return self._replaced(ages=ultimate.ages, qx=ultimate.qx, fractional=ultimate.fractional)
@@ -229,6 +222,10 @@ class SelectTable(Table):
 
     `select_qx[i, d]` is q in year d (from 0) after selection at `ages[i]`. Where it is NaN, after the
     select period, and for other ages at issue, the `ultimate` table applies.
+
+    >>> ultimate = life.LifeTable([60, 61, 62], qx=[0.1, 0.2, 1])
+    >>> round(life.SelectTable([60], [[0.05]], ultimate).survival(60, 2), 4)
+    0.76
     """
 
     ages: NDArray[np.int64]
@@ -247,7 +244,7 @@ class SelectTable(Table):
         _require_at_ages("select_qx", rates, ~((rates < 0) | (rates > 1)), whole_ages, "from 0 to 1")
         if not isinstance(ultimate, LifeTable) or ultimate.shift:
             raise InputError(f"ultimate is {ultimate!r}; expected a LifeTable with no age shift")
-        self._set(ages=whole_ages, select_qx=rates, ultimate=ultimate, name=str(name), shift=0.0)
+        settle(self, ages=whole_ages, select_qx=rates, ultimate=ultimate, name=str(name), shift=0.0)
 
     @property
     def _ultimate(self) -> LifeTable:
@@ -266,7 +263,7 @@ class SelectTable(Table):
             if row < size:
                 years = rates[row, row : row + select.size]
                 np.copyto(years, select[: years.size], where=~np.isnan(select[: years.size]))
-        return first, rates[:, None]
+        return first, rates
 
     def _with_ultimate(self, ultimate: LifeTable) -> Self:
         return self._replaced(ultimate=ultimate)
@@ -282,19 +279,37 @@ class GenerationalTable(Table):
 
     A life's current year of age falls in `valuation_year`, its next in the year after, and so on. Years of
     age lived before both `valuation_year` and `base_year` take the rates of the earlier of the two.
+
+    With `year_fraction`, the share of `valuation_year` that is gone, each year of age blends the rates of the
+    two calendar years that it spans, so that values do not jump at the new year.
+
+    >>> table = life.LifeTable([60, 61, 62], qx=[0.1, 0.2, 1])
+    >>> scale = life.ImprovementScale([60], [0.02])
+    >>> round(table.improved(scale, base_year=2020, valuation_year=2021).survival(60, 1), 4)
+    0.902
     """
 
     base: Table
     scale: ImprovementScale
     base_year: int
     valuation_year: int
+    year_fraction: float | None = None
 
-    def __init__(self, base: Table, scale: ImprovementScale, *, base_year: int, valuation_year: int) -> None:
+    def __init__(
+        self,
+        base: Table,
+        scale: ImprovementScale,
+        *,
+        base_year: int,
+        valuation_year: int,
+        year_fraction: float | None = None,
+    ) -> None:
         if not isinstance(base, LifeTable | SelectTable):
             raise InputError(f"base is {base!r}; expected a LifeTable or a SelectTable")
         if not isinstance(scale, ImprovementScale):
             raise InputError(f"scale is {scale!r}; expected an ImprovementScale")
-        self._set(
+        settle(
+            self,
             base=base._with_shift(0.0),
             scale=scale,
             base_year=checks.integer("base_year", base_year, minimum=1700, maximum=2300),
@@ -302,6 +317,8 @@ class GenerationalTable(Table):
             name=base.name,
             shift=base.shift,
         )
+        if year_fraction is not None:
+            settle(self, year_fraction=checks.number("year_fraction", year_fraction, minimum=0, maximum=1))
 
     @property
     def _ultimate(self) -> LifeTable:
@@ -311,12 +328,12 @@ class GenerationalTable(Table):
         return self.base._span()
 
     def _rates(self) -> tuple[int, Floats]:
-        first, rates = self.base._rates()
-        ages = first + np.arange(rates.shape[-1])
-        years = np.maximum(
-            self.valuation_year + ages - ages[:, None], min(self.valuation_year, self.base_year)
-        )
-        return first, _scaled_rates(rates, self.scale._factors(ages, self.base_year, years))
+        return self.base._rates()
+
+    def _improvement(self, ages: NDArray[np.int64]) -> tuple[Floats, float | None]:
+        today = np.arange(-1, ages[-1] + 2)[:, None]
+        years = np.maximum(self.valuation_year + ages - today, min(self.valuation_year, self.base_year))
+        return self.scale._factors(ages, self.base_year, years), self.year_fraction
 
     def _with_ultimate(self, ultimate: LifeTable) -> Self:
         return self._replaced(base=self.base._with_ultimate(ultimate))

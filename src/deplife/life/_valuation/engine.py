@@ -1,7 +1,7 @@
 """The one way into the compiled valuation: chunks, failures by policy, and the closed-table warning."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, Protocol, TypeAlias
@@ -10,12 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deplife._base.checks import Floats
+from deplife._base.chunks import chunks
 from deplife._base.errors import InputError, warn
 from deplife._base.interest import YieldCurve
 from deplife._base.runtime import core
+from deplife.life._valuation.book_kernel import (
+    Codes as Codes,
+    Lapses,
+    Links,
+    Moments,
+    Valued,
+    Wanted,
+    knots_of,
+)
 from deplife.life._valuation.policies import Policies, select, shape_of
 
-Codes: TypeAlias = NDArray[np.uint8]
 Kernel: TypeAlias = Callable[[core.life.Model, Policies, int, int], tuple[Floats, Codes]]
 """Takes the model, a chunk of policies, their number, and the position of the first."""
 
@@ -26,7 +35,6 @@ CLOSURE_TOLERANCE = 1e-4
 
 _CHUNK = 1 << 17
 _CLOSURE_SAMPLE = 32
-_NO_CURVE = YieldCurve([1], [0])
 
 
 class Law(Protocol):
@@ -39,9 +47,19 @@ class Law(Protocol):
     def _carried_on(self) -> "Law": ...
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=256)
 def _compiled(law: Law) -> core.life.Law:
     return law._compile()
+
+
+@lru_cache(maxsize=8)
+def _patches(copula: Hashable) -> core.life.Patches:
+    """Where the kernel keeps a copula's cdf as it tabulates it."""
+    return core.life.Patches()
+
+
+class Copula(Hashable, Protocol):
+    def _bivariate(self) -> core.copulas.Bivariate: ...
 
 
 @dataclass(frozen=True)
@@ -49,29 +67,84 @@ class Engine:
     """A model as C++ sees it. `thetas` gives each couple's copula parameter from its age gap."""
 
     laws: tuple[Law, ...]
-    survival_copula: core.copulas.Bivariate | None = None
+    survival_copula: Copula | None = None
     anchor: str = "valuation"
     multipliers: tuple[tuple[float, float, float, float], ...] = ()
     shock_rate: float = 0.0
     thetas: Callable[[Floats], Floats] | None = None
+    links: tuple[Links, ...] = (Links(0), Links(1))
+
+    def with_laws(self, laws: Sequence[Law], links: Sequence[Links]) -> "Engine":
+        """The same dependence between other laws, which policies name by their position."""
+        return replace(self, laws=tuple(laws), links=tuple(links))
 
     @cached_property
     def _model(self) -> core.life.Model:
-        laws = [_compiled(law) for law in self.laws]
+        copula = self.survival_copula
         return core.life.Model(
-            laws, self.multipliers, self.survival_copula, ANCHORS.index(self.anchor), self.shock_rate
+            [_compiled(law) for law in self.laws],
+            self.links[: len(self.laws)],
+            self.multipliers,
+            None if copula is None else copula._bivariate(),
+            None if copula is None else _patches(copula),
+            ANCHORS.index(self.anchor),
+            self.shock_rate,
         )
+
+    def _with_thetas(self, policies: Policies) -> Policies:
+        if self.thetas is None:
+            return policies
+        # The gap is the model's x less its y. A book may list them the other way round, as with a wife first.
+        roles = np.array([links.role for links in self.links])
+        gaps = np.nan_to_num(policies["x"] - policies["y"])
+        swapped = roles[policies["law_x"]] > roles[policies["law_y"]]
+        return policies | {"theta": self.thetas(np.asarray(np.where(swapped, -gaps, gaps)))}
+
+    def value_book(
+        self,
+        policies: Policies,
+        interest: float | YieldCurve,
+        wanted: Wanted,
+        *,
+        indices: Sequence[float | YieldCurve] = (),
+        lapses: Lapses = (),
+    ) -> Valued:
+        """Everything wanted of these policies, in one pass. Columns take the shape that they broadcast to."""
+        shape = shape_of(policies)
+        flat = self._with_thetas(_flattened(policies, shape))
+        curves = knots_of(interest), [knots_of(index) for index in indices]
+        codes, columns, stressed, flows, moments = core.life.value(
+            self._model, flat, math.prod(shape), *curves, lapses, wanted
+        )
+        return Valued(
+            codes.reshape(shape),
+            {name: column.reshape(shape) for name, column in columns.items()},
+            stressed,
+            flows,
+            [Moments(sums.reshape(2, 4, sums.shape[-1])) for sums in moments],
+        )
+
+    def checked_columns(
+        self, policies: Policies, curve: YieldCurve | None, wanted: Wanted
+    ) -> dict[str, Floats]:
+        """The columns of `value_book`, or an error for the first policy that has no value."""
+        valued = self.value_book(policies, curve or 0.0, wanted)
+        self.raise_for(valued.codes, policies)
+        if doubt := self.closure_doubt(policies, curve or 0.0):
+            warn(doubt)
+        return valued.columns
+
+    def checked_values(self, policies: Policies, curve: YieldCurve | None) -> Floats:
+        return self.checked_columns(policies, curve, Wanted())["value"]
 
     def run(self, kernel: Kernel, policies: Policies, width: int) -> tuple[Floats, Codes]:
         """Results of shape (*policies' shape, width), and each policy's status."""
         shape = shape_of(policies)
-        n, flat = math.prod(shape), _flattened(policies, shape)
+        n, flat = math.prod(shape), self._with_thetas(_flattened(policies, shape))
         results, codes = np.empty((n, width)), np.empty(n, np.uint8)
-        for start in range(0, n, _CHUNK):  # back in Python between chunks, for Ctrl-C
-            rows = slice(start, min(start + _CHUNK, n))
+        for rows in chunks(n, _CHUNK, least=1024):
             chunk = {name: column[rows] if column.ndim else column for name, column in flat.items()}
-            chunk["theta"] = np.array(np.nan) if self.thetas is None else self.thetas(_age_gaps(chunk))
-            results[rows], codes[rows] = kernel(self._model, chunk, rows.stop - start, start)
+            results[rows], codes[rows] = kernel(self._model, chunk, rows.stop - rows.start, rows.start)
         return results.reshape(*shape, width), codes.reshape(shape)
 
     def checked(self, kernel: Kernel, policies: Policies, width: int) -> Floats:
@@ -82,31 +155,14 @@ class Engine:
     def values(
         self, policies: Policies, curve: YieldCurve | None, method: int = FASTEST
     ) -> tuple[Floats, Codes]:
-        knots = (curve or _NO_CURVE)._knots()
-        values, codes = self.run(
-            lambda model, chunk, n, _: core.life.value(model, chunk, n, *knots, method), policies, 1
-        )
-        return values[..., 0], codes
-
-    def checked_values(self, policies: Policies, curve: YieldCurve | None, method: int = FASTEST) -> Floats:
-        values, codes = self.values(policies, curve, method)
-        self.raise_for(codes, policies)
-        if doubt := self.closure_doubt(policies, curve):
-            warn(doubt)
-        return values
+        unit = {name: column for name, column in policies.items() if name not in ("amount", "premium")}
+        wanted = Wanted(bounds=method >= LOWER_BOUND, every_payment=method == SUM)
+        valued = self.value_book(unit, curve or 0.0, wanted)
+        return valued.columns[("value", "value", "lower", "upper")[method]], valued.codes
 
     def cash_flows(self, policies: Policies) -> Floats:
-        """The expected payments in each year from today, with each policy scaled by its `amount`."""
-        total = np.zeros(0)
-
-        def add(model: core.life.Model, chunk: Policies, n: int, _: int) -> tuple[Floats, Codes]:
-            nonlocal total
-            flows, codes = core.life.cash_flows(model, chunk, n)
-            total = add_padded(total, flows)
-            return np.empty((n, 0)), codes
-
-        self.checked(add, policies, 0)
-        return total
+        plain = {name: column for name, column in policies.items() if name != "premium"}
+        return np.asarray(self.value_book(plain, 0.0, Wanted(periods=1)).cash_flows[0, :3].sum(axis=0))
 
     def alive(self, policies: Policies) -> Floats:
         """The chances that both are, that x is, and that y is alive in `t` years, along the last axis."""
@@ -139,7 +195,14 @@ class Engine:
         blamed = f"for {column} " if code < IMPOSSIBLE and policy["law_y"] >= 0 else ""
         raise InputError(f"{place} has {facts}; {blamed}expected {expected}")
 
-    def closure_doubt(self, policies: Policies, curve: YieldCurve | None) -> str | None:
+    def closure_doubt(
+        self,
+        policies: Policies,
+        interest: float | YieldCurve | None,
+        *,
+        indices: Sequence[float | YieldCurve] = (),
+        lapses: Lapses = (),
+    ) -> str | None:
         """A warning's text, if carrying a closed table's last rate on would move a value by over 1e-4.
 
         Only the oldest lives whose contracts reach the table's end are tried: they move most.
@@ -152,8 +215,9 @@ class Engine:
         end = min(law._closed_at() or 0 for law in closed)
         exposed = []
         for life in "xy":
-            reaches = (flat[life] + flat["deferral"] + flat["term"] > end) & np.isnan(flat[f"{life}_died"])
-            age = np.where(reaches, flat[life] + np.maximum(flat["duration"], flat["deferral"]), -1.0)
+            rated = flat[life] + flat.get(f"age_shift_{life}", 0)
+            reaches = (rated + flat["deferral"] + flat["term"] > end) & np.isnan(flat[f"{life}_died"])
+            age = np.where(reaches, rated + np.maximum(flat["duration"], flat["deferral"]), -1.0)
             age = np.broadcast_to(age, math.prod(shape))
             oldest = (
                 np.argpartition(age, -_CLOSURE_SAMPLE)[-_CLOSURE_SAMPLE:]
@@ -164,10 +228,15 @@ class Engine:
         rows = np.union1d(*exposed)
         if not rows.size:
             return None
-        sample = select(flat, rows)
-        values, _ = self.values(sample, curve)
-        carried_on, _ = replace(self, laws=tuple(law._carried_on() for law in self.laws)).values(
-            sample, curve
+        # Premiums could cancel the benefits, and the measure is relative.
+        sample = select({name: column for name, column in flat.items() if name != "premium"}, rows)
+        values, carried_on = (
+            np.abs(
+                engine.value_book(sample, interest or 0.0, Wanted(), indices=indices, lapses=lapses).columns[
+                    "value"
+                ]
+            )
+            for engine in (self, replace(self, laws=tuple(law._carried_on() for law in self.laws)))
         )
         moved = np.abs(carried_on - values) > CLOSURE_TOLERANCE * np.maximum(values, carried_on)
         if not moved.any():
@@ -177,17 +246,6 @@ class Engine:
             f"a last year with q = 1 closes {tables}, and that moves some values by over 0.01%, "
             "against carrying the last rate on; extend the table to the age where q is 1"
         )
-
-
-def _age_gaps(policies: Policies) -> Floats:
-    """The model's x less its y. A book may list them the other way round, as with a wife first."""
-    gaps = np.nan_to_num(policies["x"] - policies["y"])
-    return np.asarray(np.where(policies["law_x"] > policies["law_y"], -gaps, gaps))
-
-
-def add_padded(a: Floats, b: Floats) -> Floats:
-    size = max(a.size, b.size)
-    return np.pad(a, (0, size - a.size)) + np.pad(b, (0, size - b.size))
 
 
 def _flattened(policies: Policies, shape: tuple[int, ...]) -> Policies:

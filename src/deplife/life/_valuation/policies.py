@@ -62,8 +62,8 @@ def lives(
     """The checked columns of a couple, or of one life where `y` is None."""
     today = checks.floats("duration", duration)
     policies: Policies = {
-        "law_x": np.array(0, np.int8),
-        "law_y": np.array(-1 if y is None else 1, np.int8),
+        "law_x": np.array(0, np.int16),
+        "law_y": np.array(-1 if y is None else 1, np.int16),
         "x": checks.floats("x", x),
         "y": checks.floats("y", np.nan if y is None else y),
         "duration": today,
@@ -188,14 +188,16 @@ def check_lives(policies: Policies, require: Require) -> None:
     require("y_died", np.isnan(policies["y_died"]) | ~single, "nothing, as there is no second life")
 
 
-def check_contracts(policies: Policies, require: Require) -> None:
+def check_contracts(policies: Policies, require: Require, *, early: bool = False) -> None:
+    """With `early`, an annuity may have commenced before its issue."""
     term, guarantee, both = policies["term"], policies["guarantee"], policies["both"]
     years = f"from 0 to {MAX_TERM} years"
     for name in SHARES:
         require(name, (policies[name] >= 0) & (policies[name] < np.inf), "a share of at least 0")
     require("term", _within(term, 0, MAX_TERM) | (term == np.inf), f"{years}, or none for whole life")
     require("term", (term < np.inf) | (policies["product"] != ENDOWMENT), "a term, as this is an endowment")
-    require("deferral", _within(policies["deferral"], 0, MAX_TERM), years)
+    earliest = np.where(policies["product"] == ANNUITY, -MAX_AGE, 0) if early else 0
+    require("deferral", (policies["deferral"] >= earliest) & (policies["deferral"] <= MAX_TERM), years)
     require("guarantee", _within(guarantee, 0, MAX_TERM), years)
     require("guarantee", ~(guarantee > term + SAME_DAY), "at most the term")
     require(

@@ -18,10 +18,10 @@ class Integrator {
   }
 
   // The integral over [from, to], which may be rough at `breaks`. integrand(grid, out) gives its values,
-  // whose rounding error is `noise`; record(time, part) sees each finished panel.
-  template <class Integrand, class Record>
+  // whose rounding error is `noise`.
+  template <class Integrand>
   double integrate(double from, double to, std::vector<double>& breaks, double noise,
-                   const Integrand& integrand, const Record& record) {
+                   const Integrand& integrand) {
     lay_panels(from, to, breaks);
     double total = 0;
     double size = 0;
@@ -42,9 +42,7 @@ class Integrator {
           next_.push_back({left, middle});
           next_.push_back({middle, right});
         } else {
-          const double finished = part(i, values);
-          total += finished;
-          record(middle, finished);
+          total += part(i, values);
         }
       }
       open_.swap(next_);

@@ -10,8 +10,9 @@
 #include <optional>
 #include <unordered_map>
 
+#include "life/book/discount.hpp"
+#include "life/book/lapses.hpp"
 #include "life/chebyshev.hpp"
-#include "life/discount.hpp"
 
 namespace deplife::life::DEPLIFE_ISA {
 
@@ -32,21 +33,25 @@ DEPLIFE_INLINE T warped(const T& x) {
   return x + (1.0 - x * x) * (0.25 * x + 0.15);
 }
 
-// `count` payments, the first at `start`, which is payment number `phase` of its escalation year.
+// `count` payments, the first of 1 / frequency at `start`. They rise after `rise` of them, and then yearly.
 struct Stream {
   double start;
-  double interest;
   double escalation;
+  double drift;  // a force of growth from `start` on, beside the rises
   std::uint32_t frequency;
-  std::uint32_t phase;
+  std::uint32_t rise;
   std::uint32_t count;
   std::uint32_t head;  // payments before the curves are smooth
   bool fades = false;
+  const double* rises = nullptr;  // each rise's own factor, in place of the escalation
+  const Staying* staying = nullptr;
+
+  bool can_share() const { return rises == nullptr && staying == nullptr; }
 };
 
-// Values are relative to a first payment of 1 / frequency, discounted to `start`.
+// Values are discounted to today on a curve, and to the stream's start at a flat rate.
 struct PaymentRule {
-  Aligned offsets;
+  Aligned offsets;  // empty where they are the payments' own
   Aligned weights;  // padded with zeros
   std::size_t size = 0;
   GrowthCache growth;
@@ -56,28 +61,77 @@ struct PaymentRule {
   std::size_t head = 0;
   double error_scale = 0;  // what the payments make of a neglected basis polynomial
 
-  Grid grid(double start) { return {offsets.data(), size, start, &growth}; }
   double error(const double* values) const {
     return basis == nullptr ? 0.0 : error_scale * basis->tail(values + head);
   }
 };
 
+// Every payment of a stream, before and after discounting to today. Both are padded with zeros.
+struct Payments {
+  const double* amounts;
+  const double* weights;
+};
+
 class PaymentRules {
  public:
+  // The dates of a stream's payments. They last until the next call.
+  Grid dates(const Stream& stream) {
+    std::unique_ptr<Calendar>& calendar = calendars_[stream.frequency];
+    if (!calendar) calendar = std::make_unique<Calendar>();
+    Aligned& offsets = calendar->offsets;
+    const double frequency = stream.frequency;
+    while (offsets.size() < stream.count + (kGroup + 1) * kWidth)
+      offsets.push_back(static_cast<double>(offsets.size()) / frequency);
+    return {offsets.data(), stream.count, stream.start, &calendar->growth, 1 / frequency};
+  }
+
+  Payments lay_payments(const Stream& stream, Discount& discount) {
+    const Grid grid = dates(stream);
+    const std::size_t n = stream.count;
+    double* amounts = amounts_.reserve(n + stream.frequency);
+    double* weights = weights_.reserve(n + kGroup * kWidth);
+    double amount = grid.step;
+    std::size_t next =
+        stream.escalation == 0 && stream.rises == nullptr ? n : std::min<std::size_t>(stream.rise, n);
+    for (std::size_t k = 0, year = 0; k < n; k = std::exchange(next, next + stream.frequency), ++year) {
+      fill(next - k, amounts + k, amount);
+      amount *= stream.rises != nullptr ? stream.rises[year] : 1 + stream.escalation;
+    }
+    if (stream.drift != 0) {
+      const double* growth = grid.growth->at(abs(stream.drift), grid.offsets, n);
+      pass(
+          n, amounts,
+          [&](const Vec& a, const Vec& g) { return stream.drift > 0 ? a * (1.0 + g) : a / (1.0 + g); },
+          amounts, growth);
+      grid.growth->forget_unless_few();
+    }
+    if (stream.staying != nullptr) stream.staying->apply(grid, amounts);
+    discount.factors(grid, weights);
+    const Vec count(static_cast<double>(n));
+    for (std::size_t i = 0; i < n; i += kWidth) {
+      Vec paid = load(amounts + i);
+      if (i + kWidth > n)
+        store(amounts + i, paid = select(lane_numbers() + static_cast<double>(i) < count, paid, Vec(0.0)));
+      store(weights + i, paid * load(weights + i));
+    }
+    return {amounts, weights};
+  }
+
   // Whether interpolating at this level is less work than summing.
   static bool worthwhile(const Stream& stream, std::size_t level) {
     return stream.count > 3 * head_of(stream, level) + kLevels[level].degree + 6;
   }
 
   // The reference lasts until the next call.
-  PaymentRule& rule(Stream stream, std::size_t level, const Discount& discount) {
+  PaymentRule& rule(Stream stream, std::size_t level, Discount& discount) {
     if (discount.flat()) stream.start = 0;
-    if (stream.escalation == 0) stream.phase = 0;
+    if (stream.escalation == 0) stream.rise = 0;
     stream.head = level == kExact ? 0 : static_cast<std::uint32_t>(head_of(stream, level));
-    const Key key{std::bit_cast<std::uint64_t>(stream.start), std::bit_cast<std::uint64_t>(stream.interest),
-                  std::bit_cast<std::uint64_t>(stream.escalation),
-                  std::uint64_t{stream.frequency} << 48 | std::uint64_t{stream.phase} << 32 | stream.count,
-                  std::uint64_t{stream.head} << 8 | level << 1 | (stream.fades && level != kExact ? 1U : 0U)};
+    const Key key{std::bit_cast<std::uint64_t>(discount.flat() ? discount.force(0) : stream.start),
+                  std::bit_cast<std::uint64_t>(stream.drift), std::bit_cast<std::uint64_t>(stream.escalation),
+                  std::uint64_t{stream.frequency} << 48 | std::uint64_t{stream.rise} << 32 | stream.count,
+                  std::uint64_t{stream.head} << 8 | level << 2 | (discount.flat() ? 2U : 0U) |
+                      (stream.fades && level != kExact ? 1U : 0U)};
     Entry*& recent = recent_[KeyHash()(key) % recent_.size()];
     if (recent == nullptr || recent->first != key) recent = &find_or_build(key, stream, level, discount);
     return recent->second;
@@ -90,6 +144,11 @@ class PaymentRules {
   static constexpr double kAliasedShare = 16;
   static constexpr std::size_t kMostStoredPoints = 1 << 20;
 
+  struct Calendar {
+    Aligned offsets;
+    GrowthCache growth;
+  };
+
   struct KeyHash {
     std::size_t operator()(const Key& key) const {
       std::uint64_t hash = 0;
@@ -98,7 +157,7 @@ class PaymentRules {
     }
   };
 
-  Entry& find_or_build(const Key& key, const Stream& stream, std::size_t level, const Discount& discount) {
+  Entry& find_or_build(const Key& key, const Stream& stream, std::size_t level, Discount& discount) {
     if (const auto found = rules_.find(key); found != rules_.end()) return *found;
     if (stored_points_ > kMostStoredPoints) {
       rules_.clear();
@@ -115,37 +174,18 @@ class PaymentRules {
     return (std::max<std::size_t>(stream.head, kLevels[level].head) + 7) / 8 * 8;
   }
 
-  // Fills the scratch space with each payment's time and weight, and zero weights up to a whole group.
-  void lay_payments(const Stream& stream, const Discount& discount) {
-    const std::size_t n = stream.count;
-    const double frequency = stream.frequency;
-    double* offsets = offsets_.reserve(n + kGroup * kWidth);
-    double* weights = weights_.reserve(n + kGroup * kWidth);
-    constexpr double kLanes[] = {0, 1, 2, 3, 4, 5, 6, 7};
-    const Vec last(static_cast<double>(n - 1));
-    for (std::size_t k = 0; k < n + kGroup * kWidth; k += kWidth) {
-      store(offsets + k, min(load(kLanes) + static_cast<double>(k), last) / frequency);
-    }
-    discount.factors({offsets, n, stream.start}, weights);
-    double amount = 1 / (frequency * weights[0]);
-    std::size_t rise = stream.escalation == 0 ? n : stream.frequency - stream.phase;
-    for (std::size_t k = 0; k < n; rise += stream.frequency, amount *= 1 + stream.escalation) {
-      for (const std::size_t end = std::min(rise, n); k < end; ++k) weights[k] *= amount;
-    }
-    std::fill_n(weights + n, kGroup * kWidth, 0.0);
-  }
-
   // The sum of weight times T_k(x) over the payments from `head` on, by the three-term recurrence.
-  std::vector<double> moments(std::size_t head, std::size_t n, std::size_t count, bool warp) {
-    const double from = offsets_[head];
-    const double scale = 2 / (offsets_[n - 1] - from);
+  std::vector<double> moments(const double* offsets, std::size_t head, std::size_t n, std::size_t count,
+                              bool warp) {
+    const double from = offsets[head];
+    const double scale = 2 / (offsets[n - 1] - from);
     double* sums = sums_.reserve(count * kWidth);
     std::fill_n(sums, count * kWidth, 0.0);
     for (std::size_t i = head; i < n; i += kGroup * kWidth) {
       Vec twice_x[kGroup], current[kGroup], previous[kGroup];
       for (std::size_t j = 0; j < kGroup; ++j) {
-        const Vec x = scale * (load(offsets_.data() + i + j * kWidth) - from) - 1.0;
-        twice_x[j] = -2.0 * (warp ? warped(x) : x);
+        const Vec x = scale * (load(offsets + i + j * kWidth) - from) - 1.0;
+        twice_x[j] = -2.0 * (warp ? warped(min(x, Vec(1.0))) : min(x, Vec(1.0)));
         current[j] = load(weights_.data() + i + j * kWidth);
         previous[j] = 0.5 * twice_x[j] * current[j];
       }
@@ -182,33 +222,35 @@ class PaymentRules {
     std::vector<double> warped_places;
   };
 
-  PaymentRule build(const Stream& stream, std::size_t level, const Discount& discount) {
+  PaymentRule build(const Stream& stream, std::size_t level, Discount& discount) {
     lay_payments(stream, discount);
+    const double* offsets = dates(stream).offsets;
     const std::size_t n = stream.count;
+    std::fill_n(weights_.data() + n, kGroup * kWidth, 0.0);
     PaymentRule rule;
     rule.total = block_sum(weights_.data(), n);
     rule.last_rate = weights_[n - 1] * stream.frequency;
     rule.head = level == kExact ? n : stream.head;
     rule.size = rule.head + (level == kExact ? 0 : kLevels[level].degree + 1);
-    rule.offsets.resize(padded(rule.size), offsets_[n - 1]);
     rule.weights.resize(padded(rule.size));
-    std::copy_n(offsets_.data(), rule.head, rule.offsets.data());
     std::copy_n(weights_.data(), rule.head, rule.weights.data());
     if (level == kExact) return rule;
 
+    rule.offsets.resize(padded(rule.size), offsets[n - 1]);
+    std::copy_n(offsets, rule.head, rule.offsets.data());
     std::optional<Basis>& slot = bases_[level];
     const Basis& basis = slot ? *slot : slot.emplace(kLevels[level].degree);
     rule.basis = &basis.chebyshev;
     const std::size_t points = rule.basis->size();
-    const std::vector<double> sums = moments(rule.head, n, points, stream.fades);
+    const std::vector<double> sums = moments(offsets, rule.head, n, points, stream.fades);
     rule.basis->add_weights(sums, &rule.weights[rule.head]);
     // Near a kink or a singularity the coefficients fall slowly, and the far ones alias onto the first.
     rule.error_scale = sums[0] / kAliasedShare;
     for (std::size_t k = points / 2; k < points; ++k) rule.error_scale = max(rule.error_scale, abs(sums[k]));
-    const double from = offsets_[rule.head];
+    const double from = offsets[rule.head];
     for (std::size_t j = 0; j + 1 < points; ++j) {
       const double place = stream.fades ? basis.warped_places[j] : rule.basis->place(j);
-      rule.offsets[rule.head + j] = from + (offsets_[n - 1] - from) * place;
+      rule.offsets[rule.head + j] = from + (offsets[n - 1] - from) * place;
     }
     return rule;
   }
@@ -216,7 +258,8 @@ class PaymentRules {
   std::unordered_map<Key, PaymentRule, KeyHash> rules_;
   std::array<Entry*, 512> recent_{};  // spares the map's division and its chain of pointers
   std::optional<Basis> bases_[kExact];
-  Buffer offsets_, weights_, sums_;
+  std::array<std::unique_ptr<Calendar>, 367> calendars_;  // by frequency
+  Buffer amounts_, weights_, sums_;
   std::size_t stored_points_ = 0;
 };
 

@@ -1,0 +1,379 @@
+// Annuities: their parts before, in and after a guarantee, each paid on dates or continuously.
+#include <functional>
+
+#include "life/book/valuer.hpp"
+
+namespace deplife::life::DEPLIFE_ISA {
+namespace {
+
+// What interpolation may cost, as estimated, relative to the value.
+constexpr double kInterpolationTolerance = 1e-9;
+constexpr double kProbabilityNoise = 2e-15;
+
+double round_up(double x) { return std::ceil(x - kSameDay); }
+double round_down(double x) { return std::floor(x + kSameDay); }
+std::uint32_t whole(double x) { return static_cast<std::uint32_t>(x); }
+
+}  // namespace
+
+void Valuer::add_annuity(double amount) {
+  const ContractColumns& terms = contracts_;
+  const double commencement = terms.deferral[row_] - lives_->duration;
+  const bool current = terms.current[row_] != 0;
+  const double revaluation = current && commencement > dated_at() ? log1p(terms.revaluation[row_]) : 0;
+  Run run{
+      static_cast<Timing>(terms.timing[row_]), terms.frequency[row_], commencement, -kInfinity, 0, amount};
+  if (commencement > 0 && terms.deferment_share[row_] != 0) {
+    run.drift = revaluation;
+    add_run(run, {kMember, {}, while_only_y_lives(terms.deferment_share[row_])});
+    run.drift = 0;
+  }
+  if (revaluation != 0) run.amount *= exp(revaluation * (commencement - dated_at()));
+
+  // An amount at today's rate has had the increases up to today.
+  const double counted_after = current ? max(commencement, dated_at()) : commencement;
+  const double anniversary =
+      is_nan(terms.next_increase[row_]) ? commencement : dated_at() + terms.next_increase[row_];
+  const int index = terms.index[row_];
+  run.increases = {anniversary + round_down(counted_after - anniversary) + 1, terms.escalation[row_],
+                   index < 0 ? nullptr : &indices_[static_cast<std::size_t>(index)]};
+  run.from = 0;
+  run.to = min(terms.guarantee[row_], terms.term[row_]);
+  if (run.to > 0 && commencement + run.to > 0) add_guarantee(run);
+  run.from = run.to;
+  run.to = terms.term[row_];
+  const Shares paid = shares();
+  add_run(run, {kMember, while_x_lives(paid.both, paid.x_only), while_only_y_lives(paid.y_only)});
+}
+
+void Valuer::add_guarantee(const Run& run) {
+  const Shares paid = shares();
+  Run full = run;
+  full.amount *= paid.both;
+  add_certain(full, guarantee_chances());
+
+  Payees payees{kMember, {}, {}, true};
+  if (wanted_->legs || diaries_.flows != nullptr) payees.own = while_x_lives(paid.both, paid.x_only);
+  const bool on_x = contracts_.guarantee_on_x[row_] != 0;
+  if (contracts_.overlap[row_] != 0 || (on_x && lives_->died[0] < contracts_.deferral[row_])) {
+    payees.spouse = while_only_y_lives(paid.y_only);
+  } else if (on_x && couple_->alive(0) && run.commencement > kSameDay) {
+    // There is no guarantee if x dies before commencement, and y is then paid as usual.
+    add_run(run, {kMember, {}, while_only_y_lives(paid.y_only), false, run.commencement});
+  }
+  add_run(run, payees);
+}
+
+// The chance that the state at commencement sets the guarantee going.
+Views Valuer::guarantee_chances() {
+  const Shares paid = shares();
+  Shares pays{1, paid.x_only > 0 ? 1.0 : 0.0, paid.y_only > 0 ? 1.0 : 0.0};
+  if (contracts_.guarantee_on_x[row_] != 0) pays = {1, 1, 0};
+  const double deferral = contracts_.deferral[row_];
+  Views chances{};
+  if (const double wait = deferral - lives_->duration; wait > kSameDay) {
+    for (std::uint8_t view = 0; view < kViews; ++view) {
+      if (wanted_->views[view]) chances[view] = evaluate_at(mix_of(pays), static_cast<View>(view), wait);
+    }
+    return chances;
+  }
+  const double x = lives_->died[0] < deferral ? 0 : 1;
+  const bool y = !(lives_->died[1] < deferral);
+  const double couple = x != 0 ? (y ? 1 : pays.x_only) : (y ? pays.y_only : 0);
+  chances.fill(lives_->law[1] < 0 ? x : married_ * couple + (1 - married_) * x);
+  return chances;
+}
+
+// The factors of the first `count` increases.
+const double* Valuer::rises(const Increases& increases, std::uint32_t count) {
+  double* factors = rises_.reserve(count + 1);
+  Discount& index = *increases.index;
+  const double year_before = increases.first - dated_at() - 1;
+  std::uint32_t known = 0;  // the curve's tables start today
+  for (; known <= count && year_before + known < 0; ++known)
+    factors[known] = exp(index.log_factor(year_before + known));
+  if (known <= count)
+    index.factors(rules_.dates({year_before + known, 0, 0, 1, 0, count + 1 - known, 0}), factors + known);
+  const Vec least(1 + contracts_.floor[row_]), most(1 + contracts_.cap[row_]);
+  const auto held = [&](const Vec& before, const Vec& after) {
+    return min(max(before / after, least), most);
+  };
+  pass(count, factors, held, factors, factors + 1);
+  return factors;
+}
+
+// The run's payments from today on. `amount` is the first one's yearly rate, and `count` their number.
+Stream Valuer::stream_of(const Run& run, double& amount, double& count) {
+  const double frequency = run.frequency;
+  const bool advance = run.timing == Timing::advance;
+  const auto payments_in = [&](double years) {
+    return advance ? round_up(years * frequency) : round_down(years * frequency);
+  };
+  const double first = max(payments_in(-run.commencement), payments_in(run.from));
+  count = payments_in(run.to) - first;
+  if (count <= 0) return {};
+  const double begins = run.commencement + first / frequency;
+  double start = advance ? begins : begins + 1 / frequency;
+  if (start < kSameDay) start = 0;
+  // On a curve the start is part of a rule's key, so rounding errors must not tell equal ones apart.
+  if (!discount_.flat()) start = floor(start * 0x1p40 + 0.5) * 0x1p-40;
+
+  Stream stream{start, run.increases.rate, run.drift, whole(frequency), 0, 0, 0};
+  amount = run.drift == 0 ? run.amount : run.amount * exp(run.drift * (begins - dated_at()));
+  if (staying_.lapses_after(start)) {
+    stream.staying = &staying_;
+  } else {
+    amount *= staying_.chance(start);
+  }
+  stream.head =
+      whole(min(max(std::ceil((couple_->smooth_from() - start) * frequency), 0.0), kMaxYears * frequency));
+  if (run.increases.rate == 0 && run.increases.index == nullptr) return stream;
+
+  // A payment takes the rate in force when its period begins.
+  const double first_risen = round_up((run.increases.first - run.commencement) * frequency);
+  const double done = first < first_risen ? 0 : floor((first - first_risen) / frequency) + 1;
+  stream.rise = whole(first_risen + done * frequency - first);
+  if (run.increases.index == nullptr) {
+    if (done > 0) amount *= std::pow(1 + run.increases.rate, done);
+  } else {
+    const double* past = rises(run.increases, whole(done));
+    for (std::size_t k = 0; k < whole(done); ++k) amount *= past[k];
+  }
+  return stream;
+}
+
+void Valuer::add_certain(const Run& run, const Views& chances) {
+  double value = 0;
+  if (run.timing == Timing::continuous) {
+    const double end = run.commencement + run.to;
+    value = run.amount * integral(run, nullptr, kModel, max(run.commencement + run.from, 0.0), end);
+    for (const View view : {kModel, kIndependent})
+      record_integral(run, nullptr, view, kGuarantee, end, chances[view]);
+  } else {
+    double amount = 0, count = 0;
+    Stream stream = stream_of(run, amount, count);
+    if (count <= 0) return;
+    stream.count = whole(count);
+    if (stream.can_share() && run.increases.index == nullptr && discount_.flat() && !wanted_->records()) {
+      value = amount * discount_.factor(stream.start) * rules_.rule(stream, kExact, discount_).total;
+    } else {
+      const Payments payments = lay_payments(run, stream);
+      value = amount * block_sum(payments.weights, stream.count);
+      for (const View view : {kModel, kIndependent}) {
+        if (!wanted_->records()) break;
+        scale(stream.count, payments.amounts, amount * chances[view], values_.reserve(stream.count));
+        record(kGuarantee, view, {rules_.dates(stream), run.timing == Timing::advance}, values_.data());
+      }
+    }
+  }
+  credit(kGuarantee, chances[kModel] * value);
+  credit(kGuarantee, chances, value);
+}
+
+Payments Valuer::lay_payments(const Run& run, Stream stream) {
+  if (run.increases.index != nullptr) {
+    // The increases that come after the stream's first period has begun.
+    Increases ahead = run.increases;
+    const double begins = stream.start - (run.timing == Timing::advance ? 0 : 1 / run.frequency);
+    ahead.first += max(floor(begins - ahead.first + kSameDay / run.frequency) + 1, 0.0);
+    stream.rises = rises(ahead, stream.count / stream.frequency + 2);
+  }
+  return rules_.lay_payments(stream, discount_);
+}
+
+// Whether interpolation has caught each curve that a result rests on.
+bool Valuer::is_resolved(const PaymentRule& rule, const Chances& at, const Sums& sums, const Payees& payees) {
+  double* values = values_.reserve(rule.size);
+  const auto resolves = [&](const Mix& mix, View view) {
+    at.expect(mix, view, rule.size, nullptr, values);
+    return rule.error(values) <= kInterpolationTolerance * sums.of(mix, view);
+  };
+  const Mix all = payees.own + payees.spouse;
+  return resolves(all, kModel) && (!wanted_->views[kIndependent] || resolves(all, kIndependent)) &&
+         (!wanted_->views[kSameMargins] || resolves(all, kSameMargins)) &&
+         (!wanted_->legs || resolves(payees.spouse, kModel));
+}
+
+void Valuer::add_run(const Run& run, const Payees& payees) {
+  const Mix all = payees.own + payees.spouse;
+  if (all.empty()) return;
+  if (run.timing == Timing::continuous) return add_continuous(run, payees);
+  double amount = 0, count = 0;
+  Stream stream = stream_of(run, amount, count);
+  if (count <= 0) return;
+
+  const Outputs& wanted = *wanted_;
+  const Mix net = payees.net();
+  Needs needs{};
+  needs.x_until = payees.x_until;
+  add_needs(all, kModel, needs);
+  if (wanted.legs || diaries_.flows != nullptr || payees.guaranteed) add_needs(payees.spouse, kModel, needs);
+  if (wanted.views[kIndependent]) add_needs(net, kIndependent, needs);
+  if (wanted.views[kSameMargins] || wanted.views[kLower]) add_needs(net, kSameMargins, needs);
+
+  const bool shared = stream.can_share() && run.increases.index == nullptr && !wanted.records();
+  const bool smooth = shared && couple_->smooth_from() < kInfinity && !wanted.every_payment &&
+                      !(wanted.views[kLower] && net.both != 0);
+  const double end = stream.start + (count - 1) / run.frequency;
+  until_negligible(all, stream.start, end, [&](double to) {
+    // Whole years, so that policies of about the same age share a rule.
+    const double ahead =
+        (shared && (smooth || discount_.flat()) ? round_up(to - stream.start) : to - stream.start);
+    stream.count = whole(min(round_up(ahead * run.frequency) + 1, count));
+    stream.fades = to < end;
+    for (std::size_t level = smooth ? 0 : kExact;; ++level) {
+      if (level != kExact && !PaymentRules::worthwhile(stream, level)) level = kExact;
+      PaymentRule* rule = nullptr;
+      if (level != kExact || (shared && (discount_.flat() || stream.start == 0)))
+        rule = &rules_.rule(stream, level, discount_);
+      const Payments payments =
+          rule != nullptr ? Payments{nullptr, rule->weights.data()} : lay_payments(run, stream);
+      const Grid grid = level == kExact ? rules_.dates(stream)
+                                        : Grid{rule->offsets.data(), rule->size, stream.start, &rule->growth};
+      const Chances at = chances(grid, needs);
+      const Sums sums(at, payments.weights, grid.n, wanted, needs.plain[0] || needs.plain[1]);
+      if (level != kExact && !is_resolved(*rule, at, sums, payees)) continue;
+
+      // Cash flows are not discounted, so for them the tail must be small as it stands.
+      double last_rate = rule != nullptr ? rule->last_rate : run.frequency * payments.weights[grid.n - 1];
+      if (wanted.records()) last_rate = max(last_rate, run.frequency * payments.amounts[grid.n - 1]);
+      for (const View view : {kModel, kIndependent, kSameMargins, kUpper}) {
+        if (!stream.fades || !wanted.views[view]) continue;
+        const Mix& mix = view == kModel ? all : net;
+        const double left = last_rate * at.envelope(mix, view, grid.n - 1) * years_beyond(to - stream.start);
+        if (!Partial{sums.of(mix, view), left}.is_whole()) return false;
+      }
+      const double factor =
+          rule != nullptr && discount_.flat() ? amount * discount_.factor(stream.start) : amount;
+      Views views{};
+      for (std::uint8_t view = 0; view < kViews; ++view) {
+        if (wanted.views[view]) views[view] = sums.of(net, static_cast<View>(view));
+      }
+      credit(payees.leg, views, factor);
+      if (wanted.legs)
+        credit(payees, factor * sums.of(payees.own, kModel), factor * sums.of(payees.spouse, kModel));
+      if (wanted.records())
+        record_payments(payees, {grid, run.timing == Timing::advance}, at, payments.amounts, amount);
+      return true;
+    }
+  });
+}
+
+void Valuer::credit(const Payees& payees, double own, double spouse) {
+  credit(payees.leg, own);
+  credit(kSpouse, spouse);
+  if (payees.guaranteed) credit(kGuarantee, -own);
+}
+
+void Valuer::record_payments(const Payees& payees, const Dates& dates, const Chances& at,
+                             const double* amounts, double factor) {
+  const auto paid = [amounts, factor](const auto& chance) {
+    return [amounts, factor, chance](std::size_t i) { return factor * load(amounts + i) * chance(i); };
+  };
+  if (!payees.own.empty()) record(payees.leg, dates, paid(at.on_model(payees.own)));
+  if (!payees.spouse.empty()) record(kSpouse, dates, paid(at.on_model(payees.spouse)));
+  if (payees.guaranteed) record(kGuarantee, dates, paid(at.on_model(-payees.own)));
+  record_net(payees.leg, dates, paid(at.on_model(payees.net())));
+  if (diaries_.flows != nullptr && payees.leg < kExpenses)
+    diaries_.flows->add(kIndependentFlow, dates, paid(at.if_independent(payees.net())));
+}
+
+// The yearly rate of payment at each time, for an amount of 1.
+void Valuer::rate_of_payment(const Run& run, const Grid& grid, double* out) {
+  const Increases& increases = run.increases;
+  const auto risen = [&](const Vec& t) {
+    return max(floor(t + (grid.start - increases.first)) + 1.0, Vec(0.0));
+  };
+  const double growth = increases.index == nullptr ? log1p(increases.rate) : 0;
+  pass(
+      grid.n, out,
+      [&](const Vec& t) { return exp(growth * risen(t) + run.drift * (grid.start - dated_at() + t)); },
+      grid.offsets);
+  staying_.apply(grid, out);
+  if (increases.index == nullptr) return;
+  const std::uint32_t years = whole(max(grid.time(grid.n - 1) - increases.first + 2, 1.0));
+  const double* factors = rises(increases, years);
+  std::vector<double> levels{1};
+  for (std::size_t k = 0; k < years; ++k) levels.push_back(levels.back() * factors[k]);
+  pass(
+      grid.n, out, [&](const Vec& rate, const Vec& t) { return rate * gather(levels.data(), risen(t)); }, out,
+      grid.offsets);
+}
+
+std::vector<double>& Valuer::breaks_of(const Run& run, double to) {
+  std::vector<double>& breaks = breaks_until(to);
+  const bool rising = run.increases.rate != 0 || run.increases.index != nullptr;
+  for (int year = 0; rising && run.increases.first + year < to; ++year)
+    breaks.push_back(run.increases.first + year);
+  return breaks;
+}
+
+// Continuous payment to the lives in `mix`, or for certain if that is null.
+double Valuer::integral(const Run& run, const Mix* mix, View view, double from, double to) {
+  const auto integrand = [&](const Grid& grid, double* out) {
+    rate_of_payment(run, grid, out);
+    discount_.factors(grid, weights_.reserve(grid.n));
+    pass(grid.n, out, std::multiplies<>(), out, weights_.data());
+    if (mix != nullptr) pass(grid.n, out, std::multiplies<>(), out, evaluate(*mix, view, grid));
+  };
+  const double noise =
+      mix == nullptr ? 0.0 : kProbabilityNoise * envelope_at(*mix, view, from) * discount_.factor(from);
+  return integrator_.integrate(from, to, breaks_of(run, to), noise, integrand);
+}
+
+// Leaves in weights_ what is expected at each of times_, which stand for continuous payment up to `to`.
+Dates Valuer::spread(const Run& run, const Mix* mix, View view, double to, double factor) {
+  const std::vector<double>& edges =
+      monthly_edges(max(run.commencement + run.from, 0.0), to, breaks_of(run, to));
+  const Grid grid = gauss_points(edges);
+  double* expected = weights_.reserve(grid.n);
+  rate_of_payment(run, grid, expected);
+  if (mix != nullptr) pass(grid.n, expected, std::multiplies<>(), expected, evaluate(*mix, view, grid));
+  for (std::size_t i = 0; i < grid.n; ++i)
+    expected[i] *= factor * run.amount * (edges[i / 2 + 1] - edges[i / 2]) / 2;
+  fill(1, expected + grid.n, 0);
+  return {grid, true};
+}
+
+void Valuer::record_integral(const Run& run, const Mix* mix, View view, Leg leg, double to, double factor) {
+  if (!wanted_->records() || to - max(run.commencement + run.from, 0.0) < kSameDay) return;
+  const Dates dates = spread(run, mix, view, to, factor);
+  record(leg, view, dates, weights_.data());
+}
+
+void Valuer::add_continuous(const Run& run, const Payees& payees) {
+  const double from = max(run.commencement + run.from, 0.0);
+  const double end = run.commencement + run.to;
+  if (end <= from) return;
+  x_until_ = payees.x_until;
+  double reached = from;
+  const auto value_of = [&](const Mix& mix, View view) {
+    double value = 0;
+    if (mix.empty()) return value;
+    reached = max(reached, until_negligible(mix, from, end, [&](double to) {
+                    value = integral(run, &mix, view, from, to);
+                    double rate[kWidth];
+                    rate_of_payment(run, moment(to), rate);
+                    const double last = rate[0] * discount_.factor(to) * envelope_at(mix, view, to);
+                    return Partial{value, last * years_beyond(to - from)}.is_whole();
+                  }));
+    return value;
+  };
+  const Mix net = payees.net();
+  Views views{};
+  for (std::uint8_t view = 0; view < kViews; ++view) {
+    if (wanted_->views[view]) views[view] = value_of(net, static_cast<View>(view));
+  }
+  credit(payees.leg, views, run.amount);
+  if (wanted_->legs || diaries_.flows != nullptr)
+    credit(payees, run.amount * value_of(payees.own, kModel), run.amount * value_of(payees.spouse, kModel));
+  if (!payees.own.empty()) record_integral(run, &payees.own, kModel, payees.leg, reached, 1);
+  if (!payees.spouse.empty()) record_integral(run, &payees.spouse, kModel, kSpouse, reached, 1);
+  if (!payees.own.empty() && payees.guaranteed)
+    record_integral(run, &payees.own, kModel, kGuarantee, reached, -1);
+  if (!net.empty() && diaries_.flows != nullptr)
+    record_integral(run, &net, kIndependent, payees.leg, reached, 1);
+  x_until_ = kNone;
+}
+
+}  // namespace deplife::life::DEPLIFE_ISA

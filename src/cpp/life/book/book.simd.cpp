@@ -1,0 +1,110 @@
+#include "life/book/book.hpp"
+
+#include <map>
+#include <numeric>
+
+#include "life/book/valuer.hpp"
+#include "life/workers.hpp"
+
+namespace deplife::life::DEPLIFE_ISA {
+namespace {
+
+constexpr std::size_t kGrain = 512;
+
+class Worker {
+ public:
+  Worker(const Book& book, const Valuation& valuation, const Results& results)
+      : valuer_(book.model, valuation.contracts, valuation.rates, valuation.stresses, valuation.wanted),
+        book_(book),
+        valuation_(valuation),
+        results_(results) {}
+
+  // `rows` is null where they are taken in their own order.
+  Shared run(const std::uint32_t* rows, std::size_t begin, std::size_t end) {
+    const bool records = valuation_.wanted.records();
+    Shared shared;
+    // A policy that fails may have written some of its payments, so the piece is then done again without it.
+    for (const bool again : {false, true}) {
+      shared = {};
+      bool failed = false;
+      for (std::size_t i = begin; i < end; ++i) {
+        const std::size_t row = rows != nullptr ? rows[i] : i;
+        if (!again || book_.status[row] == Status::fine) book_.status[row] = value(row);
+        failed = failed || book_.status[row] != Status::fine;
+        const auto group = valuation_.group[row];
+        if (valuation_.wanted.periods != 0 &&
+            (i + 1 == end || (rows != nullptr && valuation_.group[rows[i + 1]] != group)))
+          shared.flows.push_back(
+              {static_cast<std::size_t>(group), flows_.take(12 / valuation_.wanted.periods)});
+      }
+      for (auto& [key, moments] : moments_) shared.moments.push_back({key, moments.take(1)});
+      if (moments_.size() > 16) moments_.clear();
+      if (!failed || !records) break;
+    }
+    return shared;
+  }
+
+ private:
+  Status value(std::size_t row) {
+    const Lives lives = book_.lives[row];
+    const Outputs& wanted = valuation_.wanted;
+    const Diaries diaries{
+        wanted.periods != 0 ? &flows_ : nullptr,
+        wanted.moments ? &moments_[static_cast<std::size_t>(valuation_.rate_class[row])] : nullptr};
+    double premium = 0;
+    Worth worth;
+    Status status = valuer_.premium(lives, row, premium);
+    if (status == Status::fine) status = valuer_.value(lives, row, premium, diaries, worth);
+    for (std::size_t k = 0; k < results_.stressed.size() && status == Status::fine; ++k)
+      status = valuer_.stressed(lives, row, premium, k, results_.stressed[k][row] = worth.views[kModel]);
+    const auto write = [&](double* column, double result) {
+      if (column != nullptr) column[row] = status == Status::fine ? result : kNone;
+    };
+    for (std::size_t view = 0; view < kViews; ++view) write(results_.views[view], worth.views[view]);
+    for (std::size_t leg = 0; leg < kLegs && wanted.legs; ++leg) write(results_.legs[leg], worth.legs[leg]);
+    write(results_.premium, premium);
+    for (double* column : results_.stressed) write(column, column[row]);
+    return status;
+  }
+
+  Valuer valuer_;
+  Diary<kFlowRows> flows_;
+  std::map<std::size_t, Diary<kMomentRows>> moments_;
+  const Book& book_;
+  const Valuation& valuation_;
+  const Results& results_;
+};
+
+// The rows by group, so that a thread adds to one group's cash flows at a time. Empty if they are so already.
+std::vector<std::uint32_t> rows_by_group(Column<std::int32_t> group, std::size_t n) {
+  if (group.mask == 0) return {};
+  std::vector<std::uint32_t> starts(
+      static_cast<std::size_t>(*std::max_element(group.values, group.values + n)) + 2);
+  for (std::size_t row = 0; row < n; ++row) ++starts[static_cast<std::size_t>(group[row]) + 1];
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  std::vector<std::uint32_t> rows(n);
+  for (std::uint32_t row = 0; row < n; ++row) rows[starts[static_cast<std::size_t>(group[row])]++] = row;
+  return rows;
+}
+
+}  // namespace
+
+Shared value(const Book& book, const Valuation& valuation, const Results& results) {
+  std::vector<std::uint32_t> rows;
+  if (valuation.wanted.periods != 0 && book.n > 0) rows = rows_by_group(valuation.group, book.n);
+  std::vector<Shared> pieces(piece_count(book.n, kGrain));
+  const std::thread::id caller = std::this_thread::get_id();
+  const auto work = [&](Worker& worker, std::size_t begin, std::size_t end) {
+    if (std::this_thread::get_id() == caller) valuation.check_in();
+    pieces[begin / kGrain] = worker.run(rows.empty() ? nullptr : rows.data(), begin, end);
+  };
+  for_each_piece<Worker>(book.n, kGrain, work, book, valuation, results);
+  Shared all;
+  for (Shared& piece : pieces) {
+    std::move(piece.flows.begin(), piece.flows.end(), std::back_inserter(all.flows));
+    std::move(piece.moments.begin(), piece.moments.end(), std::back_inserter(all.moments));
+  }
+  return all;
+}
+
+}  // namespace deplife::life::DEPLIFE_ISA

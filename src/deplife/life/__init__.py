@@ -10,6 +10,7 @@ from deplife.life._books.curve_file import read_curve
 from deplife.life._books.stream import Request as Request
 from deplife.life._couples.age_gap import TauByAgeGap, read_tau_by_age_gap
 from deplife.life._couples.couple import CoupleModel
+from deplife.life._couples.group import GroupModel
 from deplife.life._couples.models import CommonShock, CopulaModel, MarkovModel
 from deplife.life._experience.trend import Trend, fit_trend
 from deplife.life._fits.age_gap import AgeGapFit, fit_age_gap
@@ -38,6 +39,7 @@ __all__ = [
     "Couples",
     "GenerationalTable",
     "Gompertz",
+    "GroupModel",
     "ImprovementScale",
     "LifeFit",
     "LifeSelection",

@@ -118,6 +118,27 @@ def test_cross_ratio_and_local_tau():
     )
 
 
+def test_the_cross_ratio_at_two_times():
+    assert AT_ISSUE.cross_ratio(55, 50, 20, partner_died=10) == pytest.approx(2.712384, abs=1e-6)
+    s, t = np.array([[0.0], [10], [20], [45]]), np.array([0.5, 10, 30])
+    both = AT_ISSUE.survival(55, 50, s, t)
+    closed_form = 3.367 * both / -np.expm1(-3.367 * both)
+    np.testing.assert_allclose(AT_ISSUE.cross_ratio(55, 50, s, partner_died=t), closed_form, rtol=1e-8)
+    shocked = life.CommonShock(AT_ISSUE, 0.01)
+    np.testing.assert_allclose(
+        shocked.cross_ratio(55, 50, t, life="y", partner_died=s), closed_form, rtol=1e-8
+    )
+    assert ON_SURVIVAL.local_tau(65, 62, 5, partner_died=12) == pytest.approx(
+        ON_SURVIVAL.copula.tau, rel=1e-8
+    )
+
+    around = np.array([-0.005, 0.005])
+    grid = SIX_STATES.survival(65, 62, 10.4 + around[:, None], 10 + around)
+    mixed = np.diff(np.diff(grid, axis=0)).item()
+    by_differences = grid.mean() * mixed / (np.diff(grid, axis=0).mean() * np.diff(grid).mean())
+    assert SIX_STATES.cross_ratio(65, 62, 10.4, partner_died=10) == pytest.approx(by_differences, rel=1e-5)
+
+
 def test_the_copula_of_a_surviving_couple():
     points = np.array([[0.2, 0.3], [0.9, 0.5], [0, 0.4], [1, 0.4]])
     later = ON_SURVIVAL.conditional_copula(65, 62, duration=15)  # Clayton alone is unchanged by survival

@@ -294,11 +294,28 @@ class CoupleModel(Summarised, ABC):
         shocked = np.isnan(_policies.optional("partner_died", partner_died)) | (not engine.multipliers)
         return scalar_or_array(np.asarray(hazard * factor + engine.shock_rate * shocked))
 
-    def cross_ratio(self, x: ArrayLike, y: ArrayLike, t: ArrayLike, *, life: str = "x") -> Any:
-        """What the partner's death at `t` multiplies the hazard of `life` by: S·S₁₂ / (S₁·S₂).
+    def cross_ratio(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        t: ArrayLike,
+        *,
+        life: str = "x",
+        partner_died: ArrayLike | None = None,
+    ) -> Any:
+        """S·S₁₂ / (S₁·S₂), at time `t` for `life` and `partner_died` (by default `t`) for the partner.
 
-        A copula gives both lives the same ratio. A common shock is left out.
+        It is that life's hazard if the partner dies then, over its hazard if the partner lives longer.
+        A common shock is left out.
+
+        >>> men, women = life.Gompertz(85.82, 9.98), life.Gompertz(89.40, 8.12)
+        >>> couple = life.CopulaModel(men, women, copulas.Frank(3.367), anchor="issue")
+        >>> round(couple.cross_ratio(55, 50, 20, partner_died=10), 6)
+        2.712384
         """
+        if partner_died is not None:
+            times = checked_times("t", t), checked_times("partner_died", partner_died)
+            return scalar_or_array(dependence.cross_ratio(self, x, y, *times, life))
         _, alone = self._hazards(x, y, t, life, t)
         _, together = self._hazards(x, y, t, life, None)
         checks.require(
@@ -307,9 +324,17 @@ class CoupleModel(Summarised, ABC):
         with np.errstate(divide="ignore"):
             return scalar_or_array(np.asarray(alone / together))
 
-    def local_tau(self, x: ArrayLike, y: ArrayLike, t: ArrayLike, *, life: str = "x") -> Any:
+    def local_tau(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        t: ArrayLike,
+        *,
+        life: str = "x",
+        partner_died: ArrayLike | None = None,
+    ) -> Any:
         """(CR − 1) / (CR + 1), with CR the `cross_ratio`."""
-        return 1 - 2 / (self.cross_ratio(x, y, t, life=life) + 1)
+        return 1 - 2 / (self.cross_ratio(x, y, t, life=life, partner_died=partner_died) + 1)
 
     def conditional_copula(self, x: float, y: float, *, duration: float = 0) -> dependence.ConditionalCopula:
         """The copula of the remaining lifetimes of a couple who are both alive today."""

@@ -10,15 +10,22 @@ from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._saved import saved
-from deplife.life._valuation.policies import MAX_AGE
+from deplife.life._mortality.laws import MortalityLaw
+from deplife.life._valuation.policies import MAX_AGE, shape_of
 
 _CELLS = 128
 _LONGEST = 512.0
 _NOISE = 1e-8
+_STEPS = np.arange(4) * 1e-3
 
 
 class Couple(Protocol):
     """What is needed here of a `CoupleModel`."""
+
+    law_x: MortalityLaw
+    law_y: MortalityLaw
+
+    def cross_ratio(self, x: ArrayLike, y: ArrayLike, t: ArrayLike, *, life: str = "x") -> Any: ...
 
     def survival(
         self, x: ArrayLike, y: ArrayLike, s: ArrayLike, t: ArrayLike, *, duration: ArrayLike = 0
@@ -101,3 +108,29 @@ def dependence_type(model: Couple, x: float, y: float) -> str:
         rises |= bool(np.any(changes > _NOISE * factors[:, 1:]))
         falls |= bool(np.any(changes < -_NOISE * factors[:, 1:]))
     return "long-term" if not rises else "mixed" if falls else "short-term"
+
+
+def cross_ratio(model: Couple, x: ArrayLike, y: ArrayLike, own: Floats, partner: Floats, life: str) -> Floats:
+    """At two times. The ratio is the same for both lives, so it is found for the one whose time is later."""
+    while hasattr(model, "model"):  # without its common shock
+        model = model.model
+    given = {"x": checks.floats("x", x), "y": checks.floats("y", y), "t": own, "partner_died": partner}
+    shape = shape_of(given)
+    x, y, own, partner = (np.broadcast_to(column, shape) for column in given.values())
+    s, t = (own, partner) if checks.choice("life", life, ("x", "y")) == "x" else (partner, own)
+    ratios = np.empty(shape)
+    ratios[s == t] = model.cross_ratio(x[s == t], y[s == t], s[s == t], life=life)
+    for later, rows in (("x", s > t), ("y", t > s)):
+        ages, sooner, time = (x[rows], y[rows]), np.minimum(s, t)[rows], np.maximum(s, t)[rows]
+        _, alone = model._hazards(*ages, time, later, sooner)
+        # The factor on the law's hazard, given only that the partner outlived the sooner time: from its
+        # averages over three short spans, taken back to a span of 0.
+        steps = time + _STEPS[:, None]
+        joint = model.survival(*ages, *((steps, sooner) if later == "x" else (sooner, steps)))
+        plain = model.law_x.survival(ages[0], steps) if later == "x" else model.law_y.survival(ages[1], steps)
+        with np.errstate(all="ignore"):
+            ratios[rows] = alone / (
+                [3, -3, 1] @ (np.log(joint[1:] / joint[0]) / np.log(plain[1:] / plain[0]))
+            )
+    checks.require("t", own, ~np.isnan(ratios), "a time at which that life can die")
+    return ratios

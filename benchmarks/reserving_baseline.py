@@ -1,4 +1,4 @@
-"""The effect models' likelihood in vectorised NumPy, maximised by SciPy's L-BFGS-B with its own gradients."""
+"""The effect models' likelihood in vectorised NumPy, maximised by SciPy's L-BFGS-B with exact gradients."""
 
 import numpy as np
 from scipy import optimize, special
@@ -20,7 +20,10 @@ def _inverse_shift(g, exponentials):
 
 
 def logpdf(residuals, sigma, spread, distribution, exponentials):
-    """The trapezoid rule in v, the effect or its logarithm, over the range where both factors live."""
+    """The trapezoid rule in v, the effect or its logarithm, over the range where both factors live.
+
+    Returns the log-densities, and their derivatives in the residual, ln sigma and ln spread.
+    """
     is_gamma = distribution in ("gamma", "exponential")
     centre = -(spread**2) / 2 if distribution == "lognormal" else 0.0
     reach = REACH * spread + is_gamma * (REACH * spread) ** 2 / 2
@@ -33,12 +36,17 @@ def logpdf(residuals, sigma, spread, distribution, exponentials):
     if is_gamma:
         k = spread**-2
         prior = k * (v - np.expm1(v)) + (k * np.log(k) - k - special.gammaln(k))
+        by_spread = -2 * k * (v - np.expm1(v) + np.log(k) - special.digamma(k))
     else:
         prior = -(((v - centre) / spread) ** 2) / 2 - np.log(spread * np.sqrt(2 * np.pi))
-    terms = prior - ((residuals[:, None] - _shift(v, exponentials)) / sigma) ** 2 / 2
+        by_spread = (v - centre) * (v + centre) / spread**2 - 1
+    z = (residuals[:, None] - _shift(v, exponentials)) / sigma
+    terms = prior - z**2 / 2
     top = terms.max(axis=1)
-    sums = np.exp(terms - top[:, None]).sum(axis=1)
-    return top + np.log(sums * (high - low) / (count * sigma * np.sqrt(2 * np.pi)))
+    weights = np.exp(terms - top[:, None])
+    sums = weights.sum(axis=1)
+    slopes = [(weights * slope).sum(axis=1) / sums for slope in (-z / sigma, z**2 - 1, by_spread)]
+    return top + np.log(sums * (high - low) / (count * sigma * np.sqrt(2 * np.pi))), *slopes
 
 
 def fit(triangle, distribution, structure):
@@ -64,11 +72,17 @@ def fit(triangle, distribution, structure):
     scales = [np.log(sigma)] + [np.log(sigma / 2 / max(shift, 1))] * (distribution != "exponential")
 
     def loss(x):
-        residuals = y - location(coefficients + unit * x[:size])
+        located = location(coefficients + unit * x[:size])
         spread = 1.0 if distribution == "exponential" else np.exp(x[-1])
-        return -logpdf(residuals, np.exp(x[size]), spread, distribution, exponentials).sum()
+        values, by_residual, *by_scales = logpdf(
+            y - located, np.exp(x[size]), spread, distribution, exponentials
+        )
+        by_coefficients = unit * (by_residual * (located if log_link else 1)) @ design
+        return -values.sum(), np.append(by_coefficients, -np.sum(by_scales[: len(scales)], axis=1))
 
     bounds = [(None, None)] * size + [(np.log(FLOOR * sigma), 1.0)] * len(scales)
     options = {"ftol": 1e-12, "gtol": 1e-5, "maxfun": 50_000}
-    found = optimize.minimize(loss, [0.0] * size + scales, method="L-BFGS-B", bounds=bounds, options=options)
+    found = optimize.minimize(
+        loss, [0.0] * size + scales, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
     return -found.fun - log_ratios.sum()

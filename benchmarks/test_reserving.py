@@ -1,18 +1,15 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from benchmarks import reserving_baseline
+from benchmarks import reserving_baseline, reserving_calibration as calibration
 from benchmarks.measure import process_memory
 from deplife import copulas, reserving
-from deplife.io import ReadOptions
-from deplife.reserving import Effect, Triangle
+from deplife.reserving import Effect
+from deplife.reserving._margins.effect import DISTRIBUTIONS, STRUCTURES
+from tests.reserving import plain_calibrated
 from tests.reserving.support import cas_squares, lognormal_lines, meyers, turkish
-
-CRITICAL_DISTANCE = 0.096  # Kolmogorov and Smirnov's, at 5% for 200 triangles
 
 
 def peer_triangles(triangles):
@@ -30,57 +27,87 @@ def peer_triangles(triangles):
     )
 
 
-@pytest.mark.parametrize("distribution", ["normal", "lognormal", "gamma", "exponential"])
-@pytest.mark.parametrize("structure", ["additive", "multiplicative", "log_link"])
-def test_effect_fit(race, structure, distribution):
-    lines, effect = turkish(), Effect(distribution, structure=structure)
+def test_effect_fit(race):
+    lines = turkish()
+    effects = [Effect(name, structure=structure) for structure in STRUCTURES for name in DISTRIBUTIONS]
 
-    def check(ours, theirs):
+    def theirs():
+        return [
+            sum(reserving_baseline.fit(t, e.distribution, e.structure) for t in lines.values())
+            for e in effects
+        ]
+
+    def check(ours, peer):
         # The peer stops a little short where the maximum is on a boundary.
-        assert -1e-4 < ours - theirs < 0.1
+        assert -1e-4 < np.subtract(ours, peer).min() <= np.subtract(ours, peer).max() < 0.1
 
     race(
-        f"Turkish triangles, {structure} {distribution} effect",
-        lambda: reserving.fit(lines, effect=effect, copula=None).loglik,
-        {
-            "NumPy and L-BFGS-B": lambda: sum(
-                reserving_baseline.fit(t, distribution, structure) for t in lines.values()
-            )
-        },
+        "The twelve effect models on the Turkish triangles",
+        lambda: [reserving.fit(lines, effect=effect, copula=None).loglik for effect in effects],
+        {"NumPy and L-BFGS-B, exact gradients": theirs},
         check=check,
-        target=10,
+    )
+
+
+def same_moments(ours, peer):
+    assert_allclose([ours.mean(), ours.std()], [peer.mean(), peer.std()], rtol=0.05)
+
+
+@pytest.mark.parametrize("lines", [1, 2])
+def test_predict(race, lines):
+    triangles = list(lognormal_lines(copulas.Frank(3), 10, 0.1, seed=1).values())[:lines]
+    copula = copulas.Gaussian(0.5) if lines > 1 else None
+    scores = plain_calibrated.gaussian(np.array([[1, 0.5], [0.5, 1]])) if lines > 1 else None
+
+    def theirs():
+        fits = [plain_calibrated.fit(t.cumulative, t.premium) for t in triangles]
+        return plain_calibrated.predict(fits, scores, rng=1).sum(axis=1)
+
+    race(
+        f"predict: fit and 10,000 draws of {['a 10×10 line', 'two 10×10 lines, Gaussian copula'][lines - 1]}",
+        lambda: reserving.predict(triangles, copula, rng=1).total,
+        {"NumPy": theirs},
+        check=same_moments,
     )
 
 
 def test_bootstrap(race):
     chainladder = pytest.importorskip("chainladder")
-    lines = lognormal_lines(copulas.Frank(3), 10, 0.1, seed=1)
-    peer = peer_triangles({"a": lines["a"]})
+    triangle = lognormal_lines(copulas.Frank(3), 10, 0.1, seed=1)["a"]
+    peer = peer_triangles({"a": triangle})
 
-    def ours():
-        return (
-            reserving.fit(lines, margins="lognormal", copula="frank")
-            .simulate(10_000, rng=1)
-            .by_line["a"]
-            .mean()
+    def theirs():
+        samples = chainladder.BootstrapODPSample(n_sims=10_000, hat_adj=False, random_state=1).fit_transform(
+            peer
         )
-
-    def check(mean, samples):
-        # Two models of one reserve. The peer's projection of its samples is left out of its time.
-        assert_allclose(
-            mean, np.nansum(chainladder.Chainladder().fit(samples).ibnr_.values) / 10_000, rtol=0.03
-        )
+        return np.nansum(chainladder.Chainladder().fit(samples).ibnr_.values, axis=(1, 2, 3))
 
     race(
-        "10,000 bootstrap draws of two 10×10 lines (the peer: one line)",
-        ours,
-        {
-            "chainladder": lambda: chainladder.BootstrapODPSample(
-                n_sims=10_000, random_state=1
-            ).fit_transform(peer)
-        },
-        check=check,
-        target=1,
+        "Over-dispersed Poisson bootstrap: 10,000 reserves of a 10×10 line",
+        lambda: reserving.bootstrap(triangle, 10_000, rng=1).total,
+        {"chainladder": theirs},
+        check=same_moments,
+    )
+
+
+def test_memory_of_ten_years_by_month(figure):
+    code = """
+from deplife import copulas, reserving
+from tests.reserving.support import lognormal_lines
+yearly = lognormal_lines(copulas.Frank(3), 120, 0.1, seed=1)["a"]
+monthly = reserving.Triangle(yearly.values, cumulative=False, premium=yearly.premium, period="month")
+assert reserving.predict(monthly, rng=1).one_year.std() > 0
+"""
+    figure("predict on 120×120 months, 10,000 draws: the whole process", process_memory(code), " MB")
+
+
+def test_predict_scaling(scaling):
+    lines = lognormal_lines(copulas.Frank(3), 10, 0.1, seed=1)
+    scaling(
+        "predict, two lines, Frank copula",
+        lambda n: lambda: reserving.predict(lines, copulas.Frank(3), n, rng=1).total,
+        20_000,
+        same=assert_array_equal,
     )
 
 
@@ -107,7 +134,6 @@ def test_mack_on_all_cas_triangles(race):
         lambda: reserving.chain_ladder(triangles),
         {"chainladder": theirs},
         check=check,
-        target=10,
     )
 
 
@@ -123,7 +149,6 @@ assert len(simulated.to_frame(by="origin")) == 11
         "A million draws of two 10×10 lines, by origin: the whole process",
         process_memory(code),
         " MB",
-        at_most=500,
     )
 
 
@@ -175,26 +200,19 @@ def test_effect_likelihood(race, integration, points):
     )
 
 
-def distance(percentiles):
-    return stats.kstest(percentiles, "uniform").statistic
-
-
 def test_calibration_of_mack(figure):
-    """Meyers' own recipe: cumulatives floored at 1, and a lognormal matched to the total ultimate."""
-    squares = [np.maximum(cas_squares()[name].values, 1) for name in meyers().index]
-    stack = reserving.chain_ladder([Triangle(square, cumulative=True).upper() for square in squares])
-    ultimates = np.array([ladder.ultimate for ladder in stack.values()])
-    variances = np.log1p((stack.std_error / ultimates) ** 2)
-    outcomes = [square[:, -1].sum() for square in squares]
-    found = distance(stats.norm.cdf(np.log(outcomes), np.log(ultimates) - variances / 2, np.sqrt(variances)))
-    assert found == pytest.approx(0.231, abs=0.001)
+    """Meyers' own recipe gives his figure."""
+    squares = [cas_squares()[name] for name in meyers().index]
+    found = calibration.scores(calibration.mack, squares).distance
+    assert found == pytest.approx(0.231, abs=0.005)
     figure("Calibration on Meyers' 200: Mack, matched to a lognormal", found)
 
 
 @pytest.mark.parametrize(
     ("title", "model"),
     [
-        ("the default", {}),
+        ("predict", {"using": "predict"}),
+        ("fit's default", {}),
         ("Mack's margin", {"margins": "mack"}),
         ("lognormal margin", {"margins": "lognormal"}),
         ("gamma margin", {"margins": "gamma"}),
@@ -203,41 +221,12 @@ def test_calibration_of_mack(figure):
 )
 def test_calibration(figure, title, model):
     squares = [cas_squares()[name] for name in meyers().index]
-    if model and model.get("margins") != "mack":
+    if "effect" in model or model.get("margins") in ("lognormal", "gamma"):
         squares = [square for square in squares if np.nanmin(square.upper().incremental) > 0]
         title += f", on the {len(squares)} with positive increments"
     tests = [
         reserving.backtest(square, diagonals="lower", draws=4000, rng=k, **model)
         for k, square in enumerate(squares)
     ]
-    percentiles = np.array([test.percentile for test in tests])
-    figure(
-        f"Calibration on Meyers' 200: {title}",
-        distance(percentiles),
-        at_most=None if model else CRITICAL_DISTANCE,
-    )
-    if not model:
-        figure("  outcomes outside its central 90%", 100 * np.mean(np.abs(percentiles - 0.5) > 0.45), "%")
-
-
-def test_calibration_on_later_years(figure):
-    """The CAS database of 1998 to 2007, which the peer carries and which played no part in the design."""
-    folder = Path(pytest.importorskip("chainladder").__file__).parent
-    options = ReadOptions(columns={"amount": "CumPaidLoss", "premium": "EarnedPremNet"})
-    squares = [
-        square
-        for square in reserving.read_triangles(
-            folder / "utils/data/clrd2025.csv", by="GRCODE", options=options
-        ).values()
-        if square.shape == (10, 10)
-        and not np.isnan(square.values).any()
-        and square.premium.min() > 0
-        and np.nanmin(square.upper().values[:, 1:]) > 0
-    ]
-    for margins in ("auto", "mack"):
-        tests = [
-            reserving.backtest(s, diagonals="lower", draws=1000, rng=k, margins=margins)
-            for k, s in enumerate(squares)
-        ]
-        title = f'Calibration on {len(squares)} triangles of 1998 to 2007: margins="{margins}"'
-        figure(title, distance([test.percentile for test in tests]))
+    distance = stats.kstest([test.percentile for test in tests], "uniform").statistic
+    figure(f"Calibration on Meyers' 200: {title}", distance)

@@ -36,6 +36,23 @@ def meyers():
     return table.set_index(table["Line"].map(MEYERS_LINES) + " " + table["Group"].astype(str))
 
 
+def ordinary_squares(squares):
+    """Those whose premiums and upper-half cumulatives are positive."""
+    return {
+        name: square
+        for name, square in squares.items()
+        if square.shape == (10, 10)
+        and not np.isnan(square.values).any()
+        and square.premium.min() > 0
+        and np.nanmin(square.upper().values) > 0
+    }
+
+
+def calibration_squares():
+    """The 355 of 1988 to 1997: the ordinary ones, and Meyers' 200."""
+    return ordinary_squares(cas_squares()) | {name: cas_squares()[name] for name in meyers().index}
+
+
 def predictor(size):
     """A log loss ratio for every cell of a square."""
     i, j = np.indices((size, size))

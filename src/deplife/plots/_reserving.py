@@ -45,7 +45,7 @@ def development(triangle: "Triangle | ChainLadder", *, ax: "Axes | None" = None)
 
 
 def residuals(
-    fit: "ReserveFit",
+    fit: "ReserveFit | ReserveDistribution",
     *,
     by: Literal["origin", "development", "calendar"] = "origin",
     ax: "Axes | None" = None,

@@ -79,3 +79,38 @@ def test_compare_takes_one_effect_and_keeps_a_row_for_each_rule():
     assert len(reserving.compare(line, effects=effects)) == 4
     with pytest.raises(InputError, match="effects has 'gamma'"):
         reserving.compare(line, effects=["gamma"])
+
+
+def test_karatas_table_5_47():
+    """She prints each line's errors with the other line's premiums."""
+    lines = turkish()
+    exchanged = {
+        name: Triangle(line.values, cumulative=False, premium=other.premium)
+        for (name, line), other in zip(lines.items(), reversed(lines.values()), strict=True)
+    }
+    for given, expected in [(lines, [0.00042742, 0.00002279]), (exchanged, [0.00047554, 0.00002021])]:
+        table = reserving.backtest(given, diagonals=3, draws=1, copula=None).to_frame()
+        assert table["chain_ladder_mse"].iloc[:2].round(8).tolist() == expected
+
+
+@pytest.mark.parametrize("using", ["predict", "bootstrap"])
+def test_the_other_simulations_are_tested_alike(using):
+    square = Triangle(
+        np.exp(predictor(8) + np.random.default_rng(1).normal(0, 0.1, (8, 8))), cumulative=False
+    )
+    test = reserving.backtest(square, diagonals="lower", using=using, draws=1000, rng=1)
+    simulated = getattr(reserving, using)(square.upper(), draws=1000, rng=1)
+    assert test.percentile == np.mean(simulated.total < square.values[np.isnan(square.upper().values)].sum())
+    assert test.predicted == pytest.approx(simulated.margins["line"].reserve)
+    recent = reserving.backtest(square.upper(), using=using, rng=1)
+    assert recent.fit.mean() == pytest.approx(recent.predicted, rel=0.02)
+    assert "Back-test of the" in recent.summary()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"using": "predict", "margins": "gamma"}, {"using": "bootstrap", "copula": "t"}, {"adaptive": True}],
+)
+def test_an_argument_of_another_model_is_refused(options):
+    with pytest.raises(InputError, match="takes no such argument"):
+        reserving.backtest(turkish(), **options)

@@ -28,7 +28,9 @@ CURVE_MEANS, CURVE_SDS = (-1.0, -0.8, 1.0), (3.0, 0.4, 1.0)  # of the coefficien
 PATTERN_SD = 0.8  # a walk in ln age, around that curve
 LEVEL_SD, LEVEL_SD_WITHOUT_PREMIUMS, CALENDAR_SD, SPEED_SD = 0.2, 0.4, 0.15, 0.15  # walks, over a year
 PIVOT = 0.5  # the ln age whose payments a change of speed leaves alone
-VOLATILITIES = (0.5, 1.0, 2.0)  # equally likely multiples of CALENDAR_SD and SPEED_SD
+# Multiples of CALENDAR_SD and SPEED_SD, and their prior odds. A calm past often ends, so calm needs proof.
+VOLATILITIES = {0.5: 1.0, 1.0: 1.0, 2.0: 1.0}
+ADAPTIVE_VOLATILITIES = {0.0625: 0.001, 0.125: 0.01, 0.25: 0.1, **VOLATILITIES}
 PRIOR_DISPERSION = 0.005
 _MOST_STEPS = 500
 
@@ -63,6 +65,7 @@ class CalibratedMargin(Summarised):
         weights: The posterior probability of each volatility.
         residuals: A grid of Pearson residuals.
         predictions: A grid of the future increments' exact means.
+        uplift: The factor by which `adaptive` has raised them, for a sparse triangle.
     """
 
     triangle: Triangle
@@ -70,6 +73,7 @@ class CalibratedMargin(Summarised):
     weights: dict[float, float]
     residuals: Floats
     predictions: Floats
+    uplift: float
     _posterior: Posterior
     has_mean = True
 
@@ -107,7 +111,7 @@ def unusable_premium(triangle: Triangle) -> int | None:
     return int(np.argmax(bad)) if bad.any() else None
 
 
-def calibrated_margin(name: str, triangle: Triangle) -> CalibratedMargin:
+def calibrated_margin(name: str, triangle: Triangle, *, adaptive: bool) -> CalibratedMargin:
     exposure, level_sd = _exposure(triangle)
     years = MONTHS[triangle.development_period] / 12
     layout = _layout(*triangle.shape, triangle._ratio, years, level_sd)
@@ -121,8 +125,10 @@ def calibrated_margin(name: str, triangle: Triangle) -> CalibratedMargin:
     start = np.log(np.outer(exposure, np.maximum(pattern / unit, 0.003 * years)))
     amounts = increments[seen] / unit
     information, score, log_means, dispersion = _mode(name, layout, seen, offsets[seen], amounts, start[seen])
-    weights, modes, roots = _mixture(information, score, layout.volatile)
-    means, posterior = _forecast(layout, future, offsets[future] + np.log(unit), modes, roots)
+    volatilities = ADAPTIVE_VOLATILITIES if adaptive else VOLATILITIES
+    weights, modes, roots = _mixture(information, score, layout.volatile, volatilities)
+    uplift = _uplift(increments, pattern / unit) if adaptive else 1.0
+    means, posterior = _forecast(layout, future, offsets[future] + np.log(unit * uplift), modes, roots)
     residuals, predictions = np.full((2, *triangle.shape), np.nan)
     residuals[seen] = (amounts - np.exp(log_means)) / np.sqrt(
         dispersion * np.exp(np.maximum(log_means, -600))
@@ -131,9 +137,10 @@ def calibrated_margin(name: str, triangle: Triangle) -> CalibratedMargin:
     return CalibratedMargin(
         triangle=triangle,
         dispersion=dispersion * unit,
-        weights=dict(zip(VOLATILITIES, weights.tolist(), strict=True)),
+        weights=dict(zip(volatilities, weights.tolist(), strict=True)),
         residuals=checks.frozen(residuals),
         predictions=checks.frozen(predictions),
+        uplift=uplift,
         _posterior=posterior,
     )
 
@@ -144,6 +151,12 @@ def _exposure(triangle: Triangle) -> tuple[Floats, float]:
         return np.ones(triangle.shape[0]), LEVEL_SD_WITHOUT_PREMIUMS
     known = triangle.premium > 0
     return np.where(known, triangle.premium / triangle.premium[known].mean(), 1.0), LEVEL_SD
+
+
+def _uplift(increments: Floats, shares: Floats) -> float:
+    """Sparse triangles go on to pay more than they suggest. The zeros of a spent tail do not count."""
+    zeros = (increments == 0).sum(axis=0) / np.maximum((~np.isnan(increments)).sum(axis=0), 1)
+    return float(1 + 3 * (shares @ zeros) ** 2)
 
 
 def _walk(variances: Floats) -> Floats:
@@ -191,19 +204,23 @@ def _mode(
     )
 
 
-def _mixture(information: Floats, score: Floats, volatile: Mask) -> tuple[Floats, Floats, Floats]:
+def _mixture(
+    information: Floats, score: Floats, volatile: Mask, volatilities: dict[float, float]
+) -> tuple[Floats, Floats, Floats]:
     """For each volatility: its weight, the coefficients' mode, and the root of their covariance.
 
     The root is the symmetric one, so that a score means the same in every line.
     """
     evidence, modes, roots = [], [], []
-    for volatility in VOLATILITIES:
+    for volatility, odds in volatilities.items():
         precisions = np.where(volatile, volatility**-2, 1.0)
         values, vectors = np.linalg.eigh(information + np.diag(precisions))
         values = np.maximum(values, precisions.min())  # which rounding may have passed
         roots.append((vectors / np.sqrt(values)) @ vectors.T)
         modes.append(roots[-1] @ (roots[-1] @ score))
-        evidence.append((score @ modes[-1] + np.log(precisions).sum() - np.log(values).sum()) / 2)
+        evidence.append(
+            (score @ modes[-1] + np.log(precisions).sum() - np.log(values).sum()) / 2 + np.log(odds)
+        )
     weights = np.exp(np.array(evidence) - max(evidence))
     return weights / weights.sum(), np.array(modes), np.array(roots)
 

@@ -13,17 +13,23 @@ from deplife._base.errors import ConvergenceError, DeplifeWarning, InputError
 from deplife._base.result import Section, Summarised, cells_of, note_lines
 from deplife.reserving._ladders.chain_ladder import ladder_of
 from deplife.reserving._margins.effect import DISTRIBUTIONS, STRUCTURES, Effect
+from deplife.reserving._models.bootstrap import resampling
 from deplife.reserving._models.dependence import CopulaChoice
-from deplife.reserving._models.distribution import distribution
+from deplife.reserving._models.distribution import ReserveDistribution, distribution
 from deplife.reserving._models.fit import fit
 from deplife.reserving._models.lines import Lines, require_alike
+from deplife.reserving._models.predict import forecast
 from deplife.reserving._models.reserve_fit import ReserveFit
+from deplife.reserving._models.simulation import Simulation
 from deplife.reserving._triangles.triangle import Mask, Triangle, named_lines
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Fit: TypeAlias = ReserveFit | ReserveDistribution
 Hidden: TypeAlias = int | Literal["lower"]
+
+_OPTIONS = {"predict": {"copula", "adaptive"}, "bootstrap": set()}
 
 EFFECTS = (
     *(Effect(name, structure=structure) for structure in STRUCTURES for name in DISTRIBUTIONS),
@@ -56,7 +62,7 @@ class Backtest(Summarised):
     """A model's predictions of hidden cells. The errors pool all lines; `to_frame` has each line's.
 
     Attributes:
-        fit: The model, fitted without the hidden cells.
+        fit: The model, fitted without the hidden cells; for "predict" and "bootstrap", their draws of those.
         cell_error: √(Σ(x − x̂)² / Σx̂²) over the increments.
         mse: The mean squared error of the loss ratios.
         predictor: "mean", or "median" where some line's model has no mean.
@@ -69,7 +75,7 @@ class Backtest(Summarised):
     [0.000427, 2.3e-05, 0.000225]
     """
 
-    fit: ReserveFit
+    fit: ReserveFit | ReserveDistribution
     cell_error: float
     mse: float
     chain_ladder_cell_error: float
@@ -105,7 +111,9 @@ def backtest(
     diagonals: Hidden = 1,
     draws: int = 10_000,
     rng: Rng = None,
+    using: Literal["fit", "predict", "bootstrap"] = "fit",
     model_uncertainty: bool | None = None,
+    adaptive: bool = False,
     progress: Progress | None = None,
     **model: Unpack[Model],
 ) -> Backtest:
@@ -114,18 +122,34 @@ def backtest(
     Args:
         diagonals: How many to hide, or "lower" for the lower half of a completed square.
         draws: For the percentile of the outcome.
+        using: The function whose model to test.
         model_uncertainty: As for `ReserveFit.simulate`.
-        model: The arguments of `fit`.
+        adaptive: As for `predict`.
+        model: The arguments of `fit`, or the `copula` of `predict`.
 
     >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
     >>> round(reserving.backtest(lines, margins="gamma", rng=1).cell_error, 3)
     0.114
     """
     held = _hold_out(named_lines(lines), diagonals)
-    fitted = fit({name: part.past for name, part in held.items()}, **model)
-    bootstrap = fitted._bootstrap(rng, refit=True, model_uncertainty=model_uncertainty)
-    bootstrap.counted = {name: part.cells for name, part in held.items()}
-    simulated = distribution(bootstrap, checks.integer("draws", draws, minimum=1), progress)
+    past = {name: part.past for name, part in held.items()}
+    given = {**model, "model_uncertainty": model_uncertainty, "adaptive": adaptive or None}
+    allowed = _OPTIONS.get(checks.choice("using", using, ("fit", *_OPTIONS)), set(given) - {"adaptive"})
+    if unused := [name for name, value in given.items() if value is not None and name not in allowed]:
+        raise InputError(f"{unused[0]} is given, but {using} takes no such argument")
+    regression = fit(past, **model) if using == "fit" else None
+    simulation: Simulation
+    if regression is not None:
+        simulation = regression._bootstrap(rng, refit=True, model_uncertainty=model_uncertainty)
+    else:
+        simulation = (
+            forecast(past, model.get("copula"), rng, adaptive)
+            if using == "predict"
+            else resampling(past, rng)
+        )
+    simulation.counted = {name: part.cells for name, part in held.items()}
+    simulated = distribution(simulation, checks.integer("draws", draws, minimum=1), progress)
+    fitted = regression or simulated
     rows = [(name, _scored({name: part}, fitted, simulated.by_line[name])) for name, part in held.items()]
     rows.append(("total", _scored(held, fitted, simulated.total)))
     by_origin = [
@@ -224,7 +248,7 @@ def _hold_out(triangles: Mapping[str, Triangle], diagonals: Hidden) -> dict[str,
     return held
 
 
-def _predictions(held: Mapping[str, _Holdout], fitted: ReserveFit | None) -> Floats:
+def _predictions(held: Mapping[str, _Holdout], fitted: Fit | None) -> Floats:
     return np.concatenate(
         [
             part.by_ladder if fitted is None else fitted.margins[name].predictions[part.cells]
@@ -233,7 +257,7 @@ def _predictions(held: Mapping[str, _Holdout], fitted: ReserveFit | None) -> Flo
     )
 
 
-def _errors(held: Mapping[str, _Holdout], fitted: ReserveFit | None) -> dict[str, float]:
+def _errors(held: Mapping[str, _Holdout], fitted: Fit | None) -> dict[str, float]:
     """Of a fit, or of the chain ladder."""
     predictions = _predictions(held, fitted)
     misses = np.concatenate([part.outcomes for part in held.values()]) - predictions
@@ -244,7 +268,7 @@ def _errors(held: Mapping[str, _Holdout], fitted: ReserveFit | None) -> dict[str
     return {"cell_error": miss / size if size else np.inf if miss else 0.0, "mse": mse}
 
 
-def _scored(held: Mapping[str, _Holdout], fitted: ReserveFit, sums: Floats) -> dict[str, Any]:
+def _scored(held: Mapping[str, _Holdout], fitted: Fit, sums: Floats) -> dict[str, Any]:
     outcome = float(sum(part.outcomes.sum() for part in held.values()))
     return {
         "cells": sum(len(part.outcomes) for part in held.values()),
@@ -265,7 +289,7 @@ def _percentile(draws: Floats, outcome: float) -> float:
     return float(np.mean(draws < outcome) + np.mean(draws <= outcome)) / 2
 
 
-def _predictor(fitted: ReserveFit) -> str:
+def _predictor(fitted: Fit) -> str:
     return "mean" if all(margin.has_mean for margin in fitted.margins.values()) else "median"
 
 

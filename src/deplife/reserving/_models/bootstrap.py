@@ -23,7 +23,7 @@ from deplife.reserving._models.distribution import MAX_DRAWS, ReserveDistributio
 from deplife.reserving._models.drift import Drift, estimate_drift
 from deplife.reserving._models.lines import Lines, counted_twice, left_out, require_alike
 from deplife.reserving._models.simulation import Simulation, places
-from deplife.reserving._triangles.triangle import named_lines
+from deplife.reserving._triangles.triangle import Triangle, named_lines
 
 _KINDS = ("normal", "lognormal", "gamma", "mack", "poisson")
 _LINKS = ("identity", "log", "inverse")
@@ -49,13 +49,17 @@ def bootstrap(
     """
     triangles = named_lines(lines)
     draws = checks.integer("draws", draws, minimum=1, maximum=MAX_DRAWS // len(triangles))
+    return distribution(resampling(triangles, rng), draws, progress)
+
+
+def resampling(triangles: Mapping[str, Triangle], rng: Rng) -> "Resampling":
     require_alike(triangles, "the bootstrap")
     margins = {name: MarginalTotals(name, triangle).describe({}, {}) for name, triangle in triangles.items()}
-    resampling, doubts = Resampling(margins, rng), counted_twice(triangles)
-    resampling.notes = (*left_out(triangles), *doubts)
+    simulation, doubts = Resampling(margins, rng), counted_twice(triangles)
+    simulation.notes = (*left_out(triangles), *doubts)
     for doubt in doubts:
         warn(doubt)
-    return distribution(resampling, draws, progress)
+    return simulation
 
 
 @saved

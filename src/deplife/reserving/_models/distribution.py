@@ -236,6 +236,9 @@ class ReserveDistribution(Summarised):
         mean, median = amount(self.mean()), amount(self._part(self.total, None)._measures(0.5)[0])
         return f"<ReserveDistribution of {len(self.total):,} draws: mean {mean}, median {median}>"
 
+    def _title(self) -> str:
+        return f"the {self._simulation.title.lower()}"
+
     def _drift_note(self) -> str:
         reserve = sum(margin.reserve for margin in self.margins.values())
         note = "the speed of settlement may drift, which moves the mean"

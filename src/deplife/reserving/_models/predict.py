@@ -30,6 +30,7 @@ def predict(
     draws: int = 10_000,
     rng: Rng = None,
     *,
+    adaptive: bool = False,
     progress: Progress | None = None,
 ) -> ReserveDistribution:
     """The reserve's distribution under a model whose ranges have held on real outcomes.
@@ -41,6 +42,8 @@ def predict(
         lines: Paid triangles of one shape, by name. Premiums narrow the range, if all are positive.
         copula: None for independence; a copula, to be held fixed; or a family or its name, to be fitted to
             the ranks of the residuals. The lines' totals depend less than it does: see `correlation`.
+        adaptive: Lets a very steady triangle earn a narrower range, and raises the mean of one in which
+            many cells are zero.
 
     >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
     >>> ranges = reserving.predict(lines, copulas.Gaussian(0.5), rng=1)
@@ -51,19 +54,28 @@ def predict(
     """
     triangles = named_lines(lines)
     draws = checks.integer("draws", draws, minimum=1, maximum=MAX_DRAWS // len(triangles))
-    return distribution(forecast(triangles, copula, rng), draws, progress)
+    return distribution(forecast(triangles, copula, rng, adaptive), draws, progress)
 
 
-def forecast(triangles: Mapping[str, Triangle], copula: CopulaChoice, rng: Rng) -> "Forecast":
+def forecast(triangles: Mapping[str, Triangle], copula: CopulaChoice, rng: Rng, adaptive: bool) -> "Forecast":
+    if not isinstance(adaptive, bool | np.bool_):
+        raise InputError(f"adaptive is {adaptive!r}; expected True or False")
     require_alike(triangles, "predict")
     _require_room(triangles)
     choice = resolve(copula, len(triangles))
-    margins = {name: calibrated_margin(name, triangle) for name, triangle in triangles.items()}
+    margins = {
+        name: calibrated_margin(name, triangle, adaptive=adaptive) for name, triangle in triangles.items()
+    }
     doubts = counted_twice(triangles) + _premium_doubts(triangles)
     joined = _joined(margins, choice, doubts, optional=copula == "auto")
     for doubt in doubts:
         warn(doubt)
-    return Forecast(margins, joined, rng, (*left_out(triangles), *doubts))
+    raised = [
+        f"{name}: many cells are zero, so the mean is raised by {margin.uplift - 1:.0%}"
+        for name, margin in margins.items()
+        if margin.uplift >= 1.005
+    ]
+    return Forecast(margins, joined, rng, (*left_out(triangles), *raised, *doubts))
 
 
 def _require_room(triangles: Mapping[str, Triangle]) -> None:

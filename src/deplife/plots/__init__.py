@@ -7,7 +7,7 @@ from deplife.plots._experience import (
     trend_indices as trend_indices,
     trend_residuals as trend_residuals,
 )
-from deplife.plots._life import cash_flows, ratio_to_independence, value_bounds
+from deplife.plots._life import cash_flows, ratio_to_independence, tornado, value_bounds, waterfall
 from deplife.plots._life_fit import survival_curves, tau_by_age_gap
 from deplife.plots._reserving import calibration, development, reserve_distribution, residuals
 from deplife.plots._risk import loss_distribution, loss_tail
@@ -31,5 +31,7 @@ __all__ = [
     "survival_curves",
     "tail_concentration",
     "tau_by_age_gap",
+    "tornado",
     "value_bounds",
+    "waterfall",
 ]

@@ -1,4 +1,4 @@
-"""Plots of a valued book."""
+"""Plots of a valued book, its stresses and its change."""
 
 from typing import TYPE_CHECKING
 
@@ -6,14 +6,15 @@ import numpy as np
 
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
-from deplife.plots._style import COLOURS, GREY, axes, thousands
+from deplife.plots._style import COLOURS, GREY, axes, plain, thousands
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from deplife.life import BookValuation
+    from deplife.life import BookValuation, Change, ScenarioValues, Solvency
 
 _BAND = 5
+_BARS = 30
 
 
 def cash_flows(valuation: "BookValuation", *, ax: "Axes | None" = None) -> "Axes":
@@ -29,6 +30,14 @@ def cash_flows(valuation: "BookValuation", *, ax: "Axes | None" = None) -> "Axes
     ax = axes(ax, xlabel="Year from today", ylabel="Expected payments")
     ax.bar(years, flows["benefits"][shown], color=COLOURS[0], label="Benefits")
     ax.plot(years, flows["independent"][shown], color=COLOURS[1], label="If independent")
+    if "expenses" in flows:
+        ax.bar(
+            years,
+            flows["expenses"][shown],
+            bottom=flows["benefits"][shown],
+            color=COLOURS[5],
+            label="Expenses",
+        )
     if "premiums" in flows:
         ax.bar(years, -flows["premiums"][shown], color=COLOURS[2], label="Premiums")
     thousands(ax.yaxis)
@@ -62,6 +71,71 @@ def value_bounds(valuation: "BookValuation", *, ax: "Axes | None" = None) -> "Ax
     ax.plot(ages, ratios["value"], marker="o", color=COLOURS[0], label="Value")
     ax.legend()
     return ax
+
+
+def tornado(result: "Solvency | ScenarioValues", *, ax: "Axes | None" = None) -> "Axes":
+    """The change in value under each stress or scenario, the largest on top; of many, the 30 largest.
+
+    >>> ax = plots.tornado(life.solvency(datasets.path("members.csv"), datasets.path("scheme.toml")))
+    """
+    from deplife.life import ScenarioValues, Solvency
+
+    if isinstance(result, Solvency):
+        changes = {name.replace("_", " "): cost for name, cost in result.stresses.items()}
+    elif isinstance(result, ScenarioValues):
+        changes = {name: result.totals[name] - result.totals["base"] for name in result.descriptions}
+    else:
+        raise InputError(f"result is {result!r}; expected what life.solvency or life.value_scenarios returns")
+    names = sorted(changes, key=lambda name: abs(changes[name]))[-_BARS:]
+    sizes = np.array([changes[name] for name in names])
+    ax = axes(ax, xlabel="Change in value")
+    bars = ax.barh(range(len(names)), sizes, color=[_colour(size) for size in sizes], height=0.65)
+    ax.bar_label(bars, [_short(size) for size in sizes], padding=3, fontsize="small")
+    ax.set_yticks(range(len(names)), [plain(name[:40]) for name in names])
+    ax.axvline(0, color=GREY, linewidth=1)
+    ax.use_sticky_edges = False
+    ax.margins(x=0.18)
+    ax.grid(axis="y", visible=False)
+    thousands(ax.xaxis)
+    return ax
+
+
+def waterfall(change: "Change", *, ax: "Axes | None" = None) -> "Axes":
+    """The steps from the opening value to the closing one. The axis is cut to the range that they cover.
+
+    >>> old = datasets.path("members_before.csv"), datasets.path("scheme_before.toml")
+    >>> new = datasets.path("members.csv"), datasets.path("scheme.toml")
+    >>> ax = plots.waterfall(life.analyse_change(*old, *new))
+    """
+    columns = change._columns()
+    amounts, reached = np.array(columns["amount"]), np.array(columns["value"])
+    room = np.ptp(reached) or abs(reached[0]) or 1.0
+    floor, places = reached.min() - 0.3 * room, np.arange(amounts.size)
+    starts = np.concatenate([[floor], reached[:-2], [floor]])
+    ax = axes(ax, ylabel="Value")
+    colours = [COLOURS[0], *map(_colour, amounts[1:-1]), COLOURS[0]]
+    ax.bar(places, reached - starts, bottom=starts, color=colours, width=0.7)
+    ax.hlines(reached[:-1], places[:-1] - 0.35, places[1:] + 0.35, color=GREY, linewidth=0.8)
+    for place, amount, top in zip(places, amounts, np.maximum(starts, reached), strict=True):
+        label = _short(amount).removeprefix("+" * (place in (0, places[-1])))
+        ax.annotate(label, (place, top), (0, 3), textcoords="offset points", ha="center", fontsize="small")
+    ax.set_xticks(places, columns["step"], rotation=30, ha="right", rotation_mode="anchor")
+    ax.set_ylim(floor, reached.max() + 0.12 * room)
+    ax.grid(axis="x", visible=False)
+    thousands(ax.yaxis)
+    return ax
+
+
+def _colour(change: float) -> str:
+    """A rise in a liability is the bad news."""
+    return COLOURS[3] if change > 0 else COLOURS[2]
+
+
+def _short(amount: float) -> str:
+    unit, suffix = next(
+        (pair for pair in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if abs(amount) >= pair[0]), (1.0, "")
+    )
+    return "0" if abs(amount) < 0.005 else f"{amount / unit:+.4g}{suffix}".replace("-", "−")
 
 
 def _ratio_axes(ax: "Axes | None") -> "Axes":

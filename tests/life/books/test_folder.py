@@ -33,7 +33,7 @@ def test_a_folder_gives_the_values_of_one_file(folder):
     )
     assert result.totals == pytest.approx(whole.totals, rel=1e-14)
     pd.testing.assert_frame_equal(result.cash_flows, whole.cash_flows, rtol=1e-13)
-    assert life.value_book(folder, BASIS).totals == result.totals
+    assert life.value_book(folder, BASIS, cash_flows=True).totals == result.totals
 
 
 def test_a_rerun_skips_what_is_finished_and_unchanged(folder):
@@ -139,7 +139,7 @@ def test_columns_in_folder_names_are_read(tmp_path):
 
 def test_a_bad_cell_in_a_folder_name_is_told_with_its_file(tmp_path):
     BOOK[:1].assign(sex_x="Q").to_parquet(tmp_path / "book", partition_cols=["sex_x"])
-    with pytest.raises(InputError, match=r"sex_x=Q.*parquet: .*row 1: sex_x is 'Q'"):
+    with pytest.raises(InputError, match=r"sex_x=Q.*parquet, row 1: sex_x is 'Q'"):
         value(tmp_path / "book")
 
 

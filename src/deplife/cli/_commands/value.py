@@ -7,13 +7,17 @@ import typer
 
 from deplife._base.errors import InputError
 from deplife.cli._cluster_options import Scheduler, Workers
+from deplife.cli._commands import value_report
 from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_example, rate, require
-from deplife.cli._output.result import Facts, Plot, Result, Table
+from deplife.cli._help import SHOWING
+from deplife.cli._output.result import Result
 
 if TYPE_CHECKING:
-    from deplife.life import BookValuation
+    from deplife.life import Basis
 
-_MONEY = ",.2f"
+
+def _file_option(text: str) -> Any:
+    return typer.Option(metavar="FILE", help=text, rich_help_panel=SHOWING)
 
 
 def value(
@@ -27,12 +31,42 @@ def value(
     valuation_date: Annotated[
         str | None, typer.Option(metavar="DATE", help="Today, such as 2024-12-31, for a book with dates.")
     ] = None,
+    by: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="Add up by this column. Repeatable.")
+    ] = None,
+    keep: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="Pass this column on to --out. Repeatable.")
+    ] = None,
+    details: Annotated[
+        bool, typer.Option("--details", help="Add the legs, and the value with the same margins.")
+    ] = False,
     bounds: Annotated[bool, typer.Option("--bounds", help="Add bounds over all dependence.")] = False,
-    cash_flows: Annotated[bool, typer.Option("--cash-flows", help="Show expected payments by year.")] = False,
+    cash_flows: Annotated[
+        bool, typer.Option("--cash-flows", help="Show expected payments by year, reserves and durations.")
+    ] = False,
+    cash_flows_out: Annotated[
+        Path | None, _file_option("Write expected payments by group, month and leg.")
+    ] = None,
+    yearly: Annotated[
+        bool, typer.Option("--yearly", help="Write those by year.", rich_help_panel=SHOWING)
+    ] = False,
+    groups_out: Annotated[Path | None, _file_option("Write the totals of each group.")] = None,
     sensitivities: Annotated[
         bool, typer.Option("--sensitivities", help="Revalue with shifted interest, and lighter mortality.")
     ] = False,
     interest_shift: Annotated[str, typer.Option(metavar="RATE", help="That shift in interest.")] = "1%",
+    scenarios: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also value under each scenario of a TOML file.")
+    ] = None,
+    solvency: Annotated[
+        bool, typer.Option("--solvency", help="Add the Solvency II stresses, capital and risk margin.")
+    ] = False,
+    cost_of_capital: Annotated[
+        str | None, typer.Option(metavar="RATE", help="For the risk margin; by default 6%.")
+    ] = None,
+    taper: Annotated[
+        float | None, typer.Option(metavar="FACTOR", help="For the risk margin; by default 1.")
+    ] = None,
     scheduler: Scheduler = None,
     workers: Workers = None,
     example: Example = False,
@@ -41,118 +75,79 @@ def value(
     reporting: bool,
 ) -> Result:
     """Value a book of annuities and insurances on one or two lives."""
-    from deplife import datasets
+    from deplife import datasets, io, life
     from deplife._base import checks, cluster
-    from deplife.life import Request, checked_date, is_folder, read_basis, read_basis_at, run
+    from deplife._files.options import merged
 
     book = given_or_example(book, "BOOK", example, datasets.path("book.csv"))
-    basis = basis or (datasets.path("basis.toml") if example else None)
-    if (scheduler or workers is not None) and not is_folder(book):
+    basis = require(basis or (datasets.path("basis.toml") if example else None), "--basis FILE")
+    if (scheduler or workers is not None) and not life.is_folder(book):
         raise InputError(
             f"--scheduler and --workers share out a folder of Parquet files; {book} is not a folder"
         )
-    basis = require(basis, "--basis FILE")
-    assumptions = (
-        read_basis(basis)
-        if valuation_date is None
-        else read_basis_at(basis, checked_date("--valuation-date", valuation_date))
+    _needs(("--yearly", yearly, "--cash-flows-out", cash_flows_out))
+    _needs(("--groups-out", groups_out, "--by", by), ("--taper", taper is not None, "--solvency", solvency))
+    _needs(("--cost-of-capital", cost_of_capital, "--solvency", solvency))
+    _check_tables(
+        {"--cash-flows-out": cash_flows_out, "--groups-out": groups_out}, book, basis, scenarios, out
     )
+    assumptions = _basis(book, basis, valuation_date, options)
     shift = checks.number("--interest-shift", rate("--interest-shift", interest_shift), above=0, below=0.5)
-    # A report shows everything.
-    request = Request(
-        assumptions, bounds, cash_flows or reporting, shift if sensitivities or reporting else None, options
+    studies: list[Any] = [life.ScenarioStudy(scenarios, assumptions)] if scenarios else []
+    if solvency:
+        cost = rate("--cost-of-capital", cost_of_capital or "6%")
+        studies.append(life.SolvencyStudy(assumptions, cost, 1.0 if taper is None else taper))
+    request = life.Request(  # a report shows everything
+        assumptions,
+        merged(assumptions.read, options),
+        bounds=bounds,
+        periods=12 if cash_flows_out and not yearly else int(cash_flows or reporting or yearly),
+        interest_shift=shift if sensitivities or reporting else None,
+        by=life.column_names("--by", by),
+        keep=life.column_names("--keep", keep),
+        details=details or reporting,
+        detailed_rows=details,
+        studies=tuple(studies),
     )
     with cluster.connect(scheduler, workers) as client:
-        valuation = run(book, request, out, client, progress, keep=False)
-    return _result(valuation, out, show_cash_flows=cash_flows)
-
-
-def _result(valuation: "BookValuation", out: Path | None, *, show_cash_flows: bool) -> Result:
-    totals, folder = valuation.totals, valuation._folder
-    facts: dict[str, object] = {"Policies": valuation.policies}
-    data: dict[str, Any] = {
-        "policies": valuation.policies,
-        "rejected": valuation.rejected,
-        **totals,
-        "ratio": valuation.ratio,
-    }
-    if valuation.rejected:
-        facts |= {"Rows rejected": valuation.rejected, "Rows read": valuation.policies + valuation.rejected}
-    if folder is not None:
-        facts["Partitions"] = f"{folder.partitions:,}" + (
-            f", {folder.skipped:,} finished earlier" if folder.skipped else ""
-        )
-        data |= {"partitions": folder.partitions, "skipped": folder.skipped, "sha256": folder.sha256}
-    names = {
-        "value": "Value",
-        "independent": "If independent",
-        "lower": "Lower bound",
-        "upper": "Upper bound",
-        "premium": "Premiums a year",
-    }
-    facts |= {names[name]: format(total, _MONEY) for name, total in totals.items()}
-    if valuation.ratio is not None:
-        facts["Ratio to independence"] = f"{valuation.ratio:.4f}"
-    sections: list[Table | Facts | str] = [Facts("Totals", facts)]
-
-    data["by_product"] = by_product = valuation._by_product()
-    if len(by_product["product"]) > 1:
-        sections.append(Table("By product", by_product, formats=dict.fromkeys(list(by_product)[1:], ",.0f")))
-    if valuation._totals.sensitivities:
-        data["sensitivities"] = changes = valuation.sensitivities
-        columns = {"assumption": list(changes), "change in value": list(changes.values())}
-        if totals["value"]:
-            columns["share"] = [change / abs(totals["value"]) for change in changes.values()]
-        sections.append(
-            Table("Sensitivities", columns, formats={"change in value": "+,.0f", "share": "+.2%"})
-        )
-    if valuation._totals.cash_flows:
-        data["cash_flows"] = flows = valuation._cash_flow_columns()
-        shown = {name: column[: _years_that_show(flows)] for name, column in flows.items()}
-        formats = dict.fromkeys(list(flows)[1:], ",.0f")
-        sections.append(
-            Table(
-                "Expected cash flows",
-                shown,
-                formats=formats,
-                note="Not discounted.",
-                report_only=not show_cash_flows,
-            )
-        )
-    if folder is not None:
-        sections.append(f"The book's SHA-256 is {folder.sha256}")
-    if out is not None:
-        sections.append(f"Values written to {out}")
-    data["basis"] = assumptions = valuation.basis._assumptions()
-    return Result("Book valuation", sections, assumptions=assumptions, plots=_plots(valuation), data=data)
-
-
-def _years_that_show(flows: dict[str, Any]) -> int:
-    amounts = [column for name, column in flows.items() if name != "year"]
-    return max(
-        (year + 1 for column in amounts for year, amount in enumerate(column) if abs(amount) >= 0.5),
-        default=0,
+        valuation = life.run(book, request, out, client, progress)
+    if cash_flows_out:
+        io.write(valuation._flows_by_leg(request.periods), cash_flows_out)
+    if groups_out:
+        io.write(valuation._totals.groups.table(), groups_out)
+    written = {"Values": out, "Cash flows": cash_flows_out, "Groups": groups_out}
+    return value_report.result(
+        valuation, [own.result(valuation) for own in studies], written, show_cash_flows=cash_flows
     )
 
 
-def _plots(valuation: "BookValuation") -> list[Plot]:
-    def drawn(name: str, subject: object) -> Any:
-        def draw(ax: Any) -> object:
-            from deplife import plots
+def _basis(book: Path, path: Path, day: str | None, options: ReadOptions) -> "Basis":
+    from deplife.life import basis_for, checked_date, read_basis_at
 
-            return getattr(plots, name)(subject, ax=ax)
+    return (
+        basis_for(book, path, options)
+        if day is None
+        else read_basis_at(path, checked_date("--valuation-date", day))
+    )
 
-        return draw
 
-    found = [
-        Plot("Expected cash flows", drawn("cash_flows", valuation)),
-        Plot(
-            "Ratio to independence",
-            drawn("ratio_to_independence", valuation),
-            caption="By the first life's age today, in five-year bands.",
-        ),
-    ]
-    if "lower" in valuation.totals:
-        caption = "The range over all dependence, given each life's own survival curve."
-        found.append(Plot("Bounds", drawn("value_bounds", valuation), caption=caption))
-    return found
+def _needs(*pairs: tuple[str, object, str, object]) -> None:
+    for flag, given, other, other_given in pairs:
+        if given and not other_given:
+            raise InputError(f"{flag} goes with {other}")
+
+
+def _check_tables(outputs: dict[str, Path | None], *others: Path | None) -> None:
+    """Find a file that cannot be written before the work, not after it."""
+    from deplife._files.writing.atomic import check_target
+    from deplife._files.writing.writers import format_of
+
+    taken = [path.resolve() for path in others if path]
+    for flag, path in outputs.items():
+        if path is not None:
+            format_of(check_target(path))
+            if any(path.resolve().is_relative_to(other) for other in taken):
+                raise InputError(
+                    f"{flag} names {path}, which is an input or another output, or is within one"
+                )
+            taken.append(path.resolve())

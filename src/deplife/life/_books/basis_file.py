@@ -1,7 +1,6 @@
 """Basis files, in TOML."""
 
 import datetime
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,21 +13,35 @@ import numpy as np
 from deplife._base import checks
 from deplife._base.errors import InputError, suggestion
 from deplife._base.interest import YieldCurve
+from deplife._base.quantities import INTEREST, MATURITY, unqueried
+from deplife._base.value import settle
 from deplife._files.inputs import PathLike
 from deplife._files.options import ReadOptions
-from deplife._files.reading.toml import FORMAT, Rate, Section, convert, load_toml, rate, toml_text
-from deplife._files.writing.atomic import write_text
-from deplife.copulas import FAMILIES, Copula, Independence, Reflected, StudentT
+from deplife._files.reading.toml import Rate, ReadKeys, Section, convert, load_toml, rate
+from deplife.copulas import Independence, names
 from deplife.life._books.basis import Basis
+from deplife.life._books.columns import checked_date, checked_defaults
 from deplife.life._books.curve_file import read_curve
+from deplife.life._books.mortality_sets import DEFAULT, LINKS, SEXES
 from deplife.life._couples.age_gap import TauByAgeGap, read_tau_by_age_gap
 from deplife.life._couples.couple import CoupleModel
 from deplife.life._couples.models import CommonShock, CopulaModel, MarkovModel
-from deplife.life._mortality.laws import FORMULA_LAWS, FormulaLaw, MortalityLaw, Weibull
+from deplife.life._mortality.laws import FORMULA_LAWS, MortalityLaw, Weibull
 from deplife.life._mortality.tables import GenerationalTable, ImprovementScale, LifeTable, SelectTable, Table
+from deplife.life._valuation.dates import share_of_year
 
 _T = TypeVar("_T")
 _Pair: TypeAlias = float | tuple[float, float]
+_Timing: TypeAlias = Literal["calendar", "exact"]
+_SEX_KEYS = (*SEXES, "unisex")
+
+
+class NoDateError(InputError):
+    """A basis with an improvement scale does not say which year it is."""
+
+
+class _Spouse(Section):
+    age_gap: float
 
 
 class _File(Section):
@@ -37,6 +50,14 @@ class _File(Section):
     dependence: dict[str, Any] | None = None
     policy: dict[str, Any] = msgspec.field(default_factory=dict)
     valuation_date: datetime.date | None = None
+    improvement_timing: _Timing | None = None
+    indices: dict[str, Any] = msgspec.field(default_factory=dict)
+    lapses: dict[str, Any] = msgspec.field(default_factory=dict)
+    spouse: _Spouse | None = None
+    read: ReadKeys | None = None
+
+
+BASIS_KEYS = _File.__struct_fields__
 
 
 class _Curve(Section):
@@ -47,6 +68,9 @@ class _Curve(Section):
 class _Adjustments(Section):
     multiplier: float = 1.0
     age_shift: float = 0.0
+    younger: str | None = None
+    in_deferment: str | None = None
+    widowed: str | None = None
 
 
 class _SelectRates(Section):
@@ -81,6 +105,8 @@ class _TableLaw(_Adjustments, kw_only=True):
     improvement: str | _Improvement | None = None
     base_year: int | None = None
     valuation_year: int | None = None
+    improvement_timing: _Timing | None = None
+    year_fraction: float | None = None
 
 
 class _TauByAgeGap(Section):
@@ -89,23 +115,22 @@ class _TauByAgeGap(Section):
     interpolate: bool = False
 
 
-class _Copula(Section):
-    family: str
+class _Joining(Section):
+    """The keys of [dependence] that are not the copula's own."""
+
     model: Literal["copula"] = "copula"
-    theta: float | None = None
-    tau: float | None = None
     tau_by_age_gap: str | _TauByAgeGap | None = None
-    df: float | None = None
-    survival: bool = False
-    flip: Literal["x", "y"] | None = None
     anchor: Literal["birth", "issue", "valuation"] = "birth"
     shock_rate: float = 0.0
 
 
+_JOINING = _Joining.__struct_fields__
+
+
 class _Markov(Section):
     model: Literal["markov"]
-    married: _Pair
-    widowed: _Pair
+    married: _Pair = 1.0
+    widowed: _Pair = 1.0
     bereaved: _Pair | None = None
     bereavement_years: _Pair | None = None
     shock_rate: float = 0.0
@@ -128,113 +153,171 @@ def read_basis_at(path: PathLike, today: datetime.date) -> Basis:
     return _Reader(Path(path)).basis(content)
 
 
-def write_basis(basis: Basis, path: PathLike) -> None:
-    """Write `basis` as one TOML file, tables included, that `read_basis` reads back unchanged.
+def reading_options(path: PathLike) -> ReadOptions:
+    """A basis file's [read] alone."""
+    return convert(load_toml(path).get("read", {}), ReadKeys, where=str(path), at="read").options()
 
-    >>> basis = life.read_basis(datasets.path("basis.toml"))
-    >>> life.write_basis(basis, "copy.toml")
-    >>> life.read_basis("copy.toml") == basis
-    True
+
+def basis_from(content: dict[str, Any], path: PathLike, like: tuple[Basis, dict[str, Any]]) -> Basis:
+    """The basis that a file at `path` with these keys would hold. Errors do not name that file.
+
+    `like` is another basis with its keys. Where they are the same, its tables and curves are not read again.
     """
-    if not isinstance(basis, Basis):
-        raise InputError(f"basis is {basis!r}; expected a Basis")
-    write_text(path, basis_text(basis))
+    return _Reader(Path(path), named=False).basis(content, like)
 
 
-def basis_text(basis: Basis) -> str:
-    curve = basis.interest
-    return toml_text(
-        {
-            "format": FORMAT,
-            "interest": {"maturities": curve.maturities, "rates": curve.rates}
-            if isinstance(curve, YieldCurve)
-            else curve,
-            "valuation_date": basis.valuation_date,
-            "mortality": {"male": _law_keys(basis.model.law_x), "female": _law_keys(basis.model.law_y)},
-            "dependence": _dependence_keys(basis.model),
-            "policy": dict(basis.policy) or None,
-        }
-    )
+def read_growth(key: str, value: object) -> float | YieldCurve:
+    """Interest or an index in any form that a basis file can give it."""
+    return _Reader(Path("basis"), named=False).growth(key, value)
 
 
 @dataclass(frozen=True)
 class _Reader:
     path: Path
+    named: bool = True
 
-    def basis(self, content: dict[str, Any]) -> Basis:
+    @property
+    def _where(self) -> str:
+        return f"{self.path}: " if self.named else ""
+
+    def basis(self, content: dict[str, Any], like: tuple[Any, dict[str, Any]] = (None, {})) -> Basis:
+        def same(*keys: str) -> bool:
+            return like[0] is not None and all(content.get(key) == like[1].get(key) for key in keys)
+
         file = self._section(content, _File, "")
-        for sex in file.mortality:
-            if sex not in ("male", "female", "unisex"):
-                hint = suggestion(sex, ("male", "female", "unisex"))
-                raise InputError(f"{self.path}: unknown key mortality.{sex}; {hint}")
-        if set(file.mortality) not in ({"male", "female"}, {"unisex"}):
-            raise InputError(
-                f"{self.path}: give [mortality.male] and [mortality.female], or [mortality.unisex] alone"
-            )
-        laws = {
-            sex: self._law(keys, f"mortality.{sex}", file.valuation_date)
-            for sex, keys in file.mortality.items()
-        }
-        male, female = (laws.get(sex) or laws["unisex"] for sex in ("male", "female"))
-        model, interest = self._model(male, female, file.dependence), self._interest(file.interest)
+        same_date = like[0] and like[0].policy.get("valuation_date") == file.policy.get("valuation_date")
+        if same_date and same("mortality", "valuation_date", "improvement_timing"):
+            laws = {DEFAULT: (like[0].model.law_x, like[0].model.law_y), **like[0].mortality}
+            links = {kind: getattr(like[0], kind) for kind in LINKS}
+        else:
+            laws, links = self._mortality(file)
+        male, female = laws.pop(DEFAULT)
+        model = self._model(male, female, file.dependence)
+        interest = like[0].interest if same("interest") else self.growth("interest", file.interest)
+        indices = {name: self.growth(f"indices.{name}", value) for name, value in file.indices.items()}
         with self._at(""):
-            return Basis(model, interest, policy=file.policy, valuation_date=file.valuation_date)
+            policy = checked_defaults(file.policy)
+        with self._at(""), unqueried():  # the keys have been, as they were written
+            basis = Basis(
+                model,
+                interest,
+                policy=policy,
+                valuation_date=file.valuation_date,
+                mortality=laws,
+                **links,
+                indices=indices,
+                lapses={name: _lapse_rates(f"lapses.{name}", rates) for name, rates in file.lapses.items()},
+                age_gap=file.spouse.age_gap if file.spouse else None,
+                read=file.read.options() if file.read else None,
+            )
+        settle(basis, _file=(str(self.path.absolute()), content))
+        return basis
+
+    def _mortality(self, file: _File) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Each set's pair of laws, and for each kind of link the pair of names of each set that has it."""
+        laws, links = {}, {kind: {} for kind in LINKS}  # type: ignore[var-annotated]
+        with self._at(""):
+            day = file.valuation_date or file.policy.get("valuation_date")
+            today = None if day is None else checked_date("policy.valuation_date", day)
+        for name, by_sex in self._sets(file.mortality).items():
+            at = "mortality" if name == DEFAULT else f"mortality.{name}"
+            read = {sex: self._law(keys, f"{at}.{sex}", today, file) for sex, keys in by_sex.items()}
+            laws[name] = tuple(read.get(sex, read.get("unisex")) for sex in SEXES)
+            for kind in LINKS:
+                pair = tuple(by_sex.get(sex, by_sex.get("unisex", {})).get(kind) for sex in SEXES)
+                links[kind] |= {name: pair} if pair != (None, None) else {}
+        improving = any(isinstance(law, GenerationalTable) for pair in laws.values() for law in pair)
+        if file.improvement_timing == "exact" and not improving:
+            raise InputError(f"{self._where}improvement_timing needs a table with an improvement scale")
+        return laws, links
+
+    def _sets(self, mortality: dict[str, dict[str, Any]]) -> dict[str, dict[str, dict[str, Any]]]:
+        sets = {DEFAULT: {sex: keys for sex, keys in mortality.items() if sex in _SEX_KEYS}}
+        for name, by_sex in mortality.items():
+            if name in _SEX_KEYS:
+                continue
+            if name == DEFAULT or not by_sex or "law" in by_sex or "table" in by_sex:
+                named = (
+                    "" if name == DEFAULT else f" A named set goes under [mortality.{name}.male] and so on"
+                )
+                hint = suggestion(name, _SEX_KEYS)
+                raise InputError(
+                    f"{self._where}unknown key mortality.{name}; {hint}{'.' * (hint[-1] != '?')}{named}"
+                )
+            for sex in by_sex.keys() - set(_SEX_KEYS):
+                raise InputError(
+                    f"{self._where}unknown key mortality.{name}.{sex}; {suggestion(sex, _SEX_KEYS)}"
+                )
+            if "unisex" in by_sex and len(by_sex) > 1:
+                raise InputError(f"{self._where}give [mortality.{name}.unisex] alone, or not at all")
+            sets[name] = self._section(by_sex, dict[str, dict[str, Any]], f"mortality.{name}")
+        if set(sets[DEFAULT]) not in (set(SEXES), {"unisex"}):
+            raise InputError(
+                f"{self._where}give [mortality.male] and [mortality.female], or [mortality.unisex] alone"
+            )
+        return sets
 
     def _section(self, keys: object, schema: type[_T], at: str) -> _T:
-        return convert(keys, schema, where=str(self.path), at=at)
+        return convert(keys, schema, where=self._where[:-2], at=at)
 
     @contextmanager
     def _at(self, key: str) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            raise InputError(f"{self.path}: {key}{': ' if key else ''}{error}") from None
+            raise type(error)(f"{self._where}{key}{': ' if key else ''}{error}") from None
 
     def _file(self, name: str) -> Path:
         return self.path.parent / Path(name.replace("\\", "/")).expanduser()
 
-    def _interest(self, value: object) -> float | YieldCurve:
+    def growth(self, key: str, value: object) -> float | YieldCurve:
         if isinstance(value, dict):
-            curve = self._section(value, _Curve, "interest")
-            with self._at("interest"):
-                return YieldCurve(curve.maturities, curve.rates)
+            curve = self._section(value, _Curve, key)
+            with self._at(key):
+                MATURITY.check("maturities", curve.maturities)
+                INTEREST.check(
+                    f"{key}.rates",
+                    [own for own in curve.rates if not own.marked],
+                    'if not, write it as "45%"',
+                )
+                return YieldCurve._of(curve.maturities, curve.rates)
         if isinstance(value, str) and Path(value).suffix[1:].isalpha():
-            with self._at("interest"):
+            with self._at(key):
                 return read_curve(self._file(value))
         with self._at(""):
-            return rate("interest", value)
+            return rate(key, value, INTEREST)
 
-    def _law(self, keys: dict[str, Any], at: str, today: datetime.date | None) -> MortalityLaw:
+    def _law(self, keys: dict[str, Any], at: str, today: datetime.date | None, file: _File) -> MortalityLaw:
         law: MortalityLaw
         if ("law" in keys) == ("table" in keys):
             raise InputError(
-                f'{self.path}: {at} needs either law = "gompertz" (or another) or table = "a file"'
+                f'{self._where}{at} needs either law = "gompertz" (or another) or table = "a file"'
             )
         if "table" in keys:
             adjustments = self._section(keys, _TableLaw, at)
             with self._at(at):
-                law = self._table(adjustments, today)
+                law = self._table(adjustments, today, file.improvement_timing)
         else:
             with self._at(""):
                 kind = FORMULA_LAWS[checks.choice(f"{at}.law", str(keys["law"]).lower(), FORMULA_LAWS)]
             by_mode = kind is Weibull and "mode" in keys
-            names = ["mode", "dispersion"] if by_mode else list(kind._limits)
+            parameters = ["mode", "dispersion"] if by_mode else list(kind._limits)
             schema: Any = msgspec.defstruct(
                 "_Law",
-                [("law", str), *((name, float) for name in names)],
+                [("law", str), *((name, float) for name in parameters)],
                 bases=(_Adjustments,),
                 kw_only=True,
             )
             adjustments = self._section(keys, schema, at)
             with self._at(at):
                 law = (Weibull.from_mode if by_mode else kind)(
-                    *(getattr(adjustments, name) for name in names)
+                    *(getattr(adjustments, name) for name in parameters)
                 )
         with self._at(at):
             shifted = law.shifted(adjustments.age_shift)
             return shifted.scaled(checks.number("multiplier", adjustments.multiplier, above=0, maximum=20))
 
-    def _table(self, keys: _TableLaw, today: datetime.date | None) -> Table:
+    def _table(self, keys: _TableLaw, today: datetime.date | None, timing: str | None) -> Table:
         from deplife.life._mortality.table_files import read_improvement_scale, read_table
 
         table: Table
@@ -253,19 +336,26 @@ class _Reader:
         else:
             table = _listed_table(keys.table, keys.fractional)
         if keys.improvement is None:
-            if keys.base_year is not None or keys.valuation_year is not None:
-                raise InputError("base_year and valuation_year need an improvement scale")
+            if (keys.base_year, keys.valuation_year, keys.improvement_timing, keys.year_fraction) != (
+                None,
+            ) * 4:
+                raise InputError("base_year, valuation_year and improvement_timing need an improvement scale")
             return table
         year = keys.valuation_year or (today and today.year)
         if keys.base_year is None or not year:
-            raise InputError(
+            raise (InputError if keys.base_year is None else NoDateError)(
                 "an improvement scale needs the table's base_year, and a valuation_year or a valuation_date"
             )
+        fraction = keys.year_fraction
+        if fraction is None and (keys.improvement_timing or timing) == "exact":
+            if today is None:
+                raise NoDateError('improvement_timing = "exact" needs a valuation_date')
+            fraction = float(share_of_year(np.array(today, "datetime64[D]")))
         if isinstance(keys.improvement, str):
             scale = read_improvement_scale(self._file(keys.improvement))
         else:
             scale = _listed_scale(keys.improvement)
-        return table.improved(scale, base_year=keys.base_year, valuation_year=year)
+        return table.improved(scale, base_year=keys.base_year, valuation_year=year, year_fraction=fraction)
 
     def _model(self, male: MortalityLaw, female: MortalityLaw, keys: dict[str, Any] | None) -> CoupleModel:
         if keys is None:
@@ -275,7 +365,7 @@ class _Reader:
         section = (
             self._section(keys, _Markov, "dependence")
             if kind == "markov"
-            else self._section(keys, _Copula, "dependence")
+            else self._section({k: v for k, v in keys.items() if k in _JOINING}, _Joining, "dependence")
         )
         with self._at("dependence"):
             model: CoupleModel
@@ -290,9 +380,11 @@ class _Reader:
                 )
             else:
                 by_gap = self._tau_by_age_gap(section.tau_by_age_gap)
-                model = CopulaModel(
-                    male, female, _copula(section, by_gap), section.anchor, tau_by_age_gap=by_gap
-                )
+                if by_gap is not None and "tau" in keys:
+                    raise InputError("give one of theta, tau and tau_by_age_gap")
+                own = keys if by_gap is None or "theta" in keys else keys | {"tau": by_gap(0)}
+                copula = names.build(own, folder=self.path.parent, others=_JOINING)
+                model = CopulaModel(male, female, copula, section.anchor, tau_by_age_gap=by_gap)
             shock = checks.number("shock_rate", section.shock_rate, minimum=0, below=1)
             return CommonShock(model, shock) if shock else model
 
@@ -318,75 +410,6 @@ def _listed_scale(keys: _Improvement) -> ImprovementScale:
     return ImprovementScale(keys.first_age + np.arange(len(rates)), rates, years=years, name=keys.name)
 
 
-def _copula(keys: _Copula, by_gap: TauByAgeGap | None) -> Copula:
-    name = keys.family.lower().removeprefix("survival-")  # as `deplife fit` names its models
-    survival = keys.survival or name != keys.family.lower()
-    family: Any = FAMILIES[checks.choice("family", {"independent": "independence"}.get(name, name), FAMILIES)]
-    given = [name for name in ("theta", "tau", "tau_by_age_gap") if getattr(keys, name) is not None]
-    if (keys.df is None) == (family is StudentT):
-        raise InputError('the family "t" needs df, and no other family takes it')
-    if family._bounds is None:
-        if given:
-            raise InputError(f"the family {keys.family!r} takes no {given[0]}")
-        copula: Copula = family()
-    elif not given or (keys.tau is not None and len(given) > 1):
-        raise InputError(f"the family {keys.family!r} needs one of theta, tau and tau_by_age_gap")
-    else:
-        extra = () if keys.df is None else (keys.df,)
-        tau: Any = by_gap(0) if by_gap else keys.tau
-        copula = (
-            family(keys.theta, *extra)
-            if keys.theta is not None
-            else family.from_tau(-tau if keys.flip else tau, *extra)
-        )
-    copula = copula.survival() if survival else copula
-    return copula.flip("xy".index(keys.flip)) if keys.flip else copula
-
-
-def _law_keys(law: MortalityLaw) -> dict[str, Any]:
-    shift = {"age_shift": law.shift or None}
-    if isinstance(law, FormulaLaw):
-        return {"law": law._name, **{name: getattr(law, name) for name in law._limits}, **shift}
-    if isinstance(law, GenerationalTable):
-        scale = law.scale
-        first_year = None if scale.years is None else scale.years[0]
-        listed = {
-            "name": scale.name,
-            "first_age": scale.ages[0],
-            "first_year": first_year,
-            "rates": scale.rates,
-        }
-        return (
-            _law_keys(law.base)
-            | shift
-            | {"base_year": law.base_year, "valuation_year": law.valuation_year, "improvement": listed}
-        )
-    assert isinstance(law, Table)
-    ultimate = law._ultimate
-    qx = ultimate.qx[:-1] if ultimate.closed and ultimate.qx.size > 1 else ultimate.qx
-    table = {"name": law.name, "first_age": ultimate.ages[0], "qx": qx}
-    if isinstance(law, SelectTable):
-        rows = [["" if math.isnan(q) else q for q in row] for row in law.select_qx.tolist()]
-        table["select"] = {"first_age": law.ages[0], "qx": rows}
-    return {"fractional": ultimate.fractional, **shift, "table": table}
-
-
-def _dependence_keys(model: CoupleModel) -> dict[str, Any]:
-    if isinstance(model, CommonShock):
-        return _dependence_keys(model.model) | {"shock_rate": model._engine().shock_rate}
-    if isinstance(model, MarkovModel):
-        names = ("married", "widowed", "bereaved", "bereavement_years")
-        return {"model": "markov", **{name: getattr(model, name) for name in names}}
-    assert isinstance(model, CopulaModel)
-    copula, by_gap = model.copula, model.tau_by_age_gap
-    base, axes = (copula.base, copula.axes) if isinstance(copula, Reflected) else (copula, ())
-    return {
-        "family": base.name,
-        "theta": None if base._bounds is None else base._theta,
-        "df": base.df if isinstance(base, StudentT) else None,
-        "survival": len(axes) == 2 or None,
-        "flip": "xy"[axes[0]] if len(axes) == 1 else None,
-        "anchor": model.anchor,
-        "tau_by_age_gap": by_gap
-        and {"interpolate": by_gap.interpolate, "gaps": by_gap.gaps, "taus": by_gap.taus},
-    }
+def _lapse_rates(key: str, value: object) -> list[object]:
+    listed = value if isinstance(value, list | tuple) else [value]
+    return [1.0 if entry == 1 and len(listed) > 1 else rate(key, entry) for entry in listed]

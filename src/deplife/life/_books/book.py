@@ -1,8 +1,8 @@
-"""Valuing a book of policies, and its result."""
+"""Valuing a book of policies, wherever it is kept."""
 
+import datetime
 import os
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,136 +11,27 @@ import pyarrow as pa
 
 from deplife._base import checks
 from deplife._base.checks import Progress
-from deplife._base.errors import InputError, suggestion, warn
-from deplife._base.result import Cells, Section, Summarised
+from deplife._base.errors import InputError, warn
 from deplife._files import inputs
 from deplife._files.arrow import from_numpy
+from deplife._files.folders import constants, list_folder
 from deplife._files.inputs import PathLike
-from deplife._files.options import ReadOptions
-from deplife._files.reading.table import Source
+from deplife._files.options import ReadOptions, merged
+from deplife._files.reading.table import Source, open_table
 from deplife._files.writing.writers import table_writer
 from deplife.life._books.basis import Basis
-from deplife.life._books.basis_file import read_basis
-from deplife.life._books.columns import PRODUCTS
-from deplife.life._books.folder import FolderResult, value_folder
+from deplife.life._books.basis_file import NoDateError, read_basis, read_basis_at, reading_options
+from deplife.life._books.columns import COLUMNS
+from deplife.life._books.folder import value_folder
+from deplife.life._books.results.valuation import BookValuation, with_text_ids
 from deplife.life._books.stream import Request, value_table
-from deplife.life._books.totals import BookTotals
 
 if TYPE_CHECKING:
-    import pandas as pd
     from distributed import Client
 
+MAX_NAMED_COLUMNS = 200
 
-class NotWorkedOutError(InputError, AttributeError):
-    """A result that was not asked for. As an AttributeError, it lets `hasattr` say so."""
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class BookValuation(Summarised):
-    """A valued book: its totals, and each policy's value. `result["value"]` is a column of `to_frame()`.
-
-    >>> result = life.value_book(datasets.path("book.csv"), datasets.path("basis.toml"))
-    >>> result.policies, list(result.to_frame())
-    (500, ['id', 'value', 'independent'])
-    """
-
-    basis: Basis
-    _totals: BookTotals
-    _values: pa.Table | None = None
-    _folder: FolderResult | None = None
-
-    @property
-    def policies(self) -> int:
-        """The number of policies valued."""
-        return self._totals.policies
-
-    @property
-    def rejected(self) -> int:
-        """The number of bad rows set aside."""
-        return self._totals.rejected
-
-    @property
-    def totals(self) -> Mapping[str, float]:
-        """The sum of each column: value and independent, and any of lower, upper and premium."""
-        return dict(self._totals.sums)
-
-    @property
-    def ratio(self) -> float | None:
-        """The total value over the total for independent lives, or None if that is 0."""
-        sums = self._totals.sums
-        return sums["value"] / sums["independent"] if sums["independent"] else None
-
-    @property
-    def cash_flows(self) -> "pd.DataFrame":
-        """Expected payments, not discounted, by year from today (1 is the first), if they were asked for."""
-        import pandas as pd
-
-        return pd.DataFrame(self._cash_flow_columns()).set_index("year")
-
-    @property
-    def sensitivities(self) -> Mapping[str, float]:
-        """The change in the total value for each change of assumption, if they were asked for."""
-        if not self._totals.sensitivities:
-            raise NotWorkedOutError(
-                "sensitivities were not worked out; pass sensitivities=True to value_book"
-            )
-        return {
-            name: total - self._totals.sums["value"] for name, total in self._totals.sensitivities.items()
-        }
-
-    def to_frame(self) -> "pd.DataFrame":
-        """A row for each policy, in the book's order."""
-        frame: pd.DataFrame = self._held().to_pandas()
-        return frame
-
-    def _sections(self) -> Iterator[Section]:
-        yield from self.basis._sections()
-        yield f"Policies: {self.policies:,}"
-        if self.rejected:
-            yield f"Rejected: {self.rejected:,}"
-        yield Cells(["", "total"], [[name.capitalize(), f"{x:,.2f}"] for name, x in self.totals.items()])
-        if self.ratio is not None:
-            yield f"Ratio to independence: {self.ratio:.4f}"
-        if self._totals.sensitivities:
-            yield from (f"With {name}: {change:+,.2f}" for name, change in self.sensitivities.items())
-
-    def __len__(self) -> int:
-        return self.policies
-
-    def __getitem__(self, column: str) -> "pd.Series[Any]":
-        names = self._held().column_names
-        if column not in names:
-            raise KeyError(f"there is no column {column!r}; {suggestion(column, names)}")
-        series: pd.Series[Any] = self._held().select([column]).to_pandas()[column]
-        return series
-
-    def __repr__(self) -> str:
-        value, independent = self.totals["value"], self.totals["independent"]
-        return f"<BookValuation of {self.policies:,} policies: {value:,.2f}, independent {independent:,.2f}>"
-
-    def _held(self) -> pa.Table:
-        if self._values is None:
-            raise InputError("the values went to `out` and were not kept; read them from there")
-        return self._values
-
-    def _cash_flow_columns(self) -> dict[str, Any]:
-        flows = self._totals.cash_flows
-        if not flows:
-            raise NotWorkedOutError("cash flows were not worked out; pass cash_flows=True to value_book")
-        years = max(len(np.trim_zeros(values, "b")) for values in flows.values())
-        columns = {
-            name: np.pad(np.array(values[:years]), (0, years - len(values[:years])))
-            for name, values in flows.items()
-        }
-        return {"year": np.arange(1, years + 1), **columns}
-
-    def _by_product(self) -> dict[str, list[Any]]:
-        groups = self._totals.by_product
-        present = [code for code, count in enumerate(groups["policies"]) if count]
-        columns = {
-            name: [[*values, 0.0, 0.0, 0.0][code] for code in present] for name, values in groups.items()
-        }
-        return {"product": [list(PRODUCTS)[code] for code in present], **columns}
+_PERIODS = {"yearly": 1, "monthly": 12}
 
 
 def value_book(
@@ -148,8 +39,11 @@ def value_book(
     basis: Basis | PathLike,
     *,
     out: PathLike | None = None,
+    by: str | Iterable[str] = (),
+    keep: str | Iterable[str] = (),
+    details: bool = False,
     bounds: bool = False,
-    cash_flows: bool = False,
+    cash_flows: bool | str = False,
     sensitivities: bool = False,
     interest_shift: float = 0.01,
     options: ReadOptions | None = None,
@@ -163,23 +57,69 @@ def value_book(
         basis: A `Basis`, or the path of a basis file.
         out: A file (for a folder, a folder) to stream the values to. Memory then does not grow with the
             book, and the result holds only totals. A folder's values are never held.
+        by: Columns of the book to add up by, for `groups` and the cash flows.
+        keep: Columns of the book to pass on beside the values.
+        details: Add `same_margins`, and the legs `member`, `spouse`, `guarantee` and `expenses`.
         bounds: Add the columns `lower` and `upper`.
-        cash_flows: Work out the expected payments by year.
+        cash_flows: Work out the expected payments: True or "yearly", or "monthly".
         sensitivities: Revalue with interest up and down by `interest_shift`, and 20% lighter mortality.
         client: A dask.distributed client, whose workers read and write a folder's files.
 
-    >>> result = life.value_book(datasets.path("book.csv"), datasets.path("basis.toml"))
-    >>> result.totals["value"] > 0
-    True
+    >>> book, basis = datasets.path("members.csv"), datasets.path("scheme.toml")
+    >>> result = life.value_book(book, basis, by="Category", details=True, cash_flows="monthly")
+    >>> result.groups.index.tolist()
+    ['Deferred', 'Dependant', 'Pensioner']
+    >>> list(result.monthly_cash_flows)
+    ['member', 'spouse', 'guarantee', 'expenses']
     """
     shift = checks.number("interest_shift", interest_shift, above=0, below=0.5)
+    if isinstance(cash_flows, str):
+        periods = _PERIODS[checks.choice("cash_flows", cash_flows, _PERIODS)]
+    else:
+        periods = int(bool(cash_flows))
     with inputs.recording():  # so that `out` cannot overwrite an input
-        if isinstance(basis, str | os.PathLike):
-            basis = read_basis(basis)
-        if not isinstance(basis, Basis):
-            raise InputError(f"basis is {basis!r}; expected a Basis, or the path of a basis file")
-        request = Request(basis, bool(bounds), bool(cash_flows), shift if sensitivities else None, options)
-        return run(table, request, out, client, progress, keep=True)
+        basis = basis_for(table, basis, options)
+        request = Request(
+            basis,
+            merged(basis.read, options),
+            bounds=bool(bounds),
+            periods=periods,
+            interest_shift=shift if sensitivities else None,
+            by=column_names("by", by),
+            keep=column_names("keep", keep),
+            details=bool(details),
+            detailed_rows=bool(details),
+        )
+        return run(table, request, out, client, progress, hold=True)
+
+
+def column_names(argument: str, given: Any) -> tuple[str, ...]:
+    names = (
+        ()
+        if given is None
+        else tuple(given)
+        if isinstance(given, Iterable) and not isinstance(given, str)
+        else (given,)
+    )
+    if not all(isinstance(name, str) for name in names) or len(names) > MAX_NAMED_COLUMNS:
+        raise InputError(
+            f"{argument} is {given!r}; expected up to {MAX_NAMED_COLUMNS} names of the book's columns"
+        )
+    return tuple(dict.fromkeys(names))
+
+
+def basis_for(table: Source, basis: Any, options: ReadOptions | None, argument: str = "basis") -> Basis:
+    """A `Basis`, or the one in a file. An improvement scale with no date takes the book's first."""
+    if isinstance(basis, Basis):
+        return basis
+    if not isinstance(basis, str | os.PathLike):
+        raise InputError(f"{argument} is {basis!r}; expected a Basis, or the path of a basis file")
+    try:
+        return read_basis(basis)
+    except NoDateError:
+        if (today := _first_date(table, merged(reading_options(basis), options))) is None:
+            raise
+        return read_basis_at(basis, today)
 
 
 def is_folder(table: Source) -> bool:
@@ -191,21 +131,17 @@ def is_folder(table: Source) -> bool:
 def run(
     table: Source,
     request: Request,
-    out: PathLike | None,
-    client: "Client | None",
-    progress: Progress | None,
+    out: PathLike | None = None,
+    client: "Client | None" = None,
+    progress: Progress | None = None,
     *,
-    keep: bool,
+    hold: bool = False,
 ) -> BookValuation:
-    folder, values = None, None
+    """Go through the book once. With `hold`, a file's values are kept unless they go to `out`."""
+    folder, batches = None, list[pa.Table]()
     if is_folder(table):
-        folder = value_folder(
-            Path(table).expanduser(),
-            None if out is None else Path(out).expanduser(),
-            request,
-            client,
-            progress,
-        )
+        target = None if out is None else Path(out).expanduser()
+        folder = value_folder(Path(table).expanduser(), target, request, client, progress)
         totals = folder.totals
     elif client is not None:
         raise InputError(
@@ -213,18 +149,30 @@ def run(
         )
     elif out is not None:
         with table_writer(out) as writer:
-            totals = value_table(table, request, writer.write, progress)
+            totals = value_table(table, request, lambda x: writer.write(with_text_ids(_table(x))), progress)
     else:
-        batches: list[pa.Table] = []
-
-        def hold(columns: dict[str, Any]) -> None:
-            if keep:
-                batches.append(
-                    pa.table({name: c if name == "id" else from_numpy(c) for name, c in columns.items()})
-                )
-
-        totals = value_table(table, request, hold, progress)
-        values = pa.concat_tables(batches) if keep else None
+        totals = value_table(
+            table, request, (lambda x: batches.append(_table(x))) if hold else None, progress
+        )
+    totals.ledger.tell()
     for doubt in totals.doubts:
         warn(doubt)
-    return BookValuation(request.basis, totals, values, folder)
+    return BookValuation(request.basis, totals, pa.concat_tables(batches) if batches else None, folder)
+
+
+def _table(columns: dict[str, Any]) -> pa.Table:
+    return pa.table({name: from_numpy(x) if isinstance(x, np.ndarray) else x for name, x in columns.items()})
+
+
+def _first_date(source: Source, options: ReadOptions) -> datetime.date | None:
+    named = {}
+    if is_folder(source):
+        folder = Path(source).expanduser()
+        name = list_folder(folder, options).names[0]
+        source, named = folder / name, constants(name)
+    column, days = COLUMNS["valuation_date"], np.zeros(0, "datetime64[D]")
+    with open_table(source, options, expect=list(COLUMNS.values()), constants=named, tell=False) as table:
+        if table.find(column):
+            days = table.read([column]).dates(column.name)
+    days = days[~np.isnat(days)]
+    return days[0].item() if days.size else None

@@ -1,17 +1,33 @@
 """The columns that a book may have, and the values that a basis may give for them."""
 
 import datetime
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from deplife._base import checks
 from deplife._base.errors import InputError, suggestion
+from deplife._base.quantities import (
+    AGE,
+    DURATION,
+    GROWTH,
+    GUARANTEE,
+    INCOME,
+    INTEREST,
+    MULTIPLIER,
+    RATIO,
+    SHARE,
+    TERM,
+    TIME,
+    Quantity,
+)
 from deplife._files.cells.columns import Column, key
 from deplife._files.reading.toml import rate
 from deplife.life._valuation import policies
 
 NET_PREMIUM = -1e300
 """What the word "net" in the premium column is read as."""
+MAX_AMOUNT = 1e18
 
 PRODUCTS = {"annuity": policies.ANNUITY, "insurance": policies.INSURANCE, "endowment": policies.ENDOWMENT}
 SEXES = {"male": 0, "female": 1}
@@ -24,7 +40,23 @@ STATUS_SPELLINGS = {
     "singlelife": "x",
 }
 TIMING_SPELLINGS = {"due": "advance", "inadvance": "advance", "inarrears": "arrears", "arrear": "arrears"}
+AGES_AT = ("issue", "today")
+GUARANTEES_ON = ("any", "x")
+AMOUNTS = ("amount", "current_amount")
+FRACTIONS = (*policies.SHARES, "spouse_share", "deferment_share", "proportion_married", "expense_of_benefit")
+RIVALS = (
+    (("amount",), ("current_amount",)),
+    (("escalation",), ("index",)),
+    (("spouse_share",), policies.SHARES),
+    (("deferral",), ("retirement_age",), ("commencement_date",)),
+    (("next_increase",), ("increase_date",)),
+)
+"""Ways of saying one thing, of which a basis may use one."""
 
+_SHARE_WORDS = {"1/2": 1 / 2, "2/3": 2 / 3, "1/3": 1 / 3, "3/4": 3 / 4}
+_INDICES = ("cpi", "rpi", "lpi", "cpih", "hicp")
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_LEAP_YEAR = 2000
 _FREQUENCIES = {
     **dict.fromkeys(("annual", "annually", "yearly"), 1),
     **dict.fromkeys(("half-yearly", "semiannual", "semiannually"), 2),
@@ -42,62 +74,111 @@ def _of_life(life: str, *words: str) -> tuple[str, ...]:
     return (*joined, *(words if life == "x" else ()))
 
 
-def _optional(
-    name: str, kind: Any = "number", *aliases: str, words: Mapping[str, float] | None = None
-) -> Column:
-    return Column(name, kind, aliases, required=False, words=words or {})
+def _optional(name: str, kind: Any, aliases: Iterable[str] = (), **more: Any) -> Column:
+    return Column(name, kind, tuple(aliases), required=False, **more)
+
+
+def _number(name: str, quantity: Quantity | None, aliases: Iterable[str] = (), **more: Any) -> Column:
+    return _optional(name, "number", aliases, quantity=quantity, **more)
+
+
+def _share(name: str) -> Column:
+    return _number(name, SHARE)
 
 
 COLUMNS = {
     column.name: column
     for column in (
         _optional(
-            "id", "text", "policy", "policy_id", "policy_number", "policy_no", "contract", "contract_id"
+            "id", "text", ("policy", "policy_id", "policy_number", "policy_no", "contract", "contract_id")
         ),
-        *(_optional(f"age_{life}", "number", *_of_life(life, "age", "issueage")) for life in "xy"),
-        *(_optional(f"sex_{life}", "sex", *_of_life(life, "sex", "gender")) for life in "xy"),
+        *(_number(f"age_{life}", AGE, _of_life(life, "age", "issueage")) for life in "xy"),
+        *(_optional(f"sex_{life}", "sex", _of_life(life, "sex", "gender")) for life in "xy"),
         *(
-            _optional(f"birth_{life}", "date", *_of_life(life, "birth", "dob", "birthdate", "dateofbirth"))
+            _optional(f"birth_{life}", "date", _of_life(life, "birth", "dob", "birthdate", "dateofbirth"))
             for life in "xy"
         ),
         *(
-            _optional(f"death_{life}", "date", *_of_life(life, "death", "dod", "deathdate", "dateofdeath"))
+            _optional(f"death_{life}", "date", _of_life(life, "death", "dod", "deathdate", "dateofdeath"))
             for life in "xy"
         ),
-        _optional("issue_date", "date", "issue", "issued", "date_of_issue", "start_date", "inception_date"),
+        _optional("issue_date", "date", ("issue", "issued", "date_of_issue", "start_date", "inception_date")),
         _optional("valuation_date", "date"),
-        _optional(
-            "amount", "number", "annual_amount", "annuity", "pension", "benefit", "sum_assured", "sum_insured"
+        _number(
+            "amount", INCOME, ("annual_amount", "annuity", "pension", "benefit", "sum_assured", "sum_insured")
         ),
-        _optional("product", "label"),
-        _optional("status", "label"),
-        *(_optional(share) for share in policies.SHARES),
-        _optional("term", words={"life": float("inf"), "whole life": float("inf")}),
-        _optional("deferral", "number", "deferment", "deferral_period", "deferred_period"),
-        _optional("guarantee", "number", "guarantee_period", "guaranteed_period", "certain_period"),
         _optional(
-            "frequency", "number", "freq", "payment_frequency", "payments_per_year", words=_FREQUENCIES
+            "product", "label", choices=(*PRODUCTS, "term", "term assurance", "term life", "whole life")
         ),
-        _optional("timing", "label", "payment_timing"),
-        _optional("escalation", "rate", "escalation_rate", "indexation"),
-        _optional("interest", "rate", "interest_rate", "discount_rate"),
-        _optional("duration"),
-        _optional("x_died"),
-        _optional("y_died"),
-        _optional("premium", words={"net": NET_PREMIUM}),
-        _optional("premium_term"),
-        _optional("premium_frequency", words=_FREQUENCIES),
+        _optional("status", "label", choices=("joint", "last", "reversionary", *STATUS_SPELLINGS)),
+        *map(_share, policies.SHARES),
+        _number("term", TERM, words={"life": float("inf"), "whole life": float("inf")}),
+        _number("deferral", DURATION, ("deferment", "deferral_period", "deferred_period")),
+        _number("guarantee", GUARANTEE, ("guarantee_period", "guaranteed_period", "certain_period")),
+        _number("frequency", None, ("freq", "payment_frequency", "payments_per_year"), words=_FREQUENCIES),
+        _optional(
+            "timing", "label", ("payment_timing",), choices=(*policies.ANNUITY_TIMINGS, *TIMING_SPELLINGS)
+        ),
+        _optional("escalation", "rate", ("escalation_rate", "indexation"), quantity=GROWTH, choices=_INDICES),
+        _optional("interest", "rate", ("interest_rate", "discount_rate"), quantity=INTEREST),
+        _number("duration", DURATION),
+        _number("x_died", TIME, hints=("deceased", "dead")),
+        _number("y_died", TIME),
+        _number("premium", INCOME, words={"net": NET_PREMIUM}),
+        _number("premium_term", TERM),
+        _number("premium_frequency", None, words=_FREQUENCIES),
+        _optional("ages_at", "label"),
+        _number("current_amount", INCOME),
+        _optional("revaluation", "rate", quantity=GROWTH),
+        _number("retirement_age", AGE),
+        _optional("commencement_date", "date"),
+        _number("next_increase", TIME),
+        _optional("increase_date", "date"),
+        _optional("index", "label", choices=_INDICES),
+        *(
+            _optional(name, "rate", quantity=GROWTH, words={"none": float("nan")})
+            for name in ("cap", "floor")
+        ),
+        _share("spouse_share"),
+        _number("proportion_married", Quantity("a proportion", ("ratio",), 0, 1, "percent")),
+        _share("deferment_share"),
+        _optional("guarantee_on", "label"),
+        _optional("overlap", "flag"),
+        _number("count", None),
+        *(_optional(f"mortality_{life}", "label") for life in "xy"),
+        *(_number(f"multiplier_{life}", MULTIPLIER) for life in "xy"),
+        *(_number(f"age_shift_{life}", TIME) for life in "xy"),
+        _number("expense", INCOME),
+        _optional("expense_inflation", "rate", quantity=GROWTH),
+        _optional(
+            "expense_of_benefit", "rate", quantity=Quantity("an expense", ("ratio",), 0, 0.2, "percent")
+        ),
+        _optional("lapses", "label"),
     )
+}
+IN_FORCE_ALIASES = {
+    "current_amount": ("current_pension", "current_annual_pension", "pension_in_payment"),
+    "revaluation": ("revaluation_rate",),
+    "retirement_age": ("normal_retirement_age", "nra"),
+    "commencement_date": ("retirement_date", "date_of_retirement", "pension_start_date"),
+    "spouse_share": ("spouse_fraction", "spouse_percentage", "spouse_proportion"),
 }
 
 _LABELS: dict[str, Mapping[str, object]] = {
     "product": PRODUCTS,
     "status": policies.ANNUITY_STATUSES | policies.INSURANCE_STATUSES,
     "timing": policies.ANNUITY_TIMINGS | policies.INSURANCE_TIMINGS,
+    "ages_at": dict.fromkeys(AGES_AT),
+    "guarantee_on": dict.fromkeys(GUARANTEES_ON),
+}
+_OTHER_SPELLINGS = {
+    "status": STATUS_SPELLINGS,
+    "timing": TIMING_SPELLINGS,
+    "ages_at": {"entry": "issue", "valuation": "today", "now": "today"},
+    "guarantee_on": {"member": "x", "anyone": "any"},
 }
 _SPELLINGS = {
-    name: {key(word): word for word in words}
-    | {"status": STATUS_SPELLINGS, "timing": TIMING_SPELLINGS}.get(name, {})
+    name: {key(word): word for word in words} | _OTHER_SPELLINGS.get(name, {})
     for name, words in _LABELS.items()
 }
 
@@ -122,12 +203,26 @@ def checked_defaults(policy: Mapping[str, object]) -> dict[str, object]:
             }
         else:
             defaults[name] = _checked_default(COLUMNS[name], f"policy.{name}", value)
+    for ways in RIVALS:
+        used = [next(name for name in way if name in defaults) for way in ways if defaults.keys() & set(way)]
+        if len(used) > 1:
+            raise InputError(f"policy has both {used[0]} and {used[1]}; give one of them")
     return defaults
 
 
 def _checked_default(column: Column, place: str, value: object) -> object:
     if column.kind == "rate":
-        return rate(place, value)
+        return rate(place, value, column.quantity or RATIO)
+    if column.name in FRACTIONS and isinstance(value, str):
+        return _SHARE_WORDS.get(value) or checks.number(place, rate(place, value), minimum=0)
+    if column.name == "increase_date":
+        return _checked_day_of_year(place, value)
+    if column.kind == "flag":
+        if value not in (True, False):
+            raise InputError(f"{place} is {value!r}; expected true or false")
+        return bool(value)
+    if column.kind == "label" and column.name not in _LABELS:
+        return str(value)  # a name, which the basis checks
     if column.kind == "label":
         return checks.choice(place, standard_word(column.name, str(value)), _LABELS[column.name])
     if column.kind == "sex":
@@ -138,8 +233,38 @@ def _checked_default(column: Column, place: str, value: object) -> object:
         return checks.choice(place, value.lower(), column.words)
     if column.name.endswith("frequency"):
         return checks.integer(place, value, minimum=1, maximum=policies.MAX_FREQUENCY)
-    checks.number(place, value, minimum=None if column.name == "amount" else 0)
+    checks.number(place, value, minimum=None if column.name.startswith((*AMOUNTS, "age_shift")) else 0)
+    if column.quantity is not None:
+        column.quantity.check(place, value)  # type: ignore[arg-type]
     return value if isinstance(value, int) else checks.number(place, value)
+
+
+def day_of_year(text: str, order: str | None = None) -> datetime.date | None:
+    """A day with no year, such as "1 April", "04-01" or "25/12", in a leap year. None if it is not clear."""
+    words = re.findall(r"[^\W\d]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b", "", text.lower()))
+    numbers = [int(word) for word in words if word.isdecimal() and len(word) < 4]
+    named = [_MONTHS.index(word[:3]) + 1 for word in words if word[:3] in _MONTHS]
+    if len(words) == len(numbers) == 1 and 1 <= numbers[0] <= 365:
+        return (datetime.date(2001, 1, 1) + datetime.timedelta(numbers[0] - 1)).replace(_LEAP_YEAR)
+    if len(words) != 2 or len(named + numbers) != 2 or not numbers:
+        return None
+    month, day = named + numbers
+    if not named:
+        order = order or ("dmy" if month > 12 else "mdy" if day > 12 or day == month or "-" in text else None)
+        if order is None:
+            return None
+        month, day = (day, month) if order == "dmy" else (month, day)
+    try:
+        return datetime.date(_LEAP_YEAR, month, day)
+    except ValueError:
+        return None
+
+
+def _checked_day_of_year(place: str, value: object) -> datetime.date:
+    try:
+        return day_of_year(str(value)) or checked_date(place, value)
+    except InputError:
+        raise InputError(f'{place} is {value!r}; expected a day of the year, such as "1 April"') from None
 
 
 def checked_date(place: str, value: object) -> datetime.date:

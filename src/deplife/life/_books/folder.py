@@ -7,36 +7,38 @@ can skip it. A receipt is written after its output, so an interruption between t
 import hashlib
 import json
 import warnings
-from collections.abc import Callable
+import zipfile
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from urllib.parse import unquote
 
+import numpy as np
 import pyarrow as pa
 
 from deplife._base.checks import Progress
 from deplife._base.cluster import run_tasks
 from deplife._base.errors import DeplifeWarning, InputError
+from deplife._base.runtime import build_id
 from deplife._files import inputs
-from deplife._files.cells.columns import expected_keys, header_key, key
+from deplife._files.cells.columns import key
+from deplife._files.folders import constants, list_folder
 from deplife._files.options import ReadOptions
-from deplife._files.writing.atomic import write_text
+from deplife._files.writing.atomic import replacing, write_text
 from deplife._files.writing.writers import table_writer
-from deplife._saved import saved
-from deplife._version import __version__
-from deplife.life._books.basis_file import basis_text
+from deplife.life._books.basis_text import basis_text
 from deplife.life._books.columns import COLUMNS
-from deplife.life._books.stream import Request, value_table
-from deplife.life._books.totals import BookTotals
+from deplife.life._books.results.totals import BookTotals, FolderResult
+from deplife.life._books.stream import Request, Write, value_table
 
 if TYPE_CHECKING:
     from distributed import Client
 
 # Readers of Parquet folders pass over names that start with an underscore.
 RECEIPTS, REJECTS = "_deplife", "_rejects"
-_EMPTY_IN_FOLDER_NAME = "__HIVE_DEFAULT_PARTITION__"
+# This one they stop at, so that a mixture of old and new values cannot pass for a finished run.
+UNFINISHED = "UNFINISHED.txt"
+_UNFINISHED_TEXT = "A run into this folder has not finished, so its values may be a mixture. Run it again.\n"
 
 
 @dataclass(frozen=True)
@@ -48,51 +50,32 @@ class Partition:
     settings: str
 
 
-@saved
-@dataclass(frozen=True)
-class FolderResult:
-    totals: BookTotals
-    partitions: int
-    skipped: int
-    sha256: str
-
-
 def value_folder(
     folder: Path, out: Path | None, request: Request, client: "Client | None", progress: Progress | None
 ) -> FolderResult:
+    names, ledger = list_folder(folder, request.options)
     folder, out = folder.resolve(), out and out.resolve()
-    names = sorted(
-        name
-        for name in (
-            path.relative_to(folder)
-            for path in folder.rglob("*")
-            if path.suffix.lower() in (".parquet", ".pq")
-        )
-        if not any(part.startswith((".", "_")) for part in name.parts) and (folder / name).is_file()
-    )
-    if not names:
-        raise InputError(f"{folder} has no .parquet files; a book is one file, or a folder of Parquet files")
-    options = request.options or ReadOptions()
     if out is not None:
-        _prepare(out, folder, names)
-    elif options.rejects is not None:
+        _prepare(out, folder)
+    elif request.options.rejects is not None:
         raise InputError("bad rows of a folder are set aside under its output folder, so give --out")
-    if any(_has_premiums(folder / name, options) for name in names):
+    if any(_has_premiums(folder, name, request.options) for name in names):
         # Readers take a folder's columns from its first file, so all outputs need this one.
-        request = replace(
-            request, basis=replace(request.basis, policy={"premium": 0, **request.basis.policy})
-        )
-    choices = replace(options, rejects=options.rejects and REJECTS)
-    asked = (request.bounds, request.cash_flows, request.interest_shift, choices)
-    settings = f"{__version__}\n{basis_text(request.basis)}\n{asked}"
+        request = replace(request, basis=request.basis._with(policy={"premium": 0, **request.basis.policy}))
+    settings = "" if out is None else _settings(request)
     tasks = (Partition(folder / name, name, out, request, settings) for name in names)
-    totals, skipped, digest = BookTotals(), 0, hashlib.sha256()
-    for done, (part, was_done, sha256) in enumerate(run_tasks(client, value_partition, tasks), start=1):
+    totals, skipped, digest = request.no_totals(), 0, hashlib.sha256()
+    for done, (part, was_done, sha256) in enumerate(run_tasks(client, value_partition, tasks)):
         totals.add(part)
+        ledger = ledger.with_part(part.ledger, names[done].as_posix())
         skipped += was_done
         digest.update(sha256.encode())
         if progress is not None:
-            progress(done, len(names))
+            progress(done + 1, len(names))
+    totals.ledger = ledger
+    inputs.record_folder(ledger)
+    if out is not None:
+        _finish(out, names)
     if totals.rejected and out is not None:
         rows = totals.rejected + totals.policies
         totals.doubts.append(f"{totals.rejected:,} of {rows:,} rows set aside in {out / REJECTS}")
@@ -107,44 +90,90 @@ def value_partition(task: Partition) -> tuple[BookTotals, bool, str]:
     """The partition's totals, whether an earlier run had finished it, and its file's hash."""
     if not task.source.is_file():
         raise InputError(f"{task.source} cannot be seen from a worker; all machines must share the folders")
-    sha256 = _sha256(task.source)
-    footer = _footer(task.source)
+    sha256, footer = _sha256(task.source), _footer(task.source)
     if footer is not None and not footer.num_rows:  # Spark and Dask write such files for empty partitions
         if task.out is not None:
             _remove_results(task.out, task.name)
         return BookTotals(), False, sha256
     if task.out is None:
-        with inputs.recording():
-            return _value_file(task, task.request, lambda columns: None), False, sha256
-    output, receipt = _output_of(task.out, task.name), _receipt_of(task.out, task.name)
+        return _value_file(task, task.request, None), False, sha256
     fingerprint = hashlib.sha256((sha256 + task.settings).encode()).hexdigest()
-    with suppress(OSError, ValueError, KeyError, TypeError):  # a receipt that cannot be used is no receipt
-        earlier = json.loads(receipt.read_text(encoding="utf-8"))
-        if earlier["fingerprint"] == fingerprint and earlier["output"] == _sha256(output):
-            return BookTotals(**earlier["totals"]), True, sha256
+    if (earlier := _from_receipt(task.out, task.name, fingerprint)) is not None:
+        return earlier, True, sha256
+    totals = _value_into(task.out, task)
+    _write_receipt(task.out, task.name, fingerprint, totals)
+    return totals, False, sha256
 
-    request, options = task.request, task.request.options
-    rejects = task.out / REJECTS / task.name.with_suffix(".csv")
-    if options is not None and options.rejects is not None:
+
+def _settings(request: Request) -> str:
+    """All that a partition's results depend on, but for the partition itself."""
+    plain = [
+        getattr(request, entry.name)
+        for entry in fields(request)
+        if entry.name not in ("basis", "options", "studies")
+    ]
+    options = replace(request.options, rejects=request.options.rejects and REJECTS, pattern=None)
+    studies = [study.fingerprint() for study in request.studies]
+    return hashlib.sha256(
+        repr((build_id(), basis_text(request.basis), plain, options, studies)).encode()
+    ).hexdigest()
+
+
+def _value_file(task: Partition, request: Request, write: Write | None) -> BookTotals:
+    with inputs.recording():
+        return value_table(
+            task.source, request, write, partition=task.name.as_posix(), constants=constants(task.name)
+        )
+
+
+def _value_into(out: Path, task: Partition) -> BookTotals:
+    request, output = task.request, _output_of(out, task.name)
+    rejects = out / REJECTS / task.name.with_suffix(".csv")
+    if request.options.rejects is not None:
         rejects.parent.mkdir(parents=True, exist_ok=True)
-        request = replace(request, options=replace(options, rejects=rejects))
-    for path in (output, receipt):
-        path.parent.mkdir(parents=True, exist_ok=True)
-    with inputs.recording(), warnings.catch_warnings(), table_writer(output) as writer:
+        request = replace(request, options=replace(request.options, rejects=rejects))
+    output.parent.mkdir(parents=True, exist_ok=True)
+    with warnings.catch_warnings(), table_writer(output) as writer:
         # That is told once, for the folder.
         warnings.filterwarnings("ignore", ".* rows set aside in ", DeplifeWarning)
         totals = _value_file(task, request, writer.write)
+        _mark_unfinished(out)
     if not totals.rejected:
         rejects.unlink(missing_ok=True)
     if not totals.policies:
         output.unlink()
-    content: dict[str, Any] = {
+    return totals
+
+
+def _write_receipt(out: Path, name: Path, fingerprint: str, totals: BookTotals) -> None:
+    receipt, (plain, arrays) = _receipt_of(out, name), totals.stored()
+    receipt.parent.mkdir(parents=True, exist_ok=True)
+    content = {
         "fingerprint": fingerprint,
-        "output": _sha256(output) if totals.policies else None,
-        "totals": asdict(totals),
+        "output": _sha256(_output_of(out, name)) if totals.policies else None,
     }
-    write_text(receipt, json.dumps(content))
-    return totals, False, sha256
+    if arrays:
+        with replacing(receipt.with_suffix(".npz")) as stream:
+            np.savez(stream, *arrays)
+        content["arrays"] = _sha256(receipt.with_suffix(".npz"))
+    write_text(receipt, json.dumps(content | {"totals": plain}))
+
+
+def _from_receipt(out: Path, name: Path, fingerprint: str) -> BookTotals | None:
+    receipt, arrays = _receipt_of(out, name), []
+    with suppress(
+        OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile
+    ):  # one that cannot be used is none
+        earlier = json.loads(receipt.read_text(encoding="utf-8"))
+        if earlier["fingerprint"] != fingerprint or earlier["output"] != _sha256(_output_of(out, name)):
+            return None
+        if "arrays" in earlier:
+            if earlier["arrays"] != _sha256(receipt.with_suffix(".npz")):
+                return None
+            with np.load(receipt.with_suffix(".npz"), allow_pickle=False) as file:
+                arrays = list(file.values())
+        return BookTotals.restored(earlier["totals"], arrays)
+    return None
 
 
 def _footer(source: Path) -> Any:
@@ -156,38 +185,16 @@ def _footer(source: Path) -> Any:
     return None
 
 
-def _has_premiums(source: Path, options: ReadOptions) -> bool:
-    known, footer = expected_keys([COLUMNS["premium"]], options.columns), _footer(source)
-    headers = [] if footer is None else footer.schema.names
-    return any(key(known.get(header_key(header), "")) == "premium" for header in headers)
+def _has_premiums(folder: Path, name: Path, options: ReadOptions) -> bool:
+    footer = _footer(folder / name)
+    headers = [*constants(name), *([] if footer is None else footer.schema.names)]
+    ignored = set(map(key, options.ignore))
+    return "premium" in map(key, options.columns) or any(
+        COLUMNS["premium"].fits(header) and key(header) not in ignored for header in headers
+    )
 
 
-def _value_file(task: Partition, request: Request, write: Callable[[dict[str, Any]], None]) -> BookTotals:
-    """Value a file, with the columns that a partitioned data set keeps in folder names: frequency=12/."""
-    import pyarrow.parquet as pq
-
-    known = expected_keys(list(COLUMNS.values()), (request.options or ReadOptions()).columns)
-    pairs = (folder.split("=", 1) for folder in task.name.parent.parts if "=" in folder)
-    named = {
-        unquote(header): "" if cell == _EMPTY_IN_FOLDER_NAME else unquote(cell)
-        for header, cell in pairs
-        if header_key(unquote(header)) in known
-    }
-    table = None
-    if named:
-        with suppress(pa.ArrowException, OSError, UnicodeError), pq.ParquetFile(task.source) as file:
-            table = None if named.keys() <= set(file.schema_arrow.names) else file.read()
-    if table is None:
-        return value_table(task.source, request, write, may_lose="all")
-    columns = named | dict(zip(table.column_names, table.columns, strict=True))
-    try:
-        return value_table(columns, request, write, may_lose="all")
-    except InputError as error:
-        raise InputError(f"{task.source}: {error}") from None
-
-
-def _prepare(out: Path, folder: Path, names: list[Path]) -> None:
-    """Make the output folder, and take out what earlier runs wrote for partitions that have gone."""
+def _prepare(out: Path, folder: Path) -> None:
     if out.is_relative_to(folder) or folder.is_relative_to(out):
         raise InputError(f"the output folder {out} and the book {folder} must not hold one another")
     if out.is_file() or (not out.exists() and out.suffix.lower() in (".csv", ".tsv", ".xlsx", ".json")):
@@ -195,13 +202,25 @@ def _prepare(out: Path, folder: Path, names: list[Path]) -> None:
     if out.is_dir() and not (out / RECEIPTS).is_dir() and any(out.iterdir()):
         raise InputError(f"{out} holds other files; choose a new or empty folder, or one from an earlier run")
     (out / RECEIPTS).mkdir(parents=True, exist_ok=True)
+
+
+def _mark_unfinished(out: Path) -> None:
+    (out / UNFINISHED).write_text(_UNFINISHED_TEXT, encoding="utf-8")
+
+
+def _finish(out: Path, names: list[Path]) -> None:
+    """Take out what earlier runs wrote for partitions that have gone."""
     current = {_receipt_of(out, name) for name in names}
     for receipt in set((out / RECEIPTS).rglob("*.json")) - current:
         _remove_results(out, receipt.relative_to(out / RECEIPTS).with_suffix(""))
+    (out / UNFINISHED).unlink(missing_ok=True)
 
 
 def _remove_results(out: Path, name: Path) -> None:
-    for path in (_output_of(out, name), out / REJECTS / name.with_suffix(".csv"), _receipt_of(out, name)):
+    output, receipt = _output_of(out, name), _receipt_of(out, name)
+    if output.exists():
+        _mark_unfinished(out)
+    for path in (output, out / REJECTS / name.with_suffix(".csv"), receipt.with_suffix(".npz"), receipt):
         path.unlink(missing_ok=True)
 
 

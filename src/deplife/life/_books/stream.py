@@ -1,202 +1,270 @@
 """One table of policies valued from start to end, a batch at a time."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from deplife._base.checks import Floats, Progress
-from deplife._base.errors import InputError
-from deplife._base.interest import YieldCurve
-from deplife._files.arrow import from_numpy
+from deplife._files import arrow
 from deplife._files.options import ReadOptions
-from deplife._files.reading.problems import MayLose
-from deplife._files.reading.table import Source, open_table
+from deplife._files.reading.table import Batch, Column, Source, Table, open_table
 from deplife.life._books.basis import Basis
-from deplife.life._books.columns import COLUMNS, NET_PREMIUM
-from deplife.life._books.rows import Rows, columns_to_read
-from deplife.life._books.totals import BookTotals
-from deplife.life._valuation import policies as _policies
-from deplife.life._valuation.engine import FASTEST, LOWER_BOUND, UPPER_BOUND, Y_OUTSIDE_LAW, Codes, Engine
+from deplife.life._books.columns import AMOUNTS, COLUMNS
+from deplife.life._books.results.groups import Groups, group_codes
+from deplife.life._books.results.projection import AT_BASIS, TOO_MANY
+from deplife.life._books.results.totals import BookTotals
+from deplife.life._books.rows.headers import Headers, known_columns
+from deplife.life._books.rows.policies import Rows
+from deplife.life._books.valuer import Job, RejectedRowsError, ValuedBatch, Valuer
+from deplife.life._valuation.book_kernel import LEGS, Stress, Valued, Wanted
 from deplife.life._valuation.policies import ENDOWMENT, INSURANCE, Policies
 
 LIGHTER_MORTALITY = 0.8
+DETAILS = ("same_margins", *LEGS)
+RESULTS = ("value", "independent", *DETAILS, "lower", "upper", "premium")
+_TAKEN = {"id", "policies", "lives", "amount", "month", "year", *RESULTS}
+
+Write: TypeAlias = Callable[[dict[str, Any]], None]
+
+
+class Study(Protocol):
+    """Further figures that come from the same pass over the book. It is sent to a cluster's workers."""
+
+    @property
+    def bases(self) -> Sequence[Basis]:
+        """The other bases on which it reads the rows."""
+
+    @property
+    def wanted(self) -> Wanted:
+        """What it needs of the main valuation: its stresses, moments and legs count."""
+
+    def fingerprint(self) -> str:
+        """Text that differs whenever its figures could."""
+
+    def add_up(self, batch: ValuedBatch, stressed: Floats) -> Mapping[str, Floats]:
+        """A batch's figures, which are added over the book. `stressed` has a row for each of its stresses."""
 
 
 @dataclass(frozen=True)
 class Request:
-    """What to work out, and on which basis. `interest_shift` is None where no sensitivities are wanted."""
+    """What to work out, and on which basis.
+
+    Attributes:
+        periods: The cash flows a year: 0, 1 or 12.
+        interest_shift: None where no sensitivities are wanted.
+        details: Whether the totals have the legs; `detailed_rows` says whether each policy's are given too.
+    """
 
     basis: Basis
-    bounds: bool
-    cash_flows: bool
-    interest_shift: float | None
-    options: ReadOptions | None
+    options: ReadOptions
+    independent: bool = True
+    bounds: bool = False
+    periods: int = 0
+    interest_shift: float | None = None
+    by: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    details: bool = False
+    detailed_rows: bool = False
+    studies: tuple[Study, ...] = ()
+
+    def no_totals(self) -> BookTotals:
+        by = [f"book_{name}" if name in _TAKEN else name for name in self.by]
+        return BookTotals(groups=Groups(by, self.periods))
 
 
 def value_table(
     source: Source,
     request: Request,
-    write: Callable[[dict[str, Any]], None],
+    write: Write | None,
     progress: Progress | None = None,
     *,
-    may_lose: MayLose = "some",
+    partition: str | None = None,
+    constants: Mapping[str, str] | None = None,
 ) -> BookTotals:
-    """Hand each batch's results to `write`, and return the totals."""
-    totals, valuer = BookTotals(), _BatchValuer(request)
-    with open_table(source, request.options, expect=list(COLUMNS.values()), may_lose=may_lose) as table:
-        for batch in table.batches(columns_to_read(table, request.basis), progress=progress):
-            rows = Rows(batch, request.basis)
-            policies, values = valuer.screen(rows)
-            if table.failed or not values.size:  # reading goes on, to find the other bad rows
-                continue
-            kept = batch.kept()
-            columns, batch_totals = valuer.complete(policies, values, check_closure=not totals.doubts)
-            write(
-                {"id": kept.text("id") if "id" in kept else from_numpy(kept.rows).cast("string"), **columns}
-            )
-            totals.add(batch_totals)
-    totals.rejected = table.rows_rejected
+    """Hand each batch's results to `write`, and return the totals. Their ledger has not been told."""
+    bases = [request.basis, *(basis for study in request.studies for basis in study.bases)]
+    with open_table(
+        source,
+        request.options,
+        expect=known_columns(bases),
+        may_lose="some" if partition is None else "all",
+        others="queried",
+        constants=constants,
+        tell=False,
+    ) as table:
+        stream = _Stream(table, Headers(table, bases), request, write, partition)
+        for batch in table.batches(stream.columns, progress=progress):
+            stream.take(batch)
+    totals = stream.totals
+    totals.rejected, totals.ledger = table.rows_rejected, table.ledger
+    totals.amounts["rejected"] = float(sum(table.rejected_sums.get(name, 0.0) for name in AMOUNTS))
     return totals
 
 
-class _BatchValuer:
-    def __init__(self, request: Request) -> None:
-        model = request.basis.model
-        self._request = request
-        self._curve = request.basis.interest if isinstance(request.basis.interest, YieldCurve) else None
-        self._engine, self._independent = model._engine(), model.independent()._engine()
-        if request.interest_shift is not None:
-            self._lighter = model._with_laws(
-                *(law.scaled(LIGHTER_MORTALITY) for law in (model.law_x, model.law_y))
-            )._engine()
+class _Stream:
+    def __init__(
+        self, table: Table, headers: Headers, request: Request, write: Write | None, partition: str | None
+    ) -> None:
+        self._table, self._request, self._write, self._partition = table, request, write, partition
+        self._valuer, self.totals = Valuer(request.basis), request.no_totals()
+        by = {f"by {name}": headers.extra("--by", name) for name in request.by}
+        kept = {name: headers.extra("--keep", name) for name in request.keep}
+        self.columns = [
+            *headers.columns(),
+            *(Column(name, "label", blank=True, header=header) for name, header in by.items()),
+            *(Column(f"kept {name}", "raw", blank=True, header=header) for name, header in kept.items()),
+        ]
+        numbers = {
+            h: n for n, h in headers.found.items() if COLUMNS[n].kind == "number" and not COLUMNS[n].words
+        }
+        self._kept_numbers = {name: numbers[header] for name, header in kept.items() if header in numbers}
 
-    def screen(self, rows: Rows) -> tuple[Policies, Floats]:
-        """The policies that can be valued, with net premiums filled in, and their values."""
-        places = np.flatnonzero(rows.good)
-        policies = rows.policies if rows.good.all() else _policies.select(rows.policies, places)
-        policies = policies | {
-            "x": np.broadcast_to(policies["x"], places.shape)
-        }  # the one column never shared
-        codes = np.zeros(places.size, np.uint8)
-        if "premium" in policies:
-            policies["premium"], codes = self._premiums(policies)
-        values, value_codes = self._values(self._engine, policies, self._curve)
-        codes = np.where(codes > 0, codes, value_codes)
-        if not codes.any():
-            return policies, values
-        laws = np.where(codes == Y_OUTSIDE_LAW, policies["law_y"], policies["law_x"])
-        for code, law in sorted(set(zip(codes[codes > 0].tolist(), laws[codes > 0].tolist(), strict=True))):
-            valid = np.ones(rows.good.size, dtype=bool)
-            valid[places[(codes == code) & (laws == law)]] = False
-            column, expected = self._engine.expectation(code, law)
-            rows.require(column, valid, expected)
-        return _policies.select(policies, codes == 0), values[codes == 0]
+    def take(self, batch: Batch) -> None:
+        while len(batch):
+            rows = Rows(batch, self._request.basis, self._request.options.date_order)
+            try:
+                self._value(self._valuer.prepare(rows))
+            except RejectedRowsError:
+                batch = batch.kept()
+            else:
+                for subject, text in rows.doubts.items():
+                    self._table.doubt(subject, text)
+                return
 
-    def complete(
-        self, policies: Policies, values: Floats, *, check_closure: bool
-    ) -> tuple[dict[str, Floats], BookTotals]:
+    def _wanted(self) -> Wanted:
         request = self._request
-        same = request.basis.model == request.basis.model.independent()
-        columns = {
-            "value": values,
-            "independent": values if same else self._sure(self._independent, policies, self._curve),
-        }
-        if request.bounds:
-            lower, upper = (
-                self._sure(self._engine, policies, self._curve, side) for side in (LOWER_BOUND, UPPER_BOUND)
-            )
-            columns |= {"lower": np.minimum(lower, values), "upper": np.maximum(upper, values)}
-        if "premium" in policies:
-            columns["premium"] = np.broadcast_to(policies["premium"], values.shape)
-        product = np.where(policies["product"] > ENDOWMENT, INSURANCE, policies["product"])
-        doubt = self._engine.closure_doubt(policies, self._curve) if check_closure else None
-        sums = {name: float(column.sum()) for name, column in columns.items()}
-        return columns, BookTotals(
-            policies=values.size,
-            sums=sums,
-            by_product=_grouped(product, columns)
-            if product.ndim
-            else {
-                name: [0.0] * int(product) + [total]
-                for name, total in {"policies": values.size, **sums}.items()
-            },
-            by_age=_grouped(policies["x"] + policies["duration"], columns),
-            cash_flows=self._cash_flows(policies) if request.cash_flows else {},
-            sensitivities={}
-            if request.interest_shift is None
-            else self._sensitivities(policies, request.interest_shift),
-            doubts=[doubt] if doubt else [],
+        asked = [study.wanted for study in request.studies]
+        sensitive = request.interest_shift is not None
+        return Wanted(
+            independent=request.independent,
+            same_margins=request.details,
+            legs=request.details or any(own.legs for own in asked),
+            bounds=request.bounds,
+            periods=request.periods,
+            moments=bool(request.periods) or sensitive or any(own.moments for own in asked),
+            stresses=[*(s for own in asked for s in own.stresses), *[Stress(LIGHTER_MORTALITY)] * sensitive],
         )
 
-    def _premiums(self, policies: Policies) -> tuple[Floats, Codes]:
-        premium = np.array(np.broadcast_to(policies["premium"], policies["x"].shape))
-        codes, net = np.zeros(premium.shape, np.uint8), premium == NET_PREMIUM
-        issued = _policies.at_issue(_policies.select(policies, net))
-        benefit, codes[net] = self._engine.values(issued, self._curve)
-        premium[net] = (
-            issued["amount"]
-            * benefit
-            / self._engine.values(_policies.premium_annuity(issued), self._curve)[0]
-        )
-        return premium, codes
+    def _value(self, job: Job) -> None:
+        request, wanted, batch = self._request, self._wanted(), job.rows.batch
+        if self._table.failed:  # only the other bad rows are still of use
+            job.value(Wanted())
+            return
+        group, keys = group_codes([batch.labels(f"by {name}") for name in request.by], request.periods)
+        classes, rates = (wanted.moments and job.own_rates()) or (np.array(0, np.int32), [])
+        valued = job.value(wanted._replace(moments=bool(rates)), group=group, rate_class=classes)
+        if "premium" in job.policies:
+            job = replace(job, policies=job.policies | {"premium": valued.columns["premium"]})
+        done = ValuedBatch(job, valued.columns, dict(zip(rates, valued.moments, strict=False)))
+        columns = self._results(job.policies, valued)
+        totals = _totals(job, columns)
+        self._study(done, valued.stressed, totals)
+        if not self.totals.doubts and (doubt := job.closure_doubt()):
+            totals.doubts.append(doubt)
+        self.totals.add(totals)
+        if request.by or request.periods:
+            self.totals.groups.add(
+                keys, _by_group(group, len(keys), job.policies, columns), valued.cash_flows
+            )
+        if self._write is not None:
+            shown = {name: x for name, x in columns.items() if request.detailed_rows or name not in DETAILS}
+            self._write({"id": self._ids(batch), **self._kept(batch), **shown})
 
-    def _values(
-        self, engine: Engine, policies: Policies, curve: YieldCurve | None, method: int = FASTEST
-    ) -> tuple[Floats, Codes]:
-        """Benefits less premiums."""
-        other_side = {LOWER_BOUND: UPPER_BOUND, UPPER_BOUND: LOWER_BOUND}.get(method, method)
-        values, codes = engine.values(policies, curve, method)
-        if method != other_side and np.any(policies["amount"] < 0):
-            values = np.where(policies["amount"] < 0, engine.values(policies, curve, other_side)[0], values)
-        values *= policies["amount"]
-        if "premium" in policies:
-            paying = np.broadcast_to(policies["premium"] != 0, values.shape)
-            payers = _policies.select(policies, paying)
-            annuity, premium_codes = engine.values(_policies.premium_annuity(payers), curve, other_side)
-            if method != other_side and np.any(payers["premium"] < 0):  # net premiums of a negative amount
-                same_side, _ = engine.values(_policies.premium_annuity(payers), curve, method)
-                annuity = np.where(payers["premium"] < 0, same_side, annuity)
-            values[paying] -= payers["premium"] * annuity
-            codes[paying] = np.maximum(codes[paying], premium_codes)
-        return values, codes
-
-    def _sure(
-        self, engine: Engine, policies: Policies, curve: YieldCurve | None, method: int = FASTEST
-    ) -> Floats:
-        values, codes = self._values(engine, policies, curve, method)
-        if codes.any():
-            _, expected = engine.expectation(int(codes.max()), 0)
-            raise InputError(f"a policy can be valued, but not for comparison; expected {expected}")
-        return values
-
-    def _cash_flows(self, policies: Policies) -> dict[str, list[float]]:
-        flows = {
-            "benefits": self._engine.cash_flows(policies),
-            "independent": self._independent.cash_flows(policies),
+    def _results(self, policies: Policies, valued: Valued) -> dict[str, Floats]:
+        """The output columns. Premiums count as negative, so that the legs add up to the value."""
+        left = {
+            *(() if self._request.details else DETAILS),
+            *(() if "premium" in policies else ("premiums", "premium")),
         }
-        if "premium" in policies:
-            flows["premiums"] = self._engine.cash_flows(
-                _policies.premium_annuity(policies) | {"amount": policies["premium"]}
-            )
-        return {name: years.tolist() for name, years in flows.items()}
+        columns = {name: valued.columns[name] for name in RESULTS if name in valued.columns.keys() - left}
+        if "premiums" in columns:
+            columns["premiums"] = 0.0 - columns["premiums"]
+        if "premium" in columns and "count" in policies:
+            columns["premium"] = columns["premium"] * policies["count"]
+        return columns
 
-    def _sensitivities(self, policies: Policies, shift: float) -> dict[str, float]:
-        totals = {}
-        for change in (shift, -shift):
-            curve = self._curve and self._curve.shifted(change)
-            rates = policies["interest"] + change
-            if np.any(rates <= -1):
-                raise InputError(f"an interest shift of {change:g} takes a rate to -100% or below")
-            totals[f"interest {100 * change:+g}%"] = self._sure(
-                self._engine, policies | {"interest": rates}, curve
-            )
-        totals[f"mortality {LIGHTER_MORTALITY - 1:+.0%}"] = self._sure(self._lighter, policies, self._curve)
-        return {name: float(values.sum()) for name, values in totals.items()}
+    def _study(self, batch: ValuedBatch, stressed: Floats, totals: BookTotals) -> None:
+        request, first = self._request, 0
+        for study in request.studies:
+            last = first + len(study.wanted.stresses)
+            totals.figures |= study.add_up(batch, stressed[first:last])
+            first = last
+        if (shift := request.interest_shift) is not None:
+            for change in (shift, -shift):
+                totals.sensitivities[f"interest {100 * change:+g}%"] = batch.shifted(
+                    request.basis.interest, change
+                )
+            totals.sensitivities[f"mortality {LIGHTER_MORTALITY - 1:+.0%}"] = float(stressed[-1].sum())
+        if request.periods:
+            named = {
+                AT_BASIS if own is None else repr(own): moments.sums for own, moments in batch.moments.items()
+            }
+            totals.figures |= {f"moments/{name}": x for name, x in (named or {TOO_MANY: np.zeros(1)}).items()}
+
+    def _ids(self, batch: Batch) -> pa.Array:
+        """Without ids, row numbers, which a partition tells apart by its name."""
+        if "id" in batch:
+            return batch.text("id")
+        numbers = arrow.from_numpy(batch.rows)
+        if self._partition is None:
+            return numbers
+        return pc.binary_join_element_wise(
+            arrow.string(self._partition), numbers.cast("string"), arrow.string(":")
+        )
+
+    def _kept(self, batch: Batch) -> dict[str, pa.Array]:
+        columns = {}
+        for name in self._request.keep:
+            cells, number = batch.text(f"kept {name}"), self._kept_numbers.get(name)
+            if number and cells.type == pa.string() and not self._table.units(number):
+                cells = arrow.from_numpy(batch[number], ~np.isnan(batch[number]))
+            columns[f"book_{name}" if name in ("id", *RESULTS) else name] = cells
+        return columns
 
 
-def _grouped(groups: Any, columns: dict[str, Floats]) -> dict[str, list[float]]:
-    codes = groups.astype(np.intp)
+def _totals(job: Job, columns: Mapping[str, Floats]) -> BookTotals:
+    policies, size = job.policies, len(job.rows.batch)
+    sums = {name: float(column.sum()) for name, column in columns.items()}
+    compared = {name: column for name, column in columns.items() if name not in DETAILS}
+    product = np.where(policies["product"] > ENDOWMENT, INSURANCE, policies["product"])
+    if product.ndim:
+        by_product = _binned(product, compared)
+    else:
+        by_product = {name: [0.0] * int(product) + [sums.get(name, size)] for name in ("policies", *compared)}
+    amount = np.broadcast_to(policies["amount"], size)
+    own_dates = job.rows.today[~np.isnat(job.rows.today)] if "valuation_date" in job.rows else np.zeros(0)
+    return BookTotals(
+        policies=size,
+        sums=sums,
+        by_product=by_product,
+        by_age=_binned(policies["x"] + policies["duration"], compared),
+        amounts={
+            "valued": float(amount.sum()),
+            "counted": float((amount * policies["count"]).sum() if "count" in policies else amount.sum()),
+        },
+        dates=[str(own_dates.min()), str(own_dates.max())] if own_dates.size else [],
+    )
+
+
+def _binned(bins: Any, columns: Mapping[str, Floats]) -> dict[str, list[float]]:
+    codes = bins.astype(np.intp)
     sums = {name: np.bincount(codes, weights=column).tolist() for name, column in columns.items()}
     return {"policies": np.bincount(codes).tolist(), **sums}
+
+
+def _by_group(group: Any, size: int, policies: Policies, columns: Mapping[str, Floats]) -> dict[str, Floats]:
+    count, codes = policies.get("count", np.array(1.0)), group.astype(np.intp)
+    summed = {"policies": np.array(1.0), "lives": count, "amount": count * policies["amount"], **columns}
+    if not codes.ndim:
+        return {
+            name: np.broadcast_to(x, policies["x"].shape).sum(keepdims=True) for name, x in summed.items()
+        }
+    rows: Any = np.bincount(codes, minlength=size)
+    return {
+        name: np.asarray(np.bincount(codes, x, size) if np.ndim(x) else rows * x, float)
+        for name, x in summed.items()
+    }

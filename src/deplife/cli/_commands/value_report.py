@@ -1,0 +1,281 @@
+"""What `deplife value` shows: on a terminal, as JSON, and as a report that can be signed."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from deplife._base.errors import InputError
+from deplife.cli._output.result import Facts, Plot, Result, Table
+
+if TYPE_CHECKING:
+    from deplife.life import Basis, BookValuation, ScenarioValues, Solvency
+
+MONEY = ",.2f"
+
+_TOTALS = {
+    "value": "Value",
+    "independent": "If independent",
+    "same_margins": "With the same margins",
+    "lower": "Lower bound",
+    "upper": "Upper bound",
+    "premium": "Premiums a year",
+}
+_LEGS = ("member", "spouse", "guarantee", "expenses", "premiums")
+_KEY_RATES = (1, 5, 10, 20, 30)
+_RESERVE_YEARS = (0, 1, 2, 3, 5, 10, 20, 30, 40, 50)
+_GROUPS_SHOWN = 200
+_BARS_SHOWN = 30
+
+
+@dataclass
+class _Page:
+    sections: list[Table | Facts | str] = field(default_factory=list)
+    data: dict[str, Any] = field(default_factory=dict)
+    plots: list[Plot] = field(default_factory=list)
+
+
+def result(
+    valuation: "BookValuation",
+    studies: Sequence["ScenarioValues | Solvency"],
+    written: Mapping[str, Path | None],
+    *,
+    show_cash_flows: bool,
+) -> Result:
+    from deplife.life import Solvency
+
+    page = _Page()
+    _totals(page, valuation)
+    _reconciliation(page, valuation)
+    _splits(page, valuation)
+    if valuation._totals.sensitivities:
+        _sensitivities(page, valuation)
+    for study in studies:
+        _solvency(page, study) if isinstance(study, Solvency) else _scenarios(page, study)
+    if valuation._totals.groups.periods:
+        _projection(page, valuation, hidden=not show_cash_flows)
+    page.sections += curve_tables(valuation.basis)
+    if valuation._folder is not None:
+        page.sections.append(f"The book's SHA-256 is {valuation._folder.sha256}")
+    page.sections += [f"{name} written to {path}" for name, path in written.items() if path]
+    page.data["basis"] = assumptions = valuation._assumptions()
+    return Result(
+        "Book valuation",
+        page.sections,
+        assumptions=assumptions,
+        plots=_plots(valuation) + page.plots,
+        data=page.data,
+    )
+
+
+def drawn(name: str, subject: object) -> Callable[[Any], object]:
+    def draw(ax: Any) -> object:
+        from deplife import plots
+
+        return getattr(plots, name)(subject, ax=ax)
+
+    return draw
+
+
+def curve_tables(basis: "Basis", of: str = "") -> list[Table]:
+    """Every curve in full, for a report's appendix."""
+    from deplife.life import YieldCurve
+
+    curves = {"interest": basis.interest, **{f"the index {name}": own for name, own in basis.indices.items()}}
+    return [
+        Table(
+            f"Spot rates of {name}{of}",
+            {"maturity": own.maturities, "rate": own.rates},
+            formats={"rate": ".4%"},
+            report_only=True,
+        )
+        for name, own in curves.items()
+        if isinstance(own, YieldCurve)
+    ]
+
+
+def _totals(page: _Page, valuation: "BookValuation") -> None:
+    from deplife.life import COMPARISONS
+
+    totals, folder = valuation.totals, valuation._folder
+    facts: dict[str, object] = {"Policies": valuation.policies}
+    page.data |= {
+        "policies": valuation.policies,
+        "rejected": valuation.rejected,
+        **totals,
+        "ratio": valuation.ratio,
+    }
+    if valuation.rejected:
+        facts |= {"Rows rejected": valuation.rejected, "Rows read": valuation.policies + valuation.rejected}
+    if folder is not None:
+        earlier = f", {folder.skipped:,} finished earlier" if folder.skipped else ""
+        facts["Partitions"] = f"{folder.partitions:,}{earlier}"
+        page.data |= {"partitions": folder.partitions, "skipped": folder.skipped, "sha256": folder.sha256}
+    facts |= {label: format(totals[name], MONEY) for name, label in _TOTALS.items() if name in totals}
+    ratios = {
+        "Ratio to independence": valuation.ratio,
+        "Ratio to same margins": valuation._ratio_to("same_margins"),
+    }
+    page.sections.append(
+        Facts("Totals", facts | {name: f"{x:.4f}" for name, x in ratios.items() if x is not None})
+    )
+    if "same_margins" in totals:
+        page.data["ratio_to_same_margins"] = ratios["Ratio to same margins"]
+        level, dependence = (
+            totals["same_margins"] - totals["independent"],
+            totals["value"] - totals["same_margins"],
+        )
+        steps = {
+            "step": ["independent lives", "level of mortality", "dependence alone", "value"],
+            "amount": [totals["independent"], level, dependence, totals["value"]],
+        }
+        legs = [name for name in _LEGS if name in totals]
+        by_leg = {"leg": [*legs, "value"], "amount": [totals[name] for name in (*legs, "value")]}
+        page.sections += [
+            Table(
+                "Dependence apart from level", steps, formats={"amount": MONEY}, note=COMPARISONS, total=True
+            ),
+            Table("By leg", by_leg, formats={"amount": MONEY}, total=True),
+        ]
+
+
+def _reconciliation(page: _Page, valuation: "BookValuation") -> None:
+    amounts = valuation._totals.amounts
+    rows = {
+        "valued": valuation.policies,
+        "set aside": valuation.rejected,
+        "read": valuation.policies + valuation.rejected,
+    }
+    sums = [amounts["valued"], amounts["rejected"], amounts["valued"] + amounts["rejected"]]
+    page.data["reconciliation"] = {
+        name.replace(" ", "_"): {"rows": count, "amount": amount}
+        for (name, count), amount in zip(rows.items(), sums, strict=True)
+    }
+    counted = f" Times count, those valued are {amounts['counted']:{MONEY}}." * (
+        amounts["counted"] != amounts["valued"]
+    )
+    columns = {"rows": list(rows), "number": list(rows.values()), "amount": sums}
+    note = f"Amounts are as the book gives them.{counted}"
+    page.sections.append(
+        Table("Reconciliation", columns, formats={"number": ",d", "amount": MONEY}, note=note, total=True)
+    )
+
+
+def _splits(page: _Page, valuation: "BookValuation") -> None:
+    page.data["by_product"] = by_product = valuation._by_product()
+    if len(by_product["product"]) > 1:
+        page.sections.append(
+            Table("By product", by_product, formats=dict.fromkeys(list(by_product)[1:], ",.0f"))
+        )
+    groups = valuation._totals.groups
+    if not groups.by:
+        return
+    columns = groups.table()
+    page.data["groups"] = [
+        dict(zip(columns, row, strict=True))
+        for row in zip(*(own.tolist() for own in columns.values()), strict=True)
+    ]
+    shown: dict[str, list[Any]] = {
+        name: [*map(str, own[:_GROUPS_SHOWN]), "total" * (name == groups.by[0])]
+        if name in groups.by
+        else [*own[:_GROUPS_SHOWN], own.sum()]
+        for name, own in columns.items()
+        if name in groups.by or own.any() or name == "value"
+    }
+    more = len(groups.keys) - _GROUPS_SHOWN
+    note = f"The total includes {more:,} more groups; --groups-out writes them all." if more > 0 else ""
+    formats = {name: ",.0f" for name in shown if name not in groups.by}
+    page.sections.append(
+        Table(f"By {' and '.join(groups.by)}", shown, formats=formats, note=note, total=True)
+    )
+
+
+def _sensitivities(page: _Page, valuation: "BookValuation") -> None:
+    page.data["sensitivities"] = changes = valuation.sensitivities
+    columns = {"assumption": list(changes), "change in value": list(changes.values())}
+    if value := valuation.totals["value"]:
+        columns["share"] = [change / abs(value) for change in changes.values()]
+    page.sections.append(
+        Table("Sensitivities", columns, formats={"change in value": "+,.0f", "share": "+.2%"})
+    )
+
+
+def _scenarios(page: _Page, found: "ScenarioValues") -> None:
+    page.data["scenarios"] = dict(found.totals)
+    columns = found._columns() | {"differs by": ["", *found.descriptions.values()]}
+    page.sections.append(
+        Table("Scenarios", columns, formats={"value": ",.0f", "change": "+,.0f", "share": "+.2%"})
+    )
+    caption = f"The {_BARS_SHOWN} largest changes." if len(found.descriptions) > _BARS_SHOWN else ""
+    page.plots.append(Plot("Scenarios", drawn("tornado", found), caption=caption))
+
+
+def _solvency(page: _Page, found: "Solvency") -> None:
+    from deplife.life import SOLVENCY_NOTES
+
+    names = ("stresses", "capital", "risk_margin", "cost_of_capital", "taper", "projected_capital")
+    page.data["solvency"] = {name: getattr(found, name) for name in names} | {"notes": SOLVENCY_NOTES}
+    columns = {
+        "stress": [name.replace("_", " ") for name in found.stresses],
+        "cost": list(found.stresses.values()),
+    }
+    note = "\n".join(f"{text[0].upper()}{text[1:]}." for text in SOLVENCY_NOTES)
+    page.sections += [
+        Facts("Solvency II standard formula", found._figures()),
+        Table("Stresses", columns, formats={"cost": ",.0f"}, note=note),
+    ]
+    page.plots.append(
+        Plot(
+            "Solvency II stresses",
+            drawn("tornado", found),
+            caption="The interest stresses are not in the capital.",
+        )
+    )
+
+
+def _projection(page: _Page, valuation: "BookValuation", *, hidden: bool) -> None:
+    page.data["cash_flows"] = flows = valuation._cash_flow_columns()
+    amounts = [column for name, column in flows.items() if name != "year"]
+    years = max(
+        (year + 1 for own in amounts for year, amount in enumerate(own) if abs(amount) >= 0.5), default=0
+    )
+    shown, formats = (
+        {name: column[:years] for name, column in flows.items()},
+        dict.fromkeys(list(flows)[1:], ",.0f"),
+    )
+    page.sections.append(
+        Table("Expected cash flows", shown, formats=formats, note="Not discounted.", report_only=hidden)
+    )
+    times = [year for year in _RESERVE_YEARS if year <= years]
+    try:
+        reserves = {"year": times, "reserve": valuation.projected_reserves(times)}
+        durations = {"maturity": _KEY_RATES, "duration": valuation.key_rate_durations(_KEY_RATES)}
+    except InputError as error:
+        page.sections.append(f"There are no projected reserves or durations: {error}.")
+        return
+    page.data |= {"projected_reserves": reserves, "key_rate_durations": durations}
+    page.sections += [
+        Table(
+            "Projected reserves",
+            reserves,
+            formats={"reserve": ",.0f"},
+            note="At today's forward rates.",
+            report_only=hidden,
+        ),
+        Table("Key-rate durations", durations, formats={"duration": ".3f"}, report_only=hidden),
+    ]
+
+
+def _plots(valuation: "BookValuation") -> list[Plot]:
+    found = [
+        Plot("Expected cash flows", drawn("cash_flows", valuation)),
+        Plot(
+            "Ratio to independence",
+            drawn("ratio_to_independence", valuation),
+            caption="By the first life's age today, in five-year bands.",
+        ),
+    ]
+    if "lower" in valuation.totals:
+        caption = "The range over all dependence, given each life's own survival curve."
+        found.append(Plot("Bounds", drawn("value_bounds", valuation), caption=caption))
+    return found

@@ -1,0 +1,1 @@
+"""What a valuation adds up, and what can be read from that."""

@@ -1,0 +1,167 @@
+"""Which of a table's columns to read as a book, and what their headers give cause to doubt."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from deplife._base.errors import InputError, suggestion
+from deplife._files.cells.columns import key
+from deplife._files.reading.table import Column, Table
+from deplife.life._books.basis import Basis
+from deplife.life._books.columns import AMOUNTS, COLUMNS, IN_FORCE_ALIASES, day_of_year
+from deplife.life._books.rows.cells import is_read
+from deplife.life._valuation.policies import SHARES
+
+_IN_PLACE_OF_DATES = {
+    "birth_x": "age_x",
+    "birth_y": "age_y",
+    "issue_date": "duration",
+    "death_x": "x_died",
+    "death_y": "y_died",
+    "commencement_date": "deferral",
+    "increase_date": "next_increase",
+}
+# The years before and after today within which a year of two digits is placed.
+_SPANS = {
+    "birth": (115, 0),
+    "death": (99, 0),
+    "issue": (99, 0),
+    "commencement": (55, 55),
+    "increase": (50, 49),
+}
+_BY_CHANCE = ("count", "expense", "retirement_age", "commencement_date")
+_LUMP_SUM = re.compile(r"assured|insured|death|faceamount|facevalue|cover|lumpsum")
+_INCOME = re.compile(r"pension|annuity")
+_TODAYS = re.compile(r"current|today|attained|now|inpayment|valuation")
+
+
+def known_columns(bases: Sequence[Basis]) -> list[Column]:
+    """The columns that any of these bases reads."""
+    return [column for name, column in COLUMNS.items() if any(is_read(name, basis) for basis in bases)]
+
+
+class Headers:
+    """`found` has the header of each known column that the table has."""
+
+    def __init__(self, table: Table, bases: Sequence[Basis]) -> None:
+        self._table, self._basis = table, bases[0]
+        self._columns = {column.name: column for column in known_columns(bases)}
+        if not table.find(COLUMNS["amount"]):
+            self._add_aliases("current_amount")
+        if table.find(self._columns["current_amount"]):
+            self._add_aliases(*IN_FORCE_ALIASES.keys() - {"current_amount"})
+        headers = {name: table.find(column) for name, column in self._columns.items()}
+        self.found = {name: header for name, header in headers.items() if header is not None}
+
+    def columns(self) -> list[Column]:
+        """All the columns, with those that this book and basis cannot do without marked as required."""
+        self._need_a_date()
+        self._query_chance_headers()
+        self._query_meanings()
+        required = self._required()
+        return [
+            replace(self._as_written(column), required=name in required, blank=True)
+            for name, column in self._columns.items()
+        ]
+
+    def extra(self, option: str, name: str) -> str:
+        """The header of a column that the user names, by its header or by what it is read as."""
+        headers = self._table.headers
+        alike = [header for header in headers if key(header) == key(name)]
+        header = name if name in headers else self.found.get(name) or next(iter(alike), None)
+        if header is None:
+            raise InputError(
+                f"{option} names {name!r}, which is not in {self._table.name}; {suggestion(name, headers)}"
+            )
+        return header
+
+    def _add_aliases(self, *names: str) -> None:
+        """A book of another kind may have such headers for the record, so only a scheme's are read."""
+        for name in self._columns.keys() & set(names):
+            column = self._columns[name]
+            self._columns[name] = replace(column, aliases=(*column.aliases, *IN_FORCE_ALIASES[name]))
+
+    def _given(self, *names: str) -> bool:
+        return any(name in self._basis.policy or name in self.found for name in names)
+
+    def _required(self) -> set[str]:
+        given, basis = self._given, self._basis
+        couples, unisex = given("age_y", "birth_y"), basis._is_unisex
+        assumed = given("proportion_married") and basis.age_gap is not None
+        needs = {
+            "age_x": not given("birth_x"),
+            "age_y": given("sex_y") and not couples and not assumed,
+            "sex_x": not unisex,
+            "sex_y": couples and not unisex,
+            "amount": not given(*AMOUNTS),
+            "status": couples and not given("spouse_share", *SHARES),
+        }
+        return {name for name, needed in needs.items() if needed and name not in basis.policy}
+
+    def _need_a_date(self) -> None:
+        # Beside ages, a date of birth or of issue may be only for the record.
+        needed = [
+            date for date, years in _IN_PLACE_OF_DATES.items() if self._given(date) and not self._given(years)
+        ]
+        if needed and self._basis.valuation_date is None and not self._given("valuation_date"):
+            raise InputError(
+                f"{self._table.name} has dates in {needed[0]}, so it needs a valuation date: "
+                "give --valuation-date, or valuation_date in the basis or as a column"
+            )
+
+    def _as_written(self, column: Column) -> Column:
+        if column.name == "increase_date" and column.name in self.found:
+            cells = self._table.first_cells().get(self.found[column.name], [])[:100]
+            if 2 * sum(
+                day_of_year(cell, "dmy") is not None or day_of_year(cell, "mdy") is not None for cell in cells
+            ) > len(cells):
+                return replace(column, kind="label")
+        span, today = _SPANS.get(column.name.partition("_")[0]), self._basis._today
+        if column.kind != "date" or span is None or today is None or not 200 < today.year < 9800:
+            return column
+        year = datetime.timedelta(365.25)
+        return replace(column, between=(today - span[0] * year, today + span[1] * year))
+
+    def _query_chance_headers(self) -> None:
+        names = [name for name in _BY_CHANCE if name in self.found and not self._table.chosen(name)]
+        if names and not self._given("current_amount"):
+            listed = " and ".join(f"{self.found[name]!r} is read as {name}" for name in names)
+            self._table.doubt(
+                "by chance",
+                f"column {listed}, which changes the values. Confirm that with "
+                f"--column {names[0]}={key(self.found[names[0]])}, or leave it with --ignore",
+            )
+
+    def _query_meanings(self) -> None:
+        """Headers that say one thing, where the defaults assume another."""
+        amount, policy = self.found.get("amount", ""), self._basis.policy
+        if _LUMP_SUM.search(key(amount)) and not self._given("product"):
+            self._table.doubt(
+                "product",
+                f"{amount!r} is valued as an annuity a year, as no product is given. "
+                'Add a column product, or product = "insurance" (or "annuity") to [policy]',
+            )
+        elif (
+            _INCOME.search(key(amount))
+            and "product" not in self.found
+            and policy.get("product", "annuity") != "annuity"
+        ):
+            self._table.doubt("product", f"{amount!r} is valued as a sum assured, as policy.product says")
+        grows, aged = self._given("escalation"), self._given("duration", "issue_date")
+        if (
+            _TODAYS.search(key(amount))
+            and grows
+            and (aged or self._given("commencement_date", "retirement_age"))
+        ):
+            self._table.doubt(
+                "amount",
+                f"{amount!r} is taken as the amount at commencement, and escalated from then. "
+                "If it is at today's rate, read it as current_amount with --column",
+            )
+        age = self.found.get("age_x", "")
+        if _TODAYS.search(key(age)) and aged and not self._given("ages_at"):
+            self._table.doubt(
+                "ages_at",
+                f'{age!r} is taken as the age at issue. Say ages_at = "today" (or "issue") in [policy]',
+            )

@@ -1,0 +1,181 @@
+"""Who a row's lives are: their ages, deaths and laws, from numbers or from dates."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deplife._base.checks import Floats
+from deplife.life._books.columns import AGES_AT, SEXES
+from deplife.life._books.rows.cells import NOTHING, Cells, either, or_else
+from deplife.life._mortality.laws import MAX_SHIFT
+from deplife.life._valuation.dates import years_between
+from deplife.life._valuation.policies import Policies, check_lives
+
+LEEWAY = 1.0
+"""The years by which a number may differ from what the dates give, as it may be rounded either way."""
+MULTIPLIERS = (0.001, 50)
+
+Days = NDArray[np.datetime64]
+
+
+class Lives:
+    """`columns` are the policies' own. `backdated` is the years by which an issue "today" was put back."""
+
+    def __init__(self, cells: Cells, annuity: Any) -> None:
+        self._cells = cells
+        self.today, self.issue = cells.date("valuation_date"), cells.date("issue_date")
+        for life in "xy":
+            by_date = f"birth_{life}" in cells and f"age_{life}" not in cells
+            cells.blame[life] = f"birth_{life}" if by_date else f"age_{life}"
+        stated = self._duration()
+        self.backdated = self._backdating(stated)
+        self._known_start = ~np.isnan(stated) | (self.backdated > 0)
+        self.duration = or_else(stated, self.backdated)
+        self.columns: Policies = {"duration": self.duration, "valued_at": self.duration}
+        for life in "xy":
+            self.columns[life], self.columns[f"{life}_died"] = self._age(life), self._death(life)
+        self._laws(annuity)
+        self._ratings()
+        check_lives(self.columns, cells.require)
+
+    def _with_dates(
+        self, values: Floats, name: str, date_name: str, years: Callable[[Days], Floats]
+    ) -> Floats:
+        """`values`, with its gaps filled by `years(dates)` from a column of dates."""
+        cells = self._cells
+        if not cells.given(date_name) or not (gaps := np.isnan(values)).any():
+            return values
+        dates = cells.date(date_name)
+        if (undated := np.isnat(dates)).all():
+            return values
+        if gaps.all():
+            cells.blame[name] = date_name
+        filled = either(gaps, years(dates), values)
+        cells.require(date_name, undated | ~np.isnan(filled), "the dates of issue and of valuation with it")
+        return filled
+
+    def _duration(self) -> Floats:
+        cells, stated = self._cells, self._cells.number("duration")
+        duration = self._with_dates(
+            stated, "duration", "issue_date", lambda day: years_between(day, self.today)
+        )
+        if cells.blame.get("duration") == "issue_date":
+            cells.require("issue_date", ~(duration < 0), "a date on or before the valuation date")
+        elif not np.isnat(self.issue).all() and not np.isnat(self.today).all():
+            cells.require(
+                "duration",
+                ~(np.abs(duration - years_between(self.issue, self.today)) > LEEWAY),
+                "the years from the date of issue to the valuation date, or nothing",
+            )
+        return duration
+
+    def _backdating(self, duration: Floats) -> Floats:
+        """A pension with no date of issue counts as issued today, unless a death shows that it is older.
+
+        It then goes back to that death, or to its commencement if that was sooner.
+        """
+        cells = self._cells
+        if not (cells.given("death_x", "death_y") and cells.given("current_amount", "commencement_date")):
+            return np.array(0.0)
+        since = np.fmax(*(years_between(cells.date(f"death_{life}"), self.today) for life in "xy"))
+        if not (older := np.isnan(duration) & (since >= 0)).any():
+            return np.array(0.0)
+        since = np.fmax(since, years_between(cells.date("commencement_date"), self.today))
+        return np.where(older, np.maximum(since, 1e-6), 0.0)
+
+    def _age(self, life: str) -> Floats:
+        cells = self._cells
+
+        def at_issue(birth: Days) -> Floats:
+            undated = np.isnat(self.issue)
+            from_today = years_between(birth, self.today) - self.duration if undated.any() else NOTHING
+            return either(undated, from_today, NOTHING if undated.all() else years_between(birth, self.issue))
+
+        stated = cells.number(f"age_{life}")
+        passed = either(cells.coded("ages_at", AGES_AT) == 1, self.duration, self.backdated)
+        stated = stated - passed if passed.any() else stated
+        if cells.given(f"age_{life}") and cells.given(f"birth_{life}"):
+            self._query_age(life, stated - at_issue(cells.date(f"birth_{life}")))
+        return self._with_dates(np.asarray(stated), life, f"birth_{life}", at_issue)
+
+    def _query_age(self, life: str, excess: Floats) -> None:
+        differs = np.abs(excess) > LEEWAY + 0.01
+        told = f"age_{life} is over a year from what the date of birth gives, and age_{life} was used"
+        as_today = differs & (np.abs(excess - self.duration) <= LEEWAY)
+        hint = 'If ages are today\'s, say ages_at = "today" in [policy]' if as_today.any() else ""
+        self._cells.query(f"age_{life}", differs, f"{told}. {hint or 'Leave one of them out with --ignore'}")
+
+    def _death(self, life: str) -> Floats:
+        def since_issue(death: Days) -> Floats:
+            counted_back = either(self._known_start, self.duration - years_between(death, self.today), np.nan)
+            undated = np.isnat(self.issue)
+            return either(
+                undated, counted_back, NOTHING if undated.all() else years_between(self.issue, death)
+            )
+
+        cells, name = self._cells, f"{life}_died"
+        stated = cells.number(name)
+        if cells.given(name) and cells.given(f"death_{life}"):
+            cells.query(
+                name,
+                np.abs(stated - since_issue(cells.date(f"death_{life}"))) > LEEWAY,
+                f"{name}, in years since issue, is over a year from the date of death, and {name} was used",
+            )
+        return self._with_dates(stated, name, f"death_{life}", since_issue)
+
+    def _laws(self, annuity: Any) -> None:
+        cells, columns, entries = self._cells, self.columns, self._cells.basis._set_laws()
+        sex_x, sex_y = (cells.coded(f"sex_{life}", list(SEXES)) for life in "xy")
+        unisex = cells.basis._is_unisex
+        cells.require("sex_x", (sex_x >= 0) | unisex, "M, F, male or female")
+        sex_x = np.maximum(sex_x, 0, dtype=np.int16)
+        sex_y = self._assume_spouses(sex_x, sex_y, annuity)
+        self.single = either(np.isnan(columns["y"]), True, False)
+        cells.require("sex_y", (sex_y >= 0) | self.single | unisex, "M, F, male or female")
+        if self.single.any():
+            cells.require(
+                "y", ~(self.single & cells.filled("sex_y")), "the second life's age, as its sex is given"
+            )
+        for life, sex in (("x", sex_x), ("y", either(sex_y < 0, 1, sex_y))):
+            law = sex
+            if cells.given(name := f"mortality_{life}"):
+                law = 2 * np.maximum(cells.named(name), 0) + sex
+                if lacking := [i for i, entry in enumerate(entries) if entry.law is None]:
+                    absent = self.single if life == "y" else False
+                    cells.require(name, ~np.isin(law, lacking) | absent, "a set that has a law for this sex")
+            columns[f"law_{life}"] = np.asarray(
+                either(self.single, -1, law) if life == "y" else law, np.int16
+            )
+
+    def _assume_spouses(self, sex_x: Any, sex_y: Any, annuity: Any) -> Any:
+        """Give a spouse to each member who may be married to someone of unknown age, and return y's sex."""
+        cells, columns, gap = self._cells, self.columns, self._cells.basis.age_gap
+        if not cells.given("proportion_married"):
+            return sex_y
+        married = cells.number("proportion_married", default_where=annuity)
+        cells.within("proportion_married", married, 0, 1, "a proportion")
+        unknown = np.isnan(columns["y"]) & (married > 0)
+        if gap is None:
+            cells.require(
+                "proportion_married",
+                ~(unknown & cells.filled("proportion_married")),
+                "0 or nothing, as the row has no second life and the basis no [spouse] age_gap",
+            )
+        elif unknown.any():
+            sex_y = either(unknown & (sex_y < 0), 1 - sex_x, sex_y)
+            columns["y"] = either(unknown, np.maximum(columns["x"] + gap * (sex_x - sex_y), 0), columns["y"])
+        columns["proportion_married"] = either(np.isnan(columns["y"]), 1.0, or_else(married, 1.0))
+        return sex_y
+
+    def _ratings(self) -> None:
+        cells = self._cells
+        for life in "xy":
+            if cells.given(name := f"multiplier_{life}"):
+                what = "a multiple of mortality, such as 1.5 for 150%,"
+                self.columns[name] = cells.within(name, cells.number(name, 1.0), *MULTIPLIERS, what)
+            if cells.given(name := f"age_shift_{life}"):
+                self.columns[name] = cells.within(
+                    name, cells.number(name, 0.0), -MAX_SHIFT, MAX_SHIFT, "years"
+                )

@@ -1,0 +1,94 @@
+"""Two books matched by id."""
+
+import re
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deplife._base.errors import InputError, warn
+from deplife._files.cells.columns import key
+from deplife._files.ledger import some
+from deplife._files.options import ReadOptions
+from deplife._files.reading.table import Batch, Column, Source, open_table
+from deplife.life._books.columns import COLUMNS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_DEATH = ("death", "died", "dead", "deceased", "deaths", "d")
+_LIKE_DEATH = re.compile(r"death|died|dead|deceas|mortal|deth|decès|deces")
+
+
+def ids_of(batch: Batch, book: str) -> "pd.Index[Any]":
+    import pandas as pd
+
+    if "id" not in batch:
+        raise InputError(
+            f"the {book} book has no id column, and books are matched by id; give --column id=HEADER"
+        )
+    ids: pd.Index[Any] = pd.Index(batch.text("id").to_numpy(zero_copy_only=False), dtype=object)
+    if (empty := ids == "").any():
+        raise InputError(
+            f"the {book} book has no id in row {batch.rows[empty.argmax()]}; every row needs one"
+        )
+    return ids
+
+
+def joined(parts: "list[pd.Index[Any]]", book: str) -> "pd.Index[Any]":
+    """A whole book's ids, each of which must come once."""
+    ids = parts[0].append(parts[1:])
+    if not ids.is_unique:
+        repeated = list(map(repr, ids[ids.duplicated()].unique()))
+        raise InputError(
+            f"ids repeat in the {book} book: {some(repeated)}. Books are matched by id, so each comes once"
+        )
+    return ids
+
+
+def check_match(gone: "pd.Index[Any]", new: "pd.Index[Any]", matched: int) -> None:
+    """Refuse books whose ids are written differently, which would pass for exits and new entrants."""
+    spelt = {_bare(text): text for text in gone}
+    alike = next(((spelt[_bare(text)], text) for text in new if _bare(text) in spelt), None)
+    if alike:
+        raise InputError(
+            f"the id {alike[0]!r} in the old book does not match {alike[1]!r} in the new one; "
+            "write ids alike in both"
+        )
+    if not matched:
+        raise InputError(
+            f"no id of the old book, such as {gone[0]!r}, matches one of the new book, such as {new[0]!r}"
+        )
+
+
+def deaths_among(
+    exits: Source, ids: "pd.Index[Any]", stayed: NDArray[np.bool_], bereaved: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """Which of the old book's rows left by death. A `bereaved` row shows a death in its new record."""
+    columns = [
+        Column("id", "text", COLUMNS["id"].aliases),
+        Column("reason", "label", ("exit_reason", "reason_for_exit", "cause", "exit_type")),
+    ]
+    with open_table(exits, ReadOptions(), expect=columns, may_lose="none") as table:
+        data = table.read(columns)
+        listed, (codes, reasons) = ids_of(data, "exits"), data.labels("reason")
+        places = ids.get_indexer(listed)
+        is_death = np.array(
+            [key(text) in _DEATH or bool(_LIKE_DEATH.search(text.lower())) for text in reasons]
+        )[codes]
+        data.reject(listed.duplicated(), "id", "each id once")
+    if (unknown := places < 0).any():
+        strangers = some(list(map(repr, listed[unknown])))
+        warn(f"{table.name} lists ids that do not match any in the old book: {strangers}")
+    if (still := ~unknown & stayed[places] & ~(is_death & bereaved[places])).any():
+        warn(
+            f"{table.name} lists ids that are still in the new book, whose records there were used: "
+            + some(list(map(repr, listed[still])))
+        )
+    died = np.zeros(len(ids), np.bool_)
+    died[places[is_death & ~unknown]] = True
+    return died & ~stayed
+
+
+def _bare(text: str) -> str:
+    return text.casefold().removesuffix(".0").replace(" ", "").lstrip("0")

@@ -1,0 +1,1 @@
+"""The Solvency II standard formula for a life book."""

@@ -1,0 +1,193 @@
+"""A book's life stresses, their capital and its risk margin."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from deplife._base import checks
+from deplife._base.checks import Floats, Progress
+from deplife._base.errors import InputError
+from deplife._base.interest import YieldCurve
+from deplife._base.result import Cells, Section, Summarised, cells_of, note_lines
+from deplife._files import inputs
+from deplife._files.inputs import PathLike
+from deplife._files.options import ReadOptions, merged
+from deplife._files.reading.table import Source
+from deplife.life._books.basis import Basis
+from deplife.life._books.book import basis_for, run
+from deplife.life._books.results.projection import MAX_RATES, Payments
+from deplife.life._books.results.valuation import BookValuation
+from deplife.life._books.stream import Request
+from deplife.life._books.valuer import ValuedBatch
+from deplife.life._solvency import formula
+from deplife.life._solvency.formula import INTEREST_STRESSES, LIFE_STRESSES
+from deplife.life._valuation.book_kernel import Wanted, add_padded
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from distributed import Client
+
+SOLVENCY_NOTES = (
+    "the interest stresses are those of 2015, for the liabilities alone. They are not in the capital, as "
+    "there are no assets here",
+    "the risk margin is simplified: each risk runs off as the projected benefits and expenses of the "
+    "policies that it hurts",
+    "left out are disability, revision, operational risk, and the 70% mass lapse of group pension funds",
+)
+# A rise below this share of a value is the error of the arithmetic, and does not make a policy exposed.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, repr=False)
+class Solvency(Summarised):
+    """A book under the life stresses of the Solvency II standard formula.
+
+    Attributes:
+        value: The best estimate.
+        stresses: The cost of each stress. `interest_up` and `interest_down` are the whole book's change.
+        capital: The life stresses together.
+        projected_capital: The capital today and on each anniversary, on which the risk margin is charged.
+
+    >>> found = life.solvency(datasets.path("members.csv"), datasets.path("scheme.toml"))
+    >>> found.stresses["longevity"] > found.stresses["expense"] > 0
+    True
+    """
+
+    basis: Basis
+    policies: int
+    value: float
+    stresses: Mapping[str, float]
+    capital: float
+    risk_margin: float
+    cost_of_capital: float
+    taper: float
+    projected_capital: tuple[float, ...]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The cost of each stress."""
+        import pandas as pd
+
+        return pd.DataFrame({"stress": list(self.stresses), "cost": list(self.stresses.values())}).set_index(
+            "stress"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Solvency of {self.policies:,} policies: capital {self.capital:,.2f}>"
+
+    def _figures(self) -> dict[str, str]:
+        figures = {"Best estimate": self.value, "Life capital": self.capital, "Risk margin": self.risk_margin}
+        terms = {"Cost of capital": f"{100 * self.cost_of_capital:g}%", "Taper": f"{self.taper:g}"}
+        return {name: f"{figure:,.2f}" for name, figure in figures.items()} | terms
+
+    def _sections(self) -> Iterator[Section]:
+        yield f"Solvency II standard formula (Regulation 2015/35) for {self.policies:,} policies"
+        yield cells_of(self.to_frame(), {"cost": ",.2f"})
+        yield Cells(["", ""], list(self._figures().items()))
+        yield from note_lines(SOLVENCY_NOTES)
+
+
+def solvency(
+    table: Source,
+    basis: Basis | PathLike,
+    *,
+    cost_of_capital: float = 0.06,
+    taper: float = 1.0,
+    options: ReadOptions | None = None,
+    client: "Client | None" = None,
+    progress: Progress | None = None,
+) -> Solvency:
+    """The Solvency II life and interest stresses of a book, the life capital, and the risk margin.
+
+    A life stress costs the sum of the rises in value of the policies that it hurts; expenses are netted.
+
+    Args:
+        table: A book, as for `value_book`.
+        cost_of_capital: The risk margin's yearly charge on capital.
+        taper: The charge in year t is weighted by max(taper^t, 0.5).
+
+    >>> book, basis = datasets.path("members.csv"), datasets.path("scheme.toml")
+    >>> later = life.solvency(book, basis, cost_of_capital=0.0475, taper=0.96)
+    >>> later.risk_margin < life.solvency(book, basis).risk_margin
+    True
+    """
+    with inputs.shared_inputs():
+        basis = basis_for(table, basis, options)
+        study = SolvencyStudy(basis, cost_of_capital, taper)
+        request = Request(basis, merged(basis.read, options), independent=False, studies=(study,))
+        return study.result(run(table, request, None, client, progress))
+
+
+class SolvencyStudy:
+    bases: Sequence[Basis] = ()
+
+    def __init__(self, basis: Basis, cost_of_capital: float, taper: float) -> None:
+        self._cost = checks.number("cost_of_capital", cost_of_capital, minimum=0, below=1)
+        self._taper = checks.number("taper", taper, above=0, maximum=1)
+        self._interest, self._stresses = basis.interest, formula.revaluations(list(basis.lapses.values()))
+        self.wanted = Wanted(legs=True, moments=True, stresses=list(self._stresses.values()))
+
+    def fingerprint(self) -> str:
+        return "solvency"
+
+    def add_up(self, batch: ValuedBatch, stressed: Floats) -> dict[str, Floats]:
+        if not batch.moments:
+            raise InputError(
+                f"the policies have over {MAX_RATES} rates of interest of their own, which is the limit"
+            )
+        value = batch.columns["value"]
+        rises = dict(zip(self._stresses, stressed - value, strict=True))
+        rises["lapse_mass"] = np.where(batch.columns.get("premiums", 0) > 0, -formula.MASS_LAPSE * value, 0.0)
+        noise = _ROUNDING * np.abs(value)
+        hurt = [rises[name] > noise for name in LIFE_STRESSES]
+        costs = [
+            rises[name].sum() if name == "expense" else rises[name] @ mask
+            for name, mask in zip(LIFE_STRESSES, hurt, strict=True)
+        ]
+        changes = [batch.repriced(partial(self._shocked, up=up)) - value.sum() for up in (True, False)]
+        return {"solvency/costs": np.array([*costs, *changes]), "solvency/outgo": _outgo_exposed(batch, hurt)}
+
+    def result(self, valuation: BookValuation) -> Solvency:
+        figures = valuation._totals.under("solvency/")
+        stresses = dict(zip((*LIFE_STRESSES, *INTEREST_STRESSES), figures["costs"].tolist(), strict=True))
+        stresses["expense"] = max(stresses["expense"], 0.0)
+        anniversaries = np.arange(0, max(figures["outgo"].shape[-1], 1), 12)
+        projected = {}
+        for name, outgo in zip(LIFE_STRESSES, figures["outgo"], strict=True):
+            left = Payments(outgo, self._interest).reserves(anniversaries)
+            projected[name] = stresses[name] * (
+                np.maximum(left / left[0], 0) if left[0] else anniversaries == 0
+            )
+        capitals = formula.capital(projected)
+        return Solvency(
+            valuation.basis,
+            valuation.policies,
+            valuation.totals["value"],
+            stresses,
+            capital=float(capitals[0]),
+            risk_margin=formula.risk_margin(capitals, self._interest, self._cost, self._taper),
+            cost_of_capital=self._cost,
+            taper=self._taper,
+            projected_capital=tuple(np.trim_zeros(capitals, "b").tolist()),
+        )
+
+    def _shocked(self, own: float | None, *, up: bool) -> YieldCurve:
+        return _shocked(self._interest if own is None else own, up=up)
+
+
+_shocked = lru_cache(maxsize=2 * (MAX_RATES + 1))(formula.shocked)
+
+
+def _outgo_exposed(batch: ValuedBatch, hurt: Sequence[np.ndarray]) -> Floats:
+    """For each stress, the moments of the benefits and expenses of the policies that it hurts."""
+    pattern = sum(mask.astype(np.int32) << bit for bit, mask in enumerate(hurt))
+    occurs = np.bincount(pattern) > 0
+    patterns, classes = np.flatnonzero(occurs), (np.cumsum(occurs, dtype=np.int32) - 1).take(pattern)
+    outgo = np.zeros((len(hurt), 4, 0))
+    for own, moments in zip(
+        patterns, batch.job.value(Wanted(moments=True), rate_class=classes).moments, strict=True
+    ):
+        outgo = add_padded(outgo, ((own >> np.arange(len(hurt))) & 1)[:, None, None] * moments.sums[0])
+    return outgo

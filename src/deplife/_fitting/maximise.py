@@ -26,7 +26,7 @@ _GAIN_OF_LAST_STEP = 1e-5  # a Newton step this short lands where it predicts, a
 _GAIN_OF_ROUNDING = 1e-14
 _STEPS = 180
 _STEPS_BETWEEN_HESSIANS = 15
-_WIDEST_STD_ERROR = 100.0
+_FLAT = 1e-4  # a curvature below this, a standard error above 100, counts as none
 
 
 class Unknown(NamedTuple):
@@ -71,13 +71,12 @@ def maximise(
             information = scout.climb()
             unknowns = [unknown._replace(start=at) for unknown, at in zip(unknowns, scout.point, strict=True)]
     search = _Search(objective, unknowns, method, hessian, rough_information)
-    if information is not None and (gain := search.gain(search.positive(information))) < _GAIN_LEFT_BY_GUIDE:
-        curvature = search.positive(information)
-        if gain < _GAIN_OF_LAST_STEP:
+    if information is not None:
+        curvature = search.positive(information)[1]
+        if (gain := search.gain(curvature)) < _GAIN_OF_LAST_STEP:
             covariance = search.covariance(information)
             return Maximum(search.last_step(curvature), search.loglik + gain / 2, covariance)
-        search.ascend(curvature)
-        if search.gain(curvature) < _GAIN_LEFT:
+        if gain < _GAIN_LEFT_BY_GUIDE and search.ascend(curvature) and search.gain(curvature) < _GAIN_LEFT:
             return Maximum(search.point, search.loglik, search.covariance(information))
     information = search.climb()
     return Maximum(search.point, search.loglik, search.covariance(information))
@@ -123,13 +122,13 @@ class _Search:
             information = self.information()
             if not np.isfinite(information).all():
                 break
-            curvature = self.positive(information)
-            if (gain := self.gain(curvature)) < _GAIN_LEFT:
+            curvature, firm = self.positive(information)
+            if (gain := self.gain(firm)) < _GAIN_LEFT:
                 # An exact Hessian is cheap, and one more step with it doubles the digits.
                 if (
                     self._hessian
                     and gain > _GAIN_OF_ROUNDING
-                    and self._move_along(self.newton_step(curvature))
+                    and self._move_along(self.newton_step(curvature), curvature)
                 ):
                     return self.information()
                 return information
@@ -141,14 +140,18 @@ class _Search:
             "Check the data, or try a model with fewer parameters"
         )
 
-    def positive(self, information: Floats) -> Floats:
-        """The nearest curvature whose steps go uphill."""
+    def positive(self, information: Floats) -> tuple[Floats, Floats]:
+        """The nearest curvatures that point uphill: one to step by, and a firmer one to measure the gain by."""
         if self._rough is None:
             values, vectors = np.linalg.eigh(information)
-            return np.asarray((vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T)
+            curvature = (vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T
+            return curvature, curvature
         values, vectors = np.linalg.eigh(self._units.T @ information @ self._units)
         vectors = self._root @ vectors
-        return np.asarray((vectors * np.maximum(np.abs(values), _WIDEST_STD_ERROR**-2)) @ vectors.T)
+        loose, firm = (
+            (vectors * np.maximum(np.abs(values), least)) @ vectors.T for least in (_FLAT / 100, _FLAT)
+        )
+        return loose, firm
 
     def gain(self, curvature: Floats) -> float:
         """The squared distance to the maximum, in standard errors."""
@@ -200,27 +203,49 @@ class _Search:
         for taken in range(self._steps):
             step = self.newton_step(curvature)
             point, gradient = self.point, self.gradient
-            if step @ gradient < _GAIN_LEFT / 10 or not self._move_along(step):
+            if step @ gradient < _GAIN_LEFT / 10 or not self._move_along(step, curvature):
                 return taken > 0
             moved, change = self.point - point, gradient - self.gradient
             if self._method != "newton" and moved @ change > 0:
                 curvature = _updated(curvature, moved, change, self._method)
         return True
 
-    def _move_along(self, step: Floats) -> bool:
-        length = (
-            np.abs(step).max() if self._rough is None else np.linalg.norm(step @ self._root) / self._reach
-        )
-        step = step / max(1.0, length)
+    def _move_along(self, step: Floats, curvature: Floats) -> bool:
+        """By halving the step, or with a rough information by shrinking the reach, until it gains enough."""
         rounding = 1e-13 * abs(self.loglik)
         for halvings in range(30):
-            point = np.clip(self.point + step / 2**halvings, self._low, self._high)
+            if self._rough is None:
+                taken = step / max(1.0, np.abs(step).max()) / 2**halvings
+            else:
+                taken = self._dogleg(step, curvature)
+            point = np.clip(self.point + taken, self._low, self._high)
             loglik, gradient = self._evaluate(point)
-            if loglik >= self.loglik + 0.01 * max(self.gradient @ (point - self.point), 0) - rounding:
+            moved, gained = point - self.point, loglik - self.loglik + rounding
+            enough = 0.01 * (self.gradient @ moved)
+            if self._rough is not None:
+                expected = max(self.gradient @ moved - moved @ curvature @ moved / 2, 0)
+                enough = 0.15 * expected
+                if gained < 0.25 * expected:
+                    self._reach /= 4
+                elif gained > 0.75 * expected and taken is not step:
+                    self._reach *= 2
+            if gained >= max(enough, 0):
                 self.point, self.loglik, self.gradient = point, loglik, gradient
-                self._reach *= 2 if length > 1 and halvings == 0 else 1
                 return True
         return False
+
+    def _dogleg(self, step: Floats, curvature: Floats) -> Floats:
+        """Powell's path, first up the slope and then to Newton's step, as far as it is within reach."""
+        if np.linalg.norm(step @ self._root) <= self._reach:
+            return step
+        slope = (self.gradient * self.free()) @ self._units
+        uphill = self._units @ slope
+        corner = slope * (slope @ slope) / (uphill @ curvature @ uphill)
+        if (spare := self._reach**2 - corner @ corner) <= 0:
+            return np.asarray(uphill * self._reach / np.linalg.norm(slope))
+        leg = step @ self._root - corner
+        share = spare / (corner @ leg + np.sqrt((corner @ leg) ** 2 + spare * (leg @ leg)))
+        return np.asarray(self._units @ (corner + share * leg))
 
     def covariance(self, information: Floats) -> Floats:
         free = np.flatnonzero(self.free())
@@ -229,10 +254,10 @@ class _Search:
             if free.size < self.point.size:  # what a bound holds back must not bend the others
                 information, within = self._rough.copy(), information[block]
                 information[block] = within
-            covariance[block] = np.linalg.inv(self.positive(information)[block])
+            covariance[block] = np.linalg.inv(self.positive(information)[1][block])
             return covariance
         values, vectors = np.linalg.eigh(information[block])
-        if free.size and values[0] < _WIDEST_STD_ERROR**-2:
+        if free.size and values[0] < _FLAT:
             vague = self._names[free[np.argmax(np.abs(vectors[:, 0]))]]
             raise ConvergenceError(
                 f"the fit did not converge: the data do not determine {vague}. "

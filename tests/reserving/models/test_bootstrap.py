@@ -1,4 +1,5 @@
 import copy
+import pickle
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from deplife import DeplifeWarning, InputError, copulas, reserving
 from deplife.reserving import Effect, Triangle
 from deplife.reserving._models.distribution import distribution
 from tests.reserving.support import lognormal_lines, published, turkish
-from tests.support import assert_pickles_by_stable_names
+from tests.support import ROOT, assert_pickles_by_stable_names
 
 
 def ladder_means(increments, known):
@@ -115,3 +116,9 @@ def test_a_model_without_a_mean_has_a_one_year_view_about_its_median():
     simulated = fit.simulate(2001, rng=1)
     assert simulated.one_year_mean == simulated.one_year.mean() == np.inf
     assert simulated.one_year.value_at_risk(0.5) == 0
+
+
+def test_a_simulation_saved_by_0_1_gains_the_one_year_view():
+    saved = pickle.loads((ROOT / "tests/released/0.1/reserves.pickle").read_bytes())
+    assert_allclose(saved.by_calendar().sum(axis=1), saved.draws.total)
+    assert np.corrcoef(saved.one_year.total, saved.total)[0, 1] > 0.6

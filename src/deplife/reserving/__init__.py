@@ -18,6 +18,7 @@ from deplife.reserving._ladders.paid_and_incurred import (
 )
 from deplife.reserving._ladders.selection import Selection, read_selection, write_selection
 from deplife.reserving._ladders.tails import Tail, TailRule as TailRule
+from deplife.reserving._ladders.workbook import write_workbook
 from deplife.reserving._margins.effect import Effect
 from deplife.reserving._margins.margin_fit import MarginFit
 from deplife.reserving._models.backtest import Backtest, Hidden as Hidden, backtest, compare
@@ -27,6 +28,7 @@ from deplife.reserving._models.fit import fit
 from deplife.reserving._models.predict import predict
 from deplife.reserving._models.reserve_fit import ReserveFit
 from deplife.reserving._triangles.read import add_lines as add_lines, read_triangles
+from deplife.reserving._triangles.transactions import read_transactions
 from deplife.reserving._triangles.triangle import Triangle
 
 __all__ = [
@@ -56,8 +58,10 @@ __all__ = [
     "paid_incurred_chain",
     "predict",
     "read_selection",
+    "read_transactions",
     "read_triangles",
     "write_selection",
+    "write_workbook",
 ]
 
 _publish(globals())

@@ -15,7 +15,7 @@ def totals(name, column=None, **arguments):
     return lines if len(lines) > 1 else next(iter(lines.values()))
 
 
-def random_triangle(origins, periods, seed, **arguments):
+def random_triangle(origins, periods, seed, /, **arguments):
     links = 1 + np.random.default_rng(seed).gamma(4, 0.25, (origins, periods)) * 0.7 ** np.arange(periods)
     return Triangle(100 * links.cumprod(axis=1), cumulative=True, **arguments).upper()
 

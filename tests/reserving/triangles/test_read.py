@@ -120,12 +120,13 @@ def test_calendar_and_fiscal_quarters(read, written, origins):
 
 def test_quarterly_development_of_yearly_origins_is_told_by_the_diagonal(read):
     rows = [f"{2020 + i},{j},1" for i in range(3) for j in range(12 - 4 * i)]
-    assert read("\n".join(["origin,lag,incremental", *rows]))["motor"].development_period == "quarter"
+    with pytest.warns(DeplifeWarning, match="--period year --development-period quarter"):
+        assert read("\n".join(["origin,lag,incremental", *rows]))["motor"].development_period == "quarter"
 
 
 def test_periods_with_no_rows_do_not_vanish(read):
     text = "origin,dev,incremental\n2019,0,10\n2019,1,5\n2019,3,1\n2021,0,20\n2021,1,8\n2022,0,30\n"
-    gaps = read(text)["motor"]
+    gaps = read(text, absent="gap")["motor"]
     assert gaps.origins == (2019, 2020, 2021, 2022)
     assert_array_equal(gaps.values[:2], [[10, 5, nan, 1], [nan] * 4])
     with pytest.raises(InputError, match="--absent zero"):

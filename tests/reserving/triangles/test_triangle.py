@@ -53,7 +53,7 @@ def test_coarsening_agrees_with_summing_payments_one_by_one(quarters, first, cum
         for j in range(quarters - i):
             year, years_ago = (first + i) // 4, (quarters - 1 - i - j) // 4
             expected[year, years - 1 - year - years_ago] += payments[i, j]
-    coarse = fine.upper().coarsen("year")
+    coarse = fine.upper().coarsen("year", part="keep")
     assert_array_equal(coarse.incremental, expected)
     assert coarse.origins == tuple(range(2020, 2020 + years))
     assert coarse.premium.sum() == quarters
@@ -65,7 +65,7 @@ def test_fiscal_quarters_are_not_shifted_onto_the_calendar():
     assert triangle.period == "quarter"
     assert triangle.coarsen("year").origins == ("2020-02", "2021-02")
     assert_array_equal(triangle.coarsen("year").incremental, [[10, 16], [10, nan]])
-    assert triangle.coarsen("year", year_start=8).origins == ("2019-08", "2020-08", "2021-08")
+    assert triangle.coarsen("year", year_start=8, part="keep").origins == ("2019-08", "2020-08", "2021-08")
     with pytest.raises(InputError, match="would split origin 2020-02"):
         triangle.coarsen("year", year_start=1)
 

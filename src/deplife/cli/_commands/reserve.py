@@ -92,8 +92,8 @@ def reserve(
     ] = None,
     no_premium: Annotated[bool, _option("--no-premium", None, "Model amounts, not loss ratios.")] = False,
     absent: Annotated[
-        str, _option("--absent", "KIND", "A past cell with no amount is a gap or a zero.")
-    ] = "gap",
+        str | None, _option("--absent", "KIND", "A past cell with no amount is a gap or a zero.")
+    ] = None,
     period: Annotated[
         str | None,
         _option("--period", "NAME", "year, half-year, quarter or month, if the origins do not tell."),

@@ -13,7 +13,8 @@ from deplife._base.result import Section, Summarised, amount, cells_of
 from deplife.reserving._ladders.chain_ladder import chain_ladder, origin_frame
 from deplife.reserving._ladders.selection import Selections
 from deplife.reserving._ladders.tails import TailRule
-from deplife.reserving._triangles.triangle import Triangle, in_order
+from deplife.reserving._triangles.frames import in_order
+from deplife.reserving._triangles.triangle import Triangle
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -193,9 +193,12 @@ class ChainLadder(Summarised):
     @cached_property
     def _run_off(self) -> Floats:
         squares = self._errors[:, -1] ** 2
-        has_tail = self.tail != 1 or max(self._tail_errors) > 0
         steps = run_off.Steps(self._links, self.completed, np.append(self.factors, self.tail), self.sigmas)
-        return checks.frozen(run_off.errors(steps, *squares, has_tail=has_tail))
+        return checks.frozen(run_off.errors(steps, *squares, has_tail=self._has_tail))
+
+    @property
+    def _has_tail(self) -> bool:
+        return self.tail != 1 or max(self._tail_errors) > 0
 
     def _payments(self) -> Floats:
         tail = self._tail_factors or (self.tail,) * (self.tail != 1)

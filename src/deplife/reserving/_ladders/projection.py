@@ -51,7 +51,7 @@ class _Batch(NamedTuple):
                     f"the amounts at development {j} sum to zero and the next do not, "
                     "so the factor is infinite"
                 )
-            return (
+            return triangle._short_diagonal() or (
                 f"no origin has a known cumulative amount at both development {j} and {j + 1}. If absent "
                 'cells mean that nothing was paid, read them as zeros (absent="zero", or --absent zero)'
             )

@@ -7,19 +7,39 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from deplife._base.checks import Indices
 from deplife._base.errors import InputError, warn
+from deplife._files.cells.columns import key
 from deplife._files.cells.dates import is_date
 from deplife._files.reading.table import Column, read_columns
 from deplife.io import ReadOptions
 from deplife.reserving._triangles import periods
-from deplife.reserving._triangles.periods import Label, Span
-from deplife.reserving._triangles.triangle import MAX_PERIODS
+from deplife.reserving._triangles.periods import MAX_PERIODS, PERIODS, Label, Span
 
 _LAG = re.compile(r"(?:[^\W\d]+[ ._-]*){0,3}(\d[\d,. ]*?) ?(?:[^\W\d]+\.?)?")
 _INTERVAL = re.compile(r"(?i)(\d{1,3}) ?(?:-|–|to) ?(\d{1,3})(?: ?(?:months?|mths?|m|years?|yrs?))?")
 _SHORT_UNIT = re.compile(r"(?i)(?<![a-z])(?:days?|weeks?|wks?)(?![a-z])")
+_TOTAL_WORDS = "total totals totale totaal subtotal sum summe gesamt toplam osszesen celkem razem all overall"
+_TOTALS = frozenset(_TOTAL_WORDS.split())
+_SUMMARIES = _TOTALS | {
+    "ultimate",
+    "ult",
+    "latest",
+    "premium",
+    "ep",
+    "ibnr",
+    "reserve",
+    "reserves",
+    "diagonal",
+}
+_UNITS = {
+    1: r"months?|monthly|mths?|mos?|dm|monate?|mois",
+    3: r"quarters?|quarterly|qtrs?|q|dq|aq|quartale?|trimestres?",
+    6: r"half|halfyears?|semesters?",
+    12: r"years?|yrs?|dy",
+}
 
 
 class Origins(NamedTuple):
@@ -33,6 +53,32 @@ class Origins(NamedTuple):
 class Development(NamedTuple):
     columns: Indices  # of each cell
     months: int | None
+    ends: Indices | None = None  # each cell's last month, counted from its origin's first, if the labels tell
+
+
+def words(text: str) -> list[str]:
+    """The words of a header or a label, without case or accents."""
+    return [key(word) for word in re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200]))]
+
+
+def is_total(label: object) -> bool:
+    """Whether a row or a column is called a total: "All", "2020 total", "Grand Total"."""
+    return isinstance(label, str) and len(found := words(label)) < 5 and not _TOTALS.isdisjoint(found)
+
+
+def unit_of(texts: Sequence[str]) -> int | None:
+    """The months in the one period that these headers name, as "development quarter" and "3 months" do."""
+    found = {word for text in texts for word in words(text)}
+    named = [months for months, form in _UNITS.items() if any(re.fullmatch(form, word) for word in found)]
+    return named[0] if len(named) == 1 or named == [6, 12] else None
+
+
+def strays(headers: Sequence[str]) -> list[str]:
+    """The headers with a number that are no development periods like the rest: "Total 2024", "Ult. 120"."""
+    summing = [header for header in headers if not _SUMMARIES.isdisjoint(words(header))]
+    with_year = [header for header in headers if (lag(header) or 0) > 1800]
+    found = {header for odd in (summing, with_year) if 2 * len(odd) < len(headers) for header in odd}
+    return [header for header in headers if header in found]
 
 
 def lag(text: str) -> float | None:
@@ -57,7 +103,9 @@ def interval_ends(texts: Sequence[str]) -> list[str] | None:
 
 def development_headers(headers: Sequence[str]) -> list[str]:
     intervals = [header for header in headers if _INTERVAL.fullmatch(header.strip())]
-    return intervals if interval_ends(intervals) else list(filter(is_development, headers))
+    found = intervals if interval_ends(intervals) else list(filter(is_development, headers))
+    odd = strays(found)
+    return [header for header in found if header not in odd]
 
 
 def is_development(header: str) -> bool:
@@ -85,10 +133,20 @@ def dated(texts: Sequence[str], options: ReadOptions, where: str) -> list[Span] 
     return periods.spans(table.dates(where).astype(str).tolist())
 
 
-def origins(texts: Sequence[str], options: ReadOptions, table: str) -> Origins:
+def origins(texts: Sequence[str], options: ReadOptions, table: str, stated: int | None = None) -> Origins:
+    """`stated` is the months between origins. Dates that lie closer are put in the calendar's periods."""
     where = f"the origins of {table}"
     if spans := dated(_across_century(texts), options, where):
         months, starts = periods.spacing(spans), np.array(periods.starts(spans))
+        are_days = all(span.day is not None for span in spans)
+        if stated not in (None, months) and stated is not None:
+            if spans[0].months > 1 or (stated > months and not are_days):
+                advice = f"; read them so, and coarsen to a {PERIODS[stated]}" * (stated > months)
+                raise InputError(
+                    f"period is {PERIODS[stated]!r}, but {table} has origins by {PERIODS[months]}{advice}"
+                )
+            starts = starts // stated * stated if stated > months else np.array(periods.starts(spans, stated))
+            months = stated
         rows, first = (starts - starts.min()) // months, int(starts.min())
         labels = [periods.label(first + k * months, months) for k in range(_count(rows.max(), where))]
         return Origins(rows, labels, first, months, fiscal=bool(periods.fiscal_years(texts)))
@@ -120,25 +178,74 @@ def _across_century(texts: Sequence[str]) -> Sequence[str]:
     return texts
 
 
-def development(
+def before_start(
     texts: Sequence[str], codes: Indices, rows: Indices, axis: Origins, options: ReadOptions, table: str
+) -> NDArray[np.bool_]:
+    """The cells whose valuation is earlier than their origin."""
+    spans = dated(texts, options, f"the development periods of {table}")
+    if not spans or axis.first_month is None or axis.months is None:
+        return np.zeros(len(codes), np.bool_)
+    last_months = np.array([span.first + span.months - 1 for span in spans])
+    early: NDArray[np.bool_] = last_months[codes] < axis.first_month + rows * axis.months
+    return early
+
+
+def development(
+    texts: Sequence[str],
+    codes: Indices,
+    rows: Indices,
+    axis: Origins,
+    options: ReadOptions,
+    table: str,
+    stated: int | None = None,
 ) -> Development:
-    """Each cell's column, from the code of its label among `texts` and the row of its origin."""
+    """Each cell's column, from the code of its label among `texts` and the row of its origin.
+
+    `stated` is the months between columns.
+    """
+    used, codes = np.unique(codes, return_inverse=True)
     where = f"the development periods of {table}"
     if spans := dated(texts, options, where):
-        if axis.first_month is None or axis.months is None:
-            raise InputError(f"{where} are dates, so the origins must be too, not {axis.labels[0]!r}")
-        step = min(periods.spacing(spans), axis.months)
-        ages = np.array([span.first for span in spans])[codes] - axis.first_month - rows * axis.months
-        last_month = ages + np.array([span.months - 1 for span in spans])[codes]
-        if (last_month < 0).any():
-            k = int(np.argmin(last_month))
-            raise InputError(
-                f"{table}: origin {axis.labels[rows[k]]} has an amount at {texts[codes[k]]}, before it began"
-            )
-        if axis.fiscal and ages.min() < 23:  # such a year may end as late as the next November
-            ages = ages - ages.min()
-        return Development(_columns(ages, step, where), step)
+        return _by_date([spans[k] for k in used], [texts[k] for k in used], codes, rows, axis, table, stated)
+    return _by_lag(texts, used[codes], where, stated)
+
+
+def _by_date(
+    spans: Sequence[Span],
+    texts: Sequence[str],
+    codes: Indices,
+    rows: Indices,
+    axis: Origins,
+    table: str,
+    stated: int | None,
+) -> Development:
+    where = f"the development periods of {table}"
+    if axis.first_month is None or axis.months is None:
+        raise InputError(
+            f"{where} are dates, so the origins must be too, not {axis.labels[0]!r}. If the origins run "
+            "across the table, transpose it"
+        )
+    ages = np.array([span.first for span in spans])[codes] - axis.first_month - rows * axis.months
+    ends = ages + np.array([span.months - 1 for span in spans])[codes]
+    if (ends < 0).any():
+        k = int(np.argmin(ends))
+        raise InputError(
+            f"{table}: origin {axis.labels[rows[k]]} has an amount at {texts[codes[k]]}, before it began"
+        )
+    # Valuations such as 2022Q4, 2023Q4 and 2024Q4 are a year apart.
+    marks = [Span(span.first, 1) for span in spans] if len(spans) > 2 else spans
+    step = min(periods.spacing(marks), axis.months)
+    if stated is not None and stated != step:
+        if stated < min(span.months for span in spans):
+            raise InputError(f"development_period is {PERIODS[stated]!r}, but {where} include {texts[0]!r}")
+        _count(ends.max() // stated, where)
+        return Development(ends // stated, stated, ends)
+    if axis.fiscal and ages.min() < 23:  # such a year may end as late as the next November
+        ages = ages - ages.min()
+    return Development(_columns(ages, step, where), step, ends)
+
+
+def _by_lag(texts: Sequence[str], codes: Indices, where: str, stated: int | None) -> Development:
     if short := next(filter(_SHORT_UNIT.search, texts), None):
         raise InputError(f"{where} include {short!r}; give lags in months or whole periods, or give dates")
     lags = [lag(text) for text in interval_ends(texts) or texts]
@@ -159,13 +266,20 @@ def development(
     whole = values.astype(np.int64)
     common = math.gcd(*(whole - whole.min()).tolist()) or int(whole.min()) or 1
     step = next((months for months in (12, 6, 3) if common % months == 0), 1)
+    if stated is not None and 1 < step != stated:
+        if step % stated:
+            raise InputError(f"development_period is {PERIODS[stated]!r}, but {where} step by {step} months")
+        step = stated
     columns = _columns(whole[codes], step, where)
-    if len(whole) > 2 and np.diff(np.unique(whole)).min(initial=MAX_PERIODS) > 2 * step:
+    is_sparse = len(whole) > 2 and np.diff(np.unique(whole)).min(initial=MAX_PERIODS) > 2 * step
+    if is_sparse and not np.isin([12, 24], whole).all():
         warn(
             f"{where} ({', '.join(map(str, np.unique(whole)[:3]))}, …) leave most periods empty. "
             "If they count days or weeks, give them in months, or give dates"
         )
-    return Development(columns, step if step > 1 or in_years else None)
+    if step == 1 and not in_years:
+        return Development(columns, stated)
+    return Development(columns, step, whole[codes] - 1 + step * (whole.min() == 0))
 
 
 def _columns(ages: Indices, step: int, where: str) -> Indices:

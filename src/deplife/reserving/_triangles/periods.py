@@ -3,13 +3,17 @@
 import numbers
 import re
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
+from deplife._base.errors import InputError
 from deplife._saved import saved
 
 Label: TypeAlias = int | str
 
 MAX_PERIODS = 1200
+EPOCH = 12 * 1970  # NumPy's first month
 MONTHS = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
 PERIODS = {months: name for name, months in MONTHS.items()}
 
@@ -91,10 +95,10 @@ def spacing(found: Sequence[Span]) -> int:
     return max(n for n in PERIODS if n <= longest and all((s.first - found[0].first) % n == 0 for s in found))
 
 
-def starts(found: Sequence[Span]) -> list[int]:
+def starts(found: Sequence[Span], months: int | None = None) -> list[int]:
     """The month in which each period begins. Dates from the 28th of a month on are the ends of periods."""
     at_end = all(span.day is not None and span.day >= 28 for span in found)
-    shift = at_end * (spacing(found) - 1)
+    shift = at_end * ((months or spacing(found)) - 1)
     return [span.first - shift for span in found]
 
 
@@ -104,6 +108,29 @@ def label(first: int, months: int) -> Label:
     if months == 1 or month % months:
         return f"{year}-{month + 1:02}"
     return year if months == 12 else f"{year}{'H' if months == 6 else 'Q'}{month // months + 1}"
+
+
+def last_day(valuation: object) -> np.datetime64:
+    """The day of a valuation, which may be given as a date, or as the period that it ends."""
+    found = spans([as_label(valuation)])
+    if found and found[0].day is None:
+        return first_day(found[0].first + found[0].months) - 1
+    if found:
+        day = first_day(found[0].first) + ((found[0].day or 0) - 1)
+        if month_of(day) == found[0].first:
+            return day
+    raise InputError(
+        f"valuation is {valuation!r}; expected a date such as 2024-12-31, or a period such as 2024Q4"
+    )
+
+
+def first_day(month: int) -> np.datetime64:
+    day: np.datetime64 = np.datetime64(month - EPOCH, "M").astype("datetime64[D]")
+    return day
+
+
+def month_of(days: Any) -> Any:
+    return days.astype("datetime64[M]").astype(np.int64) + EPOCH
 
 
 def as_label(origin: object) -> Label:

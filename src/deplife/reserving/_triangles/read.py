@@ -2,78 +2,28 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
-from deplife._base import checks
+from deplife._base import checks, quantities
+from deplife._base.checks import Indices
 from deplife._base.errors import InputError, warn
 from deplife._files.cells.columns import key
-from deplife._files.reading.table import Column, Source, Table, open_table, sheet_names
+from deplife._files.options import merged
+from deplife._files.reading.table import Batch, Column, Source, Table, open_table, sheet_names
 from deplife.io import ReadOptions
-from deplife.reserving._triangles import axes
+from deplife.reserving._triangles import axes, headers, periods
 from deplife.reserving._triangles.assembly import Assembly, Cells, Request
 from deplife.reserving._triangles.periods import MONTHS
 from deplife.reserving._triangles.triangle import Triangle
 
 MAX_CELLS = 100_000_000
-
-
-def _column(name: str, kind: Literal["label", "number"], aliases: str) -> Column:
-    return Column(name, kind, tuple(alias.strip() for alias in aliases.split(",")), required=False)
-
-
-_PERIOD_WORDS = ("year", "quarter", "month", "period", "date", "yr")
-_LINE = _column(
-    "line", "label", "lob, line of business, class, class of business, segment, branch, branş, triangle"
-)
-_ORIGIN = _column(
-    "origin",
-    "label",
-    "ay, uy, uwy, kaza yılı, hasar yılı, kárév, anfalljahr, "
-    + ", ".join(
-        f"{a} {b}"
-        for a in ("origin", "accident", "acc", "underwriting", "uw", "loss", "policy")
-        for b in _PERIOD_WORDS
-    ),
-)
-# Where a table has both, the lag is read and not the date.
-_DEVELOPMENT = [
-    _column(
-        "development",
-        "label",
-        "dev, lag, development lag, dev lag, age, delay, maturity, development months, dev months",
-    ),
-    _column(
-        "development",
-        "label",
-        "dy, valuation, evaluation, calendar, as of, as at, gelişim yılı, "
-        + ", ".join(
-            f"{a} {b}"
-            for a in ("development", "dev", "valuation", "evaluation", "calendar", "payment")
-            for b in _PERIOD_WORDS
-        ),
-    ),
-]
-_PREMIUM = _column(
-    "premium", "number", "premiums, earned premium, net premium, net earned premium, exposure, prim"
-)
-_AMOUNT = _column(
-    "amount", "number", "value, values, paid, payments, claims, loss, losses, incurred, paid loss"
-)
-_NAMED = {True: Column("cumulative", required=False), False: Column("incremental", required=False)}
-_KINDS = {
-    True: re.compile(r"(?<!non)(?<!do)[ck]um(?!ent)|todate"),
-    False: re.compile(r"in[ck]r(?!ed)|noncum"),
-}
-_EXPECTED = [_LINE, _ORIGIN, *_DEVELOPMENT, _PREMIUM, _AMOUNT, *_NAMED.values()]
-
-
-class _NoTriangle(InputError):
-    """A table has neither a long nor a wide triangle's headers."""
+# The sheets of `write_workbook` that hold no triangle.
+SUMMARY_SHEET, WORKINGS = "Summary", " workings"
 
 
 def read_triangles(
@@ -83,8 +33,12 @@ def read_triangles(
     by: str | Sequence[str] = (),
     where: Mapping[str, object] | None = None,
     premium: bool = True,
-    absent: Literal["gap", "zero"] = "gap",
+    absent: Literal["gap", "zero"] | None = None,
+    repeated: Literal["sum"] | None = None,
     period: str | None = None,
+    development_period: str | None = None,
+    valuation: object = None,
+    upper: bool = False,
     options: ReadOptions | None = None,
 ) -> dict[str, Triangle]:
     """The triangles in a file or table, by line: from a `line` column, else a sheet's or the file's name.
@@ -97,8 +51,13 @@ def read_triangles(
         by: Headers of further columns that tell triangles apart, such as a company's code.
         where: Keeps only the rows with these values, such as {"GroupCode": 1767}; a list allows several.
         premium: Whether to read premiums, if there are any.
-        absent: Whether a past cell without an amount is unknown, or means that nothing was paid.
-        period: The time between origins, if their labels do not tell.
+        absent: Whether a past cell without an amount is unknown, or means that nothing was paid. By default
+            it is unknown, with a warning.
+        repeated: "sum" adds up the rows of one cell, as in a listing of claims. By default they are an error.
+        period: The time between origins, if their labels do not tell. Dates are grouped by it.
+        development_period: The time between development periods, likewise.
+        valuation: A date, or a period such as "2024Q2". Later cells are left out.
+        upper: Whether to keep only the upper half of a completed square.
 
     >>> reserving.read_triangles(datasets.path("turkish_motor.csv"))["liability"]
     <Triangle of 7 origins, 2012 to 2018, by 7 years; incremental, with premiums>
@@ -108,26 +67,39 @@ def read_triangles(
         [by] if isinstance(by, str) else list(by),
         dict(where or {}),
         premium,
-        checks.choice("absent", absent, ("gap", "zero")) == "zero",
-        None if period is None else checks.choice("period", period, MONTHS),
+        None if absent is None else checks.choice("absent", absent, ("gap", "zero")),
+        repeated is not None and checks.choice("repeated", repeated, ("sum",)) == "sum",
+        None if period is None else MONTHS[checks.choice("period", period, MONTHS)],
+        None
+        if development_period is None
+        else MONTHS[checks.choice("development_period", development_period, MONTHS)],
+        None if valuation is None else int(periods.month_of(periods.last_day(valuation) + 1)) - 1,
+        upper,
     )
-    options = options or ReadOptions()
-    sheets = sheet_names(source) if getattr(options, "sheet", "") is None else ()
+    options = merged(None, options)
+    sheets = sheet_names(source) if options.sheet is None else ()
     if len(sheets) < 2:
-        is_file = isinstance(source, str | os.PathLike) and source != "-"
-        return dict(_read_table(source, Path(source).stem if is_file else "line", request, options))
+        return _read_table(source, source_name(source), request, options)
+    if any(sheet.endswith(WORKINGS) for sheet in sheets) and SUMMARY_SHEET in sheets:
+        sheets = tuple(sheet for sheet in sheets if sheet != SUMMARY_SHEET and not sheet.endswith(WORKINGS))
     lines: dict[str, Triangle] = {}
     others = {}
     for sheet in sheets:
         try:
-            add_lines(lines, dict(_read_table(source, sheet, request, replace(options, sheet=sheet))))
-        except _NoTriangle as error:
+            add_lines(lines, _read_table(source, sheet, request, replace(options, sheet=sheet)))
+        except headers.NoTriangle as error:
             others[sheet] = error
     if not lines:
-        raise others[sheets[0]]
+        raise next(iter(others.values()), InputError(f"{os.fspath(source)} has no sheet with a triangle"))
     if others:
         warn(f"{os.fspath(source)}: these sheets hold no triangle and are left out: {', '.join(others)}")
     return lines
+
+
+def source_name(source: Source) -> str:
+    """What to call the one line of a source that names none."""
+    is_file = isinstance(source, str | os.PathLike) and source != "-"
+    return Path(source).stem if is_file else "line"
 
 
 def add_lines(lines: dict[str, Triangle], more: Mapping[str, Triangle]) -> None:
@@ -138,63 +110,122 @@ def add_lines(lines: dict[str, Triangle], more: Mapping[str, Triangle]) -> None:
             )
 
 
-def _read_table(
-    source: Source, fallback: str, request: Request, options: ReadOptions
-) -> Iterator[tuple[str, Triangle]]:
-    with open_table(source, options, expect=_EXPECTED) as table:
-        keys = [replace(_LINE, blank=False), *(Column(header, "label") for header in request.by)]
-        filters = [Column(header, "label", blank=True) for header in request.where]
-        taken = {table.find(column) for column in (*keys, *filters, _ORIGIN, _PREMIUM)}
-        free = [header for header in table.headers if header not in taken]
-        development = next((column for column in _DEVELOPMENT if table.find(column)), None)
-        origin = replace(_ORIGIN, required=True)
-        if development is None:
-            origin, amounts, telling = _wide_columns(table, origin, free)
-            columns = [origin, *amounts]
-        else:
-            amount, telling = _amount_column(
-                table, [h for h in free if h != table.find(development)], request
-            )
-            columns = [origin, replace(development, required=True), amount]
-        cumulative = _is_cumulative(table.name, telling, request.cumulative)
-        data = table.read([*filters, *keys, *columns, *[_PREMIUM] * request.premium])
-    for header, wanted in request.where.items():
+def chosen_rows(data: Batch, where: Mapping[str, object], found: set[tuple[str, str]]) -> Batch:
+    """The rows with the values in `where`. Each header and value that occurs is added to `found`."""
+    for header, wanted in where.items():
         codes, names = data.labels(header)
         kept = []
-        for value in wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]:
-            if not (found := _matches(names, str(value))):
-                raise InputError(f"{table.name} has no row where {header} is {value!r}")
-            kept += found
+        for value in _values(wanted):
+            if own := _matches(names, str(value)):
+                found.add((header, str(value)))
+                kept += own
         data = data.where(np.isin(codes, kept))
-    if not len(data):
-        raise InputError(f"{table.name} has no usable rows")
-    if development is None:
-        grid = np.column_stack([data[column.name] for column in amounts])
+    return data
+
+
+def require_found(table: str, where: Mapping[str, object], found: set[tuple[str, str]]) -> None:
+    for header, wanted in where.items():
+        for value in _values(wanted):
+            if (header, str(value)) not in found:
+                raise InputError(f"{table} has no row where {header} is {value!r}")
+
+
+def line_names(parts: Sequence[Sequence[str]]) -> list[str]:
+    """Each line's name from its keys. "a b" with "c" and "a" with "b c" must not share one."""
+    gap = " " if len(set(map(" ".join, parts))) == len(parts) else " | "
+    return list(map(gap.join, parts))
+
+
+def _read_table(source: Source, fallback: str, request: Request, options: ReadOptions) -> dict[str, Triangle]:
+    # A wide table has its amounts under many headers, so their unit is applied here.
+    unit = next((unit for name, unit in options.units.items() if key(name) == "amount"), "").split()
+    if not quantities.MONEY.takes(unit):
+        raise InputError(
+            f"the unit of amount is {' '.join(unit)}; expected cents, ones, thousands or millions"
+        )
+    options = replace(options, units={name: u for name, u in options.units.items() if key(name) != "amount"})
+    with open_table(source, options, expect=headers.EXPECTED) as table:
+        keys = [replace(headers.LINE, blank=False), *(Column(header, "label") for header in request.by)]
+        filters = [Column(header, "label", blank=True) for header in request.where]
+        layout = headers.layout(table, [*keys, *filters], request.cumulative)
+        if not request.premium:
+            table.pass_over(*(header for header in table.headers if "premium" in key(header)))
+        places = [column for column in (layout.origin, layout.development) if column]
+        data = table.read([*filters, *keys, *places, *layout.amounts, *[headers.PREMIUM] * request.premium])
+        table.raise_bad_rows()
+        data = chosen_rows(data, request.where, found := set[tuple[str, str]]())
+        require_found(table.name, request.where, found)
+        data = _without_totals(table, data, places)
+        if not len(data):
+            raise InputError(f"{table.name} has no usable rows")
+        cells = _cells(data, layout)
+        cells = cells._replace(amounts=quantities.converted(cells.amounts, unit))
+        assembly = Assembly(table, data, layout, cells, request, options)
+        members = _members(
+            table, data, [column for column in keys if column.name in data], assembly, fallback
+        )
+        return _without_sum(table, assembly.triangles(members), options.totals)
+
+
+def _cells(data: Batch, layout: headers.Layout) -> Cells:
+    if layout.development is None:
+        grid = np.column_stack([data[column.name] for column in layout.amounts])
         records, places = np.indices(grid.shape).reshape(2, -1)
-        cells = Cells(records, places, grid.ravel(), [column.name for column in amounts])
-    else:
-        codes, names = data.labels("development")
-        cells = Cells(np.arange(len(data)), codes.astype(np.int64), data[columns[-1].name], names)
-    assembly = Assembly(table.name, data, origin.name, cells, request, options)
-    labels = [data.labels(column.name) for column in keys if column.name in data]
-    if not labels:
-        yield fallback, assembly.triangle(fallback, np.arange(len(assembly.amounts)), cumulative)
-        return
-    combined = np.column_stack([own.codes for own in labels])
-    distinct, line_of = np.unique(combined, axis=0, return_inverse=True)
+        return Cells(records, places, grid.ravel(), [column.name for column in layout.amounts])
+    codes, names = data.labels("development")
+    return Cells(np.arange(len(data)), codes.astype(np.intp), data[layout.amounts[0].name], names)
+
+
+def _without_totals(table: Table, data: Batch, places: list[Column]) -> Batch:
+    """A long table has a total for each period, and the reader takes such a run of rows for data."""
+    for column in places:
+        codes, names = data.labels(column.name)
+        if totals := [code for code, name in enumerate(names) if axes.is_total(name)]:
+            kept = ~np.isin(codes, totals)
+            table.count_totals(len(data) - int(kept.sum()))
+            data = data.where(kept)
+    return data
+
+
+def _members(
+    table: Table, data: Batch, keys: list[Column], assembly: Assembly, fallback: str
+) -> dict[str, Indices]:
+    """For each line, which of the assembly's amounts are its own."""
+    if not keys:
+        return {fallback: np.arange(len(assembly.amounts))}
+    labels = [data.labels(column.name) for column in keys]
+    distinct, line_of = np.unique(np.column_stack([own.codes for own in labels]), axis=0, return_inverse=True)
     if len(distinct) * len(assembly.origins.labels) * (assembly.columns.max() + 1) > MAX_CELLS:
         raise InputError(
             f"{table.name} has {len(distinct):,} triangles, with over {MAX_CELLS:,} cells in all"
         )
     owners = line_of.ravel()[assembly.records]
-    groups = np.split(
-        np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners, minlength=len(distinct)))[:-1]
-    )
-    parts = [[own.names[code] for own, code in zip(labels, row, strict=True)] for row in distinct]
-    # "a b" with "c" and "a" with "b c" must not share a name.
-    gap = " " if len(set(map(" ".join, parts))) == len(parts) else " | "
-    for name, members in zip(map(gap.join, parts), groups, strict=True):
-        yield name, assembly.triangle(name, members, cumulative)
+    ends = np.cumsum(np.bincount(owners, minlength=len(distinct)))
+    names = line_names([[own.names[code] for own, code in zip(labels, row, strict=True)] for row in distinct])
+    return dict(zip(names, np.split(np.argsort(owners, kind="stable"), ends[:-1]), strict=True))
+
+
+def _without_sum(table: Table, lines: dict[str, Triangle], fate: str | None) -> dict[str, Triangle]:
+    """A line that is the sum of the others would be reserved twice."""
+    if fate == "keep" or len(lines) < 3 or len({triangle.shape for triangle in lines.values()}) > 1:
+        return lines
+    cells = np.nan_to_num([triangle.values for triangle in lines.values()]).reshape(len(lines), -1)
+    total = cells.sum(axis=0)
+    sums = np.flatnonzero((np.abs(2 * cells - total) <= 1e-3 * np.abs(total).max()).all(axis=1))
+    if len(sums) != 1 or np.count_nonzero(total) < 3:
+        return lines
+    name = list(lines)[sums[0]]
+    if fate is None:
+        table.doubt(
+            "summed line",
+            f"the line {name!r} is the sum of the others. Give --totals drop to leave it out, or --totals "
+            "keep",
+        )
+    return {other: triangle for other, triangle in lines.items() if fate is None or other != name}
+
+
+def _values(wanted: object) -> list[object]:
+    return list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
 
 
 def _matches(names: Sequence[str], wanted: str) -> list[int]:
@@ -205,56 +236,3 @@ def _matches(names: Sequence[str], wanted: str) -> list[int]:
 
     exact = [k for k, name in enumerate(names) if name == wanted]
     return exact or [k for k, name in enumerate(names) if loose(name) == loose(wanted)]
-
-
-def _wide_columns(table: Table, origin: Column, free: list[str]) -> tuple[Column, list[Column], str]:
-    """The origin's column, the amounts' columns, and the headers that may say what the amounts are."""
-    if table.find(origin) is None and free:
-        if axes.is_development(free[0]):
-            raise _NoTriangle(f"{table.name} has no column of origins; name it with --column origin=HEADER")
-        origin, free = Column(free[0], "label"), free[1:]
-    headers = axes.development_headers(free)
-    if len(headers) < 2:
-        raise _NoTriangle(
-            f"{table.name} has neither a column 'development' nor a column for each development period; its "
-            f"headers are {', '.join(map(repr, table.headers[:15]))}. "
-            "Name it with --column development=HEADER"
-        )
-    unread = [h for h in table.numeric_headers() if h in free and h not in headers and "total" not in key(h)]
-    if unread:
-        warn(f"{table.name}: column {unread[0]!r} is not a development period, and is not read")
-    return origin, [Column(header, blank=True) for header in headers], f"{table.headers[0]} {headers[0]}"
-
-
-def _amount_column(table: Table, free: list[str], request: Request) -> tuple[Column, str]:
-    """The column of a long table's amounts, and the words that may say what they are."""
-    named = [_NAMED[kind] for kind in ((False, True) if request.cumulative is False else (True, False))]
-    columns = sorted([*named, _AMOUNT], key=lambda column: not table.chosen(column.name))
-    for column in columns[:2]:
-        if header := table.find(column):
-            return replace(column, required=True, blank=True), header if column is _AMOUNT else column.name
-    telling = [header for header in free if any(pattern.search(key(header)) for pattern in _KINDS.values())]
-    usual = [header for header in free if key(header) in map(key, (_AMOUNT.name, *_AMOUNT.aliases))]
-    candidates = telling or usual or [header for header in table.numeric_headers() if header in free]
-    if len(candidates) != 1:
-        found = (
-            f"could have its amounts in {' or '.join(map(repr, candidates[:6]))}"
-            if candidates
-            else "has no amounts"
-        )
-        raise InputError(f"{table.name} {found}; say which column to read with --column amount=HEADER")
-    return Column(candidates[0], blank=True), candidates[0]
-
-
-def _is_cumulative(table: str, header: str, stated: bool | None) -> bool:
-    told = [kind for kind, pattern in _KINDS.items() if pattern.search(key(header))]
-    if stated is None and len(told) != 1:
-        raise InputError(
-            f"{table} does not say whether its amounts are running totals; give --cumulative or "
-            "--incremental (in Python, cumulative=True or False)"
-        )
-    if stated is not None and told == [not stated]:
-        raise InputError(
-            f"{table} has the header {header!r}, but its amounts were said to be {_NAMED[stated].name}"
-        )
-    return told[0] if stated is None else stated

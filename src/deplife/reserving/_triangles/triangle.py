@@ -1,43 +1,47 @@
 """A run-off triangle."""
 
-import numbers
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from deplife._base import checks
 from deplife._base.checks import Floats, Indices
-from deplife._base.errors import InputError
-from deplife.reserving._triangles import periods
-from deplife.reserving._triangles.periods import MONTHS, PERIODS, Label
+from deplife._base.errors import InputError, warn
+from deplife._base.result import Section, Summarised, cells_of
+from deplife._base.value import settle
+from deplife.reserving._triangles import coarsening, doubts, frames, periods
+from deplife.reserving._triangles.doubts import last_observed as last_observed
+from deplife.reserving._triangles.periods import MAX_PERIODS, MONTHS, PERIODS, Label
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Mask: TypeAlias = NDArray[np.bool_]
 
-MAX_PERIODS = 1200
 MAX_AMOUNT = 1e50
+_SHOWN = 30
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Triangle:
+class Triangle(Summarised):
     """Amounts by origin (rows, oldest first) and development period (columns, counted from 0).
 
     NaN marks a cell that is not observed; a zero is a value. Rows may be lists of different lengths.
 
     Args:
-        values: The amounts. A DataFrame's index gives the origins.
+        values: The amounts. A DataFrame's labels give the origins and place the columns.
         cumulative: Whether they are running totals, or each period's own increments.
-        premium: One premium for each origin. A Series indexed by the origins is matched to them.
+        premium: One premium for each origin. A Series or a dict is matched to them by label.
         origins: The origins' labels, such as 2012 or "2012Q3"; 1, 2, 3… by default.
         period: The time between origins: "year", "half-year", "quarter" or "month". By default it is
             read from the labels, and is a year if they are not dates.
         development_period: The time between columns, if it is shorter than `period`.
+        absent: Whether a past cell with no amount is a "gap", or a "zero" payment. By default it is a gap,
+            with a warning for a DataFrame.
 
     >>> reserving.Triangle([[50, 80], [60]], cumulative=True, origins=[2023, 2024]).incremental
     array([[50., 30.],
@@ -60,35 +64,46 @@ class Triangle:
         origins: Iterable[object] | None = None,
         period: str | None = None,
         development_period: str | None = None,
+        absent: Literal["gap", "zero"] | None = None,
     ) -> None:
         if not isinstance(cumulative, bool | np.bool_):
             raise InputError(f"cumulative is {cumulative!r}; expected True or False")
+        if absent is not None:
+            checks.choice("absent", absent, ("gap", "zero"))
+        is_table, headed = False, None
         if (pandas := sys.modules.get("pandas")) and isinstance(values, pandas.DataFrame):
-            values, index = _unpack(values)
+            is_table, (values, index, headed) = True, frames.unpack(values)
             origins = index if origins is None else origins
         cells = _cells(values)
         labels = _labels(origins, len(cells))
-        if period is None:
-            dated = periods.spans(labels)
-            period = PERIODS[periods.spacing(dated)] if dated else "year"
-        period = checks.choice("period", period, MONTHS)
-        step = checks.choice("development_period", development_period or period, MONTHS)
-        if MONTHS[step] > MONTHS[period]:
-            raise InputError(
-                f"development_period is {step!r}; expected a {period}, like the origins, or less"
+        settle(
+            self,
+            values=cells,
+            is_cumulative=bool(cumulative),
+            premium=None if premium is None else _premium(premium, labels),
+            origins=labels,
+            **_periods(labels, period, development_period, headed),
+        )
+        doubt = doubts.doubt(cells, self.is_cumulative, self._ratio, labels)
+        if absent == "zero":
+            settle(self, values=doubts.with_zeros(cells, self.is_cumulative, self._ratio, self._valuation))
+        elif absent is None and is_table and not doubt:
+            doubt = self._short_diagonal() or doubts.absence(
+                cells, self.is_cumulative, self._ratio, labels, self._valuation
             )
-        fields = {
-            "values": cells,
-            "is_cumulative": bool(cumulative),
-            "premium": None
-            if premium is None
-            else _premium(in_order("premium", premium, labels), len(cells)),
-            "origins": labels,
-            "period": period,
-            "development_period": step,
-        }
-        for name, value in fields.items():
-            object.__setattr__(self, name, value)
+        if doubt:
+            warn(doubt)
+
+    @classmethod
+    def _of(
+        cls, cells: Floats, cumulative: bool, premium: Floats | None, origins: Iterable[Label], *months: int
+    ) -> "Triangle":
+        """From figures whose doubts have been told. `months` lie between origins, and between columns."""
+        triangle = object.__new__(cls)
+        settle(triangle, values=_cells(cells), is_cumulative=cumulative, origins=tuple(origins))
+        settle(triangle, premium=None if premium is None else _premium(premium, triangle.origins))
+        settle(triangle, period=PERIODS[months[0]], development_period=PERIODS[months[1]])
+        return triangle
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -121,33 +136,70 @@ class Triangle:
         """The triangle as it stood `count` development periods earlier."""
         return self._until(self._valuation - checks.integer("count", count, maximum=self._valuation))
 
-    def coarsen(self, period: str, *, year_start: int | None = None) -> "Triangle":
-        """Sum origins and development to a longer `period`.
+    def coarsen(
+        self,
+        period: str | None = None,
+        *,
+        development_period: str | None = None,
+        year_start: int | None = None,
+        part: Literal["keep", "drop"] | None = None,
+    ) -> "Triangle":
+        """Sum origins and development to a longer `period`. Every known amount is kept.
 
-        Dated origins are grouped within years that begin in the month `year_start`. That is January by
-        default, or the first origin's month where the origins are out of step with the calendar. Development
-        is counted back from the latest valuation, so no data is lost; the first column may be a part period.
+        Development is counted back from the latest valuation, so the first column may be a part period.
+
+        Args:
+            development_period: The time between the new columns, if it is not to be `period`. Give it alone
+                to leave the origins as they are.
+            year_start: The month in which years begin. That is January by default, or the first origin's
+                month where the origins are out of step with the calendar.
+            part: Whether to "keep" or "drop" a first or last origin that covers only part of the period. By
+                default it is kept, with a warning.
+
+        >>> quarters = reserving.Triangle(np.ones((8, 8)), cumulative=False, period="quarter").upper()
+        >>> quarters.coarsen("year").values
+        array([[10., 16.],
+               [10., nan]])
+        >>> quarters.coarsen("year", development_period="quarter").shape
+        (2, 8)
         """
-        months = MONTHS[checks.choice("period", period, MONTHS)]
-        own = MONTHS[self.period]
-        if months < own:
-            raise InputError(f"period is {period!r}, but each origin already spans a {self.period}")
-        size, stride = months // own, months // MONTHS[self.development_period]
+        if part is not None:
+            checks.choice("part", part, ("keep", "drop"))
+        months, step = self._coarser(period, development_period)
         lead, first_month = self._grouping(months, year_start)
-        group = (np.arange(self.shape[0]) + lead) // size
-        valuation = self._valuation + lead * self._ratio
-        ends = np.arange(valuation % stride, self.shape[1] + stride - 1 + valuation % stride, stride)
-        ends = ends[ends <= valuation]
-        cells = np.zeros((group[-1] + 1, len(ends)))
-        for i in np.flatnonzero(self._ages >= 0):
-            cells[group[i]] += self._coarse_row(int(i), ends - (i + lead) % size * self._ratio)
-        empty = np.bincount(group, self._ages >= 0) == 0
-        cells[empty[:, None] | (stride * np.arange(len(cells))[:, None] + ends > valuation)] = np.nan
-        origins = None
+        sizes = months // MONTHS[self.period], step // MONTHS[self.development_period]
+        grouping = coarsening.Grouping(self._ratio, *sizes, lead)
+        cells, gaps, is_part = coarsening.coarsen(self.values, self.is_cumulative, grouping)
+        origins: list[Label] = list(self.origins if grouping.size == 1 else range(1, len(cells) + 1))
         if first_month is not None:
             origins = [periods.label(first_month + k * months, months) for k in range(len(cells))]
-        premium = None if self.premium is None else np.bincount(group, self.premium)
-        return Triangle(cells, cumulative=self.is_cumulative, premium=premium, origins=origins, period=period)
+        if gaps.any():
+            warn(
+                f"coarsening counts nothing as paid in {gaps.sum():,} past cells whose amounts are unknown, "
+                f"the first at {self._cell(*np.argwhere(gaps)[0])}. If that is right, read the triangle with "
+                'absent="zero" (--absent zero)'
+            )
+        parts = ", ".join(str(origins[i]) for i in np.flatnonzero(is_part))
+        if parts and part is None:
+            warn(
+                f"origin {parts} covers only part of a {PERIODS[months]}, but is projected like a whole one"
+                + ", with claims that have not yet occurred" * bool(is_part[-1])
+                + '. Give part="keep" or "drop" (--part), or another year_start'
+            )
+        own = slice(int(is_part[0]), len(cells) - int(is_part[-1])) if part == "drop" else slice(None)
+        if np.isnan(cells[own]).all():
+            raise InputError(f"no origin covers a whole {PERIODS[months]}, so none is left")
+        width, groups = last_observed(cells[own]).max() + 1, grouping.groups(self.shape[0])
+        premium = None if self.premium is None else np.bincount(groups, self.premium).astype(float)[own]
+        return self._of(cells[own, :width], self.is_cumulative, premium, origins[own], months, step)
+
+    def _sections(self) -> list[Section]:
+        frame = self.to_frame(cumulative=self.is_cumulative).iloc[:_SHOWN, :_SHOWN]
+        return [
+            repr(self)[1:-1],
+            cells_of(frame),
+            *[f"The first {_SHOWN} each way."] * (max(self.shape) > _SHOWN),
+        ]
 
     def __repr__(self) -> str:
         return (
@@ -181,7 +233,7 @@ class Triangle:
     @property
     def _diagonals(self) -> Indices:
         """Each cell's calendar period, counted from the first origin's start."""
-        return np.add.outer(self._ratio * np.arange(self.shape[0]), np.arange(self.shape[1]))
+        return doubts.diagonals_of(self.shape, self._ratio)
 
     @property
     def _valuation(self) -> int:
@@ -191,6 +243,9 @@ class Triangle:
     def _future(self) -> Mask:
         ages = self._ages[:, None]
         return (np.arange(self.shape[1]) > ages) & (ages >= 0)
+
+    def _short_diagonal(self) -> str:
+        return doubts.short_diagonal(self.values, self._ratio, MONTHS[self.development_period])
 
     def _cell(self, origin: int | np.integer[Any], development: int | np.integer[Any]) -> str:
         return f"origin {self.origins[origin]}, development {development}"
@@ -217,18 +272,28 @@ class Triangle:
         return np.where(self.premium > 0, self.premium, 1.0)
 
     def _with(self, values: Floats) -> "Triangle":
-        return Triangle(
-            values,
-            cumulative=self.is_cumulative,
-            premium=None if self.premium is None else self.premium[: len(values)],
-            origins=self.origins[: len(values)],
-            period=self.period,
-            development_period=self.development_period,
-        )
+        premium = None if self.premium is None else self.premium[: len(values)]
+        months = MONTHS[self.period], MONTHS[self.development_period]
+        return self._of(values, self.is_cumulative, premium, self.origins[: len(values)], *months)
 
     def _until(self, diagonal: int) -> "Triangle":
         cells = np.where(self._diagonals <= diagonal, self.values, np.nan)
         return self._with(cells[: diagonal // self._ratio + 1, : diagonal + 1])
+
+    def _coarser(self, period: str | None, development_period: str | None) -> tuple[int, int]:
+        """The months between the new origins, and between the new columns."""
+        if period is None and development_period is None:
+            raise InputError("give the period to coarsen to, or a development_period")
+        months = MONTHS[checks.choice("period", period or self.period, MONTHS)]
+        step = MONTHS[checks.choice("development_period", development_period or period, MONTHS)]
+        if months < MONTHS[self.period]:
+            raise InputError(f"period is {period!r}, but each origin already spans a {self.period}")
+        if not MONTHS[self.development_period] <= step <= months:
+            raise InputError(
+                f"development_period is {development_period!r}; expected at least a "
+                f"{self.development_period}, as now, and at most the origins' {PERIODS[months]}"
+            )
+        return months, step
 
     def _grouping(self, months: int, year_start: int | None) -> tuple[int, int | None]:
         """How many origins the first group lacks, and the month in which it starts."""
@@ -245,20 +310,6 @@ class Triangle:
             if offset % own:
                 raise InputError(f"year_start is {year_start}, which would split origin {self.origins[0]}")
         return offset // own, first - offset
-
-    def _coarse_row(self, origin: int, ends: Indices) -> Floats:
-        """One origin's amounts at the lags `ends`: nothing before it starts, nor after the last column."""
-        row = np.append(0.0, self.values[origin])
-        places = np.clip(ends + 1, 0, self.shape[1])
-        if self.is_cumulative:
-            return row[places]
-        return np.array([row[a + 1 : b + 1].sum() for a, b in zip([0, *places[:-1]], places, strict=True)])
-
-
-def last_observed(values: Floats) -> Indices:
-    """The last column of each row that is not NaN, or -1."""
-    ages: Indices = np.where(np.isnan(values), -1, np.arange(values.shape[-1])).max(axis=-1)
-    return ages
 
 
 def named_lines(lines: "Triangle | Mapping[str, Triangle] | Iterable[Triangle]") -> dict[str, Triangle]:
@@ -302,31 +353,19 @@ def require_same_cells(lines: Mapping[str, Triangle]) -> None:
         raise InputError(f"{name} {found}; they must have one shape")
 
 
-def in_order(name: str, values: Any, origins: tuple[Label, ...]) -> Any:
-    """A Series whose index holds these origins, in their order. Anything else is returned as it is."""
-    if (pandas := sys.modules.get("pandas")) and isinstance(values, pandas.Series):
-        by_origin = dict(zip(map(_label, values.index), values, strict=True))
-        if len(by_origin) == len(values) and by_origin.keys() == set(origins):
-            return [by_origin[origin] for origin in origins]
-    return values
-
-
-def _unpack(frame: "pd.DataFrame") -> tuple[Any, Iterable[object] | None]:
-    """A DataFrame's cells, and its index unless that only counts the rows."""
-    worded = [header for header in frame.columns if not any(map(str.isdigit, str(header)))]
-    if 0 < len(worded) < len(frame.columns):
-        raise InputError(
-            f"values has the column {worded[0]!r} among its development periods; drop it, or use "
-            "read_triangles(table), which finds the origins and premiums"
-        )
-    counts_rows = list(frame.index) == list(range(len(frame)))
-    return frame.to_numpy(dtype=object, copy=True, na_value=np.nan), None if counts_rows else frame.index
-
-
-def _label(origin: object) -> Label:
-    if isinstance(origin, numbers.Real) and float(origin).is_integer():
-        return int(float(origin))
-    return str(origin).removesuffix(" 00:00:00")
+def _periods(
+    labels: tuple[Label, ...], period: str | None, development_period: str | None, headed: str | None
+) -> dict[str, str]:
+    """What was stated, else what the labels and the columns' headers tell, else years."""
+    if period is None:
+        dated = periods.spans(labels)
+        period = PERIODS[periods.spacing(dated)] if dated else "year"
+    period = checks.choice("period", period, MONTHS)
+    told = headed if headed and MONTHS[headed] <= MONTHS[period] else period
+    step = checks.choice("development_period", development_period or told, MONTHS)
+    if MONTHS[step] > MONTHS[period]:
+        raise InputError(f"development_period is {step!r}; expected a {period}, like the origins, or less")
+    return {"period": period, "development_period": step}
 
 
 def _cells(values: Any) -> Floats:
@@ -349,7 +388,7 @@ def _labels(origins: Iterable[object] | None, count: int) -> tuple[Label, ...]:
         return tuple(range(1, count + 1))
     if isinstance(origins, str) or not isinstance(origins, Iterable):
         raise InputError(f"origins is {origins!r}; expected a label for each row")
-    labels = tuple(map(_label, origins))
+    labels = tuple(map(periods.as_label, origins))
     if len(labels) != count:
         raise InputError(f"origins has {len(labels)} labels, but values has {count} rows")
     if len(set(labels)) < count:
@@ -365,8 +404,8 @@ def _labels(origins: Iterable[object] | None, count: int) -> tuple[Label, ...]:
     return labels
 
 
-def _premium(premium: ArrayLike, count: int) -> Floats:
-    amounts = checks.floats("premium", premium)
+def _premium(premium: ArrayLike, origins: tuple[Label, ...]) -> Floats:
+    amounts, count = checks.floats("premium", frames.in_order("premium", premium, origins)), len(origins)
     if amounts.shape not in ((), (count,)):
         raise InputError(f"premium has shape {amounts.shape}; expected one for each of the {count} origins")
     checks.require("premium", amounts, ~(np.abs(amounts) > MAX_AMOUNT), "an amount within ±1e50")

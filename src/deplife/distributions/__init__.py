@@ -13,6 +13,7 @@ from deplife.distributions._base import (
     vectorised as vectorised,
 )
 from deplife.distributions._derived.curve import Curve as Curve
+from deplife.distributions._derived.mixture import Mixture, Spliced
 from deplife.distributions._derived.payment import Payment as Payment, paid as paid
 from deplife.distributions._derived.reweighted import (
     Excess as Excess,
@@ -41,8 +42,15 @@ from deplife.distributions._families.amounts import (
     Normal,
     Uniform,
 )
-from deplife.distributions._families.counts import Binomial, Count, Geometric, NegativeBinomial, Poisson
-from deplife.distributions._families.power_tails import Lomax, Pareto
+from deplife.distributions._families.counts import (
+    Binomial,
+    Count,
+    Geometric,
+    NegativeBinomial,
+    PanjerCount as PanjerCount,
+    Poisson,
+)
+from deplife.distributions._families.power_tails import GeneralizedPareto, Lomax, Pareto
 from deplife.distributions._keys import from_keys as from_keys, prefixed as prefixed
 from deplife.distributions._quadrature import (
     Function as Function,
@@ -52,6 +60,16 @@ from deplife.distributions._quadrature import (
 )
 from deplife.distributions._quantiles import look_up as look_up, quantile_table as quantile_table
 from deplife.distributions._scipy import as_distribution, converted as converted
+from deplife.distributions._sums.any_count import as_count as as_count
+from deplife.distributions._sums.arithmetic import Sum as Sum
+from deplife.distributions._sums.convolution import Convolution as Convolution
+from deplife.distributions._sums.solved import (
+    FarTail as FarTail,
+    LargeClaim as LargeClaim,
+    Solved as Solved,
+    least_tail as least_tail,
+    resolution as resolution,
+)
 
 __all__ = [
     "Amount",
@@ -62,13 +80,16 @@ __all__ = [
     "Draws",
     "Exponential",
     "Gamma",
+    "GeneralizedPareto",
     "Geometric",
     "Lognormal",
     "Lomax",
+    "Mixture",
     "NegativeBinomial",
     "Normal",
     "Pareto",
     "Poisson",
+    "Spliced",
     "Uniform",
     "as_distribution",
 ]

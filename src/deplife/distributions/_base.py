@@ -3,7 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ from deplife.distributions._quadrature import Function
 MAX_ORDER = 100
 MAX_DRAWS = 10**9
 EVERYWHERE = checks.frozen([-np.inf, np.inf])
+_LANDMARK_TAILS = 1 / (1 + np.exp(np.arange(0, 37, 0.25)))
 
 
 def points(name: str, value: ArrayLike) -> Floats:
@@ -82,11 +84,31 @@ class Distribution(Parametrised, ABC):
     """A distribution on the real line, with SciPy's method names.
 
     Arguments may be arrays. A moment or generating function that does not exist is `inf`.
+    `X + Y` is the sum of independent losses; `a * X`, for a > 0, and `X + c` are distributions too.
 
     >>> claim = d.Lognormal(7, 1)
     >>> claim.ppf([0.5, 0.99]).round(), claim.mgf(0.001)
     (array([ 1097., 11230.]), inf)
+    >>> round((d.Exponential(1) + d.Exponential(2)).cdf(1), 6), (0.8 * d.Normal(10, 5) + 100).std()
+    (0.399576, 4.0)
     """
+
+    __array_ufunc__ = None  # so that a NumPy number on the left leaves the arithmetic to us
+    _operate: ClassVar[Callable[["Distribution", str, object], "Distribution"]]  # from _sums.arithmetic
+
+    def __add__(self, other: object) -> "Distribution":
+        return self._operate("+", other)
+
+    def __sub__(self, constant: float) -> "Distribution":
+        return self._operate("-", constant)
+
+    def __mul__(self, factor: float) -> "Distribution":
+        return self._operate("*", factor)
+
+    def __truediv__(self, divisor: float) -> "Distribution":
+        return self._operate("/", divisor)
+
+    __radd__, __rmul__ = __add__, __mul__
 
     @abstractmethod
     def support(self) -> tuple[float, float]:
@@ -111,6 +133,10 @@ class Distribution(Parametrised, ABC):
     def pmf(self, x: ArrayLike) -> Any:
         """P(X = x), which is zero except at an atom."""
         return elementwise(self._pmf, points("x", x))
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density of the continuous part. It leaves out the atoms, which `pmf` has."""
+        return elementwise(self._pdf, points("x", x))
 
     def ppf(self, q: ArrayLike) -> Any:
         """The least x with P(X ≤ x) ≥ q."""
@@ -246,6 +272,12 @@ class Distribution(Parametrised, ABC):
         expected = f"a tail probability of at least {least:.0e}, which is as far as this total is computed"
         checks.require(name, given, (tail >= least) | (tail == 0), expected)
 
+    def _pdf(self, x: Floats) -> Floats:
+        return np.zeros_like(x)
+
+    def _logpdf(self, x: Floats) -> Floats:
+        return np.log(self._pdf(x))
+
     def _logcdf(self, x: Floats) -> Floats:
         below = self._cdf(x)
         return np.where(below < 0.5, np.log(below), np.log1p(-self._sf(x)))
@@ -313,6 +345,56 @@ class Distribution(Parametrised, ABC):
     def _excess(self, retention: float) -> "Distribution | None":
         """X − retention given that it is positive, where that has a closed form."""
         return None
+
+    def _moved(self, slope: float, shift: float) -> "Distribution | None":
+        """slope × X + shift, where that has a closed form."""
+        return None
+
+    def _plus(self, other: "Distribution") -> "Distribution | None":
+        """The sum with an independent loss, where that has a closed form."""
+        return None
+
+    def _copies(self, n: int) -> "Distribution | None":
+        """The sum of n independent copies, where that has a closed form."""
+        return None
+
+    def _per_claim(self, change: Callable[["Distribution"], "Distribution"]) -> "Distribution":
+        """With each claim of the totals that it holds changed. Any other loss is one claim."""
+        if self._holds_total:
+            raise InputError(
+                "an excess of loss acts on each claim, so it must come before a stop loss on their total, "
+                "and before a constant is added to it"
+            )
+        return change(self)
+
+    @property
+    def _holds_total(self) -> bool:
+        return False
+
+    @property
+    def _is_discrete(self) -> bool:
+        return False
+
+    @property
+    def _has_rough_quantiles(self) -> bool:
+        """Whether the quantile function may jump or stall, so that cubics cannot follow it."""
+        return False
+
+    def _corners(self) -> Floats:
+        """Where the distribution or its density may jump."""
+        return np.array(self.support())
+
+    def _landmarks(self) -> Floats:
+        """Quantiles, between which neither tail's probability changes by much."""
+        return np.concatenate([self._ppf(_LANDMARK_TAILS), self._isf(_LANDMARK_TAILS)])
+
+    @cached_property
+    def _knots(self) -> Floats:
+        """Ascending points, between which a short rule of quadrature is enough."""
+        with np.errstate(all="ignore"):
+            steps = self._steps() if self._is_discrete else None
+            knots = steps[0] if steps else np.union1d(self._corners(), self._landmarks())
+        return knots[np.abs(knots) < 1e150]
 
     def _ramps(self) -> "tuple[Distribution, list[tuple[float, float, float, float]], float]":
         """A loss, the straight rises that turn it into this one, and the value below them."""

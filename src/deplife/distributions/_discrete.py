@@ -23,6 +23,12 @@ def sums_above(masses: Floats) -> Floats:
     return np.append(np.cumsum(masses[::-1])[::-1], 0.0)
 
 
+def merged(values: Floats, masses: Floats) -> tuple[Floats, Floats]:
+    """The distinct values, ascending, with their probabilities."""
+    distinct, places = np.unique(values, return_inverse=True)
+    return distinct, np.bincount(places, masses, distinct.size).astype(np.float64)
+
+
 def atom_expectations(values: Floats, log_masses: Floats, log_g: Function, edges: Floats) -> Floats:
     """`Distribution._log_expect` over ascending atoms."""
     start, stop = np.searchsorted(values, [edges[0], edges[-1]], side="right")
@@ -67,8 +73,7 @@ class Discrete(Distribution):
             checks.require("probabilities", p, (p >= 0) & (p <= 1 + SUM_TOLERANCE), "a number from 0 to 1")
             if abs(p.sum() - 1) > SUM_TOLERANCE:
                 raise InputError(f"probabilities sum to {p.sum():.12g}; expected 1")
-            distinct, places = np.unique(x[p > 0], return_inverse=True)
-            masses = np.bincount(places, p[p > 0]).astype(np.float64)
+            distinct, masses = merged(x[p > 0], p[p > 0])
         self._freeze(checks.frozen(distinct), checks.frozen(masses))
 
     def __repr__(self) -> str:
@@ -130,6 +135,13 @@ class Discrete(Distribution):
     def _excess(self, retention: float) -> "Discrete":
         masses = self.probabilities[self.values > retention]
         return Discrete(self.values[self.values > retention] - retention, masses / masses.sum())
+
+    def _revalued(self, values: Floats, *, bounded: bool) -> "Discrete":
+        return Discrete(values, self.probabilities)
+
+    @property
+    def _is_discrete(self) -> bool:
+        return True
 
     def _span(self) -> float | None:
         sizes = np.abs(self.values[self.values != 0])

@@ -332,6 +332,9 @@ class Sampled(Discrete):
     def tvar(self, level: ArrayLike) -> Any:
         return super().tvar(warn_if_thin(level, self.size))
 
+    def _revalued(self, values: Floats, *, bounded: bool) -> Discrete:
+        return Sampled(values, self.probabilities, self.size, None if bounded else self.lacks_order)
+
     def _lacks(self, order: int) -> bool:
         return self.lacks_order is not None and order >= self.lacks_order
 

@@ -10,12 +10,14 @@ from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._base.runtime import core
 from deplife.distributions._base import Distribution
+from deplife.distributions._discrete import merged
 from deplife.distributions._families.amounts import Normal
 
 _NODES = 0.5 - 0.5 * np.cos((np.arange(4) + 0.5) * np.pi / 4)
 _FARTHEST_NEEDED = 1e-13
 _FARTHEST_KEPT = 1e-20
 _LARGEST = 1e100
+_SLICES = 1 << 16
 
 
 def look_up(distribution: Distribution, uniforms: Floats) -> Floats:
@@ -33,12 +35,24 @@ def quantile_table(distribution: Distribution, df: float | None) -> core.risk.Qu
     (distribution, ramps, base), nothing = distribution._ramps(), np.empty(0)
     with np.errstate(all="ignore"):
         steps = distribution._steps()
+        if steps is None and distribution._has_rough_quantiles:
+            steps = _fine_steps(distribution)
         if steps is None:
             return core.risk.Quantiles(_scale(df), _cubics(distribution, df), nothing, nothing, ramps, base)
     below = np.clip(np.cumsum(steps[1][:-1]), _FARTHEST_KEPT, 1)
     thresholds = below if df is None else special.ndtri(below) if df == np.inf else special.stdtrit(df, below)
     reachable = np.where(below < 1, thresholds, np.inf)
     return core.risk.Quantiles(_scale(df), nothing, steps[0], reachable, ramps, base)
+
+
+def _fine_steps(distribution: Distribution) -> tuple[Floats, Floats]:
+    """The quantile in the middle of each of many slices of probability, which narrow towards both ends."""
+    tails = np.concatenate([np.arange(_SLICES // 2, 256, -1), 256 * 0.5 ** (np.arange(40 * 177) / 177), [0]])
+    middles, masses = (tails[:-1] + tails[1:]) / (2 * _SLICES), -np.diff(tails) / _SLICES
+    values = np.concatenate([distribution._ppf(middles[::-1]), distribution._isf(middles)])
+    if not (np.abs(values) < _LARGEST).all():
+        raise InputError(f"{distribution!r} has quantiles beyond {_LARGEST:g}, too large to simulate")
+    return merged(values, np.concatenate([masses[::-1], masses]))
 
 
 @lru_cache(maxsize=8)

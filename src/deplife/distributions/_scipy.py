@@ -56,13 +56,12 @@ class OnSciPy(Distribution):
 
 
 class Continuous(OnSciPy):
-    def pdf(self, x: ArrayLike) -> Any:
-        """The density."""
-        return elementwise(lambda y: np.exp(self._logpdf(y)), points("x", x))
-
     def logpdf(self, x: ArrayLike) -> Any:
         """The logarithm of the density."""
         return elementwise(self._logpdf, points("x", x))
+
+    def _pdf(self, x: Floats) -> Floats:
+        return np.exp(self._logpdf(x))
 
     def _logpdf(self, x: Floats) -> Floats:
         return np.where(np.isinf(x), -np.inf, self._call("logpdf", x))
@@ -116,6 +115,10 @@ class IntegerValued(OnSciPy):
 
     def _pmf(self, x: Floats) -> Floats:
         return np.where(np.isinf(x), 0.0, self._call("pmf", x))
+
+    @property
+    def _is_discrete(self) -> bool:
+        return True
 
     def _span(self) -> float:
         return 1.0

@@ -32,6 +32,14 @@ class Curve:
             return cls((retention,), (0.0,), (0.0, 1.0))
         return cls((retention, retention + limit), (0.0, limit), (0.0, 1.0, 0.0))
 
+    @property
+    def is_straight(self) -> bool:
+        return min(self.slopes) == max(self.slopes) > 0
+
+    @property
+    def intercept(self) -> float:
+        return float(self(np.zeros(1))[0])
+
     def remainder(self) -> "Curve":
         """The loss less this payment."""
         ys = [self.xs[0] - self.ys[0]]

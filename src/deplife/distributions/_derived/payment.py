@@ -9,8 +9,8 @@ from deplife._base.checks import Floats
 from deplife._saved import saved
 from deplife.distributions._base import EVERYWHERE, Distribution
 from deplife.distributions._derived.curve import IDENTITY, Curve
-from deplife.distributions._derived.reweighted import Tilted, excess
-from deplife.distributions._discrete import Discrete, step_integral
+from deplife.distributions._derived.reweighted import Tilted, excess, tilted
+from deplife.distributions._discrete import Discrete, merged, step_integral
 from deplife.distributions._quadrature import Function, log_sums
 
 
@@ -19,7 +19,13 @@ def paid(loss: Distribution, curve: Curve) -> Distribution:
     if isinstance(loss, Payment):
         return paid(loss.loss, loss.curve.then(curve))
     if isinstance(loss, Discrete):
-        return Discrete(curve(loss.values), loss.probabilities)
+        return loss._revalued(curve(loss.values), bounded=curve.slopes[-1] == 0)
+    if (
+        loss._holds_total
+        and curve.is_straight
+        and (same_kind := loss._moved(curve.slopes[0], curve.intercept))
+    ):
+        return same_kind
     low, high = curve(np.array(loss.support()))
     if low == high:
         return Discrete([low])
@@ -41,6 +47,9 @@ class Payment(Distribution):
         return self.loss, self.curve.rises(), self.curve.ys[0]
 
     def __repr__(self) -> str:
+        if self.curve.is_straight and (shift := self.curve.intercept):
+            factor = "" if self.curve.slopes[0] == 1 else f"{self.curve.slopes[0]!r} * "
+            return f"({factor}({self.loss!r}) + {shift!r})" if factor else f"({self.loss!r} + {shift!r})"
         low, high = self.loss.support()
         parts = [
             f"{100 * slope:.6g}% from {max(start, low):g} to {min(stop, high):g}"
@@ -65,6 +74,11 @@ class Payment(Distribution):
 
     def _logsf(self, x: Floats) -> Floats:
         return self.loss._logsf(self._loss_at(x))
+
+    def _pdf(self, x: Floats) -> Floats:
+        loss = self.curve.inverse(x)
+        slopes = np.take(self.curve.slopes, np.searchsorted(self.curve.xs, loss, side="right"))
+        return np.where(np.isfinite(loss) & (slopes > 0), self.loss._pdf(loss) / slopes, 0.0)
 
     def _pmf(self, x: Floats) -> Floats:
         start, stop = self.curve.inverse(x, "left"), self.curve.inverse(x)
@@ -136,20 +150,34 @@ class Payment(Distribution):
         return {}
 
     def _moment(self, order: int) -> float:
+        if self.curve.is_straight:
+            slope, shift = np.float64(self.curve.slopes[0]), np.float64(self.curve.intercept)
+            terms = [self.loss.moment(n) * slope**n for n in range(order + 1)]
+            if math.isinf(terms[-1]):
+                return float(terms[-1])
+            return float(
+                sum(math.comb(order, n) * term * shift ** (order - n) for n, term in enumerate(terms))
+            )
         if order == 1:
             return self._mean
         return math.inf if self._diverges(order) else super()._moment(order)
 
     def _central(self, order: int) -> float:
+        if self.curve.is_straight:
+            return float(self.curve.slopes[0] ** order * self.loss._central(order))
         if order not in self._centrals:
             self._centrals[order] = math.inf if self._diverges(order) else super()._central(order)
         return self._centrals[order]
 
     def _cgf(self, t: Floats) -> Floats:
+        if self.curve.is_straight:
+            return self.loss._cgf(t * self.curve.slopes[0]) + t * self.curve.intercept
         exists = (t <= 0) | np.isfinite(self.loss._cgf(np.maximum(t, 0) * self.curve.slopes[-1]))
         return np.where(exists, super()._cgf(np.where(exists, t, 0.0)), np.inf)
 
     def _tilted(self, h: float) -> Distribution:
+        if self.curve.is_straight:
+            return paid(tilted(self.loss, h * self.curve.slopes[0]), self.curve)
         return Payment(Tilted(self.loss, self.curve, h), self.curve)
 
     def _excess(self, retention: float) -> Distribution:
@@ -158,6 +186,28 @@ class Payment(Distribution):
             return paid(self, Curve.line(1.0, -retention))
         shifted = Curve.line(1.0, start).then(self.curve).then(Curve.layer(retention, math.inf))
         return paid(excess(self.loss, start), shifted)
+
+    @property
+    def _holds_total(self) -> bool:
+        return self.loss._holds_total
+
+    @property
+    def _is_discrete(self) -> bool:
+        return self.loss._is_discrete
+
+    @property
+    def _has_rough_quantiles(self) -> bool:
+        return self.loss._has_rough_quantiles or min(self.curve.slopes) == 0
+
+    def _corners(self) -> Floats:
+        return np.append(self.curve(self.loss._corners()), self.curve.ys)
+
+    def _landmarks(self) -> Floats:
+        return self.curve(self.loss._knots)
+
+    def _steps(self) -> tuple[Floats, Floats] | None:
+        steps = self.loss._steps() if self._is_discrete else None
+        return steps and merged(self.curve(steps[0]), steps[1])
 
     def _span(self) -> float | None:
         if self.loss._span() is None:

@@ -5,12 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._saved import saved
-from deplife.distributions._base import EVERYWHERE, Distribution, elementwise, points
+from deplife.distributions._base import EVERYWHERE, Distribution
 from deplife.distributions._derived.curve import IDENTITY, Curve
 from deplife.distributions._discrete import Discrete, step_integral
 from deplife.distributions._quadrature import Function, doubling_knots, log_integrals
@@ -36,10 +35,17 @@ class _Reweighted(Distribution):
         masses = self.pmf(values)
         return values[masses > 0], masses[masses > 0]
 
-    def _logpdf_of_loss(self, x: Floats) -> Floats:
-        if not hasattr(self.loss, "logpdf"):
-            raise InputError(f"{self.loss!r} has no density; use pmf or cdf")
-        return np.asarray(self.loss.logpdf(x))
+    @property
+    def _holds_total(self) -> bool:
+        return self.loss._holds_total
+
+    @property
+    def _is_discrete(self) -> bool:
+        return self.loss._is_discrete
+
+    @property
+    def _has_rough_quantiles(self) -> bool:
+        return self.loss._has_rough_quantiles
 
 
 @saved
@@ -56,13 +62,11 @@ class Excess(_Reweighted):
     def _chance(self) -> float:
         return float(self.loss.sf(self.retention))
 
-    def pdf(self, x: ArrayLike) -> Any:
-        """The density, where the loss has one."""
+    def _pdf(self, x: Floats) -> Floats:
+        return np.where(x < 0, 0.0, self.loss._pdf(x + self.retention) / self._chance)
 
-        def formula(y: Floats) -> Floats:
-            return np.where(y < 0, 0.0, np.exp(self._logpdf_of_loss(y + self.retention)) / self._chance)
-
-        return elementwise(formula, points("x", x))
+    def _corners(self) -> Floats:
+        return np.maximum(self.loss._corners() - self.retention, 0)
 
     def support(self) -> tuple[float, float]:
         low, high = self.loss.support()
@@ -147,9 +151,11 @@ class Tilted(_Reweighted):
     def _log_weight(self, x: Floats) -> Floats:
         return self.h * self.curve(x) - self._log_total
 
-    def pdf(self, x: ArrayLike) -> Any:
-        """The density, where the loss has one."""
-        return elementwise(lambda y: self._weighted(self._logpdf_of_loss(y), y), points("x", x))
+    def _pdf(self, x: Floats) -> Floats:
+        return self._weighted(self.loss._logpdf(x), x)
+
+    def _corners(self) -> Floats:
+        return np.append(self.loss._corners(), self.curve.xs)
 
     def _weighted(self, log_values: Floats, x: Floats) -> Floats:
         return np.where(log_values == -np.inf, 0.0, np.exp(log_values + self._log_weight(x)))

@@ -13,6 +13,7 @@ from scipy import special
 
 from deplife._base.checks import Floats, number
 from deplife._base.errors import InputError
+from deplife.distributions._base import Distribution
 from deplife.distributions._scipy import Continuous
 
 
@@ -74,6 +75,17 @@ class _GammaShaped(_FiniteMean):
 
     def _cgf(self, t: Floats) -> Floats:
         return np.where(t < self.rate, -self.shape * np.log1p(-t / self.rate), np.inf)
+
+    def _moved(self, slope: float, shift: float) -> Distribution | None:
+        return None if shift else type(self)(**(self.parameters | {"rate": self.rate / slope}))
+
+    def _plus(self, other: Distribution) -> Distribution | None:
+        if isinstance(other, _GammaShaped) and math.isclose(other.rate, self.rate, rel_tol=1e-15):
+            return Gamma(self.shape + other.shape, self.rate)
+        return None
+
+    def _copies(self, n: int) -> Distribution:
+        return Gamma(n * self.shape, self.rate)
 
 
 class Gamma(_GammaShaped):
@@ -197,6 +209,17 @@ class Normal(_FiniteMean):
     def _tilted(self, h: float) -> "Normal":
         return Normal(self.mean() + h * self.var(), self.std())
 
+    def _moved(self, slope: float, shift: float) -> "Normal":
+        return Normal(slope * self.mean() + shift, slope * self.std())
+
+    def _plus(self, other: Distribution) -> Distribution | None:
+        if isinstance(other, Normal):
+            return Normal(self.mean() + other.mean(), math.hypot(self.std(), other.std()))
+        return None
+
+    def _copies(self, n: int) -> Distribution:
+        return Normal(n * self.mean(), math.sqrt(n) * self.std())
+
 
 class Lognormal(WithoutMgf, _FiniteMean):
     """ln X is normal with mean `mu` and standard deviation `sigma`.
@@ -226,6 +249,9 @@ class Lognormal(WithoutMgf, _FiniteMean):
 
     def _isf(self, q: Floats) -> Floats:
         return np.asarray(np.exp(self.mu - self.sigma * special.ndtri(q)))
+
+    def _moved(self, slope: float, shift: float) -> Distribution | None:
+        return None if shift else Lognormal(self.mu + math.log(slope), self.sigma)
 
     def _log_moment(self, order: int) -> float:
         return order * (self.mu + 0.5 * order * self.sigma * self.sigma)
@@ -301,3 +327,6 @@ class Uniform(_FiniteMean):
 
     def _excess(self, retention: float) -> "Uniform":
         return Uniform(max(self.low - retention, 0), self.high - retention)
+
+    def _moved(self, slope: float, shift: float) -> "Uniform":
+        return Uniform(slope * self.low + shift, slope * self.high + shift)

@@ -1,4 +1,4 @@
-"""Claim counts of the (a, b) class, in which P(N = n) = (a + b/n) P(N = n − 1)."""
+"""Claim counts, and those of the (a, b) class, in which P(N = n) = (a + b/n) P(N = n − 1)."""
 
 import math
 from abc import abstractmethod
@@ -12,25 +12,56 @@ from scipy import special
 from deplife._base import checks
 from deplife._base.checks import Floats, number
 from deplife._base.errors import InputError
-from deplife.distributions._base import finite_points
+from deplife.distributions._base import Distribution, elementwise, finite_points, points
 from deplife.distributions._scipy import IntegerValued
 
 MAX_MEAN = 1e12
 
 
-class Count(IntegerValued):
+class Count(Distribution):
     """A distribution of the number of claims.
-
-    Each has the generating function (1 − c (z − 1))^(−mean/c), where c = variance/mean − 1 is zero
-    for the Poisson, negative for the binomial and positive for the negative binomial distribution.
 
     >>> d.Poisson(200).thinned(0.125)
     Poisson(mean=25.0)
     """
 
     @property
+    def ab(self) -> tuple[float, float]:
+        """The pair (a, b) with P(N = n) = (a + b/n) P(N = n − 1)."""
+        raise InputError(f"{self!r} is not of the (a, b) class")
+
+    def logpmf(self, x: ArrayLike) -> Any:
+        """ln P(N = x)."""
+        return elementwise(lambda n: np.log(self._pmf(n)), points("x", x))
+
+    def pgf(self, z: ArrayLike) -> Any:
+        """The probability generating function E[z^N], for real or complex z; `inf` where it diverges."""
+        given = np.asarray(z)
+        values = given if given.dtype.kind == "c" else finite_points("z", z)
+        checks.require("z", values, np.isfinite(values), "a finite number")
+        with np.errstate(all="ignore"):
+            result = self._pgf(values.astype(np.complex128).ravel()).reshape(values.shape)
+        return checks.scalar_or_array(result if given.dtype.kind == "c" else result.real)
+
+    def thinned(self, probability: float) -> "Count":
+        """The number of claims that remain when each is kept with this probability."""
+        return self._thinned(number("probability", probability, minimum=0, maximum=1))
+
+    @property
     @abstractmethod
-    def _mean_and_contagion(self) -> tuple[float, float]: ...
+    def _mean_and_contagion(self) -> tuple[float, float]:
+        """The mean, and variance/mean − 1."""
+
+    @abstractmethod
+    def _pgf(self, z: NDArray[np.complex128]) -> NDArray[np.complex128]: ...
+
+    @abstractmethod
+    def _log_pgf(self, less_one: NDArray[Any]) -> NDArray[Any]:
+        """ln E[z^N] from z − 1, which keeps its digits near z = 1."""
+
+    @abstractmethod
+    def _compound_moment(self, claim_moments: Sequence[float]) -> float:
+        """E[Sⁿ] of a compound total, from a claim's moments of orders 1 … n."""
 
     @abstractmethod
     def _thinned(self, probability: float) -> "Count": ...
@@ -38,32 +69,39 @@ class Count(IntegerValued):
     @abstractmethod
     def _tilted(self, h: float) -> "Count": ...
 
+    @abstractmethod
+    def _others(self) -> "Count":
+        """The number of claims beside a given one. Its generating function is this one's slope over the mean."""
+
+    def _moment(self, order: int) -> float:
+        return self._compound_moment([1.0] * order)
+
+    @property
+    def _is_discrete(self) -> bool:
+        return True
+
+    def _span(self) -> float:
+        return 1.0
+
+
+class PanjerCount(IntegerValued, Count):
+    """The generating function is (1 − c (z − 1))^(−mean/c), where the contagion c = variance/mean − 1 is
+    zero for the Poisson, negative for the binomial and positive for the negative binomial distribution.
+    """
+
     @property
     def ab(self) -> tuple[float, float]:
-        """The pair (a, b) with P(N = n) = (a + b/n) P(N = n − 1)."""
         mean, c = self._mean_and_contagion
         return (c / (1 + c), (mean - c) / (1 + c)) if c > -1 else (-math.inf, math.inf)
 
-    def pgf(self, z: ArrayLike) -> Any:
-        """The probability generating function E[z^N], for real or complex z; `inf` where it diverges."""
-        given = np.asarray(z)
-        values = given if given.dtype.kind == "c" else finite_points("z", z)
-        checks.require("z", values, np.isfinite(values), "a finite number")
+    def _pgf(self, z: NDArray[np.complex128]) -> NDArray[np.complex128]:
         c = self._mean_and_contagion[1]
-        with np.errstate(all="ignore"):
-            result = np.exp(self._log_pgf(values.astype(np.complex128) - 1))
-        result = np.where(np.abs(values) * c >= 1 + c if c > 0 else False, np.inf, result)
-        return checks.scalar_or_array(result if given.dtype.kind == "c" else result.real)
-
-    def thinned(self, probability: float) -> "Count":
-        """The number of claims that remain when each is kept with this probability."""
-        return self._thinned(number("probability", probability, minimum=0, maximum=1))
+        return np.where((c > 0) & (np.abs(z) * c >= 1 + c), np.inf, np.exp(self._log_pgf(z - 1)))
 
     def support(self) -> tuple[float, float]:
         return 0.0, math.inf if self.mean() > 0 else 0.0
 
     def _log_pgf(self, less_one: NDArray[Any]) -> NDArray[Any]:
-        """ln E[z^N] from z − 1, which keeps its digits near z = 1."""
         mean, c = self._mean_and_contagion
         if mean == 0:
             return np.zeros_like(less_one)
@@ -78,7 +116,6 @@ class Count(IntegerValued):
         return self._log_pgf(np.expm1(t))
 
     def _compound_moment(self, claim_moments: Sequence[float]) -> float:
-        """E[Sⁿ] of a compound total from a claim's moments of orders 1 … n, by the (a, b) recursion."""
         mean, c = self._mean_and_contagion
         if mean == 0:
             return 0.0
@@ -93,15 +130,12 @@ class Count(IntegerValued):
             )
         return math.inf if math.isnan(moments[-1]) else moments[-1]
 
-    def _moment(self, order: int) -> float:
-        return self._compound_moment([1.0] * order)
-
     def _central(self, order: int) -> float:
         mean, c = self._mean_and_contagion
         return mean * (1 + c) * (1 if order == 2 else 1 + 2 * c)
 
 
-class Poisson(Count):
+class Poisson(PanjerCount):
     """P(N = n) = exp(−mean) meanⁿ / n!.
 
     >>> round(d.Poisson(mean=2).pmf(0), 4)
@@ -126,11 +160,20 @@ class Poisson(Count):
     def _tilted(self, h: float) -> "Poisson":
         return Poisson(self.mean() * np.exp(h))
 
+    def _others(self) -> Count:
+        return self
+
+    def _plus(self, other: Distribution) -> Distribution | None:
+        return Poisson(self.mean() + other.mean()) if isinstance(other, Poisson) else None
+
+    def _copies(self, n: int) -> Distribution | None:
+        return Poisson(n * self.mean()) if n * self.mean() <= MAX_MEAN else None
+
     def _draw(self, count: int, generator: np.random.Generator) -> Floats:
         return generator.poisson(self.mean(), count).astype(np.float64)
 
 
-class Binomial(Count):
+class Binomial(PanjerCount):
     """The number of successes in `n` trials, each with probability `p`.
 
     >>> d.Binomial(n=10, p=0.2).mean()
@@ -164,11 +207,19 @@ class Binomial(Count):
     def _tilted(self, h: float) -> "Binomial":
         return Binomial(self.n, float(special.expit(special.logit(self.p) + h)))
 
+    def _others(self) -> Count:
+        return Binomial(self.n - 1, self.p)
+
+    def _plus(self, other: Distribution) -> Distribution | None:
+        return (
+            Binomial(self.n + other.n, self.p) if isinstance(other, Binomial) and other.p == self.p else None
+        )
+
     def _draw(self, count: int, generator: np.random.Generator) -> Floats:
         return generator.binomial(self.n, self.p, count).astype(np.float64)
 
 
-class _Failures(Count):
+class _Failures(PanjerCount):
     k: float
     p: float
 
@@ -188,6 +239,13 @@ class _Failures(Count):
 
     def _tilted(self, h: float) -> Self:
         return self._with(1 - (1 - self.p) * np.exp(h))
+
+    def _others(self) -> Count:
+        return NegativeBinomial(self.k + 1, self.p)
+
+    def _plus(self, other: Distribution) -> Distribution | None:
+        alike = isinstance(other, _Failures) and other.p == self.p
+        return NegativeBinomial(self.k + other.k, self.p) if alike else None  # type: ignore[attr-defined]
 
     def _draw(self, count: int, generator: np.random.Generator) -> Floats:
         return generator.negative_binomial(self.k, self.p, count).astype(np.float64)

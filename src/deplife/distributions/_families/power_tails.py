@@ -8,7 +8,8 @@ from scipy import special
 
 from deplife._base.checks import Floats, number
 from deplife._base.errors import InputError
-from deplife.distributions._families.amounts import WithoutMgf, positive_moments
+from deplife.distributions._base import Distribution
+from deplife.distributions._families.amounts import Amount, WithoutMgf, positive_moments
 
 
 def _power_integral(exponent: float, log_end: Floats) -> Floats:
@@ -35,6 +36,11 @@ class _PowerTail(WithoutMgf):
 
     def _isf(self, q: Floats) -> Floats:
         return self._quantile(np.log(q))
+
+    def _moved(self, slope: float, shift: float) -> Distribution | None:
+        return (
+            None if shift else type(self)(**(self.parameters | {self._fields[1]: slope * self._arguments[1]}))
+        )
 
     def _central(self, order: int) -> float:
         shape, scale = self._arguments
@@ -137,3 +143,96 @@ class Pareto(_PowerTail):
 
     def _excess(self, retention: float) -> Lomax | None:
         return Lomax(self.shape, retention) if retention >= self.minimum else None
+
+
+class GeneralizedPareto(Amount):
+    """P(X > x) = (1 + shape (x − threshold) / scale)^(−1 / shape): the limit of excesses over a high level.
+
+    Its moments from order 1 / `shape` up are infinite. At 0 it is exponential, and below 0 it has an end.
+
+    >>> d.GeneralizedPareto(shape=0.5, scale=7, threshold=10).mean()
+    24.0
+    """
+
+    _fields = ("shape", "scale", "threshold")
+    shape: float
+    scale: float
+    threshold: float
+
+    def __init__(self, shape: float, scale: float, threshold: float = 0) -> None:
+        shape = number("shape", shape, minimum=-100, maximum=100)
+        self._freeze(shape, number("scale", scale, above=0), number("threshold", threshold))
+
+    @classmethod
+    def from_mean_std(cls, mean: float, std: float) -> Self:
+        mean, std = positive_moments(mean, std)
+        shape = (1 - (mean / std) ** 2) / 2
+        return cls(shape, mean * (1 - shape))
+
+    def _scipy(self) -> tuple[str, tuple[float, ...]]:
+        return "genpareto", (self.shape, self.threshold, self.scale)
+
+    def support(self) -> tuple[float, float]:
+        return self.threshold, self.threshold - self.scale / self.shape if self.shape < 0 else math.inf
+
+    def _hazard_over(self, distance: Floats, scale: Floats | float) -> Floats:
+        z = distance / scale
+        return np.log1p(np.maximum(self.shape * z, -1)) / self.shape if self.shape else z
+
+    def _logsf(self, x: Floats) -> Floats:
+        return -self._hazard_over(np.maximum(x - self.threshold, 0), self.scale)
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.exp(self._logsf(x))
+
+    def _cdf(self, x: Floats) -> Floats:
+        return 0.0 - np.expm1(self._logsf(x))
+
+    def _ppf(self, q: Floats) -> Floats:
+        return self.threshold + self.scale * _power_integral(self.shape, -np.log1p(-q))
+
+    def _isf(self, q: Floats) -> Floats:
+        return self.threshold + self.scale * _power_integral(self.shape, -np.log(q))
+
+    def _moment(self, order: int) -> float:
+        if order * self.shape >= 1:
+            return math.inf
+        n = np.arange(1, order + 1)
+        over = np.append(1.0, np.cumprod(self.scale * n / (1 - n * self.shape)))
+        return float(
+            sum(
+                math.comb(order, k) * x * np.float64(self.threshold) ** (order - k)
+                for k, x in enumerate(over)
+            )
+        )
+
+    def _central(self, order: int) -> float:
+        if order * self.shape >= 1:
+            return math.inf
+        unit = self.scale / (1 - self.shape)
+        variance = unit * unit / (1 - 2 * self.shape)
+        return variance if order == 2 else variance * unit * 2 * (1 + self.shape) / (1 - 3 * self.shape)
+
+    def _areas(self, edges: Floats) -> Floats:
+        inside = np.clip(edges, *self.support())
+        with np.errstate(all="ignore"):
+            scales, reached = self.scale + self.shape * (inside[:-1] - self.threshold), self._sf(inside[:-1])
+            areas = (
+                reached * scales * _power_integral(self.shape - 1, self._hazard_over(np.diff(inside), scales))
+            )
+        return np.diff(np.minimum(edges, self.threshold)) + np.where((reached > 0) & (scales > 0), areas, 0.0)
+
+    def _cgf(self, t: Floats) -> Floats:
+        if self.shape == 0:
+            return np.where(t * self.scale < 1, t * self.threshold - np.log1p(-t * self.scale), np.inf)
+        exists = (t <= 0) | (self.shape < 0)
+        return np.where(exists, super()._cgf(np.where(exists, t, 0.0)), np.inf)
+
+    def _excess(self, retention: float) -> "GeneralizedPareto":
+        over = max(retention - self.threshold, 0)
+        return GeneralizedPareto(
+            self.shape, self.scale + self.shape * over, max(self.threshold - retention, 0)
+        )
+
+    def _moved(self, slope: float, shift: float) -> "GeneralizedPareto":
+        return GeneralizedPareto(self.shape, slope * self.scale, slope * self.threshold + shift)

@@ -51,6 +51,8 @@ def choose_grid(count: Count, claim: Distribution, step: float | None, size: int
         return step, size
     if count.mean() * claim.sf(0) < 1e-280:
         return step or 1.0, size or 1
+    if math.isinf(count.mean()):
+        raise InputError(f"count is {count!r}, whose mean is infinite; give the step and the size")
     body, needed, wanted = (_reach(count, claim, tail) for tail in (_BODY_TAIL, _NEEDED_TAIL, _WANTED_TAIL))
     if step is None:
         fine = min(body.end / 4000, 0.025 * body.claim_spread)
@@ -76,14 +78,18 @@ def choose_grid(count: Count, claim: Distribution, step: float | None, size: int
     return step, size
 
 
-def discretise(claim: Distribution, claims: float, step: float, size: int, how: str) -> Floats:
-    """P(Y > j step) of the discretised claim Y, as far as it matters to a total of so many `claims`."""
-    low, high = claim.support()
-    if low < 0 and (negative := float(claim.cdf(-1e-300))) * claims > 1e-9:
+def require_no_negative(claim: Distribution, claims: float) -> None:
+    if claim.support()[0] < 0 and (negative := float(claim.cdf(-1e-300))) * claims > 1e-9:
         raise InputError(
             f"a claim from {claim!r} is negative with probability {negative:.3g}; "
             "a lattice needs claims of 0 or more, though moments and rvs do not"
         )
+
+
+def discretise(claim: Distribution, claims: float, step: float, size: int, how: str) -> Floats:
+    """P(Y > j step) of the discretised claim Y, as far as it matters to a total of so many `claims`."""
+    require_no_negative(claim, claims)
+    low, high = claim.support()
     with np.errstate(all="ignore"):
         end = float(claim._isf(np.array([_NEGLIGIBLE / max(claims, 1)]))[0])
         end = end if 0 <= end < high and claim.sf(end) < _NEGLIGIBLE else max(high, 0)

@@ -16,6 +16,7 @@ from deplife._base.result import Cells, Section, Summarised
 from deplife.distributions import (
     Count,
     Distribution,
+    Solved,
     converted,
     elementwise,
     finite_points,
@@ -32,7 +33,7 @@ _IGNORABLE = 1e-9
 _SNAP = 1 + 1e-13  # so that 0.3 counts as three steps of 0.1
 
 
-class SumOfClaims(Distribution):
+class SumOfClaims(Solved):
     """What a lattice needs to know of its total."""
 
     count: Count

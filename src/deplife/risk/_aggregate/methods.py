@@ -12,7 +12,7 @@ from deplife._base.checks import Floats, Progress
 from deplife._base.chunks import chunks
 from deplife._base.errors import ConvergenceError
 from deplife._base.runtime import core
-from deplife.distributions import Binomial, Count
+from deplife.distributions import Binomial, Count, resolution
 
 _MOST_TILT = 24.0
 _WORK_PER_CALL = 1 << 31
@@ -21,11 +21,6 @@ _TOLERANCE = 1e-10
 
 def masses(above: Floats) -> Floats:
     return -np.diff(above, prepend=1.0)
-
-
-def resolution(count: Count) -> float:
-    """The tail probability under which rounding error takes over."""
-    return 1e-12 + 2e-15 * count.mean()
 
 
 def _log_wrap_bound(count: Count, f: Floats, length: int) -> float:
@@ -86,7 +81,7 @@ def by_recursion(count: Count, above: Floats, size: int, progress: Progress | No
         g *= root
         if isinstance(count, Binomial):
             error = np.abs(g - by_fft(count, above, size)).sum()
-            if not error < _TOLERANCE + 10 * resolution(count):
+            if not error < _TOLERANCE + 10 * resolution(count.mean()):
                 raise ConvergenceError(
                     f"the recursion is unstable for {count!r} with these claims: its terms of both signs "
                     'have let rounding errors grow. Use method="fft"'

@@ -1,6 +1,7 @@
 """The total of a random or a fixed number of independent claims."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -12,43 +13,29 @@ from deplife._base.checks import Floats, Progress, Rng
 from deplife._base.chunks import chunks
 from deplife._base.errors import InputError
 from deplife._base.runtime import core
+from deplife._base.value import settle
 from deplife.distributions import (
     Binomial,
-    Count,
+    Convolution,
     Discrete,
     Distribution,
-    Function,
-    NegativeBinomial,
-    Poisson,
+    PanjerCount,
+    as_count,
     draw_shape,
     elementwise,
     finite_points,
     quantile_table,
+    resolution,
     tilted,
 )
 from deplife.risk._aggregate import methods
-from deplife.risk._aggregate.grid import DISCRETISATIONS, choose_grid, discretise
+from deplife.risk._aggregate.grid import DISCRETISATIONS, choose_grid, discretise, require_no_negative
 from deplife.risk._aggregate.lattice import Lattice, SumOfClaims, as_loss
 from deplife.risk._aggregate.spliced import SplicedLattice
 
 MAX_SIZE = {"fft": 1 << 24, "panjer": 1 << 22, "de_pril": 1 << 22, "convolution": 1 << 19}
 MAX_CLAIMS_DRAWN = 1e13
 _CLAIMS_PER_CALL = 1 << 25
-
-
-def _as_count(count: object) -> Count:
-    if isinstance(count, Count):
-        return count
-    frozen: Any = count
-    name = getattr(getattr(count, "dist", None), "name", None)
-    if name in ("poisson", "binom", "nbinom") and np.ndim(frozen.mean()) == 0 and frozen.support()[0] == 0:
-        given = dict(zip(frozen.dist.shapes.split(", "), frozen.args, strict=False)) | frozen.kwds
-        if name == "poisson":
-            return Poisson(given["mu"])
-        return (Binomial if name == "binom" else NegativeBinomial)(given["n"], given["p"])
-    raise InputError(
-        f"count is {count!r:.60}; expected a Poisson, Binomial, NegativeBinomial or Geometric count"
-    )
 
 
 class Total(SumOfClaims):
@@ -80,6 +67,11 @@ class Total(SumOfClaims):
         """
         checks.choice("method", method, self._lattice_methods)
         checks.choice("discretisation", discretisation, DISCRETISATIONS)
+        if method == "panjer" and not isinstance(self.count, PanjerCount):
+            raise InputError(
+                f"Panjer's recursion needs a Poisson, binomial or negative binomial count, not {self.count!r}; "
+                'use method="fft"'
+            )
         if step is not None:
             step = checks.number("step", step, minimum=1e-140, maximum=1e140)
         if size is not None:
@@ -103,7 +95,7 @@ class Total(SumOfClaims):
         g[int(min(top + 1, size)) :] = 0
         g.setflags(write=False)
         beyond = 0.0 if top < size else max(1 - float(g.sum()), 0.0)
-        floor = methods.resolution(self.count)
+        floor = resolution(self.count.mean())
         return Lattice(self, step, g, beyond, method, discretisation, _claims_above=above, _resolution=floor)
 
     def pgf(self, z: ArrayLike) -> Any:
@@ -154,44 +146,61 @@ class Total(SumOfClaims):
 
     @cached_property
     def _spliced(self) -> SplicedLattice:
-        return SplicedLattice(self.lattice())
+        """What simulations look up, and all that there is for claims without a density."""
+        return SplicedLattice(self.lattice(), finer=True)
+
+    @cached_property
+    def _solution(self) -> Distribution:
+        fewest, most = self.count.support()
+        if most == 0:
+            return Discrete([0.0])
+        if fewest == most and (closed := self.claim._copies(int(most))) is not None:
+            return closed
+        if fewest < most:
+            require_no_negative(self.claim, self.count.mean())
+        elif self._is_discrete and (low := self.claim.support()[0]) < 0:
+            return self._with_claim(self.claim - low) + most * low
+        return self._spliced if self._is_discrete else Convolution([(self.count, self.claim)], self.support())
 
     def _on_grid(self, level: float, **grid: Any) -> Self:
         """The same total, with its probabilities computed on this grid, which must reach `level`."""
         total = self._with_claim(self.claim)
         lattice = total.lattice(**grid)
         lattice.ppf(level)
-        total.__dict__["_spliced"] = SplicedLattice(lattice)
+        spliced = SplicedLattice(lattice, finer=False)
+        settle(total, _spliced=spliced, _solution=spliced)
         return total
 
-    def _least_tail(self) -> float:
-        return self._spliced.least_tail if self._spliced.tail is not None else 0.0
+    def _moved(self, slope: float, shift: float) -> Distribution | None:
+        return None if shift else self._with_claim(slope * self.claim)
 
-    def _cdf(self, x: Floats) -> Floats:
-        return self._spliced.cdf(x)
+    def _per_claim(self, change: Callable[[Distribution], Distribution]) -> Self:
+        return self._with_claim(change(self.claim))
 
-    def _sf(self, x: Floats) -> Floats:
-        return self._spliced.sf(x)
+    @property
+    def _holds_total(self) -> bool:
+        return True
 
-    def _ppf(self, q: Floats) -> Floats:
-        low, high = self.support()
-        return np.where(q == 0, low, np.where(q == 1, high, self._spliced.ppf(q)))
+    @property
+    def _is_discrete(self) -> bool:
+        return self.claim._is_discrete
 
-    def _isf(self, q: Floats) -> Floats:
-        low, high = self.support()
-        return np.where(q == 1, low, np.where(q == 0, high, self._spliced.isf(q)))
-
-    def _log_expect(self, log_g: Function, edges: Floats) -> Floats:
-        return self._spliced.log_expect(log_g, edges)
-
-    def _survival_integral(self, log_h: Function, low: float, high: float) -> float:
-        return self._spliced.survival_integral(log_h, low, high)
+    @property
+    def _has_rough_quantiles(self) -> bool:
+        return True
 
     def _span(self) -> float | None:
         return self.claim._span()
 
-    def _steps(self) -> tuple[Floats, Floats]:
-        return self._spliced.steps()
+    def _steps(self) -> tuple[Floats, Floats] | None:
+        fewest, most = self.count.support()
+        if fewest == most and self.claim.support()[0] < 0:  # which a lattice cannot hold
+            return self._solution._steps()
+        return self._spliced._steps()
+
+    def _pdf(self, x: Floats) -> Floats:
+        on_grid = isinstance(self._solution, SplicedLattice) and not self._is_discrete
+        return self._with_claim(self.claim)._pdf(x) if on_grid else super()._pdf(x)
 
     @cached_property
     def _atom_grid(self) -> tuple[float, Floats]:
@@ -207,10 +216,15 @@ class Total(SumOfClaims):
         return span, methods.by_fft(self.count, np.maximum(1 - np.cumsum(f), 0), int(size))
 
     def _atoms(self) -> tuple[Floats, Floats]:
+        if not isinstance(self._solution, SplicedLattice):
+            return super()._atoms()
         span, masses = self._atom_grid
         return np.flatnonzero(masses).astype(np.float64) * span, masses[masses > 0]
 
     def _pmf(self, x: Floats) -> Floats:
+        fewest, most = self.count.support()
+        if (fewest == most or (x > 0).any()) and not isinstance(self._solution, SplicedLattice):
+            return super()._pmf(x)
         result = np.where(x == 0, self.count.pgf(self.claim.pmf(0)), 0.0)
         if ((x > 0) & (x < np.inf)).any():
             span, masses = self._atom_grid
@@ -223,9 +237,9 @@ class Total(SumOfClaims):
 class Compound(Total):
     """The total of a random number of independent claims, independent of their number.
 
-    `claim` is any distribution, a frozen SciPy one, or a sample. Moments and generating functions are
-    exact. Probabilities and quantiles come from an automatic grid; `lattice` gives control over it,
-    with the methods "fft" and "panjer".
+    `claim` is any distribution, a SciPy one, or a sample, and `count` any of those on 0, 1, 2, ….
+    Moments and generating functions are exact, and probabilities good to 1e-6 for claims with a density.
+    `lattice` gives one grid of your choice, by the method "fft" or "panjer".
 
     >>> total = risk.Compound(d.Poisson(100), d.Lomax(shape=4, scale=1500))
     >>> round(total.mean()), round(total.value_at_risk(0.995), -2)
@@ -235,8 +249,8 @@ class Compound(Total):
     _fields = ("count", "claim")
     _lattice_methods = ("fft", "panjer")
 
-    def __init__(self, count: Count, claim: object) -> None:
-        self._freeze(_as_count(count), as_loss(claim, "claim"))
+    def __init__(self, count: object, claim: object) -> None:
+        self._freeze(as_count(count), as_loss(claim, "claim"))
 
     def _tilted(self, h: float) -> "Compound":
         return Compound(self.count._tilted(self.claim.cgf(h)), tilted(self.claim, h))

@@ -1,0 +1,1 @@
+"""Sums of independent losses, to six digits."""

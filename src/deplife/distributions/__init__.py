@@ -51,7 +51,7 @@ from deplife.distributions._families.counts import (
     Poisson,
 )
 from deplife.distributions._families.power_tails import GeneralizedPareto, Lomax, Pareto
-from deplife.distributions._keys import from_keys as from_keys, prefixed as prefixed
+from deplife.distributions._keys import from_keys as from_keys, prefixed as prefixed, to_keys as to_keys
 from deplife.distributions._quadrature import (
     Function as Function,
     doubling_knots as doubling_knots,

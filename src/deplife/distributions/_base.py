@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from deplife._base import checks
 from deplife._base.checks import Floats, Rng
-from deplife._base.errors import InputError
+from deplife._base.errors import InputError, warn
 from deplife._base.value import Parametrised
 from deplife.distributions._quadrature import Function
 
@@ -31,6 +31,19 @@ def finite_points(name: str, value: ArrayLike) -> Floats:
     x = checks.floats(name, value)
     checks.require(name, x, np.isfinite(x), "a finite number")
     return x
+
+
+def aligned(name: str, values: Any, other: object) -> Any:
+    """`values` in the order of `other`'s labels, if both are pandas Series with the same ones."""
+    labels, own = getattr(other, "index", None), getattr(values, "index", None)
+    if not (hasattr(values, "reindex") and hasattr(other, "reindex")) or own is None or labels is None:
+        return values
+    if own.equals(labels) or len(own) != len(labels):
+        return values
+    if own.is_unique and labels.is_unique and own.isin(labels).all():
+        return values.reindex(labels)
+    warn(f"{name} has other labels than the series beside it, so they are paired by position")
+    return values
 
 
 def probabilities(name: str, value: ArrayLike) -> Floats:

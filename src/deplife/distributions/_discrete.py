@@ -3,15 +3,15 @@
 import math
 from fractions import Fraction
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from deplife._base import checks
 from deplife._base.checks import Floats
-from deplife._base.errors import InputError
-from deplife.distributions._base import Distribution, finite_points
+from deplife._base.errors import InputError, warn
+from deplife.distributions._base import Distribution, aligned, finite_points
 from deplife.distributions._quadrature import Function, log_sums
 
 SUM_TOLERANCE = 1e-9
@@ -46,6 +46,13 @@ def step_integral(values: Floats, above: Floats, log_h: Function, low: float, hi
         return float(np.sum(widths * heights, where=(heights > 0) & (widths > 0)))
 
 
+def _is_tally(series: Any) -> bool:
+    """Whether it is as `value_counts` leaves it: shares that sum to 1, or counts in descending order."""
+    if series.name == "proportion":
+        return math.isclose(series.sum(), 1)
+    return bool(series.is_monotonic_decreasing and not series.index.is_monotonic_increasing)
+
+
 class Discrete(Distribution):
     """Finitely many `values` with their `probabilities`; without those, a sample of equal weights.
 
@@ -64,10 +71,19 @@ class Discrete(Distribution):
         if x.ndim != 1 or x.size == 0:
             raise InputError(f"values has shape {x.shape}; expected a list of one or more numbers")
         if probabilities is None:
+            if (
+                getattr(values, "name", None) in ("count", "proportion")
+                and hasattr(values, "reindex")
+                and _is_tally(values)
+            ):
+                warn(
+                    "values is a table of frequencies, but is taken as a sample; to follow its labels, "
+                    "give Discrete(table.index, table / table.sum())"
+                )
             distinct, counts = np.unique(x, return_counts=True)
             masses = counts / x.size
         else:
-            p = checks.floats("probabilities", probabilities)
+            p = checks.floats("probabilities", aligned("probabilities", probabilities, values))
             if p.shape != x.shape:
                 raise InputError(f"there are {x.size:,} values but {p.size:,} probabilities")
             checks.require("probabilities", p, (p >= 0) & (p <= 1 + SUM_TOLERANCE), "a number from 0 to 1")

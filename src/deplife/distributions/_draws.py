@@ -14,7 +14,7 @@ from deplife._base.errors import InputError, suggestion, warn
 from deplife._base.result import Section, Summarised, amount, cells_of
 from deplife._base.value import Value, settle
 from deplife._saved import saved
-from deplife.distributions._base import elementwise, levels
+from deplife.distributions._base import aligned, elementwise, levels
 from deplife.distributions._discrete import Discrete
 
 if TYPE_CHECKING:
@@ -69,7 +69,11 @@ def _columns(losses: Any) -> dict[str, Floats]:
         named = [(name, losses[name]) for name in getattr(losses, "columns", losses)]
     else:
         named = [("loss", losses)]
-    columns = {str(name): checks.floats(f"losses[{name!r}]", column) for name, column in named}
+    first_column = named[0][1] if named else None
+    columns = {
+        str(name): checks.floats(f"losses[{name!r}]", aligned(f"losses[{name!r}]", column, first_column))
+        for name, column in named
+    }
     if len(columns) < max(len(named), 1):
         raise InputError(
             f"losses has parts {[name for name, _ in named]}; expected one or more, all distinct"
@@ -257,9 +261,13 @@ class Draws(Summarised, Value):
         # Draws that tie at the threshold share the tail's remaining weight.
         return np.asarray((over.sum(axis=0) + (weight - len(over)) * at.mean(axis=0)) / weight)
 
+    def _reach(self, level: float) -> int:
+        """Two standard deviations of the quantile's rank."""
+        return math.ceil(2 * math.sqrt(len(self) * level * (1 - level)))
+
     def _around(self, level: float) -> tuple[Floats, int]:
-        """The totals two standard deviations of rank below the quantile, at it and above; their gap."""
-        rank, reach = _rank(level, len(self)), math.ceil(2 * math.sqrt(len(self) * level * (1 - level)))
+        """The totals a reach below the quantile, at it and a reach above; and the ranks that they span."""
+        rank, reach = _rank(level, len(self)), self._reach(level)
         ranks = [max(rank - reach, 0), rank, min(rank + reach, len(self) - 1)]
         return np.partition(self.total, ranks)[ranks], ranks[2] - ranks[0]
 
@@ -325,6 +333,10 @@ class Sampled(Discrete):
         self, values: ArrayLike, probabilities: ArrayLike | None, size: int, lacks_order: int | None
     ) -> None:
         self._freeze(*Discrete(values, probabilities)._arguments, size, lacks_order)
+
+    @classmethod
+    def of(cls, sample: ArrayLike) -> "Sampled":
+        return cls(sample, None, np.size(sample), None)
 
     def value_at_risk(self, level: ArrayLike) -> Any:
         return super().value_at_risk(warn_if_thin(level, self.size))

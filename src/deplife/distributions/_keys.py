@@ -9,10 +9,13 @@ from deplife._base.checks import choice, number
 from deplife._base.errors import InputError, suggestion
 from deplife._files.reading.toml import rate
 from deplife.distributions._base import Distribution
+from deplife.distributions._derived.mixture import Mixture, Spliced
+from deplife.distributions._derived.truncated import Truncated, truncated
 from deplife.distributions._discrete import Discrete
+from deplife.distributions._draws import Sampled
 from deplife.distributions._families.amounts import Exponential, Gamma, Lognormal, Normal, Uniform
 from deplife.distributions._families.counts import Binomial, Geometric, NegativeBinomial, Poisson
-from deplife.distributions._families.power_tails import Lomax, Pareto
+from deplife.distributions._families.power_tails import GeneralizedPareto, Lomax, Pareto
 from deplife.distributions._scipy import converted
 from deplife.io import ReadOptions
 
@@ -45,10 +48,13 @@ _FAMILIES: dict[str, _Forms] = {
     "lognormal": _amount(Lognormal),
     "lomax": _amount(Lomax, lambda mean, shape: mean * (shape - 1)),
     "pareto": _amount(Pareto, lambda mean, shape: mean * (shape - 1) / shape),
+    "generalized_pareto": _amount(GeneralizedPareto) | {("shape", "scale"): GeneralizedPareto},
     "uniform": _amount(Uniform),
     "constant": {("value",): lambda value: Discrete([number("value", value)])},
     "discrete": {("values", "probabilities"): Discrete},
-    "sample": {("values",): Discrete},
+    "sample": {("values",): Sampled.of},
+    "mixture": {("components", "weights"): Mixture},
+    "spliced": {("body", "tail", "threshold", "weight"): Spliced},
 }
 
 
@@ -63,13 +69,22 @@ def prefixed(prefix: str) -> Iterator[None]:
 
 def from_keys(table: Mapping[str, Any], at: str, folder: Path, options: ReadOptions | None) -> Distribution:
     """The distribution that the table under the key `at` describes. A sample's file is in `folder`."""
+    if not isinstance(table, Mapping):
+        raise InputError(f'{at} is {table!r:.60}; expected a table such as {{ distribution = "gamma", … }}')
     keys = dict(table)
+    if "truncation" in keys:
+        least = number(f"{at}.truncation", keys.pop("truncation"))
+        whole = from_keys(keys, at, folder, options)
+        with prefixed(f"{at}.truncation: "):
+            return truncated(whole, above=least)
     if "distribution" not in keys:
         raise InputError(f"{at}.distribution is missing; expected one of {', '.join(_FAMILIES)}")
     name = keys.pop("distribution")
     if isinstance(name, str) and name.startswith("scipy."):
         return _from_scipy(name.rpartition(".")[2], keys, at)
-    name = choice(f"{at}.distribution", str(name).strip().lower().replace(" ", "_"), _FAMILIES)
+    name = choice(
+        f"{at}.distribution", str(name).strip().lower().replace(" ", "_").replace("lised", "lized"), _FAMILIES
+    )
     forms = dict(_FAMILIES[name])
     if name == "sample":
         forms["file", "column"] = lambda file, column: _read_sample(folder / str(file), str(column), options)
@@ -79,28 +94,42 @@ def from_keys(table: Mapping[str, Any], at: str, folder: Path, options: ReadOpti
             raise InputError(f"unknown key {at}.{key}; {suggestion(key, sorted(known))}")
         if isinstance(value, str) and "%" in value and key not in ("file", "column"):
             keys[key] = rate(f"{at}.{key}", value)
+        elif key in ("body", "tail"):
+            keys[key] = from_keys(value, f"{at}.{key}", folder, options)
+        elif key == "components" and isinstance(value, list):
+            keys[key] = [from_keys(x, f"{at}.{key}[{i}]", folder, options) for i, x in enumerate(value, 1)]
     for form, build in forms.items():
         if set(form) == set(keys):
-            with prefixed(f"{at}: " if name in ("discrete", "sample") else f"{at}."):
+            with prefixed(f"{at}: " if name in ("discrete", "sample", "mixture") else f"{at}."):
                 return build(**keys)
     wanted = ", or ".join(" and ".join(form) for form in forms)
     raise InputError(f"{at} has {' and '.join(keys) or 'no parameters'}; {name} takes {wanted}")
 
 
+def to_keys(loss: Distribution) -> dict[str, Any]:
+    """The table from which `from_keys` makes a fitted distribution again."""
+    if isinstance(loss, Truncated):
+        return to_keys(loss.loss) | {"truncation": loss.above}
+    name = next(name for name, forms in _FAMILIES.items() if type(loss) in forms.values())
+    keys = {key: to_keys(x) if isinstance(x, Distribution) else x for key, x in loss.parameters.items()}
+    return {"distribution": name, **keys}
+
+
 def _from_scipy(name: str, keys: dict[str, Any], at: str) -> Distribution:
     from scipy import stats
 
-    families = {k: v for k, v in vars(stats).items() if isinstance(v, stats.rv_continuous)}
+    families = {
+        k: v for k, v in vars(stats).items() if isinstance(v, stats.rv_continuous | stats.rv_discrete)
+    }
     family = families[choice(f"{at}.distribution", name, families)]
     shapes = family.shapes.split(", ") if family.shapes else []
-    if not set(shapes) <= set(keys) <= {*shapes, "loc", "scale"}:
-        raise InputError(
-            f"{at} has {', '.join(keys)}; scipy.{name} takes {', '.join([*shapes, 'loc'])} and scale"
-        )
+    more = ["loc", "scale"] if isinstance(family, stats.rv_continuous) else ["loc"]
+    if not set(shapes) <= set(keys) <= {*shapes, *more}:
+        raise InputError(f"{at} has {', '.join(keys)}; scipy.{name} takes {', '.join([*shapes, *more])}")
     return converted(family(**{key: number(f"{at}.{key}", value) for key, value in keys.items()}), at)
 
 
 def _read_sample(path: Path, column: str, options: ReadOptions | None) -> Discrete:
     from deplife._files.reading.table import Column, read_columns
 
-    return Discrete(read_columns(path, [Column(column)], options)[column])
+    return Sampled.of(read_columns(path, [Column(column)], options)[column])

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +18,9 @@ from deplife.distributions._draws import Draws
 from deplife.distributions._quadrature import Function, doubling_knots, log_integrals
 
 _MAX_WINDOW = 1 << 21
+_NEWER_NAMES = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"} | {
+    name: name for name in ("support", "cdf", "logcdf", "logpdf", "pmf", "logpmf")
+}
 
 
 class OnSciPy(Distribution):
@@ -172,6 +176,19 @@ class IntegerValued(OnSciPy):
         return values[masses > 1e-20], masses[masses > 1e-20]
 
 
+@saved
+@dataclass(frozen=True)
+class _RandomVariable:
+    """One of SciPy's newer distributions, such as `stats.Normal()`, under the older ones' method names."""
+
+    variable: Any
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _NEWER_NAMES:
+            raise AttributeError(name)
+        return getattr(self.variable, _NEWER_NAMES[name])
+
+
 class _Frozen(OnSciPy):
     _fields = ("frozen",)
     frozen: Any
@@ -180,6 +197,8 @@ class _Frozen(OnSciPy):
         self._freeze(frozen)
 
     def __repr__(self) -> str:
+        if isinstance(self.frozen, _RandomVariable):
+            return " ".join(str(self.frozen.variable).split())
         arguments = [*map(str, self.frozen.args), *(f"{k}={v}" for k, v in self.frozen.kwds.items())]
         return f"scipy.stats.{self.frozen.dist.name}({', '.join(arguments)})"
 
@@ -193,6 +212,11 @@ class _Frozen(OnSciPy):
 
 @saved
 class _FrozenContinuous(_Frozen, Continuous):
+    def _corners(self) -> Floats:
+        bins = getattr(getattr(self.frozen, "dist", None), "_hbins", None)
+        low, high = self.support()
+        return super()._corners() if bins is None else low + (bins - bins[0]) * (high - low) / np.ptp(bins)
+
     def _areas(self, edges: Floats) -> Floats:
         if edges.size < 4096 or edges[-1] == np.inf:
             return super()._areas(edges)
@@ -210,11 +234,13 @@ class _FrozenContinuous(_Frozen, Continuous):
 
 @saved
 class _FrozenInteger(_Frozen, IntegerValued):
-    pass
+    def _call(self, method: str, x: Floats) -> Floats:
+        # SciPy's newer distributions interpolate between the whole numbers.
+        return super()._call(method, np.floor(x) if method in ("cdf", "sf", "logcdf", "logsf") else x)
 
 
 def as_distribution(value: object) -> Distribution:
-    """A deplife distribution from one of its own, a frozen `scipy.stats` one, a sample or a number.
+    """A deplife distribution from one of its own, a `scipy.stats` one, a sample or a number.
 
     `Draws`, and any simulated result that has `.draws`, stand for their total.
 
@@ -232,18 +258,14 @@ def converted(value: object, name: str) -> Distribution:
         return draws._distribution
     if hasattr(value, "xk") and hasattr(value, "pk"):
         return Discrete(value.xk, value.pk)
+    if hasattr(value, "freeze") and hasattr(value, "_histogram"):
+        value = value.freeze()
+    if hasattr(value, "iccdf") and not isinstance(value, type):
+        return _from_scipy(_RandomVariable(value), name)
     if hasattr(value, "dist") and hasattr(value, "kwds") and hasattr(value, "support"):
-        low, high = value.support()
-        if np.ndim(low) or np.ndim(high) or np.isnan(low):
-            raise InputError(f"{name} is a SciPy distribution whose parameters are arrays, or out of range")
-        if hasattr(value.dist, "xk"):
-            return Discrete(value.dist.xk + (low - value.dist.xk[0]), value.dist.pk)
-        if hasattr(value.dist, "pdf"):
-            return _FrozenContinuous(value)
-        wrapped = _FrozenInteger(value)
-        if not wrapped.median().is_integer():
-            raise InputError(f"{name} is a discrete SciPy distribution shifted off the whole numbers")
-        return wrapped
+        return _from_scipy(value, name)
+    if hasattr(empirical := getattr(value, "cdf", None), "quantiles"):
+        return _from_ecdf(empirical, name)
     try:
         sample = np.atleast_1d(points(name, value))  # type: ignore[arg-type]
     except InputError as error:
@@ -253,4 +275,37 @@ def converted(value: object, name: str) -> Distribution:
             f"{name} is {value!r:.60}; expected a deplife distribution, a frozen scipy.stats one "
             "such as scipy.stats.weibull_min(0.8), or a sample"
         ) from None
-    return Discrete(sample)
+    if sample.ndim == 2 and sample.shape[1] == 1:
+        return Discrete(sample[:, 0])
+    if sample.ndim > 1:
+        raise InputError(
+            f"{name} has shape {sample.shape}; give one column as a sample, Draws(table) for the sum of its "
+            "columns, or Discrete(values, probabilities)"
+        )
+    return Discrete(value if hasattr(value, "reindex") else sample)  # type: ignore[arg-type]
+
+
+def _from_scipy(frozen: Any, name: str) -> Distribution:
+    low, high = frozen.support()
+    if np.ndim(low) or np.ndim(high) or np.isnan(low):
+        raise InputError(f"{name} is a SciPy distribution whose parameters are arrays, or out of range")
+    if isinstance(frozen, _RandomVariable):
+        is_continuous = all(kind.__name__ != "DiscreteDistribution" for kind in type(frozen.variable).__mro__)
+    elif hasattr(frozen.dist, "xk"):
+        return Discrete(frozen.dist.xk + (low - frozen.dist.xk[0]), frozen.dist.pk)
+    else:
+        is_continuous = hasattr(frozen.dist, "pdf")
+    if is_continuous:
+        return _FrozenContinuous(frozen)
+    wrapped = _FrozenInteger(frozen)
+    if not wrapped.median().is_integer():
+        raise InputError(f"{name} is a discrete SciPy distribution shifted off the whole numbers")
+    return wrapped
+
+
+def _from_ecdf(cdf: Any, name: str) -> Discrete:
+    if cdf.probabilities[-1] < 1 - 1e-12:
+        raise InputError(
+            f"{name} ends on a censored value, so its tail is unknown; fit a family with censored="
+        )
+    return Discrete(cdf.quantiles, np.diff(cdf.probabilities, prepend=0))

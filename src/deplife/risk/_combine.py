@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from deplife._base import checks
 from deplife._base.checks import Floats, Progress, Rng
 from deplife._base.chunks import chunks
-from deplife._base.errors import InputError
+from deplife._base.errors import InputError, warn
 from deplife._base.result import Section, Summarised, cells_of
 from deplife.distributions import Distribution, Draws, levels, look_up, text_of, thin_tail
 from deplife.risk._aggregate.lattice import as_loss
@@ -111,6 +111,16 @@ class Combined(Summarised):
         return self.draws
 
 
+def _warn_of_labels(copula: "Copula", names: list[str]) -> None:
+    labels = [str(label) for label in getattr(getattr(copula, "base", copula), "labels", None) or ()]
+    plain, own = ([text.strip().casefold() for text in texts] for texts in (labels, names))
+    if any(label in own and label != name for label, name in zip(plain, own, strict=False)):
+        warn(
+            f"the copula's labels are {', '.join(labels)}, but the lines are joined in their own order, "
+            f"{', '.join(names)}; put them in one order, or let capital.Portfolio match them by name"
+        )
+
+
 def combine(
     lines: Mapping[str, object] | Sequence[object],
     copula: "Copula",
@@ -135,6 +145,7 @@ def combine(
         raise InputError(f"copula is {copula!r:.60}; expected one from deplife.copulas")
     if copula.dim != len(margins):
         raise InputError(f"the copula has {copula.dim} dimensions, but there are {len(margins)} lines")
+    _warn_of_labels(copula, list(margins) if isinstance(lines, Mapping) else [])
     draws = checks.integer("draws", draws, minimum=100, maximum=MAX_CELLS // len(margins))
     generator = np.random.default_rng(checks.seed(rng))
     losses = np.empty((draws, len(margins)), order="F")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deplife._base.checks import Floats
+from deplife._base.checks import Floats, Indices
 from deplife.distributions._quadrature import Function
 
 _NEAR = 1e-12
@@ -32,14 +32,15 @@ def _reaching(rising: Function, table: Floats, targets: Floats) -> Floats:
     heights = np.maximum.accumulate(rising(table))
     places = np.searchsorted(heights, targets)
     result = table[np.minimum(places, table.size - 1)]
-    todo = np.flatnonzero((places > 0) & (places < table.size))
+    todo: Indices = np.flatnonzero((places > 0) & (places < table.size))
     a, b, target = table[places[todo] - 1], result[todo], targets[todo]
     miss_a, miss_b = heights[places[todo] - 1] - target, heights[places[todo]] - target
     hit = np.zeros(todo.size, dtype=bool)
     for done in range(_ROUNDS):
         result[todo] = np.where(hit, b, np.maximum(a, b))
         going = ~hit & (np.abs(b - a) > 2 * (_NEAR * np.abs(b) + 1e-300))
-        todo, a, b, miss_a, miss_b, target = (x[going] for x in (todo, a, b, miss_a, miss_b, target))
+        todo = todo[going]
+        a, b, miss_a, miss_b, target = (x[going] for x in (a, b, miss_a, miss_b, target))
         if todo.size == 0:
             break
         # A flat stretch at the very target, or rounding noise, starves the secant.

@@ -108,7 +108,7 @@ class _Weighted(Distribution):
 
     def _cgf(self, t: Floats) -> Floats:
         each, weights = np.array([part._cgf(t) for part, _ in self._parts]), [w for _, w in self._parts]
-        far = np.logaddexp.reduce(np.log(weights)[:, None] + each)
+        far: Floats = np.logaddexp.reduce(np.log(weights)[:, None] + each)
         return np.where(np.abs(far) < 0.1, np.log1p(weights @ np.expm1(each)), far)
 
     def _draw(self, count: int, generator: np.random.Generator) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from deplife._base.checks import Floats
 from deplife._saved import saved
 from deplife.distributions._base import EVERYWHERE, Distribution
-from deplife.distributions._derived.curve import IDENTITY, Curve
+from deplife.distributions._derived.curve import Curve
 from deplife.distributions._derived.reweighted import Tilted, excess, tilted
 from deplife.distributions._discrete import Discrete, merged, step_integral
 from deplife.distributions._quadrature import Function, log_sums
@@ -29,7 +29,7 @@ def paid(loss: Distribution, curve: Curve) -> Distribution:
     low, high = curve(np.array(loss.support()))
     if low == high:
         return Discrete([low])
-    return loss if curve == IDENTITY else Payment(loss, curve)
+    return loss if set(curve.slopes) == {1} and curve.intercept == 0 else Payment(loss, curve)
 
 
 @saved

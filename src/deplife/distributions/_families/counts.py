@@ -71,7 +71,7 @@ class Count(Distribution):
 
     @abstractmethod
     def _others(self) -> "Count":
-        """The number of claims beside a given one. Its generating function is this one's slope over the mean."""
+        """The number of claims beside a given one, whose generating function is P′(z) / mean."""
 
     def _moment(self, order: int) -> float:
         return self._compound_moment([1.0] * order)

@@ -36,7 +36,7 @@ def as_count(value: object) -> Count:
             return Poisson(given["mu"])
         return (Binomial if name == "binom" else NegativeBinomial)(given["n"], given["p"])
     if np.isscalar(value):
-        raise InputError(f"count is {value!r}; give Poisson({value}) for that mean, or use IndependentSum")
+        raise InputError(f"count is {value!r}; give Poisson({value!r}) for that mean, or use IndependentSum")
     whole = isinstance(loss, IntegerValued) or (loss._is_discrete and not (loss._atoms()[0] % 1).any())
     if not whole or loss.support()[0] < 0 or MAX_MEAN < loss.support()[1] < math.inf:
         raise InputError(f"count is {loss!r:.80}; expected a distribution on 0, 1, 2, … up to {MAX_MEAN:g}")
@@ -46,7 +46,7 @@ def as_count(value: object) -> Count:
 def _power_series(powers: Floats, terms: Floats, z: NDArray[np.complex128]) -> NDArray[np.complex128]:
     """Σ terms × z^powers, as products of matrices. A point drops out once its powers have died away."""
     if powers[-1] < _BABY_STEPS:
-        return np.polyval(np.bincount(powers.astype(np.intp), terms)[::-1], z)
+        return np.asarray(np.polyval(np.bincount(powers.astype(np.intp), terms)[::-1], z))
     result, log_z = np.zeros_like(z), np.log(np.where(z == 0, 1e-300, z))
     blocks = powers // _BABY_STEPS**2
     starts = np.flatnonzero(np.diff(blocks, prepend=-1))
@@ -127,7 +127,7 @@ class AnyCount(Solved, Count):
             whole = np.exp(self.loss._cgf(np.log(sizes[outside])))
             exact = np.isinf(whole) | (z[outside] == np.abs(z[outside]))
             values[outside] = np.where(exact, whole, values[outside])
-        return values
+        return np.asarray(values)
 
     def _before_thinning(self, t: Floats) -> Floats:
         return t if self.kept == 1 else np.log1p(self.kept * np.expm1(t))
@@ -188,7 +188,9 @@ class AnyCount(Solved, Count):
 
     def _draw(self, count: int, generator: np.random.Generator) -> Floats:
         counts = self.loss._draw(count, generator)
-        return counts if self.kept == 1 else generator.binomial(counts.astype(np.int64), self.kept) * 1.0
+        if self.kept == 1:
+            return counts
+        return generator.binomial(counts.astype(np.int64), self.kept).astype(np.float64)
 
     def _steps(self) -> tuple[Floats, Floats] | None:
         return self._solution._steps()

@@ -169,4 +169,4 @@ def _operate(loss: Distribution, sign: str, other: object) -> Distribution:
     return moved(loss, factor if sign == "*" else 1 / factor, 0.0)
 
 
-Distribution._operate = _operate  # type: ignore[assignment]
+Distribution._operate = _operate

@@ -136,7 +136,7 @@ class Convolution(Distribution):
         if past.any():
             table = self._table(below[past].min(), above[past].min(), 129 if below.size < 1000 else 4097)
             result[past] = quantiles(self._near_cdf, self._near_sf, table, below[past], above[past])
-        return np.maximum(result, origin)
+        return np.asarray(np.maximum(result, origin))
 
     # With the far tail.
 

@@ -49,7 +49,7 @@ class _Window:
             fine = self.below(y, size)
             errors, tail = np.abs(fine - coarse), np.abs(np.minimum(fine, self._terms.remainder - fine))
             # Digits beyond the promised six are given up as they get dearer.
-            allowed = 1e-7 * tail + noise + 1e-12 * (size / 4096) ** 2
+            allowed = 5e-7 * tail + noise + 1e-12 * (size / 4096) ** 2
             if (errors < allowed).all() or size >= self._largest:
                 return size, float(errors.max())
             del self._grids[size // 2]

@@ -117,7 +117,7 @@ class FarTail(NamedTuple):
     def of(
         cls, end: float, beyond: float, high: float, length: float, large: Sequence[LargeClaim]
     ) -> "FarTail":
-        """The longer of an exponential tail of this `length`, if one is known, and that of one large claim."""
+        """The longer of an exponential tail of this `length`, if known, and that of one large claim."""
         if not length > 0:
             length = max(
                 float(x.claim._isf(np.array([0.5 * x.claim.sf(x.start)]))[0]) - x.start for x in large

@@ -84,10 +84,10 @@ def _far_tail(total: SumOfClaims, values: Floats, masses: Floats, above: Floats)
     end, beyond, high = float(values[-1]), float(above[-1]), total.support()[1]
     if beyond == 0 or end >= high:
         return None
-    earlier = max(np.searchsorted(-above, -10 * beyond) - 1, 0)
+    earlier = max(int(np.searchsorted(-above, -10 * beyond)) - 1, 0)
     fall = math.log(above[earlier] / beyond)
     length = (end - values[earlier]) / fall if fall > 0 else float(total.claim.isf(0.5 * total.claim.sf(0)))
-    large = LargeClaim(total.count.mean(), total.claim, max(end - masses @ values, 0))
+    large = LargeClaim(total.count.mean(), total.claim, max(end - float(masses @ values), 0))
     return FarTail.of(end, beyond, high, length, [large])
 
 

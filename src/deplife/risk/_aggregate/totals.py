@@ -69,8 +69,8 @@ class Total(SumOfClaims):
         checks.choice("discretisation", discretisation, DISCRETISATIONS)
         if method == "panjer" and not isinstance(self.count, PanjerCount):
             raise InputError(
-                f"Panjer's recursion needs a Poisson, binomial or negative binomial count, not {self.count!r}; "
-                'use method="fft"'
+                f"count is {self.count!r:.80}; Panjer's recursion needs a Poisson, binomial or "
+                'negative binomial one, so use method="fft"'
             )
         if step is not None:
             step = checks.number("step", step, minimum=1e-140, maximum=1e140)

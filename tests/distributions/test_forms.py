@@ -10,6 +10,11 @@ from scipy import stats
 from deplife import DeplifeWarning, InputError, copulas, distributions as d, risk
 
 
+class OnlyDensity(stats.rv_continuous):
+    def _pdf(self, x):
+        return x * np.exp(-x)
+
+
 @pytest.mark.parametrize(
     ("given", "same"),
     [
@@ -25,6 +30,7 @@ from deplife import DeplifeWarning, InputError, copulas, distributions as d, ris
             lambda: stats.rv_histogram(([6, 4], [0, 1, 3]), density=False),
             d.Mixture([d.Uniform(0, 1), d.Uniform(1, 3)], [0.6, 0.4]),
         ),
+        (lambda: OnlyDensity(a=0)(), d.Gamma(2, 1)),
         (lambda: stats.ecdf([1, 2, 2, 7]), d.Discrete([1, 2, 2, 7])),
         (lambda: pd.DataFrame({"loss": [1, 2, 2, 7]}), d.Discrete([1, 2, 2, 7])),
     ],

@@ -7,6 +7,7 @@ from typing import Any
 
 from deplife._base.checks import choice, number
 from deplife._base.errors import InputError, suggestion
+from deplife._base.quantities import MONEY
 from deplife._files.reading.toml import rate
 from deplife.distributions._base import Distribution
 from deplife.distributions._derived.mixture import Mixture, Spliced
@@ -132,4 +133,4 @@ def _from_scipy(name: str, keys: dict[str, Any], at: str) -> Distribution:
 def _read_sample(path: Path, column: str, options: ReadOptions | None) -> Discrete:
     from deplife._files.reading.table import Column, read_columns
 
-    return Sampled.of(read_columns(path, [Column(column)], options)[column])
+    return Sampled.of(read_columns(path, [Column(column, quantity=MONEY)], options)[column])

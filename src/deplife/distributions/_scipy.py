@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,14 @@ from numpy.typing import ArrayLike
 from deplife._base.checks import Floats
 from deplife._base.errors import ConvergenceError, InputError
 from deplife._saved import saved
-from deplife.distributions._base import Distribution, elementwise, points
+from deplife.distributions._base import EVERYWHERE, Distribution, elementwise, points
 from deplife.distributions._discrete import Discrete, atom_expectations, step_integral, sums_above
 from deplife.distributions._draws import Draws
+from deplife.distributions._inversion import quantiles
 from deplife.distributions._quadrature import Function, doubling_knots, log_integrals
 
 _MAX_WINDOW = 1 << 21
+_FEW_POINTS = 16
 _NEWER_NAMES = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"} | {
     name: name for name in ("support", "cdf", "logcdf", "logpdf", "pmf", "logpmf")
 }
@@ -212,6 +214,36 @@ class _Frozen(OnSciPy):
 
 @saved
 class _FrozenContinuous(_Frozen, Continuous):
+    @cached_property
+    def _has_only_density(self) -> bool:
+        """Whether SciPy integrates the density afresh for each probability, which is too slow for a grid."""
+        if not isinstance(self.frozen, _RandomVariable):
+            return bool(type(self.frozen.dist)._cdf.__qualname__ == "rv_continuous._cdf")
+        try:
+            self.frozen.variable.cdf(self._quartiles[1], method="formula")
+        except NotImplementedError:
+            return True
+        return False
+
+    def _call(self, method: str, x: Floats) -> Floats:
+        if x.size <= _FEW_POINTS or method == "logpdf" or not self._has_only_density:
+            return super()._call(method, x)
+        with np.errstate(all="ignore"):
+            if method in ("ppf", "isf"):
+                below, above = (x, 1 - x) if method == "ppf" else (1 - x, x)
+                table = np.clip(self._panels[2], *self.support())
+                return quantiles(partial(self._integrated, "cdf"), partial(self._integrated, "sf"), table, below, above)
+            return self._integrated(method, x)
+
+    def _integrated(self, method: str, x: Floats) -> Floats:
+            edges = np.union1d(x, EVERYWHERE)
+            masses, places = self._log_expect(np.zeros_like, edges), np.searchsorted(edges, x)
+            if method.endswith("sf"):
+                masses, places = masses[::-1], masses.size - places
+            logs = np.append(-np.inf, np.logaddexp.accumulate(masses))
+            logs = logs[places] - logs[-1]
+            return logs if method.startswith("log") else np.exp(logs)
+
     def _corners(self) -> Floats:
         bins = getattr(getattr(self.frozen, "dist", None), "_hbins", None)
         low, high = self.support()

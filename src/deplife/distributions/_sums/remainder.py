@@ -43,6 +43,7 @@ class _Window:
 
     def _converged(self) -> tuple[int, float]:
         noise, size = resolution(sum(term.count.mean() for term in self._terms.terms)), _FIRST_SIZE
+        error = math.inf
         while True:
             y = self._reach * np.arange(size // RATIO, size + 1) / size
             coarse, size = self.below(y, size), 2 * size
@@ -50,8 +51,10 @@ class _Window:
             errors, tail = np.abs(fine - coarse), np.abs(np.minimum(fine, self._terms.remainder - fine))
             # Digits beyond the promised six are given up as they get dearer.
             allowed = 5e-7 * tail + noise + 1e-12 * (size / 4096) ** 2
-            if (errors < allowed).all() or size >= self._largest:
-                return size, float(errors.max())
+            before, error = error, float(errors.max())
+            is_noise = size > 8192 and 0.8 * before < error < 1e-7  # in the claims' own probabilities
+            if (errors < allowed).all() or is_noise or size >= self._largest:
+                return size, error
             del self._grids[size // 2]
 
     def _grid(self, size: int) -> tuple[Floats, Floats]:

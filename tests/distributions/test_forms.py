@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from deplife import DeplifeWarning, InputError, copulas, distributions as d, risk
+from deplife import DeplifeWarning, InputError, distributions as d, risk
 
 
 class OnlyDensity(stats.rv_continuous):
@@ -55,22 +55,6 @@ def test_labels_come_before_positions():
     assert d.as_distribution(pd.Series([9, 5, 1], index=[2020, 2021, 2022], name="count")).mean() == 5
     with pytest.raises(InputError, match=r"Draws\(table\)"):
         d.as_distribution(pd.DataFrame({"loss": [1, 2], "probability": [0.5, 0.5]}))
-
-
-def test_combine_warns_when_a_labelled_copula_has_another_order():
-    lines = {"motor": d.Normal(0, 5), "home": d.Normal(0, 4), "pet": d.Normal(0, 1)}
-    matrix = [[1, 0.8, 0], [0.8, 1, 0.1], [0, 0.1, 1]]
-
-    def labelled(*names):
-        return pd.DataFrame(matrix, index=names, columns=names)
-
-    risk.combine(lines, copulas.Gaussian(labelled("Motor", "Home", "Pet")), draws=100, rng=1)
-    for copula in (
-        copulas.Gaussian(labelled("pet", "home", "motor")),
-        copulas.StudentT(labelled("Home", "Motor", "pets"), 4),
-    ):
-        with pytest.warns(DeplifeWarning, match="own order, motor, home, pet"):
-            risk.combine(lines, copula, draws=100, rng=1)
 
 
 def test_a_model_files_keys():

@@ -96,12 +96,13 @@ class Continuous(OnSciPy):
         start, stop, knots = self._panels
         result = log_integrals(self._logpdf, lambda x, w: w + log_g(x), np.clip(edges, start, stop), knots)
         with np.errstate(all="ignore"):
-            for near, far, mass_to in ((low, start, self._cdf), (stop, high, lambda x: -self._sf(x))):
+            for near, far, side in ((low, start, "cdf"), (stop, high, "sf")):
                 if near < far:
                     cut = np.clip(edges, near, far)
                     cells = np.flatnonzero(np.diff(cut) > 0)
                     a, b = cut[cells], cut[cells + 1]
-                    slivers = np.log(np.maximum(mass_to(b) - mass_to(a), 0)) + log_g(0.5 * (a + b))
+                    masses = np.abs(OnSciPy._call(self, side, b) - OnSciPy._call(self, side, a))
+                    slivers = np.log(masses) + log_g(0.5 * (a + b))
                     result[cells] = np.logaddexp(result[cells], slivers)
         return result
 
@@ -214,13 +215,19 @@ class _Frozen(OnSciPy):
 
 @saved
 class _FrozenContinuous(_Frozen, Continuous):
+    @property
+    def _parts(self) -> list[Any]:
+        variable = getattr(self.frozen, "variable", self.frozen)
+        return list(getattr(variable, "components", [variable]))
+
     @cached_property
     def _has_only_density(self) -> bool:
         """Whether SciPy integrates the density afresh for each probability, which is too slow for a grid."""
         if not isinstance(self.frozen, _RandomVariable):
             return bool(type(self.frozen.dist)._cdf.__qualname__ == "rv_continuous._cdf")
         try:
-            self.frozen.variable.cdf(self._quartiles[1], method="formula")
+            for part in self._parts:
+                part.cdf(self._quartiles[1], method="formula")
         except NotImplementedError:
             return True
         return False
@@ -232,22 +239,26 @@ class _FrozenContinuous(_Frozen, Continuous):
             if method in ("ppf", "isf"):
                 below, above = (x, 1 - x) if method == "ppf" else (1 - x, x)
                 table = np.clip(self._panels[2], *self.support())
-                return quantiles(partial(self._integrated, "cdf"), partial(self._integrated, "sf"), table, below, above)
+                return quantiles(
+                    partial(self._integrated, "cdf"), partial(self._integrated, "sf"), table, below, above
+                )
             return self._integrated(method, x)
 
     def _integrated(self, method: str, x: Floats) -> Floats:
-            edges = np.union1d(x, EVERYWHERE)
-            masses, places = self._log_expect(np.zeros_like, edges), np.searchsorted(edges, x)
-            if method.endswith("sf"):
-                masses, places = masses[::-1], masses.size - places
-            logs = np.append(-np.inf, np.logaddexp.accumulate(masses))
-            logs = logs[places] - logs[-1]
-            return logs if method.startswith("log") else np.exp(logs)
+        edges = np.union1d(x, EVERYWHERE)
+        masses, places = self._log_expect(np.zeros_like, edges), np.searchsorted(edges, x)
+        if method.endswith("sf"):
+            masses, places = masses[::-1], masses.size - places
+        logs = np.append(-np.inf, np.logaddexp.accumulate(masses))
+        logs = logs[places] - logs[-1]
+        return np.asarray(logs if method.startswith("log") else np.exp(logs))
 
     def _corners(self) -> Floats:
         bins = getattr(getattr(self.frozen, "dist", None), "_hbins", None)
         low, high = self.support()
-        return super()._corners() if bins is None else low + (bins - bins[0]) * (high - low) / np.ptp(bins)
+        if bins is None:
+            return np.ravel([part.support() for part in self._parts]).astype(np.float64)
+        return np.asarray(low + (bins - bins[0]) * (high - low) / np.ptp(bins))
 
     def _areas(self, edges: Floats) -> Floats:
         if edges.size < 4096 or edges[-1] == np.inf:

@@ -13,10 +13,10 @@ from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._base.value import settle
 from deplife.distributions._base import Distribution, elementwise, points
-from deplife.distributions._inversion import just_below, quantiles
 from deplife.distributions._derived.reweighted import tilted
 from deplife.distributions._derived.truncated import integrated_survival, truncated
 from deplife.distributions._discrete import SUM_TOLERANCE, Discrete, merged
+from deplife.distributions._inversion import just_below, quantiles
 from deplife.distributions._quadrature import Function
 from deplife.distributions._scipy import converted
 

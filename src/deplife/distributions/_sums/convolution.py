@@ -10,9 +10,9 @@ from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._base.value import settle
 from deplife.distributions._base import Distribution
-from deplife.distributions._inversion import just_below, quantiles
 from deplife.distributions._discrete import atom_expectations, step_integral
 from deplife.distributions._families.counts import Count
+from deplife.distributions._inversion import just_below, quantiles
 from deplife.distributions._quadrature import Function
 from deplife.distributions._sums.panels import Panels
 from deplife.distributions._sums.remainder import Remainder

@@ -29,7 +29,8 @@ def peer_triangles(triangles):
 
 def test_effect_fit(race):
     lines = turkish()
-    effects = [Effect(name, structure=structure) for structure in STRUCTURES for name in DISTRIBUTIONS]
+    # With an exponential effect the peer's rule is too rough to reach the maximum.
+    effects = [Effect(name, structure=structure) for structure in STRUCTURES for name in DISTRIBUTIONS[:3]]
 
     def theirs():
         return [
@@ -42,7 +43,7 @@ def test_effect_fit(race):
         assert -1e-4 < np.subtract(ours, peer).min() <= np.subtract(ours, peer).max() < 0.1
 
     race(
-        "The twelve effect models on the Turkish triangles",
+        "Nine effect models on the Turkish triangles",
         lambda: [reserving.fit(lines, effect=effect, copula=None).loglik for effect in effects],
         {"NumPy and L-BFGS-B, exact gradients": theirs},
         check=check,
@@ -77,9 +78,7 @@ def test_bootstrap(race):
     peer = peer_triangles({"a": triangle})
 
     def theirs():
-        samples = chainladder.BootstrapODPSample(n_sims=10_000, hat_adj=False, random_state=1).fit_transform(
-            peer
-        )
+        samples = chainladder.BootstrapODPSample(n_sims=10_000, random_state=1).fit_transform(peer)
         return np.nansum(chainladder.Chainladder().fit(samples).ibnr_.values, axis=(1, 2, 3))
 
     race(

@@ -141,7 +141,7 @@ class _Search:
         )
 
     def positive(self, information: Floats) -> tuple[Floats, Floats]:
-        """The nearest curvatures that point uphill: one to step by, and a firmer one to measure the gain by."""
+        """The nearest curvatures that point uphill: one to step by, and a firmer one to measure gain by."""
         if self._rough is None:
             values, vectors = np.linalg.eigh(information)
             curvature = (vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T

@@ -23,8 +23,9 @@ from deplife.life._couples.models import CommonShock, CopulaModel, MarkovModel
 from deplife.life._experience.trend import Trend, fit_trend
 from deplife.life._fits.age_gap import AgeGapFit, fit_age_gap
 from deplife.life._fits.copula import fit
-from deplife.life._fits.data import Couples, Flags as Flags, read_couples
+from deplife.life._fits.data import Couples, read_couples
 from deplife.life._fits.markov import fit_markov
+from deplife.life._fits.records import Flags as Flags
 from deplife.life._fits.result import LifeFit, in_whole_years as in_whole_years, simultaneous as simultaneous
 from deplife.life._fits.select import LifeSelection, rank, select
 from deplife.life._mortality.laws import (

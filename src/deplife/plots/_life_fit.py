@@ -28,7 +28,7 @@ def survival_curves(
     >>> ax = plots.survival_curves(life.fit(datasets.path("couples.csv")), labels=("Men", "Women"))
     """
     ax = axes(ax, xlabel="Age", ylabel="Share surviving")
-    couples = fit.couples
+    couples = fit.couples._together()
     rows = np.linspace(0, len(couples), _SIMULATED, endpoint=False).astype(int)
     lifetimes = fit.model.sample(couples.age_x[rows], couples.age_y[rows], rng=1)
     followed = np.maximum(couples.time_x, couples.time_y)

@@ -51,10 +51,33 @@ def test_two_commands_go_from_experience_to_a_valued_book(tmp_path):
 
 def test_tables_can_be_held_fixed():
     table = str(datasets.path("hungary_2009.csv"))
-    result = run("fit", "--example", "--male-table", table, "--model", "frank", "--json").json
+    result = run("fit", "--example", "--male-table", table, "--no-level", "--model", "frank", "--json").json
     held = life.fit(EXAMPLE, law=(life.read_table(table, column="lx_male"), life.Gompertz))
     assert result["best"]["parameters"] == held.parameters
     assert list(held.parameters) == ["mode_y", "dispersion_y", "theta"]
+
+
+def test_a_table_is_levelled_by_default_and_the_basis_holds_it(tmp_path):
+    table, path = datasets.path("hungary_2009.csv"), tmp_path / "basis.toml"
+    for model in ("frank", "markov"):
+        best = run(
+            "fit", "--example", "--male-table", str(table), "--model", model, "--out", str(path), "--json"
+        )
+        multiplier, other = best.json["best"]["multipliers"]
+        assert (0.4 < multiplier < 0.7, other) == (True, 1)
+        assert life.read_basis(path).model.law_x.qx == pytest.approx(
+            life.read_table(table, column="male").scaled(multiplier).qx
+        )
+
+
+def test_a_minimum_age(tmp_path):
+    ages = life.CopulaModel(*CANADA, copulas.Frank(3.0)).sample(0, 0, 2000, rng=1)
+    stones = pd.DataFrame(1880 + ages[(ages >= 70).all(axis=1)], columns=["death_x", "death_y"])
+    stones.assign(birth_x=1880, birth_y=1880).to_csv(path := tmp_path / "graves.csv", index=False)
+    assert "--minimum-age" in run("fit", str(path), "--model", "frank").err
+    result = run("fit", str(path), "--minimum-age", "70", "--json", "--report", str(tmp_path / "fit.html"))
+    assert result.err == ""
+    assert result.json["best"]["parameters"]["dispersion_x"] == pytest.approx(9.98, abs=0.7)
 
 
 def test_the_report_has_both_plots(tmp_path):

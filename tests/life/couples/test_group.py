@@ -11,7 +11,9 @@ THREE, AGES = [MEN, WOMEN, MEN], [70, 65, 60]
 FRANK = life.GroupModel(THREE, copulas.Frank(3.367, dim=3))
 TABLE = life.LifeTable(range(40, 111), qx=[*(1 - MEN.survival(np.arange(40, 110), 1)), 1])
 SELECT = life.SelectTable(range(40, 100), TABLE.qx[:60, None] * [0.5, 0.8], TABLE).shifted(1.5)
-IMPROVING = TABLE.improved(life.ImprovementScale([60], [0.02]), base_year=2000, valuation_year=2025)
+IMPROVING = TABLE.improved(
+    life.ImprovementScale([60], [0.02]), base_year=2000, valuation_year=2025, year_fraction=0.3
+)
 
 
 @pytest.mark.parametrize(

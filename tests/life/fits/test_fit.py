@@ -18,6 +18,8 @@ SELECT = (
     life.SelectTable(range(40, 100), TABLES[0].qx[:60, None] * [0.5, 0.8], TABLES[0]),
     TABLES[1].shifted(2),
 )
+STEADY = life.LifeTable(TABLES[0].ages, qx=TABLES[0].qx, fractional="constant_force")
+HEAVY = TABLES[0].scaled(1.4), TABLES[1].scaled(0.7)
 MARRIED = life.MarkovModel(*CANADA, 1.0, (1.5, 1.3))
 
 
@@ -63,6 +65,22 @@ def test_the_estimates_of_frees_carriere_and_valdez():
     assert estimates(fit) == pytest.approx([*GOMPERTZ, 3.367], abs=0.015)
 
 
+def test_canadian_levels(instruction_set, canada):
+    adults = canada.to_frame().query("age_x >= 18 and age_y >= 18")
+    tables = [life.read_table(third_party_data(f"tables/t{number}.xml")) for number in (2790, 2791)]
+    fit = life.fit(adults, law=tables, level=True)
+    assert fit.parameters == pytest.approx(
+        {"multiplier_x": 1.514, "multiplier_y": 1.376, "theta": 3.309}, abs=5e-4
+    )
+    assert (fit.loglik, life.fit(adults, law=tables).loglik) == pytest.approx(
+        (-9981.511, -10101.922), abs=1e-3
+    )
+
+    levelled, plain = (life.fit_markov(adults, law=tables, level=level).model for level in (True, False))
+    assert -np.log(levelled.law_y.survival(adults.age_y, adults.time_y)).sum() == pytest.approx(572)
+    assert 1.09 < plain.law_x.annuity(70, interest=0.03) / levelled.law_x.annuity(70, interest=0.03) < 1.16
+
+
 def test_canadian_shock_rate(canada):
     fit = life.fit_markov(canada, shock_window=5)
     assert fit.model.rate == pytest.approx(0.001002, abs=5e-7)
@@ -102,6 +120,9 @@ def away_from_kinks(data):
         (joined(StudentT(0.5, 3.0)), life.fit, {"copula": StudentT, "df": 3}),
         (joined(Clayton(1.0)), life.fit, {"copula": Clayton, "law": (TABLES[0], life.Gompertz)}),
         (joined(Frank(3.0)), life.fit, {"law": SELECT}),
+        (joined(Frank(3.0), HEAVY), life.fit, {"law": SELECT, "level": True}),
+        (joined(Frank(3.0), HEAVY), life.fit, {"law": (STEADY, CANADA[1]), "level": True, "anchor": "issue"}),
+        (life.MarkovModel(*HEAVY, 0.9, 1.3), life.fit_markov, {"law": TABLES, "level": True}),
         (joined(Frank(3.0), MAKEHAM), life.fit, {"law": life.Makeham}),
         (joined(Frank(3.0)), life.fit, {"copula": copulas.Fixed(StudentT(0.4, 5))}),
         (joined(Frank(3.0)), life.fit, {"copula": copulas.Fixed(Gumbel(1.3).survival())}),
@@ -125,6 +146,8 @@ def test_the_likelihood_is_the_density_of_the_model_that_is_returned(
     "settings",
     [
         {"copula": Gumbel, "shock_window": 0},
+        {"shock_window": 0, "law": (STEADY, SELECT[0]), "level": True},
+        {"law": (TABLES[0], CANADA[1]), "level": True},
         {"copula": Frank, "shock_window": 0, "law": life.Makeham},
         {"copula": Gaussian, "law": life.Weibull, "anchor": "issue"},
         {"copula": "survival-clayton", "age_gap": "quadratic"},
@@ -161,6 +184,7 @@ def test_condensing_the_search_changes_nothing(monkeypatch, copula):
         (joined(Gumbel(1.5), WEIBULL), {"copula": Gumbel, "law": life.Weibull}, [84, 8, 88, 10, 1.5]),
         (joined(Gaussian(-0.4), anchor="issue"), {"copula": Gaussian, "anchor": "issue"}, [*GOMPERTZ, -0.4]),
         (joined(StudentT(0.5, 3.0)), {"copula": StudentT}, [*GOMPERTZ, 0.5, 3]),
+        (joined(Frank(3.0), HEAVY), {"law": TABLES, "level": True}, [1.4, 0.7, 3]),
         (joined(Joe(2.0), TABLES), {"copula": Joe, "law": TABLES}, [2]),
         (life.CommonShock(joined(Frank(3.0)), 0.005), {"shock_window": 0}, [*GOMPERTZ, 3, 0.005]),
     ],
@@ -261,6 +285,7 @@ def test_dependence_of_the_wrong_sign_gives_the_boundary_and_a_warning():
         lambda d: {"age_x": 0 * d["age_x"] + 70, "time_x": 0 * d["age_x"] + 5},  # all die at one age
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*leave on the day of entry")
 def test_a_fit_that_does_not_converge_says_so(change):
     data = observe(joined(Frank(3.0)), 300)
     with pytest.raises(ConvergenceError, match="did not converge"):

@@ -39,16 +39,17 @@ class HeldHazard {
 // the row times the years in one, plus the years from the first age.
 class TableHazard {
  public:
-  explicit TableHazard(const life::Table& table) : constant_force_(table.constant_force) {
-    for (std::size_t row = 0; row < table.ends.size(); ++row) {
-      const double* survivors = &table.survivors[row * (table.years + 1)];
+  TableHazard(const life::Table& table, double multiplier) : constant_force_(table.constant_force) {
+    for (std::size_t row = 0; row < table.starts.size(); ++row) {
+      double summed = 0;
       double slope = 0;
       for (std::size_t year = 0; year < table.years; ++year) {
-        const double q = survivors[year] > 0 ? 1 - survivors[year + 1] / survivors[year] : 1;
-        before_.push_back(min(-log(survivors[year]), life::DEPLIFE_ISA::kCertainDeath));
+        const double q = min(multiplier * table.rates[row * table.stride + year], 1.0);
+        before_.push_back(summed);
         before_slopes_.push_back(slope);
         rates_.push_back(q);
-        if (q < 1) slope += q / (1 - q);
+        summed += q < 1 ? -log1p(-q) : life::DEPLIFE_ISA::kCertainDeath;
+        slope += q < 1 ? q / (1 - q) : 0;
       }
     }
   }
@@ -113,7 +114,7 @@ class Hazard {
         kind_.emplace<life::DEPLIFE_ISA::WeibullHazard>(*law.law, wanted_);
         break;
       case life::LawKind::table:
-        kind_.emplace<TableHazard>(law.law->table);
+        kind_.emplace<TableHazard>(law.law->table, exp(law.log_level));
         break;
     }
   }

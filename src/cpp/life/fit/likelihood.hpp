@@ -14,7 +14,7 @@ namespace deplife::life_fit {
 // A law at one point of a search.
 struct Law {
   const life::Law* law = nullptr;  // null for one that is held, whose readings are its summed hazards
-  double log_level = 0;            // of a factor on those
+  double log_level = 0;            // of a factor on those, or on a table's q
   unsigned wanted = 0;             // a bit for each parameter whose slope is wanted
 };
 

@@ -33,8 +33,15 @@ def fit(
         _option("NAME", "A model to try, such as frank, survival-gumbel, markov or six-state. Repeatable."),
     ] = None,
     law: Annotated[str, _option("NAME", "The law to fit: gompertz, makeham or weibull.")] = "gompertz",
-    male_table: Annotated[Path | None, _option("FILE", "Hold men's mortality to this table.")] = None,
-    female_table: Annotated[Path | None, _option("FILE", "Hold women's mortality to this table.")] = None,
+    male_table: Annotated[
+        Path | None, _option("FILE", "Men's mortality is a multiple of this table.")
+    ] = None,
+    female_table: Annotated[
+        Path | None, _option("FILE", "Women's mortality is a multiple of this table.")
+    ] = None,
+    level: Annotated[
+        bool, typer.Option("--level/--no-level", help="Fit that multiple, or hold it at 1.")
+    ] = True,
     anchor: Annotated[str, _option("WHEN", "The copula joins lifetimes from birth or issue.")] = "birth",
     age_gap: Annotated[
         str | None, _option("SHAPE", "Let tau vary by age gap: groups, trend, linear or quadratic.")
@@ -44,6 +51,9 @@ def fit(
     ] = None,
     bereavement_years: Annotated[float, _option("YEARS", "The six-state model's bereavement.")] = 1.0,
     observed_until: Annotated[str | None, _option("DATE", "When the living were last seen.")] = None,
+    minimum_age: Annotated[
+        float | None, _option("AGE", "The data has only couples who both reached this age.")
+    ] = None,
     example: Example = False,
     options: ReadOptions,
     progress: Progress,
@@ -60,13 +70,14 @@ def fit(
         checks.choice("--age-gap", age_gap, _AGE_GAP)
     laws = (_law(law, male_table, "male"), _law(law, female_table, "female"))
     source = given_or_example(couples, "COUPLES", example, datasets.path("couples.csv"))
-    data = life.read_couples(source, observed_until=observed_until, options=options)
+    data = life.read_couples(source, observed_until=observed_until, minimum_age=minimum_age, options=options)
 
-    groups, by_gap = _age_gap(age_gap, data, laws, anchor, reporting)
+    groups, by_gap = _age_gap(age_gap, data, reporting, law=laws, level=level, anchor=anchor)
     selection = life.select(
         data,
         models=model or None,
         law=laws,
+        level=level,
         anchor=anchor,
         age_gap=by_gap,
         bereavement_years=bereavement_years,
@@ -89,6 +100,7 @@ def fit(
         sections,
         assumptions={
             "Lives": "x is the man and y the woman, both alive at entry",
+            **({} if minimum_age is None else {"Minimum age": f"{minimum_age:g}"}),
             "Copulas' anchor": anchor,
             "Common shock": "none" if shock_window is None else f"deaths within {shock_window:g} days",
         },
@@ -96,7 +108,8 @@ def fit(
         data={
             **counts,
             "anchor": anchor,
-            "best": {**_entry(best), "std_errors": best.std_errors},
+            "minimum_age": minimum_age,
+            "best": {**_entry(best), "std_errors": best.std_errors, "multipliers": best.multipliers},
             "ranking": [_entry(one) for one in selection.fits],
             "not_comparable": [_entry(one) for one in selection.apart],
             "skipped": selection.skipped,
@@ -124,18 +137,18 @@ def _law(name: str, table: Path | None, sex: str) -> Any:
 
 
 def _age_gap(
-    shape: str | None, data: "Couples", laws: Any, anchor: str, reporting: bool
+    shape: str | None, data: "Couples", reporting: bool, **settings: Any
 ) -> "tuple[AgeGapFit | None, Any]":
     """The groups, and what `select` should make of the age gap."""
     from deplife import life
 
     if shape in ("groups", "trend"):
-        groups = life.fit_age_gap(data, law=laws, anchor=anchor)
+        groups = life.fit_age_gap(data, **settings)
         return groups, groups.table if shape == "groups" else groups.trend
     if shape is not None or reporting:
         # Here the groups are only for show, and they need more deaths than the fit does.
         with suppress(InputError, ConvergenceError):
-            return life.fit_age_gap(data, law=laws, anchor=anchor), shape
+            return life.fit_age_gap(data, **settings), shape
     return None, shape
 
 
@@ -166,7 +179,7 @@ def _sections(selection: "LifeSelection", groups: "AgeGapFit | None") -> list[Ta
     if best.parameters:
         formats = {"estimate": ".5g", "std_error": ".3g"}
         sections.append(Table(f"Best: {best.name}", best.to_frame(), formats=formats))
-    sections.append(f"Dependence: {best.model._label()}.")
+    sections += [f"{fact}." for fact in best._facts()]
     if groups is not None:
         formats = {"age_gap": "g", **dict.fromkeys(("tau", "std_error", "trend"), ".3f")}
         note = f"The trend is {groups.slope:+.4f} a year of gap (std. error {groups.slope_std_error:.4f})."

@@ -16,7 +16,8 @@ from deplife._saved import saved
 from deplife.life._couples import dependence
 from deplife.life._mortality.laws import MortalityLaw, checked_times
 from deplife.life._valuation import policies as _policies
-from deplife.life._valuation.engine import LOWER_BOUND, UPPER_BOUND, Engine
+from deplife.life._valuation.book_kernel import Wanted
+from deplife.life._valuation.engine import Engine
 from deplife.life._valuation.policies import Policies, Status
 
 MAX_SAMPLE = 10**9
@@ -130,14 +131,8 @@ class CoupleModel(Summarised, ABC):
             timing=timing,
             escalation=escalation,
         )
-        engine = self._engine()
-        value = engine.checked_values(policies, curve)
-        lower, upper = (engine.values(policies, curve, side)[0] for side in (LOWER_BOUND, UPPER_BOUND))
-        # Where a bound is reached, rounding must not leave the value outside it.
-        return Bounds(
-            scalar_or_array(np.asarray(np.fmin(lower, value))),
-            scalar_or_array(np.asarray(np.maximum(upper, value))),
-        )
+        found = self._engine().checked_columns(policies, curve, Wanted(bounds=True))
+        return Bounds(scalar_or_array(found["lower"]), scalar_or_array(found["upper"]))
 
     def insurance(
         self,

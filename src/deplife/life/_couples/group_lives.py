@@ -13,7 +13,9 @@ from deplife._base.chunks import chunks
 from deplife._base.errors import InputError
 from deplife.copulas import Copula
 from deplife.life._mortality.laws import MortalityLaw
-from deplife.life._mortality.tables import Table
+from deplife.life._mortality.tables import GenerationalTable, Table
+from deplife.life._valuation import policies
+from deplife.life._valuation.engine import Engine
 
 _POINTS_AT_ONCE = 1 << 18
 _WORST_ROUNDING = 1e-5
@@ -107,21 +109,24 @@ def has_exact_cdf(copula: Copula) -> bool:
     return base.dim == 2 or isinstance(base, exact)
 
 
-def table_rows(table: Table, ages: Floats, shape: tuple[int, ...]) -> tuple[Indices, Indices]:
-    """Where lives of these ages at issue are on the first two axes of the table's rates."""
-    years = np.clip(ages + table.shift - table._span()[0] + 1e-9, 0, shape[2] - 1).astype(np.intp)
-    return years * (shape[0] > 1), years * (shape[1] > 1)
-
-
 def _survival_to(law: MortalityLaw, ages: Floats) -> Floats:
     """From birth, or from a table's first age."""
     if not isinstance(law, Table):
         return np.asarray(law._with_shift(0.0).survival(0, ages + law.shift))
-    (first, rates), unshifted = law._rates(), law._with_shift(0.0)
-    birthday = np.floor(ages + law.shift + 1e-9)
-    own = np.nan_to_num(rates[table_rows(law, ages, rates.shape)])
-    before = np.prod(1 - own, axis=1, where=first + np.arange(own.shape[1]) < birthday[:, None])
-    return np.asarray(before * unshifted.survival(birthday, np.maximum(ages + law.shift - birthday, 0)))
+    table, ages = law._with_shift(0.0), ages + law.shift
+    history: Table = table._ultimate  # the years before the last birthday are not select
+    if isinstance(table, GenerationalTable):
+        history = table._replaced(base=history)
+    birthday = np.minimum(np.floor(ages + 1e-9), ages)
+    first, chance = np.minimum(table._ultimate.ages[0], birthday), np.ones_like(ages)
+    for own, start, end in ((history, first, birthday), (table, birthday, ages)):
+        rows = end > start
+        life = policies.lives(start[rows], None) | {
+            "valued_at": (ages - start)[rows],
+            "t": (end - start)[rows],
+        }
+        chance[rows] *= Engine((own,)).alive(life)[..., 1]
+    return chance
 
 
 def _unreflected(copula: Copula) -> tuple[Copula, Any]:

@@ -17,6 +17,7 @@ from deplife.life._fits.copula import fit_dependence
 from deplife.life._fits.data import Couples, as_couples
 from deplife.life._fits.dependence import ByGap
 from deplife.life._fits.laws import Laws
+from deplife.life._fits.result import Settings
 from deplife.life._mortality.laws import Gompertz
 
 if TYPE_CHECKING:
@@ -79,6 +80,7 @@ def fit_age_gap(
     width: float | None = None,
     method: str | None = None,
     law: Laws = Gompertz,
+    level: bool = False,
     copula: Family = copulas.Frank,
     anchor: str = "birth",
 ) -> AgeGapFit:
@@ -102,7 +104,7 @@ def fit_age_gap(
             f"{np.count_nonzero(~complete):,} couples have a life still alive, which biases a sample tau; "
             'use method="ml"'
         )
-    gaps = data.age_x - data.age_y
+    gaps = data._age_gaps()
     knots = _knots(gaps[complete], width)
     # The model's own rule decides which group a gap is in.
     groups = np.round(TauByAgeGap(knots, np.arange(len(knots)) / len(knots))(gaps) * len(knots)).astype(int)
@@ -112,7 +114,7 @@ def fit_age_gap(
         dependence = ByGap(
             Form.of(copula, 2), gaps, knots, np.eye(len(knots)), interpolate=False, anchors=knots
         )
-        fitted = fit_dependence(data, law, dependence, anchor, None, "", [])
+        fitted = fit_dependence(data, Settings(law, level, anchor), dependence, "", [])
         for note in fitted.notes:
             warn(note)
         places = [k for k, name in enumerate(fitted.parameters) if name.startswith("tau")]

@@ -7,7 +7,7 @@ import numpy as np
 
 from deplife._base import checks
 from deplife._base.checks import Floats
-from deplife._base.errors import warn
+from deplife._base.errors import InputError, warn
 from deplife._base.runtime import core
 from deplife._files.reading.table import Source
 from deplife._fitting.maximise import Objective, maximise
@@ -17,7 +17,17 @@ from deplife.life._couples.models import CopulaModel
 from deplife.life._fits.data import Couples, as_couples
 from deplife.life._fits.dependence import ByGap, Constant, Dependence
 from deplife.life._fits.laws import Laws, Margin, margins
-from deplife.life._fits.result import LifeFit, Part, Shock, conclude, laws_label, slices
+from deplife.life._fits.records import DAYS_A_YEAR
+from deplife.life._fits.result import (
+    LifeFit,
+    Part,
+    Settings,
+    Shock,
+    conclude,
+    in_whole_years,
+    laws_label,
+    slices,
+)
 from deplife.life._mortality.laws import Gompertz
 
 CURVES = {"linear": 1, "quadratic": 2}
@@ -28,6 +38,7 @@ def fit(
     couples: Couples | Source,
     *,
     law: Laws = Gompertz,
+    level: bool = False,
     copula: Family = Frank,
     flip: Axes = (),
     df: float | None = None,
@@ -39,7 +50,8 @@ def fit(
 
     `couples` is anything that `read_couples` reads, or its result. `law` is `Gompertz`, `Makeham` or
     `Weibull`, a law or table to hold fixed, or a pair of these. `copula`, `flip` and `df` name a family as
-    in `copulas.fit`; a `copulas.Fixed` is held.
+    in `copulas.fit`; a `copulas.Fixed` is held. `level=True` also estimates a multiplier on each law or
+    table that is given, as `scaled` applies it.
     With `anchor="issue"` the copula joins the lifetimes that remain at entry.
 
     `age_gap` lets Kendall's tau be `"linear"` or `"quadratic"` in x's age less y's, or holds it to a table.
@@ -50,7 +62,7 @@ def fit(
     {'mode_x': 85.3, 'dispersion_x': 10.8, 'mode_y': 89.1, 'dispersion_y': 8.6, 'theta': 3.4}
     """
     form, refit = Form.of(copula, 2, flip, df), refit_notes(copula)
-    result = fit_form(as_couples(couples), law, form, anchor, age_gap, shock_window, refit)
+    result = fit_form(as_couples(couples), Settings(law, level, anchor, shock_window), form, age_gap, refit)
     for note in result.notes:
         if note not in refit:
             warn(note)
@@ -58,13 +70,7 @@ def fit(
 
 
 def fit_form(
-    couples: Couples,
-    law: Laws,
-    form: Form,
-    anchor: str,
-    age_gap: str | TauByAgeGap | None,
-    shock_window: float | None,
-    notes: list[str],
+    couples: Couples, settings: Settings, form: Form, age_gap: str | TauByAgeGap | None, notes: list[str]
 ) -> LifeFit:
     """`fit`, without its warnings."""
     label, terms = form.label, []
@@ -72,31 +78,26 @@ def fit_form(
     if age_gap is None:
         dependence = Constant(form, len(couples))
     elif isinstance(age_gap, TauByAgeGap):
-        dependence = ByGap.held(form, couples.age_x - couples.age_y, age_gap)
+        dependence = ByGap.held(form, couples._age_gaps(), age_gap)
         label, terms = (
             f"{label}, tau by age gap",
             ["takes tau from a table, whose parameters it cannot count"],
         )
     else:
         degree = CURVES[checks.choice("age_gap", age_gap, CURVES)]
-        dependence = ByGap.curve(form, couples.age_x - couples.age_y, degree)
+        dependence = ByGap.curve(form, couples._age_gaps(), degree)
         label = f"{label}, tau {age_gap} in age gap"
-    result = fit_dependence(couples, law, dependence, anchor, shock_window, label, terms)
+    result = fit_dependence(couples, settings, dependence, label, terms)
     return replace(result, notes=(*result.notes, *notes))
 
 
 def fit_dependence(
-    couples: Couples,
-    law: Laws,
-    dependence: Dependence,
-    anchor: str,
-    shock_window: float | None,
-    label: str,
-    terms: list[str],
+    couples: Couples, settings: Settings, dependence: Dependence, label: str, terms: list[str]
 ) -> LifeFit:
-    checks.choice("anchor", anchor, ("birth", "issue"))
-    shock = Shock(couples, shock_window, strikes_survivors=True)
-    laws = margins(law, shock.rest)
+    anchor = checked_anchor(settings.anchor, couples)
+    shock = Shock(couples, settings.shock_window, strikes_survivors=True)
+    shock.rest, notes = _off_the_edge(shock.rest) if anchor == "issue" else (shock.rest, [])
+    laws = margins(settings.law, shock.rest, settings.level)
     likelihood = CopulaLikelihood(laws, dependence, shock, from_birth=anchor == "birth")
     best = maximise(
         likelihood,
@@ -110,8 +111,33 @@ def fit_dependence(
         return CopulaModel(laws[0].build(at_x), laws[1].build(at_y), copula, anchor, tau_by_age_gap=table)
 
     name = f"{laws_label(laws)}, {label}"
-    notes = [*laws[0].notes(at_x), *laws[1].notes(at_y), *dependence.notes(at_dependence)]
-    return conclude(build, name, likelihood.parts, shock, best, couples, notes=notes, terms=terms)
+    notes += [*laws[0].notes(at_x), *laws[1].notes(at_y), *dependence.notes(at_dependence)]
+    levels = laws[0].multiplier(at_x), laws[1].multiplier(at_y)
+    return conclude(
+        build, name, likelihood.parts, shock, best, couples, notes=notes, terms=terms, multipliers=levels
+    )
+
+
+def checked_anchor(anchor: str, couples: Couples) -> str:
+    if checks.choice("anchor", anchor, ("birth", "issue")) == "issue" and couples.entry_gap is not None:
+        raise InputError(
+            'with a minimum age the partners share no issue date, so anchor="issue" has no meaning; '
+            'use anchor="birth"'
+        )
+    return anchor
+
+
+def _off_the_edge(couples: Couples) -> tuple[Couples, list[str]]:
+    """A death at the moment of issue lies on the copula's edge, where one couple can outweigh all others."""
+    at_once = [dead & (time == 0) for _, time, dead in map(couples._life, (0, 1))]
+    count = np.count_nonzero(at_once)
+    if not count:
+        return couples, []
+    unit, half = ("year", 0.5) if in_whole_years(couples) else ("day", 0.5 / DAYS_A_YEAR)
+    moved = replace(
+        couples, time_x=couples.time_x + half * at_once[0], time_y=couples.time_y + half * at_once[1]
+    )
+    return moved, [f"deaths at time 0 ({count:,} of them) are taken as half a {unit} after entry"]
 
 
 class CopulaLikelihood:
@@ -125,8 +151,9 @@ class CopulaLikelihood:
         data = shock.rest
         kinds = (dependence.groups.astype(np.uint16) << 4) + data.dead_x + (data.dead_y << np.uint16(1))
         if shock.unknowns:
-            kinds[data.dead_x & (data.time_x > data.time_y)] += 4
-            kinds[data.dead_y & (data.time_y > data.time_x)] += 8
+            exit_x, exit_y = data._exits()
+            kinds[data.dead_x & (exit_x > exit_y)] += 4
+            kinds[data.dead_y & (exit_y > exit_x)] += 8
         order, counts = np.argsort(kinds, kind="stable"), np.bincount(kinds)
         kind = np.flatnonzero(counts)
         ends = np.cumsum(counts[kind])

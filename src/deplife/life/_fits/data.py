@@ -1,59 +1,31 @@
-"""Couples' experience, from ages and times, from dates, or from years of birth and death."""
+"""Couples' experience, as the fits take it."""
 
-import datetime
-import re
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, TypeAlias
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from deplife._base import checks
 from deplife._base.checks import Floats
-from deplife._base.errors import InputError, warn
-from deplife._files.reading.table import Batch, Column, Source, Table, open_table
+from deplife._base.errors import InputError
+from deplife._base.result import Cells, Section, Summarised
+from deplife._files.ledger import Ledger
+from deplife._files.reading.table import Batch, Source, open_table
 from deplife.io import ReadOptions
-from deplife.life._valuation.dates import years_between
+from deplife.life._fits import signs
+from deplife.life._fits.records import Flags, Life, Moment, Records, expected_columns, read_records
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Flags: TypeAlias = NDArray[np.bool_]
-Moment: TypeAlias = datetime.date | np.datetime64 | str | float
-
-DAYS_A_YEAR = 365.25
-OLDEST = 130
-_A_YEAR = np.timedelta64(round(24 * DAYS_A_YEAR), "h")
-_YEARS = (1000, 2200)
-_YEAR = re.compile(r"[12][\s.,']?\d{3}([.,]\d+)?([eE]\+0?3)?")  # however a spreadsheet formats it
-
-_PARTNERS = {"x": ("x", "1", "m", "male", "husband"), "y": ("y", "2", "f", "female", "wife")}
-_WORDS = {
-    "age": ("age", "entry age", "age at entry"),
-    "time": ("time", "exposure", "years observed"),
-    "dead": ("dead", "died", "event", "deceased"),
-    "birth": ("birth", "dob", "born", "birth date", "date of birth", "birth year", "year of birth"),
-    "death": ("death", "dod", "died", "death date", "date of death", "death year", "year of death"),
-    "sex": ("sex", "gender"),
-}
-_SHARED = {
-    "entry": (
-        "entry date",
-        "entry year",
-        "start",
-        "start date",
-        "issue",
-        "issue date",
-        "married",
-        "marriage",
-    ),
-    "end": ("end date", "end year", "exit", "exit date", "observed until", "last seen"),
-}
+_COLUMNS = ("age_x", "age_y", "time_x", "time_y", "dead_x", "dead_y")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Couples:
+class Couples(Summarised):
     """From `read_couples`: ages at entry, the years then observed, and who died at the end of them.
+
+    Under a minimum age the partners enter at different moments, and y enters `entry_gap` years after x.
 
     >>> life.read_couples(datasets.path("couples.csv")).to_frame().shape
     (2000, 6)
@@ -65,6 +37,8 @@ class Couples:
     time_y: Floats
     dead_x: Flags
     dead_y: Flags
+    entry_gap: Floats | None = field(default=None, kw_only=True)
+    ledger: Ledger | None = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.age_x)
@@ -75,17 +49,60 @@ class Couples:
         )
 
     def to_frame(self) -> "pd.DataFrame":
-        """The six columns."""
+        """The six columns, and `entry_gap` if there is one."""
         import pandas as pd
 
-        return pd.DataFrame({field.name: getattr(self, field.name) for field in fields(self)})
+        return pd.DataFrame(self._columns())
+
+    def _sections(self) -> list[Section]:
+        rows = [
+            (name, f"{age.mean():.1f}", f"{time.sum():,.0f}", f"{dead.sum():,}")
+            for name, (age, time, dead) in zip("xy", map(self._life, (0, 1)), strict=True)
+        ]
+        table = Cells(("life", "mean age at entry", "years observed", "deaths"), rows)
+        return [f"{len(self):,} couples", table, *([self.ledger.summary()] if self.ledger else [])]
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        return {
+            name: column for name in (*_COLUMNS, "entry_gap") if (column := getattr(self, name)) is not None
+        }
 
     def _life(self, life: int) -> tuple[Floats, Floats, Flags]:
         return (self.age_y, self.time_y, self.dead_y) if life else (self.age_x, self.time_x, self.dead_x)
 
+    def _records(self) -> Records:
+        waits = [None, None] if self.entry_gap is None else np.maximum([-self.entry_gap, self.entry_gap], 0)
+        return Records((Life(*self._life(0), waits[0]), Life(*self._life(1), waits[1])))
+
+    def _age_gaps(self) -> Floats:
+        return self.age_x - self.age_y if self.entry_gap is None else self.age_x - self.age_y + self.entry_gap
+
+    def _exits(self) -> tuple[Floats, Floats]:
+        """When each leaves, in years since both had entered. It is negative for one who left sooner."""
+        if self.entry_gap is None:
+            return self.time_x, self.time_y
+        x, y = self.time_x - np.maximum(self.entry_gap, 0), self.time_y + np.minimum(self.entry_gap, 0)
+        x, y = (np.where(np.abs(time) < 1e-9, 0.0, time) for time in (x, y))  # rounding must not break a tie
+        return x, np.where(np.abs(x - y) < 1e-9, x, y)
+
+    def _together(self) -> "Couples":
+        """From the moment that both had entered, without the couples who were broken by then."""
+        if self.entry_gap is None:
+            return self
+        x, y = self._exits()
+        whole = (x >= 0) & (y >= 0)
+        ages = self.age_x + np.maximum(self.entry_gap, 0), self.age_y - np.minimum(self.entry_gap, 0)
+        return Couples(
+            ages[0][whole], ages[1][whole], x[whole], y[whole], self.dead_x[whole], self.dead_y[whole]
+        )
+
 
 def read_couples(
-    source: Source, *, observed_until: Moment | None = None, options: ReadOptions | None = None
+    source: Source,
+    *,
+    observed_until: Moment | None = None,
+    minimum_age: float | None = None,
+    options: ReadOptions | None = None,
 ) -> Couples:
     """Read couples from a file or a table, in either of two layouts.
 
@@ -94,42 +111,26 @@ def read_couples(
     still alive at `end` (a column) or `observed_until`. Its `entry` is when both came under observation,
     and without that column is the later birth.
 
-    With `sex_x` and `sex_y`, each couple is turned so that x is the man.
+    With `sex_x` and `sex_y`, each couple is turned so that x is the man. Where the data has only couples who
+    both reached `minimum_age`, each life enters at that age or at its entry age, whichever is higher.
 
     >>> graves = {"birth_x": [1880], "death_x": [1951], "birth_y": [1884], "death_y": [1960]}
-    >>> life.read_couples(graves)
-    Couples(1 couples, 1 deaths of x, 1 of y)
+    >>> life.read_couples(graves, minimum_age=50).to_frame()
+       age_x  age_y  time_x  time_y  dead_x  dead_y  entry_gap
+    0   50.0   50.0    21.0    26.0    True    True        4.0
     """
-    by_age = [
-        _column(word, life, "flag" if word == "dead" else "number")
-        for word in ("age", "time", "dead")
-        for life in "xy"
-    ]
-    births = [_column("birth", life, "date") for life in "xy"]
-    with open_table(source, options, expect=[*by_age, *births]) as table:
-        sexes = [_column("sex", life, "sex", required=False, blank=False) for life in "xy"]
-        if not all(map(table.find, by_age)) and any(map(table.find, births)):
-            in_years = _holds_years(table, births[0])
-            batch = table.read([*_calendar_columns(in_years), *sexes])
-            columns = _from_calendar(batch, in_years, observed_until)
-        elif observed_until is not None:
-            raise InputError(f"{table.name} gives the times observed, so observed_until has no use")
-        elif any(map(table.find, by_age)):
-            batch = table.read([*by_age, *sexes])
-            columns = _from_ages(batch)
-        else:
-            raise InputError(
-                f"{table.name} has neither layout of couples; expected the columns age_x, age_y, "
-                "time_x, time_y, dead_x and dead_y, or birth_x, birth_y, death_x and death_y"
-            )
-        rows = batch.rows
-        columns = _man_first(batch, columns)
-        kept = batch.kept()
-    if len(kept) == 0:
+    with open_table(source, options, expect=expected_columns(singles=False), others="queried") as table:
+        records, batch = read_records(table, observed_until, minimum_age)
+        records = _man_first(batch, records).kept(batch)[0]
+        if not table.failed:
+            for doubt in signs.doubts(records, from_minimum=minimum_age is not None):
+                table.doubt(*doubt)
+    x, y = records.lives
+    if not len(x.age):
         raise InputError(f"{table.name} has no couples")
-    if len(kept) < len(rows):
-        columns = [column[np.isin(rows, kept.rows)] for column in columns]
-    return Couples(*(_read_only(column) for column in columns))
+    gap = None if x.wait is None or y.wait is None else y.wait - x.wait
+    columns = map(_read_only, (x.age, y.age, x.time, y.time, x.dead, y.dead))
+    return Couples(*columns, entry_gap=None if gap is None else _read_only(gap), ledger=table.ledger)
 
 
 def as_couples(couples: Couples | Source) -> Couples:
@@ -137,102 +138,25 @@ def as_couples(couples: Couples | Source) -> Couples:
 
 
 def _read_only(column: NDArray[Any]) -> NDArray[Any]:
-    own = column.copy()
-    own.setflags(write=False)
-    return own
+    column.setflags(write=False)  # the reader has made its own copy
+    return column
 
 
-def _column(word: str, life: str, kind: Any, **settings: Any) -> Column:
-    pairs = [(name, partner) for name in _WORDS[word] for partner in _PARTNERS[life]]
-    aliases = [*(f"{a} {b}" for a, b in pairs), *(f"{b} {a}" for a, b in pairs)]
-    return Column(f"{word}_{life}", kind, aliases=tuple(aliases), **settings)
-
-
-def _from_ages(batch: Batch) -> list[NDArray[Any]]:
-    for life in "xy":
-        age, time = batch[f"age_{life}"], batch[f"time_{life}"]
-        if len(age) and min(age.min(), time.min()) >= 0 and age.max() + time.max() <= OLDEST:
-            continue
-        batch.reject((age < 0) | (age > OLDEST), f"age_{life}", f"an age from 0 to {OLDEST}")
-        batch.reject(time < 0, f"time_{life}", "0 or more: a death or an exit cannot come before entry")
-        late = (age <= OLDEST) & (age + time > OLDEST)
-        batch.reject(late, f"time_{life}", f"a time in years that ends by age {OLDEST}")
-    numbers = [batch[f"{word}_{life}"] for word in ("age", "time") for life in "xy"]
-    return [*numbers, batch["dead_x"] == 1, batch["dead_y"] == 1]
-
-
-def _calendar_columns(in_years: bool) -> list[Column]:
-    kind: Any = "number" if in_years else "date"
-    shared = [
-        Column(name, kind, aliases=aliases, required=False, blank=name == "end")
-        for name, aliases in _SHARED.items()
-    ]
-    return [
-        *(_column(word, life, kind, blank=word == "death") for word in ("birth", "death") for life in "xy"),
-        *shared,
-    ]
-
-
-def _holds_years(table: Table, column: Column) -> bool:
-    cells = table.first_cells().get(table.find(column) or "", [])
-    return 2 * sum(bool(_YEAR.fullmatch(cell)) for cell in cells) > len(cells)
-
-
-def _from_calendar(batch: Batch, in_years: bool, observed_until: Moment | None) -> list[NDArray[Any]]:
-    unknown = np.full(len(batch), np.nan if in_years else np.datetime64("NaT", "D"))
-
-    def moments(name: str) -> NDArray[Any]:
-        if name not in batch:
-            return unknown
-        if not in_years:
-            return batch.dates(name)
-        batch.reject((batch[name] < _YEARS[0]) | (batch[name] > _YEARS[1]), name, "a year of four digits")
-        return batch[name]
-
-    births, deaths = ([moments(f"{word}_{life}") for life in "xy"] for word in ("birth", "death"))
-    entry = moments("entry") if "entry" in batch else np.maximum(*births)
-    end = moments("end")
-    if observed_until is not None:
-        end = np.fmin(end, _closing(observed_until, in_years))
-    batch.reject(entry > end, "entry" if "entry" in batch else None, "an entry before observation ended")
-    ages, times, dead = [], [], []
-    for life, birth, death in zip("xy", births, deaths, strict=True):
-        last_seen = np.fmin(death, end)
-        ages.append(entry - birth if in_years else years_between(birth, entry))
-        # Times stay proportional to days, which the window of a common shock is measured in.
-        times.append((last_seen - entry) / (1 if in_years else _A_YEAR))
-        dead.append(death == last_seen)
-        batch.reject(birth > entry, f"birth_{life}", "a birth before entry")
-        batch.reject(death < entry, f"death_{life}", "a death after entry, when both must be alive")
-        batch.reject(
-            np.isnan(last_seen), f"death_{life}", "a death, or else an end column or --observed-until"
-        )
-        batch.reject(ages[-1] + times[-1] > OLDEST, f"birth_{life}", f"a life of at most {OLDEST} years")
-    if "entry" not in batch and len(batch) and np.mean(dead) < 0.5:
-        warn(
-            "there is no entry column, so each couple counts as observed since the later birth. If they came "
-            "under observation later, such as on joining a scheme, mortality will come out far too light"
-        )
-    return [*ages, *times, *dead]
-
-
-def _closing(moment: Moment, in_years: bool) -> float | np.datetime64:
-    text = str(moment).strip()
-    try:
-        if in_years:
-            return checks.number("observed_until", float(text), minimum=_YEARS[0], maximum=_YEARS[1])
-        return np.datetime64(datetime.date.fromisoformat(text[:10]))
-    except ValueError:
-        expected = "a year, as the births are years" if in_years else "a date such as 2024-12-31"
-        raise InputError(f"observed_until is {text!r}; expected {expected}") from None
-
-
-def _man_first(batch: Batch, columns: list[NDArray[Any]]) -> list[NDArray[Any]]:
+def _man_first(batch: Batch, records: Records) -> Records:
     given = {life: batch.labels(f"sex_{life}").codes == 1 for life in "xy" if f"sex_{life}" in batch}
     if not given:
-        return columns
+        return records
     if len(given) == 2:
         expected = "the other sex, as one law is fitted to men and one to women"
         batch.reject(given["x"] == given["y"], "sex_y", expected)
     turned = given["x"] if "x" in given else ~given["y"]
-    return [np.where(turned, columns[k ^ 1], column) for k, column in enumerate(columns)]
+
+    def chosen(own: Life, other: Life) -> Life:
+        wait = None if own.wait is None or other.wait is None else np.where(turned, other.wait, own.wait)
+        age, time, dead = (
+            np.where(turned, getattr(other, k), getattr(own, k)) for k in ("age", "time", "dead")
+        )
+        return Life(age, time, dead, wait)
+
+    x, y = records.lives
+    return Records((chosen(x, y), chosen(y, x)), records.entry, records.entry_given)

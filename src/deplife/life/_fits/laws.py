@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -12,7 +12,8 @@ from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._base.runtime import core
 from deplife._fitting.maximise import Unknown
-from deplife.life._fits.data import Couples, Flags
+from deplife.life._fits.data import Couples
+from deplife.life._fits.records import Flags
 from deplife.life._mortality.laws import FORMULA_LAWS, FormulaLaw, MortalityLaw
 from deplife.life._mortality.tables import GenerationalTable, Table
 
@@ -20,6 +21,7 @@ LawChoice: TypeAlias = type[FormulaLaw] | MortalityLaw
 Laws: TypeAlias = LawChoice | tuple[LawChoice, LawChoice]
 KernelLaw: TypeAlias = tuple[core.life.Law | None, float, int]
 
+MULTIPLIERS = 0.001, 1000.0
 _SLOPES = 4  # that the kernel returns for a law
 _ADULT_AGES = 35, 114
 _LATTICE_STEPS = 55
@@ -56,11 +58,15 @@ class Margin(ABC):
         """At each death, what the kernel cannot tell from the readings."""
         return None
 
+    def multiplier(self, point: Floats) -> float:
+        """On the rates of a law that was given."""
+        return 1.0
+
     def notes(self, point: Floats) -> list[str]:
         return [
-            f"{unknown.name} is at its limit of 0, with no standard error: the law does as well without it"
-            for unknown, at in zip(self.unknowns, point, strict=True)
-            if at <= unknown.low == 0
+            f"{unknown.name} is at its limit of {value:g}, with no standard error"
+            for unknown, at, value in zip(self.unknowns, point, self.natural(point)[0], strict=True)
+            if not unknown.low < at < unknown.high
         ]
 
 
@@ -173,7 +179,72 @@ class HeldLaw(Margin):
         return self.law
 
 
-def margins(law: Laws, couples: Couples) -> tuple[Margin, Margin]:
+class LevelledLaw(HeldLaw):
+    """A formula times a multiplier, whose logarithm is the one unknown."""
+
+    level = 0
+
+    def __init__(self, law: MortalityLaw, couples: Couples, life: int) -> None:
+        super().__init__(law, life)
+        age, time, dead = couples._life(life)
+        start, end = HeldLaw.span(self, age, 0.0, time)
+        if not (expected := np.sum(end - start)) > 0:
+            raise InputError(f"{self.life} is never observed for any time, so there is nothing to fit")
+        first = min(math.log(np.count_nonzero(dead) / expected), 0.0)  # a higher one may end a table too soon
+        self.label = "levelled law"
+        self.unknowns = [Unknown(f"multiplier_{self.life}", first, *np.log(MULTIPLIERS))]
+
+    def kernel(self, point: Floats) -> tuple[KernelLaw, Floats]:
+        return (None, point[0], 1), np.eye(1, _SLOPES)
+
+    def multiplier(self, point: Floats) -> float:
+        return math.exp(point[0])
+
+    def build(self, point: Floats) -> MortalityLaw:
+        return self.law._scaled(self.multiplier(point))
+
+
+class LevelledTable(LevelledLaw):
+    """A table with its q times a multiplier. Its readings are places among its rates."""
+
+    law: Table
+
+    def span(self, age: Floats, start: Floats | float, end: Floats) -> tuple[Floats, Floats]:
+        first, rates = self.law._rates()
+        entry = age + self.law.shift - first
+        row = np.clip(np.floor(entry + 1e-9), 0, len(rates) - 1) * rates.shape[1]
+        return row + (entry + start), row + (entry + end)
+
+    def log_forces(self, age: Floats, time: Floats, dead: Flags) -> None:
+        super().log_forces(age, time, dead)  # refuses a death where the table has none
+
+    def kernel(self, point: Floats) -> tuple[KernelLaw, Floats]:
+        return (self._table, point[0], 1), np.eye(1, _SLOPES)
+
+    @cached_property
+    def _table(self) -> core.life.Law:
+        return self.law._compile()
+
+
+def multiplier_for(deaths: float, expected: Callable[[float], float]) -> float:
+    """The multiplier at which `expected` deaths are `deaths`. On a table they rise faster than it does."""
+    from scipy.optimize import brentq
+
+    @cache
+    def excess(log_multiplier: float) -> float:
+        return min(math.log(max(expected(math.exp(log_multiplier)) / deaths, 1e-300)), 50.0)
+
+    low, high = np.log(MULTIPLIERS).tolist()
+    for other in (min(max(-1.05 * excess(0.0), low), high), low if excess(0.0) > 0 else high):
+        if excess(other) * excess(0.0) <= 0:
+            return math.exp(brentq(excess, 0.0, other, xtol=1e-12))
+    raise InputError(
+        f"there are {deaths:,.0f} deaths where the law expects {expected(1.0):.4g}, and no multiplier from "
+        f"{MULTIPLIERS[0]:g} to {MULTIPLIERS[1]:g} can mend that; check the ages, the times and the table"
+    )
+
+
+def margins(law: Laws, couples: Couples, level: bool = False) -> tuple[Margin, Margin]:
     pair = tuple(law) if isinstance(law, tuple | list) else (law, law)
     known = FORMULA_LAWS.values()
     if len(pair) != 2 or not all(
@@ -185,10 +256,16 @@ def margins(law: Laws, couples: Couples) -> tuple[Margin, Margin]:
         )
     if any(isinstance(one, GenerationalTable) for one in pair):
         raise InputError("an improving table describes the future; fit with the table of the years observed")
-    return _margin(pair[0], couples, 0), _margin(pair[1], couples, 1)
+    if not isinstance(level, bool | np.bool_):
+        raise InputError(f"level is {level!r}; expected True or False")
+    return _margin(pair[0], couples, 0, level), _margin(pair[1], couples, 1, level)
 
 
-def _margin(law: LawChoice, couples: Couples, life: int) -> Margin:
+def _margin(law: LawChoice, couples: Couples, life: int, level: bool) -> Margin:
     if not couples._life(life)[2].any():
         raise InputError(f"the data has no deaths of {'xy'[life]}, so there is nothing to fit")
-    return FittedLaw(law, couples, life) if isinstance(law, type) else HeldLaw(law, life)
+    if isinstance(law, type):
+        return FittedLaw(law, couples, life)
+    if not level:
+        return HeldLaw(law, life)
+    return (LevelledTable if isinstance(law, Table) else LevelledLaw)(law, couples, life)

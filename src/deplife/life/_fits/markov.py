@@ -13,9 +13,10 @@ from deplife._base.runtime import core
 from deplife._files.reading.table import Source
 from deplife._fitting.maximise import Maximum, Unknown, maximise
 from deplife.life._couples.models import MAX_BEREAVEMENT_YEARS, MarkovModel
-from deplife.life._fits.data import Couples, Flags, as_couples
-from deplife.life._fits.laws import FittedLaw, Laws, Margin, margins
-from deplife.life._fits.result import LifeFit, Part, Shock, conclude, laws_label, slices
+from deplife.life._fits.data import Couples, as_couples
+from deplife.life._fits.laws import FittedLaw, HeldLaw, Laws, LevelledLaw, Margin, margins, multiplier_for
+from deplife.life._fits.records import Flags
+from deplife.life._fits.result import LifeFit, Part, Settings, Shock, conclude, laws_label, slices
 from deplife.life._mortality.laws import Gompertz
 
 
@@ -23,6 +24,7 @@ def fit_markov(
     couples: Couples | Source,
     *,
     law: Laws = Gompertz,
+    level: bool = False,
     bereavement_years: float | tuple[float, float] | None = None,
     one_alpha: bool = False,
     shock_window: float | None = None,
@@ -32,30 +34,35 @@ def fit_markov(
     `one_alpha` ties the four multipliers together as 1 − α when married and 1 + α when widowed. Otherwise,
     a fitted law and its multipliers share a level that the data cannot divide, so the law is set to expect
     the deaths that occurred in all states together, and its `married` multiplier is not a parameter.
+    `level=True` scales a law or table that is given in the same way, before the states are fitted.
     The other arguments are those of `fit`.
 
     >>> list(life.fit_markov(datasets.path("couples.csv")).parameters)
     ['mode_x', 'dispersion_x', 'mode_y', 'dispersion_y', 'widowed_x', 'widowed_y']
     """
-    result = fit_states(as_couples(couples), law, bereavement_years, one_alpha, shock_window)
+    result = fit_states(
+        as_couples(couples), Settings(law, level, "birth", shock_window), bereavement_years, one_alpha
+    )
     for note in result.notes:
         warn(note)
     return result
 
 
 def fit_states(
-    data: Couples,
-    law: Laws,
+    couples: Couples,
+    settings: Settings,
     bereavement_years: float | tuple[float, float] | None,
     one_alpha: bool,
-    shock_window: float | None,
 ) -> LifeFit:
     """`fit_markov`, without its warnings."""
     periods = checked_periods(bereavement_years)
     if one_alpha and periods is not None:
         raise InputError("one_alpha is for the four-state model; leave out bereavement_years")
-    shock = Shock(data, shock_window, strikes_survivors=False)
-    laws = margins(law, shock.rest)
+    data = couples if couples.entry_gap is None or not couples.entry_gap.any() else couples._together()
+    shock = Shock(data, settings.shock_window, strikes_survivors=False)
+    x, y = margins(settings.law, shock.rest, settings.level)
+    (x, level_x), (y, level_y) = _held_at_level(x, shock.rest, 0), _held_at_level(y, shock.rest, 1)
+    laws = x, y
     spells = [s for life in (0, 1) for s in _spells(shock.rest, life, laws[life], periods and periods[life])]
     multipliers = _OneAlpha(spells) if one_alpha else _Multipliers(spells, laws)
     likelihood = _MarkovLikelihood(laws, spells, multipliers, shock)
@@ -76,8 +83,25 @@ def fit_states(
     name = f"{laws_label(laws)}, {kind}"
     cut = any(_outlasts_record(shock.rest, life).any() for life in (0, 1))
     terms = ["stops following a life where the partner is lost to view"] if cut else []
-    notes = [*laws[0].notes(at_x), *laws[1].notes(at_y)]
-    return conclude(build, name, likelihood.parts, shock, best, data, notes=notes, terms=terms)
+    terms += [] if data is couples else ["starts when both partners have reached the minimum age"]
+    notes, levels = [*x.notes(at_x), *y.notes(at_y)], (level_x, level_y)
+    return conclude(
+        build, name, likelihood.parts, shock, best, data, notes=notes, terms=terms, multipliers=levels
+    )
+
+
+def _held_at_level(law: Margin, couples: Couples, life: int) -> tuple[Margin, float]:
+    """A law whose level is free, scaled to expect the deaths of all states together; and that multiplier."""
+    if not isinstance(law, LevelledLaw):
+        return law, 1.0
+    age, time, dead = couples._life(life)
+    spans = law.span(age, 0.0, time)
+    multiplier = multiplier_for(
+        int(dead.sum()), lambda m: core.life_fit.expected_deaths(law.kernel(np.log([m]))[0], *spans)[0]
+    )
+    held = HeldLaw(law.law._scaled(multiplier), life)
+    held.label = law.label
+    return held, multiplier
 
 
 def checked_periods(years: float | tuple[float, float] | None) -> tuple[float, float] | None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,8 +18,9 @@ from deplife._saved import saved
 from deplife.life._couples.age_gap import TauByAgeGap
 from deplife.life._couples.couple import CoupleModel
 from deplife.life._couples.models import CommonShock, CopulaModel
-from deplife.life._fits.data import DAYS_A_YEAR, Couples, Flags
-from deplife.life._fits.laws import Margin
+from deplife.life._fits.data import Couples
+from deplife.life._fits.laws import Laws, Margin
+from deplife.life._fits.records import DAYS_A_YEAR, Flags
 
 MAX_SHOCK_WINDOW = 366
 
@@ -27,6 +28,8 @@ MAX_SHOCK_WINDOW = 366
 @dataclass(frozen=True, eq=False, repr=False)
 class LifeFit(Fitted):
     """A model fitted to `couples`. `notes` holds what is doubtful about it.
+
+    `multipliers` are those that `level=True` put on the tables of x and y, and are otherwise 1.
 
     >>> fitted = life.fit(datasets.path("couples.csv"))
     >>> round(fitted.model.copula.tau, 2), round(fitted.std_errors["theta"], 2), round(fitted.aic)
@@ -43,6 +46,7 @@ class LifeFit(Fitted):
     notes: tuple[str, ...]
     # How the likelihood departs from that of the two lifetimes as recorded. Fits compare only where equal.
     _terms: tuple[str, ...] = field(kw_only=True)
+    multipliers: tuple[float, float] = field(default=(1.0, 1.0), kw_only=True)
 
     @property
     def _copula_model(self) -> CopulaModel | None:
@@ -55,10 +59,29 @@ class LifeFit(Fitted):
 
     def _sections(self) -> Iterable[Section]:
         title = f"{self.name}, fitted to {self.n:,} couples"
-        return self._fit_sections(title, f"Dependence: {self.model._label()}")
+        ledger = [self.couples.ledger.summary()] if self.couples.ledger else []
+        return self._fit_sections(title, *self._facts(), *ledger)
+
+    def _facts(self) -> list[str]:
+        levels = " and ".join(
+            f"{m:.4g} for {life}" for life, m in zip("xy", self.multipliers, strict=True) if m != 1
+        )
+        return [
+            *([f"Mortality: the rates given, times {levels}"] if levels else []),
+            f"Dependence: {self.model._label()}",
+        ]
 
     def __repr__(self) -> str:
         return f"LifeFit({self.model!r}, n={self.n}, loglik={self.loglik:.3f})"
+
+
+class Settings(NamedTuple):
+    """What the candidates of one selection share."""
+
+    law: Laws
+    level: bool
+    anchor: str = "birth"
+    shock_window: float | None = None
 
 
 class Part(Protocol):
@@ -92,15 +115,16 @@ class Shock:
             raise InputError(f"no couple's deaths are within {days:g} days, so there is no shock to fit")
         if in_whole_years(couples):
             raise InputError("the times are whole years, which cannot show deaths days apart; fit no shock")
-        first = np.minimum(couples.time_x, couples.time_y)
+        exit_x, exit_y = couples._exits()
+        first = np.minimum(exit_x, exit_y)
         self.rest = replace(
             couples,
-            time_x=np.where(together, first, couples.time_x),
-            time_y=np.where(together, first, couples.time_y),
+            time_x=np.where(together, np.maximum(couples.time_x - exit_x + first, 0), couples.time_x),
+            time_y=np.where(together, np.maximum(couples.time_y - exit_y + first, 0), couples.time_y),
             dead_x=couples.dead_x & ~together,
             dead_y=couples.dead_y & ~together,
         )
-        last = np.maximum(self.rest.time_x, self.rest.time_y)
+        last = np.maximum(*self.rest._exits())
         self._exposure = float((last if strikes_survivors else first).sum())
         if self._exposure == 0 or not (self.rest.dead_x.any() and self.rest.dead_y.any()):
             raise InputError(
@@ -124,12 +148,12 @@ class Shock:
 
 
 def simultaneous(couples: Couples, days: float) -> Flags:
-    apart = np.round(np.abs(couples.time_x - couples.time_y) * DAYS_A_YEAR)
+    apart = np.round(np.abs(np.subtract(*couples._exits())) * DAYS_A_YEAR)
     return np.asarray(couples.dead_x & couples.dead_y & (apart <= days))
 
 
 def in_whole_years(couples: Couples) -> bool:
-    return bool((couples.time_x % 1 == 0).all() and (couples.time_y % 1 == 0).all())
+    return all(bool((times % 1 == 0).all()) for times in couples._exits())
 
 
 def conclude(
@@ -142,6 +166,7 @@ def conclude(
     *,
     notes: Sequence[str] = (),
     terms: Sequence[str] = (),
+    multipliers: tuple[float, float],
 ) -> LifeFit:
     """The result at a maximum over `parts`, of which the last is `shock`."""
     values, covariance = _reported(parts, best)
@@ -163,6 +188,7 @@ def conclude(
         couples,
         tuple(notes),
         _terms=(*shock.terms, *terms),
+        multipliers=multipliers,
     )
 
 

@@ -1,7 +1,7 @@
 """Ranking models of two lives, among likelihoods of the same observations."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -14,11 +14,11 @@ from deplife._base.result import Cells, Section, Summarised
 from deplife._files.reading.table import Source
 from deplife.copulas import NAMES, Family, Form, names, refit_notes
 from deplife.life._couples.age_gap import TauByAgeGap
-from deplife.life._fits.copula import CURVES, fit_form
+from deplife.life._fits.copula import CURVES, checked_anchor, fit_form
 from deplife.life._fits.data import Couples, as_couples
 from deplife.life._fits.laws import Laws, margins
 from deplife.life._fits.markov import checked_periods, fit_states
-from deplife.life._fits.result import LifeFit, Shock
+from deplife.life._fits.result import LifeFit, Settings, Shock
 from deplife.life._mortality.laws import Gompertz
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ class LifeSelection(Summarised):
 
 def _difference(fit: LifeFit, other: LifeFit) -> str | None:
     """Why two likelihoods cannot be compared, if they cannot."""
-    columns = ((getattr(fit.couples, f.name), getattr(other.couples, f.name)) for f in fields(Couples))
+    columns = zip(fit.couples._columns().values(), other.couples._columns().values(), strict=False)
     if fit.couples is not other.couples and not all(np.array_equal(*pair) for pair in columns):
         return f"{fit.name} and {other.name} were fitted to different couples"
     for one, two in ((fit, other), (other, fit)):
@@ -115,6 +115,7 @@ def select(
     *,
     models: Iterable[Family] | None = None,
     law: Laws = Gompertz,
+    level: bool = False,
     anchor: str = "birth",
     age_gap: str | TauByAgeGap | None = None,
     bereavement_years: float | tuple[float, float] = 1.0,
@@ -132,8 +133,8 @@ def select(
     """
     data = as_couples(couples)
     # What is wrong for every candidate is an error, not a reason to skip each one.
-    margins(law, Shock(data, shock_window, strikes_survivors=True).rest)
-    checks.choice("anchor", anchor, ("birth", "issue"))
+    margins(law, Shock(data, shock_window, strikes_survivors=True).rest, level)
+    settings = Settings(law, level, checked_anchor(anchor, data), shock_window)
     if age_gap is not None and not isinstance(age_gap, TauByAgeGap):
         checks.choice("age_gap", age_gap, CURVES)
     checked_periods(bereavement_years)
@@ -142,15 +143,13 @@ def select(
     for model in _USUAL if models is None else [models] if isinstance(models, str | type) else models:
         if isinstance(model, str) and (name := model.strip().lower()) in _MARKOV:
             years = bereavement_years if name == "six-state" else None
-            candidates[_MARKOV[name]] = partial(
-                fit_states, data, law, years, name == "wolthuis", shock_window
-            )
+            candidates[_MARKOV[name]] = partial(fit_states, data, settings, years, name == "wolthuis")
         else:
             form = _form(model)
             by_gap = age_gap if form.names else None
             notes = refit_notes(model)
             candidates[repr(form.held) if form.held else form.label] = partial(
-                fit_form, data, law, form, anchor, by_gap, shock_window, notes
+                fit_form, data, settings, form, by_gap, notes
             )
     if not candidates:
         raise InputError("models is empty; expected at least one")

@@ -69,6 +69,7 @@ def total(path):
 
 
 def bare_total(path, threads):
+    pa.set_cpu_count(threads)  # its default follows OMP_NUM_THREADS
     options = arrow_csv.ConvertOptions(column_types={"id": pa.string()})
     table = arrow_csv.read_csv(path, arrow_csv.ReadOptions(use_threads=threads > 1), convert_options=options)
     return pc.sum(table["amount"]).as_py()

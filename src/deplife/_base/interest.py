@@ -25,7 +25,7 @@ class YieldCurve:
     unusual size is queried, unless it is written as text with its sign, as in "45%".
 
     >>> round(life.YieldCurve([1, 10], [0.02, 0.035]).discount(5), 4)
-    0.8489
+    0.8488
     """
 
     maturities: tuple[float, ...]
@@ -64,6 +64,41 @@ class YieldCurve:
 
     def _knots(self) -> tuple[list[float], list[float]]:
         return [0.0, *self.maturities], [0.0, *(-np.log1p(self.rates) * self.maturities).tolist()]
+
+
+def spot_curve(years: Floats, figures: Floats, kind: str, times: float) -> YieldCurve:
+    """The curve of "spot", "forward" or "par" rates compounded `times` a year, or of "discount" factors."""
+    if not years.size or (kind, times) == ("spot", 1):
+        return YieldCurve._of(years, figures)
+    if kind == "par":
+        years, factors = _bootstrapped(years, figures, times)
+        logs = np.log(factors)
+    elif kind == "discount":
+        logs = np.log(figures)
+    else:
+        forces = figures if times == np.inf else times * np.log1p(figures / times)
+        logs = -forces * years if kind == "spot" else -np.cumsum(forces * np.diff(years, prepend=0))
+    return YieldCurve._of(years, np.expm1(-logs / years))
+
+
+def _bootstrapped(years: Floats, yields: Floats, times: float) -> tuple[Floats, Floats]:
+    """The discount factors that price at par a bond for each maturity and each coupon date.
+
+    Yields are linear between the maturities, and a first coupon for part of a period is in proportion.
+    """
+    if times > 12 or years[-1] > MATURITY.high:
+        raise InputError(f"par yields need at most 12 coupons a year, for at most {MATURITY.high:g} years")
+    dates = np.arange(1, years[-1] * times) / times
+    knots = np.union1d(years, dates[np.abs(dates[:, None] - years).min(axis=1, initial=1) > 1e-9])
+    logs = np.zeros(len(knots))
+    for i, (end, coupon) in enumerate(zip(knots, np.interp(knots, years, yields), strict=True)):
+        paid = np.arange(end, 1e-9, -1 / times)[::-1]
+        amounts = coupon * np.diff(paid, prepend=0)
+        earlier = amounts[:-1] @ np.exp(np.interp(paid[:-1], [0, *knots[:i]], [0, *logs[:i]]))
+        if not earlier < 1:
+            raise InputError(f"no discount factor fits the par yield of {coupon:.2%} at {end:g} years")
+        logs[i] = np.log((1 - earlier) / (1 + amounts[-1]))
+    return knots, np.exp(logs)
 
 
 Interest: TypeAlias = ArrayLike | YieldCurve | Mapping[float, float]

@@ -63,6 +63,12 @@ def unqueried() -> Iterator[None]:
         _querying.reset(token)
 
 
+def query(subject: str, doubt: str | None) -> None:
+    """Warn of a doubt about an argument's figures, if there is one."""
+    if doubt and _querying.get():
+        warn(f"{subject}: {doubt}")
+
+
 def converted(values: Any, units: Iterable[str]) -> Any:
     """Figures in `units`, as fractions, years and whole amounts a year."""
     for name in units:

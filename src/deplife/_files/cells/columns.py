@@ -40,6 +40,7 @@ class Column:
         choices: A label's usual words. An unread column of them is queried.
         between: The dates that it can hold, which give a year of two digits its century.
         header: Its one header, where the user has named that. Another column may read the same.
+        unit: Its unit, where the model knows that. The options beat it, and it beats the header.
     """
 
     name: str
@@ -53,10 +54,15 @@ class Column:
     choices: Sequence[str] = field(default=(), hash=False)
     between: tuple[datetime.date, datetime.date] | None = None
     header: str | None = None
+    unit: str | None = None
 
     @property
     def measured(self) -> Quantity | None:
         return self.quantity or (RATIO if self.kind == "rate" else None)
+
+    @property
+    def is_money(self) -> bool:
+        return self.quantity is not None and "money" in self.quantity.measures
 
     def fits(self, header: str) -> bool:
         """Whether `header` is its name or an alias, perhaps with a unit that it can be in."""
@@ -107,7 +113,7 @@ class Headers:
 
     def find(self, column: Column) -> int | None:
         """The position of `column`: by choice, else by its name, else by an alias, else with a unit."""
-        if column.header is not None:
+        if column.header is not None and key(column.name) not in self._chosen:
             return self._locate(column.name, column.header)
         if key(column.name) in self._chosen:
             return self._chosen[key(column.name)]

@@ -60,8 +60,8 @@ def in_header(header: str) -> tuple[str, tuple[str, ...]]:
             found.setdefault(UNITS[name].measure, name)
     if not found:
         return rest, ()
-    if "ratio" in found:  # "% a year" says no more than "%"
-        found = {"ratio": found["ratio"]}
+    if "ratio" in found:  # "% a year" and "25 year (%)" say no more than "%"
+        found = {measure: name for measure, name in found.items() if name not in ("per_year", "years")}
     return re.sub(r"[(\[][\W_]*[)\]]", "", _FILLER.sub(" ", rest)).strip(" ,-"), tuple(found.values())
 
 

@@ -39,7 +39,13 @@ class DelimitedGrid(Grid):
     """A text file, which may be gzipped."""
 
     def __init__(
-        self, source: Input, options: ReadOptions, expected: Mapping[str, str], *, gzipped: bool
+        self,
+        source: Input,
+        options: ReadOptions,
+        expected: Mapping[str, str],
+        *,
+        gzipped: bool,
+        parameters: bool,
     ) -> None:
         self.name, self.source, self._path, self._gzipped = source.name, source, source.path, gzipped
         self._lock = threading.Lock()
@@ -62,7 +68,7 @@ class DelimitedGrid(Grid):
         self.plain_points = self._separator in (",", " ", dialect.NO_SEPARATOR)
         if self._separator not in (",", dialect.NO_SEPARATOR):
             self.note(f"separated by {dialect.SEPARATOR_NAMES.get(self._separator, self._separator)}")
-        self._find_table(head, lines, expected)
+        self._find_table(head, lines, expected, parameters)
 
     def sample(self) -> Mapping[int, pa.Array]:
         return self._sample
@@ -105,7 +111,9 @@ class DelimitedGrid(Grid):
             raise InputError(f"{self.name} is not a text file, a Parquet file or a workbook")
         return head.rstrip(b"\x1a\0")
 
-    def _find_table(self, head: bytes, lines: list[str], expected: Mapping[str, str]) -> None:
+    def _find_table(
+        self, head: bytes, lines: list[str], expected: Mapping[str, str], parameters: bool
+    ) -> None:
         reader = dialect.records(lines, self._separator)
         try:
             rows, line_ends = [], [0]
@@ -114,7 +122,7 @@ class DelimitedGrid(Grid):
                 line_ends.append(reader.line_num)
         except csv.Error:
             raise self._too_long() from None
-        found = layout.find_head(rows, expected, self.name)
+        found = layout.find_head(rows, expected, self.name, parameters=parameters)
         self.headers, self.unnamed, self._width = found.headers, found.unnamed, found.width
         self.first_row, self.title, self.units = found.skipped + 1, found.title, found.units
         self._heading = found.title

@@ -2,11 +2,13 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from deplife._base.errors import InputError
+from deplife._base.quantities import TIME
 from deplife._files.cells import units
 from deplife._files.cells.cells import NO_VALUE, SPACES, tidy
 from deplife._files.cells.columns import HARMLESS_UNITS, header_key, key
@@ -58,8 +60,10 @@ def matches(row: Row, expected: Mapping[str, str]) -> int:
     return len({expected.get(header_key(cell)) for cell in words} - {None}) if expected else 0
 
 
-def find_head(rows: Sequence[Row], expected: Mapping[str, str], name: str) -> Head:
-    """The header among the first rows of a file."""
+def find_head(
+    rows: Sequence[Row], expected: Mapping[str, str], name: str, *, parameters: bool = False
+) -> Head:
+    """The header among the first rows of a file. With `parameters`, rows of those may lie below it."""
     if not any(map(filled, rows)):
         raise InputError(f"{name} is empty")
     if max(map(len, rows)) > MAX_COLUMNS:
@@ -67,9 +71,12 @@ def find_head(rows: Sequence[Row], expected: Mapping[str, str], name: str) -> He
     at = _header_row(rows, expected)
     has_header = not _is_data(rows[at], rows[at + 1 :])
     titles = [" ".join(tidy(cell).split()) if has_header else "" for cell in rows[at]]
+    titles = _with_groups(titles, rows[at - 1]) if has_header and at else titles
     below = filled(rows[at + 1]) if has_header and len(rows) > at + 2 else []
     has_units = _holds_units(below, rows[at + 1]) if below else False
     skipped = at + has_header + has_units
+    between = rows[skipped : skipped + _parameter_rows(rows[skipped:])] if parameters and has_header else []
+    skipped += len(between)
     body = rows[skipped:]
     untitled = [i for i, title in enumerate(titles) if not title]
     used = {i for row in body for i in untitled if i < len(row) and row[i].strip(SPACES)}
@@ -78,8 +85,9 @@ def find_head(rows: Sequence[Row], expected: Mapping[str, str], name: str) -> He
     unnamed = frozenset(i for i in list(headers)[:1] if has_header and titles[i] in ("", "Unnamed: 0"))
     titled = any(map(filled, rows[:at]))
     note = "no header" if not has_header else f"header on row {at + 1}" if titled else ""
-    note = "; ".join(filter(None, [note, f"units on row {at + 2}" * has_units]))
-    title = " | ".join(cell for row in rows[:at] for cell in filled(row))
+    start = f"figures from row {skipped + 1}" * any(map(filled, between))
+    note = "; ".join(filter(None, [note, f"units on row {at + 2}" * has_units, start]))
+    title = " | ".join(cell for row in (*rows[:at], *between) for cell in filled(row))
     stated = {headers[i]: cell for i, cell in enumerate(rows[at + 1]) if i in headers} if has_units else {}
     return Head(headers, skipped, len(titles), unnamed, note, title, stated)
 
@@ -102,6 +110,39 @@ def find_foot(rows: Sequence[Row], width: int, *, keep_totals: bool = False) -> 
     totals = sum(_is_total(cells, []) for cells in others)
     text = " | ".join(cell for cells in others if not _is_total(cells, []) for cell in cells)
     return Foot(end, named and f"left out below the table: {named}", text, totals)
+
+
+def _with_groups(titles: list[str], above: Row) -> list[str]:
+    """Headers that repeat, each after the title of its block in the row above: "Males qx", "Females qx"."""
+    groups = {i: tidy(cell).split() for i, cell in enumerate(above[: len(titles)]) if tidy(cell)}
+    counts = Counter(key(title) for title in titles if title)
+    if len(groups) < 2 or max(counts.values()) < 2:
+        return titles
+    lone = {i: " ".join(groups.pop(i)) for i in list(groups)[:1] if not titles[i] and len(groups) > 2}
+    shared = set.intersection(*map(set, groups.values()))  # "Life table, Males" and "Life table, Females"
+    names = {i: " ".join(word for word in words if word not in shared) for i, words in groups.items()}
+    seen, joined = Counter[str](), []
+    for i, title in enumerate(titles):
+        if counts[key(title)] == len(names):  # a title may stand over the middle of its block
+            group = list(names.values())[seen[key(title)]]
+        else:
+            group = names.get(max((start for start in names if start <= i), default=-1), "")
+        seen[key(title)] += 1
+        joined.append(f"{group} {title}".strip() if counts[key(title)] > 1 else title or lone.get(i, ""))
+    return joined
+
+
+def _parameter_rows(rows: Sequence[Row]) -> int:
+    """How many rows come before one that starts with a figure, other than the numbers of the columns."""
+    for count, row in enumerate(rows[:30]):
+        cells = filled(row)
+        if not any(map(_is_value, cells)) and not any(units.figure(cell, TIME) for cell in cells[:1]):
+            continue
+        if cells == [f"({i + 1})" for i in range(len(cells))]:
+            continue
+        if any(map(str.isdigit, cells[0])) or key(cells[0]) in ("on", "overnight"):
+            return count
+    return 0
 
 
 def _holds_units(cells: list[str], row: Row) -> bool:

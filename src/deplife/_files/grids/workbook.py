@@ -63,13 +63,18 @@ class Workbook:
             yield from map(_as_text, self._rows(title))
 
     def grid(
-        self, options: ReadOptions, columns: Sequence[Column], expected: Mapping[str, str]
+        self,
+        options: ReadOptions,
+        columns: Sequence[Column],
+        expected: Mapping[str, str],
+        *,
+        parameters: bool,
     ) -> MemoryGrid:
         """The table on a sheet. With no sheet named, on the only one that could be meant."""
         title = self._choose(columns, expected) if options.sheet is None else self.named(options.sheet)
         several = len(self._book.sheet_names) > 1
         name = f"{self._source.name}, sheet {title!r}" if several else self._source.name
-        head = layout.find_head(self._head(title), expected, name)
+        head = layout.find_head(self._head(title), expected, name, parameters=parameters)
         pieces: dict[int, list[pa.Array]] = {position: [] for position in head.headers}
         last: deque[tuple[int, list[Any]]] = deque(maxlen=layout.FOOT_ROWS)
         rows, size = islice(self._rows(title, fill_merged_from=head.skipped), head.skipped, None), 0

@@ -38,6 +38,7 @@ class Accounts:
         self.doubts: dict[str, str] = {}
         self.measures: dict[str, Measure] = {}
         self.described: set[str | None] = set()
+        self.taken: set[str] = set()
         self.more_totals = 0
         self.rejected_sums: Counter[str] = Counter()
         self._grid, self._options, self._queried = grid, options, queried
@@ -51,7 +52,7 @@ class Accounts:
     def start(self, columns: Sequence[Column], positions: Mapping[str, int], *, whole: bool) -> list[int]:
         """Begin a pass over the rows. Returns the unread columns to watch, as their first rows are empty."""
         self._read |= positions
-        summed = [c.name for c in columns if c.quantity and "money" in c.quantity.measures]
+        summed = [c.name for c in columns if c.is_money]
         if whole and not summed:
             summed = [c.name for c in columns if c.kind == "number" and c.quantity is None][:3]
         names = [positions[column.name] for column in columns if column.kind == "text"]
@@ -125,7 +126,7 @@ class Accounts:
 
     def check_names(self) -> None:
         """Refuse an option for a column that this kind of table does not have."""
-        names = set(map(key, self.known))
+        names = {*map(key, self.known), *self.taken}
         for flag, settings in self._by_column().items():
             allowed = names if flag == "--column" else names | set(map(key, self._grid.headers.values()))
             for name in settings:
@@ -194,7 +195,7 @@ class Accounts:
         for flag, names in (("--unit", self.measures), ("--codes", self._read)):
             used = {key(text) for name in names for text in (name, self._grid.headers[self._read[name]])}
             for name in self._by_column()[flag]:
-                if key(name) not in used:
+                if key(name) not in used | self.taken:
                     doubts[f"{flag} {name}"] = f"{flag} names {name!r}, but no such figures or codes are read"
         return doubts
 

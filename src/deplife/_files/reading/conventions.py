@@ -38,6 +38,7 @@ class Conventions:
         self._grid, self._options = grid, options
         self._lock = threading.RLock()
         self._findings: dict[tuple[int, Callable[[pa.Array], Evidence]], _Finding] = {}
+        self._assumed: dict[int, _Finding] = {}
         self._large: dict[tuple[int, float], bool] = {}
         self._sexes: dict[int, Mapping[str, int]] = {}
 
@@ -53,10 +54,34 @@ class Conventions:
                     "which; give --decimal point or --decimal comma"
                 )
             mark = ".,"[own.choice or 0]
+            if own.choice is None and own.cell:
+                self._assumed[position] = own
         if mark == ",":
             self._grid.continental = True
             self._grid.note("decimal comma")
         return mark
+
+    def doubt_points(self, amounts: Collection[int], money: Collection[int]) -> str | None:
+        """Where 1.200 was taken for a decimal, but stands beside 850, or is money and always ends in 0."""
+        assumed = [position for position in amounts if position in self._assumed]
+        starts = self._grid.first_cells(amounts) if assumed else {}
+        for position in assumed:
+            alike = amounts if len(amounts) > 2 else [position]
+            cells = [cell for own in alike for cell in starts[own] if cell.strip("0-")]
+            pointed = [cell for cell in cells if "." in cell]
+            wholes = [len(cell.strip("-()")) for cell in cells if "." not in cell]
+            if not pointed or max(wholes, default=0) > 3 or any(re.search(r"(?<!\d)0\.", c) for c in pointed):
+                continue
+            padded = [cell.rstrip(")").endswith("0") for cell in pointed]
+            if (wholes and (any(padded) or 2 * wholes.count(3) > len(wholes))) or (
+                position in money and all(padded)
+            ):
+                finding = self._assumed[position]
+                return (
+                    f"{finding.cell!r} in row {finding.row} of {self._grid.headers[position]!r} is read with a "
+                    "decimal point. If points mark thousands, give --decimal comma; if not, --decimal point"
+                )
+        return None
 
     def date_order(self, position: int, peers: Collection[int]) -> str:
         """Whether a column's dates are "dmy" or "mdy"."""

@@ -1,5 +1,6 @@
 """The unit of each column of figures, and whether their sizes are plausible in it."""
 
+import re
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -12,6 +13,8 @@ from deplife._files.arrow import Mask
 from deplife._files.cells import units
 from deplife._files.cells.columns import Column, typed
 from deplife._files.grids.grid import Grid
+
+_USUAL_MONTHS = (1, 3, 6, 9, 18)
 
 
 class Measure:
@@ -30,14 +33,14 @@ class Measure:
     ) -> None:
         given = None if unit is None else tuple(unit.split())
         self._column, self._quantity, self._exceeds = column, column.measured, exceeds
-        self._header, self._grid = grid.headers[position], grid
-        self._doubt = ""
+        self.header, self._grid = grid.headers[position], grid
+        self._doubt, self._subject, self.is_given = "", f"unit of {column.name}", given is not None
         in_months = self._quantity and self._quantity.mistaken == "months" and self._quantity is not AGE
         self._dozens: set[float] | None = set() if in_months else None
         self._units: tuple[str, ...] | None = given
         self._formatted = position in grid.percent_columns
         self.settled = given is not None or self._quantity is None
-        self._below = grid.units.get(self._header, "")
+        self._below = grid.units.get(self.header, "")
         if given is None and self._quantity is None:
             for unit in set(units.in_header(self._below)[1]) - set(PLAIN_UNITS.values()):
                 self._query(f"is read as it stands, but has {self._below!r} under its header", unit)
@@ -58,8 +61,8 @@ class Measure:
     def doubts(self) -> Mapping[str, str]:
         if not self.settled and self._dozens and len(self._dozens) > 1 and max(self._dozens) >= 36:
             examples = ", ".join(f"{value:g}" for value in sorted(self._dozens)[:4])
-            self._query(f"has only multiples of 12 ({examples}), which are taken as years", "months")
-        return {f"unit of {self._column.name}": self._doubt} if self._doubt else {}
+            self._query(f"has multiples of 12 ({examples}), which are taken as years", "months")
+        return {self._subject: self._doubt} if self._doubt else {}
 
     def see(self, values: Floats, rows: NDArray[np.int64], bare: Mask | None) -> None:
         """Judge a block's figures; `bare` marks those that are used and have no unit of their own."""
@@ -71,19 +74,29 @@ class Measure:
             self._query(f"has in row {rows[at]} {self._quantity.query(values[at])}", self._quantity.mistaken)
         for part in (values[:64], values):  # the first few nearly always settle it
             if self._dozens is not None:
-                times = np.unique(part[(part > 0) & (part < np.inf)])
+                times = np.setdiff1d(part[(part > 0) & (part < np.inf)], _USUAL_MONTHS)
                 self._dozens = None if (times % 12).any() else self._dozens | set(times.tolist())
 
     def _stated(self, quantity: Quantity) -> tuple[str, ...]:
         if self._formatted and quantity.measures == ("ratio",):
             self.settled = True  # the workbook shows 0.03 as 3%
             return ()
-        in_header = units.in_header(f"{self._header} {self._below}")[1]
+        in_header = units.in_header(f"{self.header} {self._below}")[1]
         own = tuple(name for name in in_header if quantity.takes([name]))
         if "percent" in in_header and not own:
             self._doubt = (
-                f"column {self._header!r} is in per cent, but is read as {self._column.name}, "
+                f"column {self.header!r} is in per cent, but is read as {self._column.name}, "
                 f"{quantity.noun}. If that is right, give --unit {self._option(quantity.measures[0])}"
+            )
+        each = [name for name in in_header if UNITS[name].measure == "frequency" and UNITS[name].times > 1]
+        if (
+            each
+            and self._column.kind == "rate"
+            and not re.search("(?i)compound|convert|semi|half", self.header)
+        ):
+            self._doubt = (
+                f"column {self.header!r} may hold rates {UNITS[each[0]].words}, but is read as rates a year. "
+                f"If that is right, give --unit {self._column.name}={own[0] if own else 'fraction'}"
             )
         if own == ("percent",) and not self._exceeds(self._largest_fraction(quantity)):
             # Programs keep 3% as 0.03 under the same header.
@@ -99,6 +112,7 @@ class Measure:
             if UNITS[titled].measure == "ratio" and self._exceeds(self._largest_fraction(quantity)):
                 self.settled = True
                 return (titled,)
+            self._subject = f"{titled} in the title"
             self._query(f"is read as it stands, but a title or note says {UNITS[titled].words}", titled)
         return own
 
@@ -109,7 +123,7 @@ class Measure:
         self.settled = True
         theirs, plain = typed(f"{self._column.name}={unit}"), self._option(UNITS[unit].measure)
         self._doubt = (
-            f"column {self._header!r} {complaint}. "
+            f"column {self.header!r} {complaint}. "
             f"If it is {UNITS[unit].words}, give --unit {theirs}; if not, --unit {plain}"
         )
 

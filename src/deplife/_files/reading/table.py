@@ -56,6 +56,7 @@ def open_table(
     may_lose: MayLose = "some",
     others: Literal["queried", "spare"] = "spare",
     constants: Mapping[str, str] | None = None,
+    parameters: bool = False,
     tell: bool = True,
 ) -> Iterator["Table"]:
     """Open a table. Its bad rows are raised as one error, or written to the rejects file, by the block's end.
@@ -63,11 +64,12 @@ def open_table(
     `expect` helps to find the header under a title, the separator and the sheet. `may_lose` says how many
     rows can be set aside: "none" of a life table, which is of no use unless whole; "all" of one partition.
     `others` says whether unread figures are "queried", or "spare", as where a user picks one of many columns.
+    With `parameters`, rows that start with a word may lie between the header and the figures.
     `constants` are further columns of a Parquet file. Unless `tell`, the ledger's doubts raise no warning.
     """
     options = merged(None, options)
     with ExitStack() as cleanup:
-        grid = _grid(source, options, expect, cleanup, constants or {})
+        grid = _grid(source, options, expect, cleanup, constants or {}, parameters)
         accounts = Accounts(grid, options, expect, queried=others == "queried")
         table = Table(grid, options, accounts, cleanup, may_lose)
         try:
@@ -150,6 +152,19 @@ class Table:
     def units(self, name: str) -> tuple[str, ...]:
         """The units from which a column that is being read is converted, such as ("per_month",)."""
         return self._accounts.measures[name].units() if name in self._accounts.measures else ()
+
+    def take_unit(self, name: str) -> str | None:
+        """The unit that the options give for `name`, which is no one column, for the model to apply."""
+        self._accounts.taken.add(key(name))
+        return next((unit for own, unit in self._options.units.items() if key(own) == key(name)), None)
+
+    def has_unit(self, header: str) -> bool:
+        """Whether the options gave the unit of a column that has been read."""
+        return any(own.is_given and own.header == header for own in self._accounts.measures.values())
+
+    def shows_percent(self, header: str) -> bool:
+        """Whether a workbook shows the column's fractions as percentages."""
+        return any(self._grid.headers.get(position) == header for position in self._grid.percent_columns)
 
     def doubt(self, subject: str, text: str) -> None:
         """Add to the ledger's warning, once for each subject. `text` names the option that settles it."""
@@ -254,6 +269,12 @@ class Table:
             loaded.block.first_row = next_row
             next_row += loaded.block.size
             yield self._batch(loaded, parsers, positions)
+        money = [positions[column.name] for column in present if column.is_money]
+        plain = [
+            positions[column.name] for column in present if column.kind == "number" and not column.quantity
+        ]
+        if doubt := self._conventions.doubt_points(money or plain, money):
+            self.doubt("decimal mark", doubt)
         if not self.rows_read:
             raise InputError(f"{self.name} has no rows under its header")
 
@@ -265,7 +286,7 @@ class Table:
             at = positions[column.name]
             units: Callable[[], tuple[str, ...]] = tuple
             if column.kind in ("number", "rate"):
-                given = accounts.option(self._options.units, column, at)
+                given = accounts.option(self._options.units, column, at) or column.unit
                 measure = Measure(column, self._grid, at, given, partial(conventions.exceeds, at, numbers))
                 accounts.measures[column.name], units = measure, measure.units
             parsers[column.name] = Parser(
@@ -366,6 +387,7 @@ def _grid(
     expect: Sequence[Column],
     cleanup: ExitStack,
     constants: Mapping[str, str],
+    parameters: bool,
 ) -> Grid:
     if isinstance(source, Grid):
         return source
@@ -376,10 +398,12 @@ def _grid(
     if opening.startswith(WORKBOOK_MARKS):
         from deplife._files.grids.workbook import Workbook
 
-        return Workbook(file).grid(options, expect, expected)
+        return Workbook(file).grid(options, expect, expected, parameters=parameters)
     if opening.startswith(b"PAR1") and not opening[4:].isalnum():
         return ParquetGrid(file, constants, whole_rows=options.rejects is not None)
-    return DelimitedGrid(file, options, expected, gzipped=opening.startswith(b"\x1f\x8b"))
+    return DelimitedGrid(
+        file, options, expected, gzipped=opening.startswith(b"\x1f\x8b"), parameters=parameters
+    )
 
 
 def _opening(file: Input) -> bytes:

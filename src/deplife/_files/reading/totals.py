@@ -49,17 +49,21 @@ class _Sums:
         self.run, self.run_rows, self.all, self.all_rows = 0.0, 0, 0.0, 0
 
     def add(self, values: Floats) -> None:
-        total = float(values.sum())
-        self.run, self.run_rows = self.run + total, self.run_rows + len(values)
-        self.all, self.all_rows = self.all + total, self.all_rows + len(values)
+        total, rows = float(values.sum()), min(len(values), _STEP)
+        rows = (
+            int(np.count_nonzero(values[:rows])) + len(values) - rows
+        )  # past so many, the count is of no weight
+        self.run, self.run_rows = self.run + total, self.run_rows + rows
+        self.all, self.all_rows = self.all + total, self.all_rows + rows
 
-    def matches(self, values: Floats) -> dict[int, int]:
-        """The places whose value is a running sum, each with the number of rows in that."""
-        before, found = np.cumsum(values) - values, {}
+    def matches(self, values: Floats) -> NDArray[np.int64]:
+        """For each value that is a running sum, the number of amounts in that; otherwise 0."""
+        before, filled = np.cumsum(values) - values, np.cumsum(values != 0) - 1
+        found = np.zeros(len(values), np.int64)
         for start, rows in ((self.all, self.all_rows), (self.run, self.run_rows)):
-            counts = rows + np.arange(len(values))
-            for at in np.flatnonzero(_agree(values, start + before, counts) & (counts > 1)).tolist():
-                found[at] = rows + at
+            found = np.where(_agree(values, start + before, np.abs(rows + filled)), rows + filled, found)
+        if not self.run_rows:  # a total may open its group
+            found[0] = found[0] or _leading(values[0], values[1:])
         return found
 
 
@@ -85,7 +89,7 @@ class Totals:
         whole = usable.all()
         places = np.arange(block.size) if whole else np.flatnonzero(usable)
         values = {name: _filled(columns[name] if whole else columns[name][places]) for name in self._sums}
-        largest = {name: int(column.argmax()) for name, column in values.items()}
+        largest = {name: _largest(column) for name, column in values.items()}
         if self._first is None:
             self._first = block.first_row + int(places[0]), {n: float(v[0]) for n, v in values.items()}
         thorough = (
@@ -124,9 +128,9 @@ class Totals:
         start, looks = 0, 0
         while start < len(places):
             # Once the running sums have passed every amount, none can be a total.
-            passed = all(sums.run > 1.01 * largest[name] + 1 for name, sums in self._sums.items())
+            passed = all(abs(sums.run) >= 1.01 * abs(largest[name]) for name, sums in self._sums.items())
             stop = len(places) if passed and not (labelled >= start).any() else start + _STEP
-            summing = {} if stop == len(places) and passed else self._summing(values, start, stop)
+            summing = {} if passed else self._summing(values, start, stop)
             suspects = sorted({*summing, *labelled[(labelled >= start) & (labelled < stop)].tolist()})
             total = None
             for at in suspects:
@@ -146,14 +150,11 @@ class Totals:
         return found
 
     def _summing(self, values: Mapping[str, Floats], start: int, stop: int) -> dict[int, int]:
-        """The rows that sum those above; and the first, if it opens a group and sums those below."""
-        summing: dict[int, int] = {}
-        for name, sums in self._sums.items():
-            part = values[name][start:stop]
-            summing |= {start + at: rows for at, rows in sums.matches(part).items()}
-            if not sums.run_rows and (below := _leading(part[0], part[1:])) > 1:
-                summing[start] = below
-        return summing
+        """The rows all of whose amounts are sums of others, each with the number of those."""
+        parts = [values[name][start:stop] for name in self._sums]
+        counts = np.array([sums.matches(part) for sums, part in zip(self._sums.values(), parts, strict=True)])
+        found = ((counts > 0) | (np.array(parts) == 0)).all(axis=0) & (counts.max(axis=0) > 1)
+        return {start + at: int(counts[:, at].max()) for at in np.flatnonzero(found).tolist()}
 
     def _is_total(self, rows: "_Rows", at: int, added: int, is_last: bool) -> bool:
         signs = rows.signs(at)
@@ -272,6 +273,11 @@ def _shape(name: str) -> str:
     return re.sub(r"[^\W\d]+", lambda word: "a" if len(word[0]) < 3 else "w", re.sub(r"\d+", "9", name[:60]))
 
 
+def _largest(values: Floats) -> int:
+    at = int(values.argmax())
+    return at if values[at] > 0 else int(values.argmin())
+
+
 def _filled(values: Floats) -> Floats:
     return values if np.isfinite(values.sum()) else np.nan_to_num(values, posinf=0, neginf=0)
 
@@ -286,7 +292,7 @@ def _agree(values: Floats | float, sums: Floats | float, rows: NDArray[np.int64]
 def _leading(value: float, others: Floats) -> int:
     """How many of the first `others` add up to `value`, or 0."""
     hits = np.flatnonzero(_agree(value, np.cumsum(others), np.arange(1, len(others) + 1)))
-    return int(hits[-1]) + 1 if len(hits) else 0
+    return int(np.count_nonzero(others[: hits[0] + 1])) if len(hits) else 0
 
 
 def _adds(values: Floats, at: int, since: int) -> int:

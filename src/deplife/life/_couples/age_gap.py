@@ -21,6 +21,9 @@ class TauByAgeGap:
 
     A couple takes the tau of the nearest gap listed (the higher of two as near), so the end groups are
     open. With `interpolate`, tau is a curve through the points, level beyond the ends.
+
+    >>> life.TauByAgeGap([-5, 0, 5], [0.1, 0.3, 0.2])([1, 12])
+    array([0.3, 0.2])
     """
 
     gaps: tuple[float, ...]
@@ -61,7 +64,11 @@ class TauByAgeGap:
 def read_tau_by_age_gap(
     source: "Source", *, interpolate: bool = False, options: "ReadOptions | None" = None
 ) -> TauByAgeGap:
-    """A `TauByAgeGap` from a table with the columns `age_gap` and `tau`."""
+    """A `TauByAgeGap` from a table with the columns `age_gap` and `tau`.
+
+    >>> life.read_tau_by_age_gap(datasets.path("hungary_tau_by_age_gap.csv"))(-7)
+    0.198
+    """
     from deplife._files.reading.table import Column, open_table
 
     columns = [Column("age_gap", aliases=("gap", "age_difference")), Column("tau", aliases=("kendall_tau",))]

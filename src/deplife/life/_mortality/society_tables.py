@@ -5,10 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from deplife._base.errors import InputError
+from deplife._base.errors import InputError, warn
 from deplife._files.cells.columns import key
 from deplife.life._mortality.society_files import Part, SocietyFile
-from deplife.life._mortality.table_data import Rates, Scale, by_age, by_age_and_year, one_year, per_unit
+from deplife.life._mortality.table_data import (
+    Choice,
+    Rates,
+    Scale,
+    by_age,
+    by_age_and_year,
+    one_year,
+    per_unit,
+)
 from deplife.life._valuation.policies import MAX_AGE
 
 _MORTALITY = re.compile(r"mortality|cso|life|^$", re.IGNORECASE)
@@ -20,9 +28,9 @@ _MISFILED = re.compile(r"\b(?:adjustment|factoring out) factors|remarriage|plus 
 _BY_ATTAINED_AGE = re.compile(r"\[x\s*-\s*t\]|\b[A-Z]{2,3}92\b")
 
 
-def rates(content: SocietyFile, column: str | int | None, year: int | None, per: float | None) -> Rates:
+def rates(content: SocietyFile, choice: Choice) -> Rates:
     """The mortality table that a file holds, or the one of several that `column` names."""
-    file, parts = content.file, content.parts
+    file, parts, (column, year, per, _) = content.file, content.parts, choice
     if not _MORTALITY.search(content.content) or _SCALE.search(content.content):
         hint = "; read it with read_improvement_scale" if _SCALE.search(content.content) else ""
         raise InputError(f"{_described(content)}, not a mortality table{hint}")
@@ -30,6 +38,11 @@ def rates(content: SocietyFile, column: str | int | None, year: int | None, per:
         raise InputError(f"{file} is {content.title!r}, not a table of mortality by age")
     shapes = [_shape(part) for part in parts]
     is_select = len(parts) == 2 and shapes[1] == "age" and _is_select(*parts)
+    if year is not None and "year" not in shapes:
+        warn(f"{file} has no rates by calendar year, so year = {year} is not used")
+    if is_select and key(str(column)) in ("ultimate", "2") and _shape(parts[0]) == "duration":
+        whole = _select_and_ultimate(content, per)
+        return Rates(f"{content.title}, ultimate", whole.ages, whole.kind, whole.values)
     if is_select and (column is None or key(str(column)) in ("select", "1")):
         return _select_and_ultimate(content, per)
     if len(parts) > 1 and not is_select and _are_age_bands(parts):
@@ -146,4 +159,20 @@ def _select_and_ultimate(content: SocietyFile, per: float | None) -> Rates:
     ages, _ = by_age(file, [(age, 0.0) for age in entering])
     matrix = np.array([[cells.get((age, d), np.nan) for d in range(period)] for age in ages.tolist()])
     divisor = per or 10.0 ** min(abs(select.scaling), 9)
-    return ultimate._replace(select_ages=ages, select=matrix / divisor)
+    table = ultimate._replace(select_ages=ages, select=matrix / divisor)
+    return table._replace(ages=table.ages + period) if _is_by_age_at_selection(table, period) else table
+
+
+def _is_by_age_at_selection(table: Rates, period: int) -> bool:
+    """Whether select rates run on into the ultimate rate of their own row, and leap to that of their age."""
+    assert table.select_ages is not None and table.select is not None
+    ultimate = dict(zip(table.ages.tolist(), table.values.tolist(), strict=True))
+    steps = [
+        (ultimate[age] / last, ultimate[age + period] / last)
+        for age, last in zip(table.select_ages.tolist(), table.select[:, -1].tolist(), strict=True)
+        if 35 <= age <= 70 and last > 0 and age in ultimate and age + period in ultimate
+    ]
+    if len(steps) < 5 or table.kind != "qx":
+        return False
+    own_row, attained = np.median(steps, axis=0)
+    return bool(1 < own_row < 1.6 and attained > max(2, 1.4 * own_row))

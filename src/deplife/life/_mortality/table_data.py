@@ -8,9 +8,24 @@ from numpy.typing import NDArray
 
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError, warn
+from deplife._base.quantities import IMPROVEMENT
 from deplife.life._valuation.policies import MAX_AGE
 
 MOST_YEARS = 1000
+_JUDGED = 20
+
+
+class Choice(NamedTuple):
+    """What the user has said of a file: the arguments of `read_table`."""
+
+    column: str | int | None = None
+    year: int | None = None
+    per: float | None = None
+    holds: str | None = None
+
+    @property
+    def header(self) -> str | None:
+        return None if self.column is None else str(self.column)
 
 
 class Rates(NamedTuple):
@@ -29,6 +44,52 @@ class Scale(NamedTuple):
     ages: NDArray[np.int64]
     rates: Floats
     years: NDArray[np.int64] | None
+
+
+def mortality_doubt(ages: NDArray[np.int64], qx: Floats, lx: Floats | None = None) -> str | None:
+    """What makes these figures unlike human mortality, and what they may be instead.
+
+    The limits lie well outside those of every table that the Society of Actuaries publishes. A short or a
+    level table is an exercise, and is not judged.
+    """
+    ages, qx = ages[: len(qx)][qx < 1], qx[qx < 1]
+    if len(qx) < _JUDGED or np.ptp(qx) < 1e-9:
+        return None
+
+    def usual(first: int, last: int) -> float:
+        within = qx[(ages >= first) & (ages <= last)]
+        return float(np.median(within)) if len(within) >= 5 else np.nan
+
+    adult = max(int(ages[0]), 45)
+    span = min(int(ages[-1]) - 4 - adult, 30)
+    slow = span >= 15 and usual(adult + span, adult + span + 4) < 1.037**span * usual(adult, adult + 4)
+    if slow and lx is not None and 1 < lx[0] < 150:
+        return "the survivors fall too evenly for lx, and may be life expectancies or annuity factors"
+    if ages[-1] >= 70 and usual(ages[-1] - 4, ages[-1]) < max(
+        0.7 * usual(adult, adult + 4), 0.1 * usual(75, 85)
+    ):
+        return "q falls with age, so the figures may be px, lx, dx or rates of another kind, and not qx"
+    if usual(85, 105) < 0.02:
+        return (
+            f"q is only about {usual(85, 105):.2g} over age 85, so the figures may be of another kind or unit"
+        )
+    if ages[-1] < 70 and usual(20, 55) > 0.06:
+        return f"q is about {usual(20, 55):.2g} before age 55, so the figures may be per cent or per thousand"
+    return None
+
+
+def improvement_doubt(rates: Floats, *, signed: bool = False, sized: bool = False) -> str | None:
+    """What makes these figures unlike a scale, where its sign and its unit have not been given."""
+    doubts, moving = [], rates[rates != 0]
+    if not sized and (at := IMPROVEMENT.odd(rates)) is not None:
+        value = rates.flat[at]
+        kind = "in per cent, or be factors or rates of death" if 0 < value < 1.1 else "in per cent"
+        doubts.append(f"a rate is {IMPROVEMENT.query(value)}, so the rates may be {kind}")
+    if not signed and len(moving) >= _JUDGED // 2 and np.mean(moving < 0) > 0.75:
+        doubts.append(
+            "nearly all the rates are negative, which worsens mortality, so they may have the other sign"
+        )
+    return "; ".join(doubts) or None
 
 
 def by_age(file: str, pairs: Iterable[tuple[int, float]]) -> tuple[NDArray[np.int64], Floats]:

@@ -186,10 +186,8 @@ def test_a_user_s_text_stays_text(probe):
 
 
 QUICK = {
-    "value": [],
     "fit": ["--model", "frank"],
     "copula": ["--family", "gumbel", "--replicates", 0],
-    "aggregate": [],
     "reserve": ["--chain-ladder"],
     "dfa": ["--paths", 1000],
 }
@@ -197,7 +195,9 @@ QUICK = {
 
 @pytest.mark.parametrize("command", _app.COMMANDS)
 def test_every_command_writes_a_self_contained_report(command, tmp_path):
-    printed = run(command, "--example", *QUICK[command], "--json", "--report", tmp_path / "report.html").json
+    printed = run(
+        command, "--example", *QUICK.get(command, []), "--json", "--report", tmp_path / "report.html"
+    ).json
     page = Page(tmp_path / "report.html")
     assert page.links
     assert all(link.startswith("data:image/") for link in page.links)

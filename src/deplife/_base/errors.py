@@ -4,7 +4,7 @@ import inspect
 import warnings
 from collections.abc import Iterable
 
-_PASSED_OVER = ("deplife", "contextlib")
+_PASSED_OVER = ("deplife", "contextlib", "functools")
 
 
 class InputError(ValueError):

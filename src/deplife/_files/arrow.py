@@ -45,6 +45,21 @@ def strings(texts: Sequence[str]) -> pa.Array:
     return from_parts(offsets, b"".join(encoded))
 
 
+def from_unicode(texts: NDArray[np.str_]) -> pa.Array | None:
+    """NumPy's fixed-width text, if it is all ASCII."""
+    width = texts.dtype.itemsize // 4
+    points = np.ascontiguousarray(texts, f"U{width}").view(np.uint32)
+    if not 0 < len(points) < 2**31 or points.max() > 127:
+        return None
+    data = points.astype(np.uint8)
+    if data.all():
+        return from_parts(np.arange(0, len(data) + 1, width, np.int32), data.data)
+    offsets = np.zeros(len(texts) + 1, np.int32)
+    np.cumsum(np.char.str_len(texts), out=offsets[1:])
+    data = data[data != 0]
+    return from_parts(offsets, data.data) if len(data) == offsets[-1] else None
+
+
 def string(text: str) -> pa.Scalar:
     return strings([text])[0]
 

@@ -3,7 +3,7 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal, TypeAlias
@@ -57,6 +57,10 @@ class Column:
     unit: str | None = None
 
     @property
+    def may_be_empty(self) -> bool:
+        return not self.required if self.blank is None else self.blank
+
+    @property
     def measured(self) -> Quantity | None:
         return self.quantity or (RATIO if self.kind == "rate" else None)
 
@@ -66,14 +70,11 @@ class Column:
 
     def fits(self, header: str) -> bool:
         """Whether `header` is its name or an alias, perhaps with a unit that it can be in."""
+        names = _keys(self.name, *self.aliases)
+        if header_key(header) in names:
+            return True
         rest, stated = units.in_header(header)
-        has_unit = stated and self.measured and self.measured.takes(stated)
-        forms = {header_key(header), header_key(rest) if has_unit else None}
-        return any(key(name) in forms for name in (self.name, *self.aliases))
-
-    @property
-    def may_be_empty(self) -> bool:
-        return not self.required if self.blank is None else self.blank
+        return bool(stated and header_key(rest) in names and self.measured and self.measured.takes(stated))
 
 
 @lru_cache(maxsize=1 << 15)
@@ -88,6 +89,12 @@ def typed(argument: str) -> str:
     return argument if re.fullmatch(r"[\w=.,:%+-]+", argument) else f'"{argument}"'
 
 
+@lru_cache(maxsize=1 << 10)
+def _keys(*names: str) -> frozenset[str]:
+    return frozenset(map(key, names))
+
+
+@lru_cache(maxsize=1 << 15)
 def header_key(header: str) -> str:
     return key(_UNIT_IN_HEADER.sub("", header[:200]))
 
@@ -109,6 +116,7 @@ class Headers:
             self._exact.setdefault(header, []).append(position)
             for form in {key(header), header_key(header)}:
                 self._by_key.setdefault(form, []).append(position)
+        self._with_units: dict[int, str] | None = None
         self._chosen = {key(name): self._locate(name, header) for name, header in chosen.items()}
 
     def find(self, column: Column) -> int | None:
@@ -121,7 +129,7 @@ class Headers:
             self._exact.get(column.name, []),
             self._by_key.get(key(column.name), []),
             [position for alias in column.aliases for position in self._by_key.get(key(alias), [])],
-            (i for i, header in self._headers.items() if column.measured and column.fits(header)),
+            self._fitting(column),
         ):
             found = sorted(set(candidates) - set(self._chosen.values()))
             if len(found) > 1:
@@ -148,6 +156,12 @@ class Headers:
         by_key = {key(re.sub(r"[(\[].*|[ _]in[ _].*|[ _]months$", "", h[:200])): h for h in headers}
         close = get_close_matches(key(name), list(by_key), n=1, cutoff=cutoff)
         return by_key[close[0]] if close else None
+
+    def _fitting(self, column: Column) -> Iterator[int]:
+        if column.measured:
+            if self._with_units is None:
+                self._with_units = {i: text for i, text in self._headers.items() if units.in_header(text)[1]}
+            yield from (i for i, header in self._with_units.items() if column.fits(header))
 
     def _locate(self, name: str, header: str) -> int:
         found = self._exact.get(header) or self._by_key.get(key(header)) or []

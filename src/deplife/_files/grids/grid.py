@@ -239,6 +239,8 @@ def to_arrow(name: str, column: Any) -> pa.Array | pa.ChunkedArray:
         return _arrow.from_numpy(
             column.astype(np.float64, copy=False) if column.dtype.kind == "f" else column
         )
+    if type(column) is np.ndarray and column.dtype.kind == "U" and (text := _arrow.from_unicode(column)):
+        return text
     if str(getattr(column, "dtype", "")).startswith(("period", "interval")):
         return _cells.from_objects(list(column))
     if isinstance(column, Sequence) and all(type(value) is str for value in column):

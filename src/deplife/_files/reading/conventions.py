@@ -78,8 +78,9 @@ class Conventions:
             ):
                 finding = self._assumed[position]
                 return (
-                    f"{finding.cell!r} in row {finding.row} of {self._grid.headers[position]!r} is read with a "
-                    "decimal point. If points mark thousands, give --decimal comma; if not, --decimal point"
+                    f"{finding.cell!r} in row {finding.row} of {self._grid.headers[position]!r} is read "
+                    "with a decimal point. If points mark thousands, give --decimal comma; if not, "
+                    "--decimal point"
                 )
         return None
 

@@ -34,6 +34,12 @@ def test_the_distribution_marks_its_risk_measures(ax):
     ]
 
 
+def test_the_one_year_view_of_a_line(ax):
+    ranges = reserving.predict(turkish(), draws=1000, rng=1)
+    plots.reserve_distribution(ranges, line="liability", level=0.9, one_year=True, ax=ax)
+    assert ax.lines[1].get_xdata()[0] == ranges.one_year["liability"].value_at_risk(0.9)
+
+
 def test_calibration_states_the_distance(ax):
     plots.calibration(np.linspace(0, 0.5, 11), label="Mack", ax=ax)
     assert ax.get_legend().get_texts()[0].get_text() == "Mack: distance 0.500"

@@ -91,29 +91,38 @@ def reserve_distribution(
     *,
     line: str | None = None,
     level: float = 0.995,
+    one_year: bool = False,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """A histogram of the reserve, with its median, VaR and TVaR. A very long tail gets a log scale.
 
+    With `one_year`, it shows the loss on the coming year's run-off instead.
+
     >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
     >>> ax = plots.reserve_distribution(reserving.fit(lines).simulate(5000, rng=1), level=0.99)
     """
-    draws, level = distribution._draws(line), checks.number("level", level, above=0, below=1)
+    shown, level = (
+        distribution.one_year if one_year else distribution.draws,
+        checks.number("level", level, above=0, below=1),
+    )
+    shown = shown if line is None else shown[checks.choice("line", line, shown.names)]
+    draws = shown.total
     low, median, high = np.minimum(
         np.quantile(draws, [0.001, 0.5, max(level, 0.999)], method="inverted_cdf"), 1e100
     )
-    ax = axes(ax, xlabel="Reserve", ylabel="Share of draws")
+    ax = axes(ax, xlabel="Loss over one year" if one_year else "Reserve", ylabel="Share of draws")
     if low > 0 and high > 30 * median:
         ax.set_xscale("log")
         edges = np.geomspace(low, min(high, 1e6 * median), 81)
     else:
         edges = np.linspace(low, high, 81) if high > low else np.array([low - 0.5, low + 0.5])
+        ax.locator_params(axis="x", nbins=5)
         thousands(ax.xaxis)
     ax.stairs(np.histogram(draws, edges)[0] / len(draws), edges, fill=True, color=COLOURS[0], alpha=0.8)
     marks = {
         "Median": median,
-        f"VaR {100 * level:g}%": distribution.value_at_risk(level, line=line),
-        f"TVaR {100 * level:g}%": distribution.tvar(level, line=line),
+        f"VaR {100 * level:g}%": shown.value_at_risk(level),
+        f"TVaR {100 * level:g}%": shown.tvar(level),
     }
     for (name, value), colour in zip(marks.items(), COLOURS[1:], strict=False):
         if value <= edges[-1] + (edges[-1] - edges[0]):

@@ -1,7 +1,7 @@
 """The simulated predictive distribution of the reserve."""
 
 import math
-import textwrap
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -198,12 +198,15 @@ class ReserveDistribution(Summarised):
         if len(self.by_line) > 1:
             yield from ("", f"Diversification lowers the VaR by {amount(self.draws._benefit(level, False))}.")
             yield from self._dependence_sections()
-        yield from ("", "In a year: its payments plus the reserve after them, beside today's chain ladder")
+        yield from (
+            "",
+            "A year's payments plus the chain ladder after them; VaR and TVaR are above that mean",
+        )
         yield cells_of(self._year_table(level))
         yield from note_lines(self.notes)
 
     def _dependence_sections(self) -> list[Section]:
-        joined = "" if self.copula is None else f", under {textwrap.shorten(repr(self.copula), 70)}"
+        joined = "" if self.copula is None else f", under {_briefly(self.copula)}"
         names, correlation = list(self.by_line), self.correlation
         if len(names) == 2:
             return [f"The lines' totals have a correlation of {correlation:.2f}{joined}."] * (
@@ -273,6 +276,11 @@ class ReserveDistribution(Summarised):
         if kept and self._sums is not None:
             return [(slice(None), self._sums)]
         return self._simulation.runs(len(self.total), None, None)
+
+
+def _briefly(copula: copulas.Copula) -> str:
+    text = re.sub(r"\d+\.\d{4,}", lambda number: f"{float(number[0]):.3f}", repr(copula))
+    return text if len(text) <= 50 else f"a {text.partition('(')[0]} copula"
 
 
 def distribution(simulation: Simulation, n: int, progress: Progress | None) -> ReserveDistribution:

@@ -2,7 +2,7 @@
 #include <limits>
 
 #include "bindings/arrays.hpp"
-#include "copulas/fit/estimate.hpp"
+#include "copulas/fit/pairs.hpp"
 
 namespace deplife::bindings {
 namespace {
@@ -22,8 +22,68 @@ Points points_for(const Problem& problem, const Doubles& u) {
   return points;
 }
 
-Problem make_problem(const copulas::Spec& shape, std::array<double, 2> theta, std::array<double, 2> df) {
-  return {shape, {theta[0], theta[1]}, {df[0], df[1]}};
+Problem make_problem(const copulas::Spec& shape, std::array<double, 2> theta, std::array<double, 2> df,
+                     const std::vector<std::array<double, 2>>& others, const std::vector<Place>& starts) {
+  require(others.size() <= 2 && (others.empty() || (shape.dim == 2 && df[0] == df[1] && !starts.empty())),
+          "a family of several parameters has two dimensions, up to three parameters, and a start");
+  Problem problem{shape, {theta[0], theta[1]}, {df[0], df[1]}, {}, starts};
+  for (const auto& [low, high] : others) problem.others.push_back({low, high});
+  return problem;
+}
+
+// The array is columns, by p and q at each end, by rows.
+Columns columns_for(const Doubles& sides, const std::vector<ColumnPair>& pairs) {
+  require(sides.ndim() == 3 && (sides.shape(1) == 2 || sides.shape(1) == 4) && sides.shape(2) >= 2 &&
+              sides.shape(2) < std::numeric_limits<std::int32_t>::max(),
+          "expected columns of values and their complements");
+  const Columns columns{sides.data(), static_cast<std::size_t>(sides.shape(0)),
+                        static_cast<std::size_t>(sides.shape(1) / 2),
+                        static_cast<std::size_t>(sides.shape(2))};
+  for (const auto& [first, second] : pairs)
+    require(first < columns.count && second < columns.count, "there is no such column");
+  return columns;
+}
+
+// An array of this shape, which `fill` writes without the GIL.
+template <class Fill>
+Doubles filled(const std::vector<std::size_t>& shape, const Fill& fill) {
+  Doubles out(shape);
+  double* values = out.mutable_data();
+  {
+    const py::gil_scoped_release unlocked;
+    fill(values);
+  }
+  return out;
+}
+
+Doubles fit_each_pair(const Doubles& sides, const std::vector<ColumnPair>& pairs,
+                      const std::vector<Problem>& problems, bool quick, bool by_sign) {
+  const Columns columns = columns_for(sides, pairs);
+  for (const Problem& problem : problems) require(problem.shape.dim == 2, "expected copulas of pairs");
+  return filled({pairs.size(), problems.size(), kPairEstimateSize}, [&](double* out) {
+    DEPLIFE_DISPATCH(copula_fit, fit_pairs)(columns, pairs, problems, {quick, by_sign}, out);
+  });
+}
+
+Doubles terms_of_pair(const Doubles& sides, ColumnPair pair, const copulas::Bivariate& copula) {
+  const Columns columns = columns_for(sides, {pair});
+  return filled({columns.n},
+                [&](double* out) { DEPLIFE_DISPATCH(copula_fit, pair_terms)(columns, pair, copula, out); });
+}
+
+Doubles condition_each_pair(const Doubles& sides, const std::vector<ColumnPair>& pairs,
+                            const std::vector<copulas::Bivariate>& pair_copulas) {
+  const Columns columns = columns_for(sides, pairs);
+  require(pairs.size() == pair_copulas.size(), "expected a copula for each pair");
+  return filled({2 * pairs.size(), 2 * columns.ends, columns.n}, [&](double* out) {
+    DEPLIFE_DISPATCH(copula_fit, condition_pairs)(columns, pairs, pair_copulas, out);
+  });
+}
+
+Doubles tau_of_each_pair(const Doubles& sides, const std::vector<ColumnPair>& pairs) {
+  const Columns columns = columns_for(sides, pairs);
+  return filled({pairs.size()},
+                [&](double* out) { DEPLIFE_DISPATCH(copula_fit, pair_taus)(columns, pairs, out); });
 }
 
 std::vector<double> measure_pairs(const Doubles& u, Method method) {
@@ -101,6 +161,10 @@ void register_copula_fit(py::module_ module) {
   module.def("pair_measures", &measure_pairs);
   module.def("empirical_cdf", &empirical);
   module.def("maximise_likelihood", &by_likelihood);
+  module.def("fit_pairs", &fit_each_pair);
+  module.def("pair_terms", &terms_of_pair);
+  module.def("condition_pairs", &condition_each_pair);
+  module.def("pair_taus", &tau_of_each_pair);
   module.def("from_correlations", &by_correlations);
 }
 

@@ -19,10 +19,14 @@ using copulas::Spec;
 using Strided = py::array_t<double, py::array::forcecast>;
 using Output = py::array_t<double, py::array::c_style>;
 using GroupTuple = std::tuple<double, std::size_t, std::vector<std::size_t>>;
+using EdgeTuple = std::tuple<Bivariate, std::size_t, int, std::size_t>;
 
 // Each list is in the order of its enum.
-constexpr std::string_view kFamilies[] = {
-    "independence", "comonotonic", "countermonotonic", "frank", "clayton", "gumbel", "joe", "gaussian", "t"};
+constexpr std::string_view kFamilies[] = {"independence", "comonotonic", "countermonotonic",
+                                          "frank",        "clayton",     "gumbel",
+                                          "joe",          "gaussian",    "t",
+                                          "amh",          "bb1",         "bb7",
+                                          "tawn",         "vine",        "blocks"};
 constexpr std::string_view kFunctions[] = {"cdf", "logpdf", "pdf", "rosenblatt", "inverse_rosenblatt"};
 constexpr std::string_view kCurves[] = {"generator", "inverse_generator", "kendall_function"};
 constexpr std::string_view kMeasures[] = {"tau", "rho"};
@@ -42,9 +46,11 @@ std::string_view family_name(const Value& value) {
 
 Spec make_spec(std::string_view family, std::size_t dim, double theta, double df,
                const std::optional<Doubles>& cholesky, const std::vector<std::size_t>& flips,
-               const std::vector<GroupTuple>& groups) {
-  Spec spec{named<Family>(kFamilies, family), dim, theta, df, {}, std::vector<std::uint8_t>(dim), {}};
+               const std::vector<GroupTuple>& groups, const copulas::Shape& shape) {
+  Spec spec{named<Family>(kFamilies, family), dim, theta, df, {}, std::vector<std::uint8_t>(dim), {}, shape};
   require(dim >= 2 && std::isfinite(theta), "a copula needs two dimensions and a finite theta");
+  require(spec.family < Family::vine && (spec.family < Family::amh || (dim == 2 && groups.empty())),
+          "the family does not take these arguments");
   require(spec.family != Family::student_t || (df >= 1 && std::isfinite(df)), "df must be at least 1");
   if (cholesky) spec.cholesky.assign(cholesky->data(), cholesky->data() + cholesky->size());
   const bool elliptical = spec.family == Family::gaussian || spec.family == Family::student_t;
@@ -57,6 +63,39 @@ Spec make_spec(std::string_view family, std::size_t dim, double theta, double df
     spec.groups.push_back({group_theta, parent, coordinates});
   }
   require(uses == std::vector<int>(dim, 1), "each coordinate must be in one group");
+  return spec;
+}
+
+Spec make_vine(const std::vector<std::size_t>& order, const std::vector<EdgeTuple>& edges) {
+  Spec spec;
+  spec.family = Family::vine;
+  spec.dim = order.size();
+  spec.order = order;
+  require(spec.dim >= 2, "a vine needs two variables");
+  std::vector<bool> ready(spec.dim + 2 * edges.size());
+  for (const std::size_t variable : order) {
+    const std::size_t first = spec.edges.size();
+    while (spec.edges.size() < edges.size() && std::get<1>(edges[spec.edges.size()]) == variable) {
+      const auto& [copula, own, axis, partner] = edges[spec.edges.size()];
+      require((axis == 0 || axis == 1) && ready.at(partner), "an edge's partner must come before it");
+      spec.edges.push_back({copula, own, axis, partner});
+    }
+    require(variable < spec.dim && !ready[variable], "the order must name each variable once");
+    ready[variable] = true;
+    for (std::size_t value = 2 * first; value < 2 * spec.edges.size(); ++value)
+      ready[spec.dim + value] = true;
+  }
+  require(spec.edges.size() == edges.size(), "the edges must follow the order");
+  return spec;
+}
+
+Spec make_blocks(const std::vector<std::optional<Spec>>& parts) {
+  Spec spec, plain;
+  spec.family = Family::blocks;
+  spec.dim = 0;
+  plain.dim = 1;
+  for (const std::optional<Spec>& part : parts) spec.dim += spec.parts.emplace_back(part.value_or(plain)).dim;
+  require(spec.dim >= 2, "blocks need two dimensions");
   return spec;
 }
 
@@ -140,6 +179,10 @@ Doubles measures(std::string_view name, std::string_view family_name, const Doub
   return out;
 }
 
+double measure_of_pair(std::string_view name, const Bivariate& pair) {
+  return DEPLIFE_DISPATCH(copulas, measure_of)(named<copulas::Measure>(kMeasures, name), pair);
+}
+
 }  // namespace
 
 void register_copulas(py::module_ module) {
@@ -148,17 +191,21 @@ void register_copulas(py::module_ module) {
       .def_property_readonly("family", &family_name<Bivariate>)
       .def_readonly("theta", &Bivariate::theta)
       .def_readonly("df", &Bivariate::df)
+      .def_readonly("shape", &Bivariate::shape)
       .def_readonly("flip_u", &Bivariate::flip_u)
       .def_readonly("flip_v", &Bivariate::flip_v);
   py::class_<Spec>(module, "Spec")
       .def(py::init(&make_spec), arg("family"), arg("dim"), py::kw_only(), arg("theta") = 0.0,
            arg("df") = 0.0, arg("cholesky") = py::none(), arg("flips") = py::tuple(),
-           arg("groups") = py::tuple())
+           arg("groups") = py::tuple(), arg("shape") = copulas::Shape{})
       .def_property_readonly("family", &family_name<Spec>)
       .def_readonly("dim", &Spec::dim)
       .def_readonly("theta", &Spec::theta)
       .def_readonly("df", &Spec::df)
       .def("bivariate", &copulas::as_bivariate);
+  module.def("vine", &make_vine, arg("order"), arg("edges"));
+  module.def("blocks", &make_blocks, arg("parts"));
+  module.def("measure_of", &measure_of_pair, arg("name"), arg("pair"));
   module.def("evaluate", &evaluate, arg("spec"), arg("function"), arg("u"), arg("out").noconvert());
   module.def("conditional", &conditional, arg("pair"), arg("given_axis"), arg("inverse"), arg("values"),
              arg("given"), arg("out").noconvert());

@@ -11,7 +11,7 @@
 
 namespace deplife::copulas::DEPLIFE_ISA {
 
-// What a family works out from one coordinate alone. It is good only for the Pair that made it.
+// What a family works out from one coordinate alone. It is good only for the Pair and the axis that made it.
 struct Margins {
   Block parts[5];
   std::size_t used = 5;  // how many of the parts the family fills
@@ -30,17 +30,23 @@ class Pair {
 
   void margins(int axis, std::size_t n, const double* p, const double* q, Margins& out) const;
   void cdf(std::size_t n, const Margins& u, const Margins& v, double* out) const;
-  // The derivative of the cdf in the given coordinate.
-  void conditional(int given_axis, std::size_t n, const Margins& u, const Margins& v, double* out) const;
+  // The derivative of the cdf in the given coordinate and, in `rest` if there is one, its complement.
+  void conditional(int given_axis, std::size_t n, const Margins& u, const Margins& v, double* out,
+                   double* rest = nullptr) const;
   // The Fréchet bounds have no density, and throw std::invalid_argument.
   void logpdf(std::size_t n, const Margins& u, const Margins& v, double* out) const;
   // The other coordinate at which the conditional equals `level`.
   void conditional_quantile(int given_axis, std::size_t n, const Margins& given, const double* level_p,
-                            const double* level_q, double* out) const;
+                            const double* level_q, double* out, double* rest = nullptr) const;
 
-  static constexpr std::size_t kStateSize = 1280;
+  // Keeps what the conditionals need, where it would otherwise be looked up among a few recent values.
+  void expect_conditionals();
+
+  static constexpr std::size_t kStateSize = 1472;
 
  private:
+  Margins mirrored(int axis, std::size_t n, const Margins& margins) const;
+
   const PairMethods* methods_;
   bool flips_[2];
   alignas(8) unsigned char state_[kStateSize];
@@ -61,7 +67,7 @@ class Joint {
   void sample_latent(std::uint64_t seed, std::uint32_t stream, std::uint64_t first_row, std::size_t n,
                      Block* out) const;
 
-  // Not for elliptical families above two dimensions.
+  // Not for elliptical families above two dimensions. A vine takes milliseconds a point, and is approximate.
   void cdf(std::size_t n, const Block* p, const Block* q, double* out) const;
   void logpdf(std::size_t n, const Block* p, const Block* q, double* out) const;
   // Each coordinate's distribution function given those before it. `out` must not be an input.

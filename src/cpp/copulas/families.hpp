@@ -3,6 +3,9 @@
 
 #include <utility>
 
+#include "copulas/families/amh.hpp"
+#include "copulas/families/bb1.hpp"
+#include "copulas/families/bb7.hpp"
 #include "copulas/families/clayton.hpp"
 #include "copulas/families/frank.hpp"
 #include "copulas/families/gaussian.hpp"
@@ -10,6 +13,7 @@
 #include "copulas/families/joe.hpp"
 #include "copulas/families/parameter_free.hpp"
 #include "copulas/families/student_t.hpp"
+#include "copulas/families/tawn.hpp"
 
 namespace deplife::copulas::DEPLIFE_ISA {
 
@@ -25,6 +29,12 @@ auto visit_family(Family family, const Visitor& visit) {
     case Family::joe:              return visit(Joe{});
     case Family::gaussian:         return visit(Gaussian{});
     case Family::student_t:        return visit(StudentT{});
+    case Family::amh:              return visit(AliMikhailHaq{});
+    case Family::bb1:              return visit(Bb1{});
+    case Family::bb7:              return visit(Bb7{});
+    case Family::tawn:             return visit(Tawn{});
+    case Family::vine:
+    case Family::blocks:           throw std::invalid_argument("expected a family of pairs");
     case Family::independence:     break;
   }
   // clang-format on
@@ -34,10 +44,28 @@ auto visit_family(Family family, const Visitor& visit) {
 template <class F>
 concept ArchimedeanFamily = requires { typename F::Generator; };
 
-inline bool is_independent(Family family, double theta) {
+template <class Formulas, class Theta>
+Formulas make_formulas(const Theta& theta, const Bivariate& pair) {
+  if constexpr (std::is_constructible_v<Formulas, Theta, Shape>)
+    return Formulas(theta, pair.shape);
+  else
+    return Formulas(theta, pair.df);
+}
+
+template <class Formulas>
+void prepare_margin(const Formulas& copula, typename Formulas::Margin& u, int axis) {
+  if constexpr (requires { copula.prepare(u, axis); })
+    copula.prepare(u, axis);
+  else
+    copula.prepare(u);
+}
+
+inline bool is_independent(Family family, double theta, const Shape& shape = {}) {
   return visit_family(family, [&]<class F>(F) {
-    if constexpr (ArchimedeanFamily<F> || std::is_same_v<F, Gaussian>)
-      return abs(theta - F::kIndependent) <= kNegligibleTheta;
+    if constexpr (requires { F::is_independent(theta, shape); })
+      return F::is_independent(theta, shape);
+    else if constexpr (requires { F::kIndependent; })
+      return !std::is_same_v<F, StudentT> && abs(theta - F::kIndependent) <= kNegligibleTheta;
     else
       return std::is_same_v<F, Independence>;
   });
@@ -51,7 +79,7 @@ inline Bivariate without_needless_flips(Bivariate pair) {
 
 // The same copula, with the limits of a family given over to the formulas that are exact for them.
 inline Bivariate simplified(Bivariate pair) {
-  if (is_independent(pair.family, pair.theta)) return {};
+  if (is_independent(pair.family, pair.theta, pair.shape)) return {};
   if (pair.family == Family::clayton && pair.theta == -1) pair.family = Family::countermonotonic;
   if (pair.family == Family::comonotonic) pair.theta = 1;
   if (pair.family == Family::countermonotonic) pair.theta = -1;

@@ -2,7 +2,8 @@
 //
 // A family is a struct; docs/copulas.md lists its members. Its bivariate formulas are a template on T,
 // which is Column for values and Dual for values with derivatives. They are for the unreflected copula
-// and rely on its two coordinates being exchangeable.
+// and rely on its two coordinates being exchangeable, unless `prepare` takes the axis and leaves what
+// differs between them in the margin.
 #pragma once
 
 #include "copulas/spec.hpp"

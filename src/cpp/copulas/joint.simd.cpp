@@ -1,4 +1,4 @@
-// Joint, and the models that need little of their own: pairs, independence and comonotonicity.
+// Joint, and the models that need little of their own: pairs, independence, comonotonicity and blocks.
 #include "copulas/families.hpp"
 #include "copulas/model.hpp"
 
@@ -126,7 +126,64 @@ class PairModel final : public Joint::Model {
   std::shared_ptr<const Model> sampler_;
 };
 
+// Copulas that are independent of one another, side by side.
+class BlocksModel final : public Joint::Model {
+ public:
+  explicit BlocksModel(const Spec& spec) : Model(spec) {
+    std::size_t start = 0;
+    for (const Spec& part : spec.parts) {
+      parts_.push_back({Joint(part), start});
+      start += part.dim;
+    }
+  }
+
+  Scale sample(const Draws& draws, Scale /*wanted*/, Block* out) const override {
+    constexpr std::uint64_t kFirstBranch = 1ULL << 32U;  // beyond those that the parts take themselves
+    for (const auto& [copula, start] : parts_)
+      copula.sample(draws.branch(kFirstBranch + start).seed, draws.stream, draws.first_row, draws.n,
+                    out + start);
+    return Scale::uniform;
+  }
+
+  void cdf(const Points& points, double* out) const override {
+    Column product(points.n, 1.0), factor(points.n);
+    for (const auto& [copula, start] : parts_) {
+      copula.cdf(points.n, points.p + start, points.q + start, factor.data());
+      product = product * factor;
+    }
+    evaluate_into(out, product);
+  }
+
+  void logpdf(const Points& points, double* out) const override {
+    Column total(points.n, 0.0), term(points.n);
+    for (const auto& [copula, start] : parts_) {
+      copula.logpdf(points.n, points.p + start, points.q + start, term.data());
+      total = total + term;
+    }
+    evaluate_into(out, total);
+  }
+
+  void rosenblatt(const Points& points, Block* out) const override {
+    for (const auto& [copula, start] : parts_)
+      copula.rosenblatt(points.n, points.p + start, points.q + start, out + start);
+  }
+
+  void inverse_rosenblatt(const Points& levels, Block* out) const override {
+    for (const auto& [copula, start] : parts_)
+      copula.inverse_rosenblatt(levels.n, levels.p + start, levels.q + start, out + start);
+  }
+
+ private:
+  struct Placed {
+    Joint copula;
+    std::size_t start;
+  };
+  std::vector<Placed> parts_;
+};
+
 std::shared_ptr<const Joint::Model> model_of(const Spec& spec) {
+  if (spec.family == Family::vine) return vine_model(spec);
+  if (spec.family == Family::blocks) return std::make_shared<BlocksModel>(spec);
   if (!spec.groups.empty()) return archimedean_model(spec);
   if (spec.dim == 2) return std::make_shared<PairModel>(spec);
   if (spec.family == Family::gaussian || spec.family == Family::student_t) return elliptical_model(spec);

@@ -1,28 +1,11 @@
 #include "copulas/measures.hpp"
 
 #include "copulas/blocks.hpp"
+#include "copulas/end_rule.hpp"
 #include "copulas/families.hpp"
 
 namespace deplife::copulas::DEPLIFE_ISA {
 namespace {
-
-// The tanh-sinh rule on [0, 1]. Its nodes crowd towards both ends.
-struct EndRule {
-  static constexpr std::size_t kHalf = 50;
-  static constexpr std::size_t kSize = 2 * kHalf + 1;
-  Column p{kSize, 0.5}, q{kSize, 0.5}, weights{kSize, 0.0};
-
-  EndRule() {
-    constexpr double kStep = 1.0 / 16;
-    for (std::size_t i = 0; i < kSize; ++i) {
-      const double t = (static_cast<double>(i) - kHalf) * kStep;
-      const double odds = exp(std::numbers::pi * std::sinh(t));
-      q.data()[i] = 1 / (1 + odds);
-      p.data()[i] = odds / (1 + odds);
-      weights.data()[i] = kStep * std::numbers::pi * std::cosh(t) * p.data()[i] * q.data()[i];
-    }
-  }
-};
 
 // 24 times the integral of C - uv over v < u. Any crease in C then lies on the edge of the region.
 template <class F>
@@ -84,6 +67,8 @@ double invert(Measure measure, const Bivariate& pair, double value) {
   const double end = value < 0 ? F::kLowest : F::kHighest;
   if (value == 0 || end == F::kIndependent) return F::kIndependent;
   if (abs(value) >= 1) return end;
+  const double reach = std::isinf(end) ? 1 : abs(measure_of(measure, {pair.family, end, pair.df}));
+  if (abs(value) >= reach) return end;
   if constexpr (requires { F::theta_from_tau(0.0); })
     if (measure == Measure::tau) return F::theta_from_tau(value);
   if constexpr (requires { F::theta_from_rho(0.0); })
@@ -96,7 +81,8 @@ double invert(Measure measure, const Bivariate& pair, double value) {
     return copysign(1.0, value) * (measure_of(measure, {pair.family, theta_at(s), pair.df}) - value);
   };
   const bool integrated = measure == Measure::rho && !requires { F::rho(0.0); };
-  return theta_at(root_between(miss, -abs(value), 1 - abs(value), integrated ? 2e-15 : 4e-16 * abs(value)));
+  return theta_at(
+      root_between(miss, -abs(value), reach - abs(value), integrated ? 2e-15 : 4e-16 * abs(value)));
 }
 
 }  // namespace
@@ -109,11 +95,18 @@ double measure_of(Measure measure, const Bivariate& pair) {
     const double theta = mirrored ? -plain.theta : plain.theta;
     if (theta == 0) return 0.0;
     if (theta == kInfinity || (std::is_base_of_v<EllipticalFamily, F> && theta == 1)) return sign;
-    if (measure == Measure::tau) return sign * F::tau(theta);
+    if (measure == Measure::tau) {
+      if constexpr (requires { F::tau(theta); })
+        return sign * F::tau(theta);
+      else
+        return sign * F::tau(theta, plain.shape);
+    }
     if constexpr (requires { F::rho(theta); })
       return sign * F::rho(theta);
+    else if constexpr (requires { F::rho(theta, plain.shape); })
+      return sign * F::rho(theta, plain.shape);
     else
-      return sign * integrated_rho<F>({plain.family, theta, plain.df});
+      return sign * integrated_rho<F>({plain.family, theta, plain.df, false, false, plain.shape});
   });
 }
 

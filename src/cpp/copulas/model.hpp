@@ -58,5 +58,6 @@ class Joint::Model {
 
 std::shared_ptr<const Joint::Model> archimedean_model(const Spec& spec);
 std::shared_ptr<const Joint::Model> elliptical_model(const Spec& spec);
+std::shared_ptr<const Joint::Model> vine_model(const Spec& spec);
 
 }  // namespace deplife::copulas::DEPLIFE_ISA

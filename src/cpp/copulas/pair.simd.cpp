@@ -9,14 +9,16 @@ namespace deplife::copulas::DEPLIFE_ISA {
 
 // The margins are the unreflected copula's: p and q have changed places on a flipped axis.
 struct PairMethods {
-  void (*prepare)(const void* state, std::size_t n, Margins& u);
+  void (*prepare)(const void* state, int axis, std::size_t n, Margins& u);
   void (*cdf)(const void* state, bool flip_u, bool flip_v, std::size_t n, const Margins& u, const Margins& v,
               double* out);
   void (*conditional)(const void* state, bool flip_v, std::size_t n, const Margins& u, const Margins& v,
-                      double* out);
+                      double* out, double* rest);
   void (*logpdf)(const void* state, std::size_t n, const Margins& u, const Margins& v, double* out);
   void (*quantile)(const void* state, bool flip_v, std::size_t n, const Margins& u, const Unit<Span>& level,
-                   double* out);
+                   double* out, double* rest);
+  void (*expect_conditionals)(void* state);
+  bool symmetric;  // then `rest` is not written
 };
 
 namespace {
@@ -25,8 +27,29 @@ DEPLIFE_INLINE Unit<Span> reflected(std::size_t n, const Margins& margins, bool 
   return {{margins.parts[flip ? 1 : 0], n}, {margins.parts[flip ? 0 : 1], n}};
 }
 
-template <class Formulas>
+// A conditional distribution and its inverse both send 0 to 0 and 1 to 1.
+void store_with_edges(const Unit<Span>& at, const Column& value, double* out) {
+  evaluate_into(out, select(at.q > 0.0, select(at.p > 0.0, min(value, 1.0), 0.0), 1.0));
+}
+
+template <class Value>
+void store_sides(const Unit<Span>& at, const Value& value, bool flip, double* out, double* rest) {
+  store_with_edges(at, side(value, flip), out);
+  if (rest != nullptr) store_with_edges(flipped(at), side(value, !flip), rest);
+}
+
+// A symmetric family's complement is its value at the mirror image, which is needed only near 1.
+template <class Mirror>
+void complement(std::size_t n, const double* value, double* rest, const Mirror& mirror) {
+  const Column plain = 1.0 - Span{value, n};
+  const auto blurred = plain < 1e-4;
+  if (any(blurred)) mirror();
+  evaluate_into(rest, any(blurred) ? Column(select(blurred, Span{rest, n}, plain)) : plain);
+}
+
+template <class F>
 struct Adapter {
+  using Formulas = typename F::template Formulas<Column>;
   using Margin = typename Formulas::Margin;
   static constexpr std::size_t kParts = sizeof(Margin) / sizeof(Slot);
   static_assert(kParts <= std::extent_v<decltype(Margins::parts)>);
@@ -43,9 +66,9 @@ struct Adapter {
     }(std::make_index_sequence<kParts>());
   }
 
-  static void prepare(const void* state, std::size_t n, Margins& u) {
+  static void prepare(const void* state, int axis, std::size_t n, Margins& u) {
     Margin margin = view(n, u);
-    formulas(state).prepare(margin);
+    prepare_margin(formulas(state), margin, axis);
     u.used = kParts;
   }
 
@@ -59,10 +82,9 @@ struct Adapter {
   }
 
   static void conditional(const void* state, bool flip_v, std::size_t n, const Margins& u, const Margins& v,
-                          double* out) {
+                          double* out, double* rest) {
     const auto value = formulas(state).conditional(view(n, u), view(n, v));
-    const Unit<Span> at = reflected(n, v, flip_v);
-    evaluate_into(out, select(at.q > 0.0, select(at.p > 0.0, min(side(value, flip_v), 1.0), 0.0), 1.0));
+    store_sides(reflected(n, v, flip_v), value, flip_v, out, F::kSymmetric ? nullptr : rest);
   }
 
   static void logpdf(const void* state, std::size_t n, const Margins& u, const Margins& v, double* out) {
@@ -70,12 +92,18 @@ struct Adapter {
   }
 
   static void quantile(const void* state, bool flip_v, std::size_t n, const Margins& u,
-                       const Unit<Span>& level, double* out) {
+                       const Unit<Span>& level, double* out, double* rest) {
     const auto value = formulas(state).conditional_quantile(view(n, u), flip_v ? flipped(level) : level);
-    evaluate_into(out, select(level.q > 0.0, select(level.p > 0.0, min(side(value, flip_v), 1.0), 0.0), 1.0));
+    store_sides(level, value, flip_v, out, F::kSymmetric ? nullptr : rest);
   }
 
-  static constexpr PairMethods kMethods{prepare, cdf, conditional, logpdf, quantile};
+  static void expect_conditionals([[maybe_unused]] void* state) {
+    if constexpr (requires(Formulas copula) { copula.expect_conditionals(); })
+      std::launder(static_cast<Formulas*>(state))->expect_conditionals();
+  }
+
+  static constexpr PairMethods kMethods{prepare,      cdf, conditional, logpdf, quantile, expect_conditionals,
+                                        F::kSymmetric};
 };
 
 }  // namespace
@@ -93,9 +121,9 @@ Pair::Pair(const Bivariate& spec) {
   flips_[0] = pair.flip_u;
   flips_[1] = pair.flip_v;
   methods_ = visit_family(pair.family, [&]<class F>(F) {
-    using Formulas = typename F::template Formulas<Column>;
-    new (state_) Formulas(pair.theta, pair.df);
-    return &Adapter<Formulas>::kMethods;
+    using Formulas = typename Adapter<F>::Formulas;
+    new (state_) Formulas(make_formulas<Formulas>(pair.theta, pair));
+    return &Adapter<F>::kMethods;
   });
 }
 
@@ -105,16 +133,27 @@ void Pair::margins(int axis, std::size_t n, const double* p, const double* q, Ma
     store(out.parts[0].values + i, load(p + i));
     store(out.parts[1].values + i, load(q + i));
   }
-  methods_->prepare(state_, n, out);
+  methods_->prepare(state_, axis, n, out);
 }
+
+Margins Pair::mirrored(int axis, std::size_t n, const Margins& margins) const {
+  Margins result;
+  this->margins(axis, n, margins.parts[1], margins.parts[0], result);
+  return result;
+}
+
+void Pair::expect_conditionals() { methods_->expect_conditionals(state_); }
 
 void Pair::cdf(std::size_t n, const Margins& u, const Margins& v, double* out) const {
   methods_->cdf(state_, flips_[0], flips_[1], n, u, v, out);
 }
 
-void Pair::conditional(int given_axis, std::size_t n, const Margins& u, const Margins& v, double* out) const {
+void Pair::conditional(int given_axis, std::size_t n, const Margins& u, const Margins& v, double* out,
+                       double* rest) const {
   methods_->conditional(state_, flips_[1 - given_axis], n, given_axis == 0 ? u : v, given_axis == 0 ? v : u,
-                        out);
+                        out, rest);
+  if (rest != nullptr && methods_->symmetric)
+    complement(n, out, rest, [&] { conditional(given_axis, n, mirrored(0, n, u), mirrored(1, n, v), rest); });
 }
 
 void Pair::logpdf(std::size_t n, const Margins& u, const Margins& v, double* out) const {
@@ -122,8 +161,13 @@ void Pair::logpdf(std::size_t n, const Margins& u, const Margins& v, double* out
 }
 
 void Pair::conditional_quantile(int given_axis, std::size_t n, const Margins& given, const double* level_p,
-                                const double* level_q, double* out) const {
-  methods_->quantile(state_, flips_[1 - given_axis], n, given, {{level_p, n}, {level_q, n}}, out);
+                                const double* level_q, double* out, double* rest) const {
+  methods_->quantile(state_, flips_[1 - given_axis], n, given, {{level_p, n}, {level_q, n}}, out, rest);
+  if (rest == nullptr || !methods_->symmetric) return;
+  complement(n, out, rest, [&] {
+    // NOLINTNEXTLINE(readability-suspicious-call-argument): the level is mirrored too
+    conditional_quantile(given_axis, n, mirrored(given_axis, n, given), level_q, level_p, rest);
+  });
 }
 
 }  // namespace deplife::copulas::DEPLIFE_ISA

@@ -25,7 +25,7 @@ Dual log_of(const Formulas& copula, const Bivariate& pair, Term term, const Coor
     typename Formulas::Margin result;
     (flip ? result.q : result.p) = Dual(points.p[axis] + start, points.n - start, axis, 1);
     (flip ? result.p : result.q) = Dual(points.q[axis] + start, points.n - start, axis, -1);
-    copula.prepare(result);
+    prepare_margin(copula, result, axis);
     return result;
   };
   const auto u = margin(kByU, pair.flip_u);
@@ -45,7 +45,7 @@ void evaluate(const Bivariate& spec, Term term, const Coordinates& points, Slope
     if constexpr (std::is_same_v<F, FrechetBound>) {
       refuse_density();
     } else {
-      const typename F::template Formulas<Dual> copula(theta, pair.df);
+      const auto copula = make_formulas<typename F::template Formulas<Dual>>(theta, pair);
       for (std::size_t start = 0; start < points.n; start += Dual::kSize) {
         const Dual result = log_of(copula, pair, term, points, start);
         const auto finite = result.value() > -708.0 * (term == Term::density ? kInfinity : 1);

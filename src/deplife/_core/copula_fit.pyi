@@ -1,9 +1,10 @@
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from deplife._core.copulas import Spec
+from deplife._core.copulas import Bivariate, Spec
 
 class Method:
     __members__: ClassVar[dict[str, Method]]
@@ -12,11 +13,22 @@ class Statistic:
     __members__: ClassVar[dict[str, Statistic]]
 
 class Outcome:
+    found: ClassVar[Outcome]
+    def __int__(self) -> int: ...
+    def __init__(self, value: int, /) -> None: ...
     @property
     def name(self) -> str: ...
 
 class Problem:
-    def __init__(self, shape: Spec, theta: tuple[float, float], df: tuple[float, float], /) -> None: ...
+    def __init__(
+        self,
+        shape: Spec,
+        theta: tuple[float, float],
+        df: tuple[float, float],
+        others: Sequence[tuple[float, float]],
+        starts: Sequence[Sequence[float]],
+        /,
+    ) -> None: ...
 
 class Estimate:
     theta: float
@@ -40,4 +52,17 @@ class Bootstrap:
 def pair_measures(u: ArrayLike, method: Method, /) -> list[float]: ...
 def empirical_cdf(sample: ArrayLike, queries: ArrayLike, /) -> NDArray[np.float64]: ...
 def maximise_likelihood(problem: Problem, u: ArrayLike, /) -> Estimate: ...
+def fit_pairs(
+    sides: ArrayLike,
+    pairs: Sequence[tuple[int, int]],
+    problems: Sequence[Problem],
+    quick: bool,
+    by_sign: bool,
+    /,
+) -> NDArray[np.float64]: ...
+def pair_terms(sides: ArrayLike, pair: tuple[int, int], copula: Bivariate, /) -> NDArray[np.float64]: ...
+def condition_pairs(
+    sides: ArrayLike, pairs: Sequence[tuple[int, int]], copulas: Sequence[Bivariate], /
+) -> NDArray[np.float64]: ...
+def pair_taus(sides: ArrayLike, pairs: Sequence[tuple[int, int]], /) -> NDArray[np.float64]: ...
 def from_correlations(problem: Problem, u: ArrayLike, pairs: list[float], /) -> Estimate: ...

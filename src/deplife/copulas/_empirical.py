@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from deplife._base import checks
 from deplife._base.checks import Floats, Rng
@@ -16,6 +16,7 @@ from deplife.copulas._families.copula import Copula
 Sample: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 
 MAX_COLUMNS = 1000
+_HEAVY_TIES = 0.06  # the chance that two rows tie: one value in a quarter of them, or 16 values in all
 _TIES = {"average": "average", "random": "ordinal", "first": "ordinal", "min": "min", "max": "max"}
 
 
@@ -33,6 +34,31 @@ def _array(name: str, x: Sample) -> Floats:
     return np.column_stack(columns)
 
 
+def _header(x: Any, axis: Any) -> str:
+    headers = list(x if isinstance(x, Mapping) else getattr(x, "columns", ()))
+    return f", the column {headers[axis]!r}," if headers and isinstance(headers[axis], str) else ""
+
+
+def _check_complete(name: str, x: Sample, table: Floats) -> None:
+    if np.isnan(table).any():
+        place = np.argwhere(np.isnan(table))[0]
+        header = _header(x, place[1]) if table.ndim == 2 else ""
+        raise InputError(
+            f"{name}[{', '.join(map(str, place))}]{header} is nan; "
+            "expected a number; drop incomplete rows first"
+        )
+
+
+def checked_flags(censored: Any, shape: tuple[int, ...], like: str) -> NDArray[np.bool_]:
+    flags = _array("censored", censored)
+    if flags.shape != shape:
+        raise InputError(f"censored has shape {flags.shape}; expected that of {like}, {shape}")
+    checks.require("censored", flags, (flags == 0) | (flags == 1), "true or false")
+    for axis in np.flatnonzero(flags.reshape(len(flags), -1).all(axis=0)):
+        raise InputError(f"every value of {like}[:, {axis}] is censored, so its margin cannot be fitted")
+    return np.asarray(flags == 1)
+
+
 def observations(name: str, x: Sample, *, fewest: int = 2, most_columns: int = MAX_COLUMNS) -> Floats:
     """A table with a row for each observation, no gaps, and no constant column."""
     table = _array(name, x)
@@ -41,34 +67,95 @@ def observations(name: str, x: Sample, *, fewest: int = 2, most_columns: int = M
             f"{name} has shape {table.shape}; expected a row for each of at least {fewest} observations, "
             f"and from 2 to {most_columns:,} columns"
         )
-    checks.require(name, table, ~np.isnan(table), "a number; drop incomplete rows first")
+    _check_complete(name, x, table)
     for axis in np.flatnonzero(table[0] == table[-1]):
         if (table[:, axis] == table[0, axis]).all():
-            raise InputError(f"{name}[:, {axis}] is constant, so it has no dependence to measure")
+            raise InputError(
+                f"{name}[:, {axis}]{_header(x, axis)} is constant, so it has no dependence to measure"
+            )
     return table
 
 
-def pseudo_obs(x: Sample, *, ties: str = "average", rng: Rng = None) -> Floats:
+def _columns(x: Sample) -> Floats:
+    table = _array("x", x)
+    if table.ndim not in (1, 2) or table.size == 0:
+        raise InputError(f"x has shape {table.shape}; expected a row for each observation")
+    _check_complete("x", x, table)
+    return table
+
+
+def pseudo_obs(
+    x: Sample, *, ties: str = "average", rng: Rng = None, censored: ArrayLike | None = None
+) -> Floats:
     """The ranks within each column, over n + 1: the data with its margins taken out.
 
     Tied values get their `"average"`, `"min"` or `"max"` rank, or are put in `"random"` order (from
-    `rng`), or in the order in which they come `"first"`.
+    `rng`), or in the order in which they come `"first"`. `censored` has the shape of `x`, and is true where
+    the real value is only known to be larger. Such a column is ranked by its Kaplan–Meier estimate.
+
+    >>> copulas.pseudo_obs([10, 40, 20, 20])
+    array([0.2, 0.8, 0.5, 0.5])
+    >>> copulas.pseudo_obs([10, 40, 20, 30], censored=[False, False, True, False])
+    array([0.2 , 0.75, 0.3 , 0.45])
     """
     from scipy.stats import rankdata
 
     method: Any = _TIES[checks.choice("ties", ties, _TIES)]
-    table = _array("x", x)
-    if table.ndim not in (1, 2) or table.size == 0:
-        raise InputError(f"x has shape {table.shape}; expected a row for each observation")
-    checks.require("x", table, ~np.isnan(table), "a number; drop incomplete rows first")
-    generator = np.random.default_rng(checks.seed(rng)) if ties == "random" else None
+    table = _columns(x)
     columns = table.reshape(len(table), -1)
+    flags = None if censored is None else checked_flags(censored, table.shape, "x").reshape(columns.shape)
+    generator = np.random.default_rng(checks.seed(rng)) if ties == "random" else None
     ranks = np.empty(columns.shape)
     for axis, column in enumerate(columns.T):
         rows = slice(None) if generator is None else generator.permutation(len(column))
-        ranks[rows, axis] = rankdata(column[rows], method)
+        if flags is not None and flags[:, axis].any():
+            ranks[rows, axis] = _censored_ranks(column[rows], flags[rows, axis], method)
+        else:
+            ranks[rows, axis] = rankdata(column[rows], method)
     ranks /= len(table) + 1
     return ranks.reshape(table.shape)
+
+
+def _censored_ranks(column: Floats, censored: NDArray[np.bool_], ties: str) -> Floats:
+    """Where values are equal, the censored are taken to be the larger."""
+    n, order = len(column), np.lexsort((censored, column))
+    values, seen = column[order], ~censored[order]
+    steps = n * (1 - np.concatenate([[1.0], np.cumprod(1 - seen / np.arange(n, 0, -1))]))
+    before, after = steps[:-1], steps[1:]
+    if ties != "ordinal":
+        before, after = (steps[np.searchsorted(values, values, side)] for side in ("left", "right"))
+    own = {"min": before + 1, "max": after}.get(ties, (before + after + 1) / 2)
+    ranks = np.empty(n)
+    ranks[order] = np.where(seen, own, after + 0.5)
+    return ranks
+
+
+def pseudo_intervals(x: Sample) -> tuple[Floats, Floats]:
+    """For tied data, the ends of each value's interval: the shares of its column below it, and not above.
+
+    A column with no ties gets its pseudo-observations at both ends. `fit` takes them as `lower` and `u`.
+
+    >>> copulas.pseudo_intervals([10, 40, 20, 20])
+    (array([0.  , 0.75, 0.25, 0.25]), array([0.25, 1.  , 0.75, 0.75]))
+    """
+    table = _columns(x)
+    n, columns = len(table), table.reshape(len(table), -1)
+    lower, upper = np.empty(columns.shape), np.empty(columns.shape)
+    for axis, column in enumerate(columns.T):
+        _, places, counts = np.unique(column, return_inverse=True, return_counts=True)
+        reached = np.cumsum(counts)
+        ends = (reached / (n + 1),) * 2 if len(counts) == n else ((reached - counts) / n, reached / n)
+        lower[:, axis], upper[:, axis] = ends[0][places], ends[1][places]
+    return lower.reshape(table.shape), upper.reshape(table.shape)
+
+
+def heavy_tie(column: Floats) -> str:
+    """Words for a column's commonest value, if its ties are enough to bias a fit to ranks; else nothing."""
+    values, counts = np.unique(column, return_counts=True)
+    if counts.max() <= 5 or counts @ (counts - 1.0) <= _HEAVY_TIES * len(column) ** 2:
+        return ""
+    commonest, share = values[counts.argmax()], counts.max() / len(column)
+    return f"is {commonest:g} in {share:.0%} of the rows, and so many ties bias a fit to ranks"
 
 
 def pair_measures(u: Floats, method: str) -> Floats:
@@ -91,17 +178,29 @@ def _rank_measure(x: Sample, method: str) -> Any:
 
 
 def sample_tau(x: Sample) -> Any:
-    """Kendall's tau (tau-b, where there are ties): a number for two columns, else a matrix."""
+    """Kendall's tau (tau-b, where there are ties): a number for two columns, else a matrix.
+
+    >>> round(copulas.sample_tau([[1, 1], [2, 3], [3, 2], [4, 9]]), 4)
+    0.6667
+    """
     return _rank_measure(x, "tau")
 
 
 def sample_rho(x: Sample) -> Any:
-    """Spearman's rho: a number for two columns, else a matrix."""
+    """Spearman's rho: a number for two columns, else a matrix.
+
+    >>> round(copulas.sample_rho([[1, 1], [2, 3], [3, 2], [4, 9]]), 4)
+    0.8
+    """
     return _rank_measure(x, "rho")
 
 
 def sample_correlation(x: Sample) -> Any:
-    """Linear correlation, which depends on the margins too: a number for two columns, else a matrix."""
+    """Linear correlation, which depends on the margins too: a number for two columns, else a matrix.
+
+    >>> round(copulas.sample_correlation([[1, 1], [2, 3], [3, 2], [4, 9]]), 4)
+    0.8262
+    """
     table = observations("x", x)
     checks.require("x", table, np.isfinite(table), "a finite number")
     matrix = np.corrcoef(table / np.abs(table).max(axis=0), rowvar=False)
@@ -113,6 +212,9 @@ def tail_concentration(source: Sample | Copula, levels: ArrayLike) -> Any:
 
     That is the lower tail for levels up to 1/2 and the upper tail above. `source` is a copula, or data,
     which is ranked first. Towards 0 and 1 the values approach the coefficients of tail dependence.
+
+    >>> copulas.tail_concentration(copulas.Gumbel(2), [0.01, 0.99]).round(3)
+    array([0.148, 0.589])
     """
     level = checks.floats("levels", levels)
     checks.require("levels", level, (level > 0) & (level < 1), "a level between 0 and 1")
@@ -130,7 +232,11 @@ def tail_concentration(source: Sample | Copula, levels: ArrayLike) -> Any:
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class EmpiricalCopula:
-    """The distribution of a sample's pseudo-observations, `u`. `ties` and `rng` are as in `pseudo_obs`."""
+    """The distribution of a sample's pseudo-observations, `u`. `ties` and `rng` are as in `pseudo_obs`.
+
+    >>> copulas.EmpiricalCopula([[1, 1], [2, 3], [3, 2], [4, 9]]).cdf([0.5, 0.7])
+    0.5
+    """
 
     u: Floats
 

@@ -2,12 +2,7 @@
 
 from deplife._saved import publish as _publish
 from deplife.reserving._ladders.bornhuetter_ferguson import BornhuetterFerguson, bornhuetter_ferguson
-from deplife.reserving._ladders.chain_ladder import (
-    ChainLadder,
-    ChainLadderStack,
-    Variance as Variance,
-    chain_ladder,
-)
+from deplife.reserving._ladders.chain_ladder import ChainLadder, ChainLadderStack, chain_ladder
 from deplife.reserving._ladders.links import LadderTest
 from deplife.reserving._ladders.multi_line import MultiChainLadder, multi_chain_ladder
 from deplife.reserving._ladders.paid_and_incurred import (
@@ -17,7 +12,7 @@ from deplife.reserving._ladders.paid_and_incurred import (
     paid_incurred_chain,
 )
 from deplife.reserving._ladders.selection import Selection, read_selection, write_selection
-from deplife.reserving._ladders.tails import Tail, TailRule as TailRule
+from deplife.reserving._ladders.tails import Tail
 from deplife.reserving._ladders.workbook import write_workbook
 from deplife.reserving._margins.effect import Effect
 from deplife.reserving._margins.margin_fit import MarginFit

@@ -35,17 +35,70 @@ GENERATORS = {
 }
 
 
-def pair_terms(family, theta, flips, u, v):
-    """C, dC/du, dC/dv and the density of a reflected Archimedean pair, at the working precision."""
+def composed(outer, inner):
+    """The generator outer(inner(t, theta), delta). Each part is as in GENERATORS."""
+    return (
+        lambda t, a: outer[0](inner[0](t, a[0]), a[1]),
+        lambda s, a: inner[1](outer[1](s, a[1]), a[0]),
+        lambda t, a: outer[2](inner[0](t, a[0]), a[1]) * inner[2](t, a[0]),
+        lambda t, a: (
+            outer[3](inner[0](t, a[0]), a[1]) * inner[2](t, a[0]) ** 2
+            + outer[2](inner[0](t, a[0]), a[1]) * inner[3](t, a[0])
+        ),
+    )
+
+
+POWER = (
+    lambda t, a: t**a,
+    lambda s, a: s ** (1 / a),
+    lambda t, a: a * t ** (a - 1),
+    lambda t, a: a * (a - 1) * t ** (a - 2),
+)
+JOE_BASE = (
+    lambda t, a: 1 - (1 - t) ** a,
+    lambda s, a: 1 - (1 - s) ** (1 / a),
+    lambda t, a: a * (1 - t) ** (a - 1),
+    lambda t, a: -a * (a - 1) * (1 - t) ** (a - 2),
+)
+GENERATORS["bb1"] = composed(POWER, GENERATORS["clayton"])
+GENERATORS["bb7"] = composed(GENERATORS["clayton"], JOE_BASE)
+GENERATORS["amh"] = (
+    lambda t, a: mp.log((1 - a * (1 - t)) / t),
+    lambda s, a: (1 - a) / (mp.exp(s) - a),
+    lambda t, a: a / (1 - a * (1 - t)) - 1 / t,
+    lambda t, a: 1 / t**2 - (a / (1 - a * (1 - t))) ** 2,
+)
+
+
+def tawn_terms(parameters, u, v):
+    theta, first, second = parameters
+    a, b = u**first, v**second
+    cdf, by_a, by_b, density = archimedean_terms("gumbel", theta, a, b)
+    scale, by_a, by_b = u / a * v / b, first * a * by_a, second * b * by_b
+    by_u, by_v = (1 - first) * cdf + by_a, (1 - second) * cdf + by_b
+    both = (1 - second) * by_u + (1 - first) * by_b + first * second * a * b * density
+    return scale * cdf, scale * by_u / u, scale * by_v / v, scale * both / (u * v)
+
+
+def archimedean_terms(family, theta, x, y):
     phi, psi, slope, curvature = GENERATORS[family]
-    theta, u, v = mp.mpf(theta), mp.mpf(u), mp.mpf(v)
-    x, y = (1 - u if 0 in flips else u), (1 - v if 1 in flips else v)
     cdf = psi(phi(x, theta) + phi(y, theta), theta)
     by_u = by_v = density = mp.mpf(0)
     if cdf > 0:
         at_cdf = slope(cdf, theta)
         by_u, by_v = slope(x, theta) / at_cdf, slope(y, theta) / at_cdf
         density = -curvature(cdf, theta) * by_u * by_v / at_cdf
+    return cdf, by_u, by_v, density
+
+
+def pair_terms(family, theta, flips, u, v):
+    """C, dC/du, dC/dv and the density of a reflected pair. `theta` is a tuple for several parameters."""
+    theta = [mp.mpf(value) for value in theta] if isinstance(theta, tuple) else mp.mpf(theta)
+    u, v = mp.mpf(u), mp.mpf(v)
+    x, y = (1 - u if 0 in flips else u), (1 - v if 1 in flips else v)
+    cdf, by_u, by_v, density = (
+        tawn_terms(theta, x, y) if family == "tawn" else archimedean_terms(family, theta, x, y)
+    )
     if 0 in flips:
         cdf, by_v = y - cdf, 1 - by_v
     if 1 in flips:

@@ -13,6 +13,7 @@ from scipy import stats
 import deplife
 from deplife import copulas
 from deplife._base.runtime import core
+from deplife.copulas import names
 from deplife.copulas._families.names import FAMILIES
 
 PAIRS = [
@@ -28,6 +29,12 @@ PAIRS = [
     copulas.Gaussian(0.6),
     copulas.StudentT(0.4, 3),
     copulas.StudentT(-0.7, 1.7),
+    copulas.AliMikhailHaq(0.8),
+    copulas.AliMikhailHaq(-0.6),
+    copulas.BB1(0.5, 1.5),
+    copulas.BB7(1.5, 0.8),
+    copulas.Tawn(2.5, 0.4, 0.9),
+    copulas.Tawn(1.6, 1, 0.3),
 ]
 BOUNDS = [copulas.Comonotonic(), copulas.Countermonotonic()]
 
@@ -103,8 +110,11 @@ def test_the_conditional_quantile_inverts_the_conditional(copula, axis, instruct
 @smooth
 @pytest.mark.parametrize("term", ["cdf", "given_u", "given_v", "density"])
 def test_likelihood_terms_have_exact_slopes(copula, term):
+    keys = names.describe(copula)
+    first = next((key for key in ("theta", "corr") if key in keys), None)
+
     def value(du=0.0, dv=0.0, dtheta=0.0):
-        moved = copula._with_theta(copula._theta + dtheta) if dtheta and copula._bounds else copula
+        moved = names.build(keys | {first: keys[first] + dtheta}) if first else copula
         u, v = (points + np.array([du, dv])).T
         if term == "density":
             return moved.logpdf(np.c_[u, v])
@@ -157,7 +167,7 @@ def test_tau_and_rho_are_their_integrals(copula):
     assert copula.rho == pytest.approx(3 * weights @ copula.cdf(np.stack([u, v], -1)) @ weights - 3, abs=1e-7)
 
 
-@pytest.mark.parametrize("copula", PAIRS + BOUNDS, ids=repr)
+@pytest.mark.parametrize("copula", [c for c in PAIRS + BOUNDS if hasattr(c, "from_tau")], ids=repr)
 def test_tau_and_rho_can_be_inverted(copula):
     extra = {"df": copula.df} if isinstance(copula, copulas.StudentT) else {}
     assert type(copula).from_tau(copula.tau, **extra)._theta == pytest.approx(copula._theta, rel=1e-13)

@@ -183,7 +183,7 @@ def test_pairwise_correlations_that_are_no_matrix_are_shrunk():
     with pytest.warns(DeplifeWarning, match="shrunk"):
         fit = copulas.fit(Gaussian, u, method="tau")
     assert np.linalg.eigvalsh(fit.copula.matrix)[0] == pytest.approx(0.001, rel=0.01)
-    assert "more points than parameters" in fit.summary()
+    assert "more points than parameters" in " ".join(fit.summary().split())
 
 
 def test_a_result_is_a_value():
@@ -222,4 +222,5 @@ def test_ratios_that_were_not_ranked_warn():
     with pytest.warns(DeplifeWarning, match="far from uniform"):
         copulas.select(ratios, families="frank")
     for ties in ("average", "min", "max"):
-        assert copulas.fit(Frank, copulas.pseudo_obs(ratios.round(1), ties=ties)).copula.theta > 0
+        with pytest.warns(DeplifeWarning, match="so many ties"):
+            assert copulas.fit(Frank, copulas.pseudo_obs(ratios.round(1), ties=ties)).copula.theta > 0

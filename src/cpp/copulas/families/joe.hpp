@@ -1,6 +1,7 @@
 // Joe: C = 1 - S^(1 / theta), where S = a + b - ab, a = (1 - u)^theta and b = (1 - v)^theta.
 #pragma once
 
+#include "copulas/families/norm.hpp"
 #include "copulas/generator.hpp"
 #include "numerics/quadrature.hpp"
 
@@ -61,20 +62,8 @@ class JoeFormulas {
   }
 
   // With z = ln(b / (1 - b)) and f = softplus, f(z) / theta + (1 - 1 / theta) f(z - ln a) = -ln(level).
-  // Newton's method descends to the root, from where the larger term alone would reach the target.
   Unit<T> conditional_quantile(const Margin& u, const Unit<Span>& level) const {
-    const T target = -inner_log(level.p, level.q);
-    const double weight = excess_ * inverse_;
-    T z = min(log_expm1(theta_ * target), theta_ * u.log + log_expm1(target * (1 / weight)));
-    T open(z.n, 1.0);  // a point stops when it has converged, whatever its neighbours do
-    for (int iteration = 0; iteration < 60 && any(open > 0.0); ++iteration) {
-      const T own = softplus<T>(z, 1.0);
-      const T shifted = softplus<T>(z - theta_ * u.log, 1.0);
-      const T slope = -inverse_ * expm1(-own) - weight * expm1(-shifted);
-      const T step = (inverse_ * own + weight * shifted - target) / slope;
-      z = z - open * step;
-      open = select(abs(step) > 1e-8 + 1e-14 * abs(z), open, 0.0);
-    }
+    const T z = softplus_sum_root(inverse_, excess_ * inverse_, theta_ * u.log, -inner_log(level.p, level.q));
     return flipped(exp_unit(-inverse_ * softplus<T>(-z, 1.0)));
   }
 

@@ -40,14 +40,18 @@ class StudentFormulas {
   };
 
   StudentFormulas(const Parameter<T>& rho, double df)
-      : law_(StudentLaw::of(df)), rho_(rho), precision_(1.0 / sqrt((1.0 - rho) * (1.0 + rho))) {}
+      : law_(StudentLaw::of(df)), rho_(rho), precision_(1.0 / sqrt((1.0 - rho) * (1.0 + rho))) {
+    next_.df = 0;
+  }
+
+  void expect_conditionals() { next_ = next_law(); }
 
   void prepare(Margin& u) const { u.x = student_score(law_, u.p, u.q); }
 
   T lower(const Margin& u, const Margin& v) const { return elliptical_cdf<T>(*this, &law_, rho_, u, v); }
 
   T conditional(const Margin& u, const Margin& v) const {
-    return student_level(StudentLaw::of(law_.df + 1), T(residual(u, v) * sqrt(1 + 1 / law_.df)));
+    return student_level(next_law(), T(residual(u, v) * sqrt(1 + 1 / law_.df)));
   }
 
   T logpdf(const Margin& u, const Margin& v) const {
@@ -58,7 +62,7 @@ class StudentFormulas {
   }
 
   T conditional_quantile(const Margin& u, const Unit<Span>& level) const {
-    const T z = student_score(StudentLaw::of(law_.df + 1), level.p, level.q);
+    const T z = student_score(next_law(), level.p, level.q);
     const double spread = 1.0 / (precision_ * sqrt(1 + 1 / law_.df));
     return student_level(law_, T(rho_ * u.x + spread * z * student_scale<T>(law_.df, u.x)));
   }
@@ -68,12 +72,14 @@ class StudentFormulas {
   }
 
  private:
+  StudentLaw next_law() const { return next_.df > 0 ? next_ : StudentLaw::of(law_.df + 1); }
   T log_scale(const auto& x) const { return student_log_scale<T>(law_.df, x); }
   T residual(const Margin& u, const Margin& v) const {
     return (v.x - rho_ * u.x) / student_scale<T>(law_.df, u.x) * precision_;
   }
 
   StudentLaw law_;
+  StudentLaw next_;  // with one more degree of freedom, if it has been kept
   Parameter<T> rho_;
   Parameter<T> precision_;
 };

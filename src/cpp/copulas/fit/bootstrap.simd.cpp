@@ -5,6 +5,7 @@
 #include <array>
 #include <numbers>
 
+#include "copulas/fit/cells.hpp"
 #include "copulas/fit/likelihood.hpp"
 #include "copulas/measures.hpp"
 #include "numerics/normal.hpp"
@@ -145,6 +146,7 @@ class Replicator {
   [[nodiscard]] copulas::Spec refit(const Points& u) const {
     copulas::Spec spec = plan_.problem.shape;
     if (spec.family == copulas::Family::independence) return spec;
+    if (!plan_.problem.others.empty()) return refit_several_parameters(u);
     if (plan_.method == Method::ml) return refit_likelihood(plan_.problem, u, plan_.fitted).spec;
 
     std::vector<double> pairs = pair_measures(rankings_, plan_.method, false);
@@ -159,6 +161,18 @@ class Replicator {
         total += is_flipped(spec, i) == is_flipped(spec, j) ? *pair : -*pair;
     spec.theta = invert(plan_, total / static_cast<double>(pairs.size()));
     return spec;
+  }
+
+  [[nodiscard]] copulas::Spec refit_several_parameters(const Points& u) const {
+    std::vector<double> sides(4 * u.n);
+    for (std::size_t axis = 0; axis < 2; ++axis) {
+      for (std::size_t row = 0; row < u.n; ++row) {
+        sides[2 * axis * u.n + row] = *at(u, row, axis);
+        sides[(2 * axis + 1) * u.n + row] = 1 - *at(u, row, axis);
+      }
+    }
+    const Columns columns{sides.data(), 2, 1, u.n};
+    return fit_cells(plan_.problem, columns, {0, 1}, Cells(columns, {0, 1}), {true}, &plan_.fitted).spec;
   }
 
   double distance(const Points& u, const std::vector<Ranking>& rankings, const copulas::Spec& spec,
@@ -182,7 +196,7 @@ class Replicator {
   void model_cdf(const Points& u, const copulas::Spec& spec, std::size_t replicate) {
     const Joint copula(spec);
     const bool reflected = std::ranges::any_of(spec.flips, [](std::uint8_t flip) { return flip != 0; });
-    if (u.dim > 2 && (is_elliptical(spec.family) || reflected)) {
+    if (u.dim > 2 && (is_elliptical(spec.family) || reflected || !spec.edges.empty())) {
       stand_in_.resize(std::max<std::size_t>(20 * u.n, 10'000) * u.dim);
       empirical_cdf(sample(copula, stream_count(spec), replicate, stand_in_), u, model_.data());
       return;

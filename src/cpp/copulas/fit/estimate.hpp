@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "copulas/fit/climb.hpp"
+#include "copulas/fit/ascent.hpp"
 #include "copulas/fit/ranks.hpp"
 #include "copulas/spec.hpp"
 #include "numerics/dispatch.hpp"
@@ -14,11 +14,13 @@ namespace deplife::copula_fit {
 enum class Method { ml, tau, rho };
 enum class Statistic { sn, snb, snc };
 
-// What is to be estimated. Only an Archimedean family has flips here.
+// What is to be estimated. An elliptical family has no flips here.
 struct Problem {
   copulas::Spec shape;
   Interval theta{};
-  Interval df{};  // a single value where df is fixed
+  Interval df{};                 // a single value where df is fixed
+  std::vector<Interval> others;  // of the parameters after theta, where there are any
+  std::vector<Place> starts;     // for such a family
 };
 
 enum class Outcome {

@@ -20,7 +20,12 @@ MAX_THETA = 1e10
 
 @dataclass(frozen=True, repr=False)
 class Archimedean(Copula):
-    """What the Archimedean families share. Above two dimensions, dependence cannot be negative."""
+    """What the Archimedean families share. Above two dimensions, dependence cannot be negative.
+
+    >>> copula = copulas.Clayton(2)
+    >>> isinstance(copula, copulas.Archimedean), round(copula.generator(0.5), 12)
+    (True, 1.5)
+    """
 
     theta: float
     dim: int = 2
@@ -113,6 +118,9 @@ class Clayton(Archimedean):
     """φ(t) = (t^−θ − 1)/θ, for θ ≥ −1: small values cluster.
 
     θ = 0 is independence and θ = −1 is countermonotonic. Kendall's tau is θ/(θ + 2).
+
+    >>> copulas.Clayton.from_tau(0.5)
+    Clayton(theta=2.0)
     """
 
     name = "clayton"
@@ -135,6 +143,9 @@ class Frank(Archimedean):
     """φ(t) = −ln((e^(−θt) − 1)/(e^−θ − 1)), for any θ: symmetric, with no tail dependence.
 
     θ = 0 is independence, and positive θ is positive dependence.
+
+    >>> round(copulas.Frank.from_tau(-0.3).theta, 4)
+    -2.9174
     """
 
     name = "frank"
@@ -155,6 +166,9 @@ class Gumbel(Archimedean):
     """φ(t) = (−ln t)^θ, for θ ≥ 1: large values cluster.
 
     θ = 1 is independence. Kendall's tau is 1 − 1/θ.
+
+    >>> round(copulas.Gumbel(2, dim=3).cdf([0.5, 0.5, 0.5]), 4)
+    0.301
     """
 
     name = "gumbel"
@@ -163,7 +177,7 @@ class Gumbel(Archimedean):
     @property
     def tail_dependence(self) -> TailDependence:
         """None below, and 2 − 2^(1/θ) above."""
-        return _upper_tail(self.theta)
+        return TailDependence(0.0, upper_tail(self.theta))
 
     def _cross_ratio(self, t: Floats) -> Floats:
         return 1 - (self.theta - 1) / np.log(t)
@@ -173,6 +187,9 @@ class Joe(Archimedean):
     """φ(t) = −ln(1 − (1 − t)^θ), for θ ≥ 1: large values cluster, and small ones hardly at all.
 
     θ = 1 is independence.
+
+    >>> round(copulas.Joe(2).tail_dependence.upper, 4)
+    0.5858
     """
 
     name = "joe"
@@ -181,12 +198,13 @@ class Joe(Archimedean):
     @property
     def tail_dependence(self) -> TailDependence:
         """None below, and 2 − 2^(1/θ) above."""
-        return _upper_tail(self.theta)
+        return TailDependence(0.0, upper_tail(self.theta))
 
     def _cross_ratio(self, t: Floats) -> Floats:
         log_power = self.theta * np.log1p(-t)
         return t / -np.expm1(log_power) * (self.theta - 1 + np.exp(log_power)) / (1 - t)
 
 
-def _upper_tail(theta: float) -> TailDependence:
-    return TailDependence(0.0, 0.0 - 2 * math.expm1(math.log(2) * (1 - theta) / theta))
+def upper_tail(power: float) -> float:
+    """2 − 2^(1/power), with its digits kept near 0."""
+    return 0.0 - 2 * math.expm1(math.log(2) * (1 - power) / power)

@@ -31,10 +31,16 @@ class Copula(ABC):
 
     Points are arrays of shape (..., dim), and one point gives a float. Measures of dependence are
     floats where all pairs of coordinates share them, and dim × dim matrices otherwise.
+
+    >>> copula = copulas.Clayton(2)
+    >>> copula.tau, round(copula.cdf([0.3, 0.6]), 4), copula.sample(5, rng=1).shape
+    (0.5, 0.2785, (5, 2))
     """
 
     name: ClassVar[str]
     dim: int
+    # The names of the coordinates, where a correlation matrix came with them.
+    labels: ClassVar[tuple[str, ...] | None] = None
 
     # The names of the arguments that make a member of the family, which are its attributes too.
     _parameters: ClassVar[tuple[str, ...]] = ()
@@ -94,7 +100,7 @@ class Copula(ABC):
 
     def flip(self, axes: int | Iterable[int]) -> "Copula":
         """The copula with the given coordinates, counted from 0, replaced by their complements."""
-        chosen = _checked_axes(axes, self.dim)
+        chosen = checked_axes(axes, self.dim)
         return Reflected(self, chosen) if chosen else self
 
     @abstractmethod
@@ -105,6 +111,10 @@ class Copula(ABC):
         if self.dim != 2:
             raise InputError(f"the copula has {self.dim} dimensions; expected one of two dimensions")
         return self._spec().bivariate()
+
+    def _transposed(self) -> "Copula":
+        """A pair of one family, with its coordinates exchanged."""
+        return self
 
     def _cdf(self, u: ArrayLike, flips: tuple[int, ...]) -> Floats:
         return evaluate.at_points(self._spec(flips), "cdf", u)
@@ -137,7 +147,12 @@ class Copula(ABC):
 
 @dataclass(frozen=True, repr=False)
 class Reflected(Copula):
-    """`base` with the coordinates in `axes` replaced by their complements; see `flip` and `survival`."""
+    """`base` with the coordinates in `axes` replaced by their complements; see `flip` and `survival`.
+
+    >>> opposed = copulas.Gumbel(2).flip(1)
+    >>> opposed.base, opposed.axes, opposed.tau
+    (Gumbel(theta=2.0), (1,), -0.5)
+    """
 
     base: Copula
     axes: tuple[int, ...]
@@ -145,13 +160,17 @@ class Reflected(Copula):
     def __post_init__(self) -> None:
         if not isinstance(self.base, Copula):
             raise InputError(f"base is {self.base!r}; expected a copula")
+        if type(self.base).flip not in (Copula.flip, Reflected.flip):
+            raise InputError(
+                f"base is a {type(self.base).__name__}, which reflects its own parts; use its flip"
+            )
         base: Copula = self.base
-        axes = set(_checked_axes(self.axes, self.base.dim))
+        axes = set(checked_axes(self.axes, self.base.dim))
         if isinstance(self.base, Reflected):
             base, axes = self.base.base, axes ^ set(self.base.axes)
         object.__setattr__(self, "base", base)
         object.__setattr__(self, "axes", tuple(sorted(axes)))
-        for inherited in ("dim", "name", "_bounds"):
+        for inherited in ("dim", "name", "labels", "_bounds"):
             object.__setattr__(self, inherited, getattr(base, inherited))
 
     def __repr__(self) -> str:
@@ -176,7 +195,7 @@ class Reflected(Copula):
 
     def flip(self, axes: int | Iterable[int]) -> Copula:
         """The copula with the given coordinates, counted from 0, replaced by their complements."""
-        return self.base.flip(set(self.axes) ^ set(_checked_axes(axes, self.dim)))
+        return self.base.flip(set(self.axes) ^ set(checked_axes(axes, self.dim)))
 
     def _flipped(self) -> NDArray[np.bool_]:
         return np.isin(np.arange(self.dim), self.axes)
@@ -187,6 +206,9 @@ class Reflected(Copula):
 
     def _spec(self, flips: tuple[int, ...] = ()) -> core.copulas.Spec:
         return self.base._spec(tuple(set(self.axes) ^ set(flips)))
+
+    def _transposed(self) -> Copula:
+        return self.base._transposed().flip([1 - axis for axis in self.axes])
 
     def _cdf(self, u: ArrayLike, flips: tuple[int, ...]) -> Floats:
         return self.base._cdf(u, tuple(set(self.axes) ^ set(flips)))
@@ -224,11 +246,16 @@ class Fixed:
             )
 
 
+def unreflected(copula: Copula) -> tuple[Copula, tuple[int, ...]]:
+    """The copula without its reflection, and the axes of that."""
+    return (copula.base, copula.axes) if isinstance(copula, Reflected) else (copula, ())
+
+
 def checked_dim(dim: object) -> int:
     return checks.integer("dim", dim, minimum=2, maximum=MAX_DIM)
 
 
-def _checked_axes(axes: int | Iterable[int], dim: int) -> tuple[int, ...]:
+def checked_axes(axes: int | Iterable[int], dim: int) -> tuple[int, ...]:
     listed = list(axes) if isinstance(axes, Iterable) else [axes]
     chosen = [checks.integer("axis", axis, minimum=-dim, maximum=dim - 1) % dim for axis in listed]
     if len(set(chosen)) < len(chosen):

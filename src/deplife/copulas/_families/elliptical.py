@@ -1,8 +1,9 @@
 """The copulas of the multivariate normal and Student t distributions."""
 
 from abc import abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,9 @@ from deplife._base.runtime import core
 from deplife._saved import saved
 from deplife.copulas._families import evaluate
 from deplife.copulas._families.copula import Copula, TailDependence, checked_dim
+
+Labels: TypeAlias = Iterable[str] | None
+_Family = TypeVar("_Family", bound="Elliptical")
 
 MAX_DF = 1e10
 _ROUNDING = 1e-10  # how far a computed correlation matrix may be from symmetric, or its diagonal from 1
@@ -30,8 +34,10 @@ class Elliptical(Copula):
 
     _bounds: ClassVar[tuple[float, float]] = (-1.0, 1.0)
 
-    def __init__(self, corr: ArrayLike, df: float, dim: int | None) -> None:
+    def __init__(self, corr: ArrayLike, df: float, dim: int | None, labels: Labels = None) -> None:
+        corr, own_labels = _unlabelled("corr", corr)
         checked, size = _checked_correlation(corr, dim)
+        object.__setattr__(self, "labels", _checked_labels(own_labels, labels, size))
         object.__setattr__(self, "corr", checked)
         object.__setattr__(self, "dim", size)
         object.__setattr__(self, "_df", df)
@@ -44,22 +50,26 @@ class Elliptical(Copula):
         return hash(self._key())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (type(self), self.corr, self._df, self.dim)
+        return _rebuild, (type(self), self.corr, self._df, self.dim, self.labels)
 
     def __repr__(self) -> str:
         shared = np.ndim(self.corr) == 0
         corr = self.corr if shared or self.dim > 6 else self.corr.tolist()
         df = f", df={self._df!r}" if self._df else ""
         dim = f", dim={self.dim}" if shared and self.dim > 2 else ""
-        return f"{type(self).__name__}(corr={corr!r}{df}{dim})"
+        labels = f", labels={self.labels!r}" if self.labels else ""
+        return f"{type(self).__name__}(corr={corr!r}{df}{dim}{labels})"
 
     @property
     def matrix(self) -> Floats:
         """The dim × dim correlation matrix."""
         return checks.frozen(np.where(np.eye(self.dim, dtype=bool), 1.0, self.corr))
 
-    def _key(self) -> tuple[str, float, bytes]:
-        return self.name, self._df, (self.matrix + 0.0).tobytes()
+    def _transposed(self) -> "Elliptical":
+        return _rebuild(type(self), self.corr, self._df, 2, self.labels[::-1]) if self.labels else self
+
+    def _key(self) -> tuple[str, float, bytes, Labels]:
+        return self.name, self._df, (self.matrix + 0.0).tobytes(), self.labels
 
     def _spec(self, flips: tuple[int, ...] = ()) -> core.copulas.Spec:
         theta = self.corr if np.ndim(self.corr) == 0 else self.corr[1, 0]
@@ -100,7 +110,7 @@ class Elliptical(Copula):
         return (-1 / (dim - 1), 1.0)
 
     def _with_theta(self, theta: float) -> "Elliptical":
-        return _rebuild(type(self), theta, self._df, self.dim)
+        return _rebuild(type(self), theta, self._df, self.dim, self.labels)
 
     def _theta_from_tau(self, taus: ArrayLike, *, sign: float = 1.0) -> Floats:
         values = checks.floats("tau", taus)
@@ -108,7 +118,8 @@ class Elliptical(Copula):
         return core.copulas.invert("tau", self.name, sign * values, self._df)
 
     @classmethod
-    def _invert(cls, measure: str, targets: ArrayLike, df: float) -> Floats:
+    def _invert(cls, measure: str, targets: ArrayLike, df: float, dim: int | None) -> Self:
+        targets, labels = _unlabelled(measure, targets)
         values = checks.floats(measure, targets)
         diagonal = np.eye(len(values), values.shape[-1], dtype=bool) if values.ndim == 2 else np.False_
         valid = np.where(diagonal, np.abs(values - 1) <= _ROUNDING, np.abs(values) < 1)
@@ -117,30 +128,35 @@ class Elliptical(Copula):
         )
         checks.require(measure, values, valid, expected)
         correlations = core.copulas.invert(measure, cls.name, np.where(diagonal, 0.0, values), df)
-        return np.where(diagonal, 1.0, correlations)
+        return _rebuild(cls, np.where(diagonal, 1.0, correlations), df, dim, labels)
 
 
 class Gaussian(Elliptical):
     """The copula of a multivariate normal distribution. It has no tail dependence.
 
     `corr` is a positive definite correlation matrix, or one number for every pair of `dim` coordinates.
+    A DataFrame's labels are kept as `labels`, by which a portfolio matches the coordinates to its risks.
+
+    >>> corr = pd.DataFrame([[1, 0.5], [0.5, 1]], index=["motor", "home"], columns=["motor", "home"])
+    >>> copulas.Gaussian(corr)
+    Gaussian(corr=0.5, labels=('motor', 'home'))
     """
 
     name = "gaussian"
     _parameters = ("corr",)
 
-    def __init__(self, corr: ArrayLike, *, dim: int | None = None) -> None:
-        super().__init__(corr, 0.0, dim)
+    def __init__(self, corr: ArrayLike, *, dim: int | None = None, labels: Labels = None) -> None:
+        super().__init__(corr, 0.0, dim, labels)
 
     @classmethod
     def from_tau(cls, tau: ArrayLike, *, dim: int | None = None) -> Self:
         """The copula with this Kendall's tau, a number or a matrix."""
-        return cls(cls._invert("tau", tau, 0.0), dim=dim)
+        return cls._invert("tau", tau, 0.0, dim)
 
     @classmethod
     def from_rho(cls, rho: ArrayLike, *, dim: int | None = None) -> Self:
         """The copula with this Spearman's rho, a number or a matrix."""
-        return cls(cls._invert("rho", rho, 0.0), dim=dim)
+        return cls._invert("rho", rho, 0.0, dim)
 
     @property
     def tail_dependence(self) -> TailDependence:
@@ -159,23 +175,27 @@ class StudentT(Elliptical):
     """The copula of a multivariate t distribution with `df` ≥ 1, whole or not. Both tails cluster.
 
     `corr` is a positive definite correlation matrix, or one number for every pair of `dim` coordinates.
+    A DataFrame's labels are kept as `labels`, as for `Gaussian`.
+
+    >>> round(copulas.StudentT(0.5, df=4).tail_dependence.upper, 4)
+    0.2532
     """
 
     name = "t"
     _parameters = ("corr", "df")
 
-    def __init__(self, corr: ArrayLike, df: float, *, dim: int | None = None) -> None:
-        super().__init__(corr, _checked_df(df), dim)
+    def __init__(self, corr: ArrayLike, df: float, *, dim: int | None = None, labels: Labels = None) -> None:
+        super().__init__(corr, _checked_df(df), dim, labels)
 
     @classmethod
     def from_tau(cls, tau: ArrayLike, df: float, *, dim: int | None = None) -> Self:
         """The copula with this Kendall's tau, a number or a matrix."""
-        return cls(cls._invert("tau", tau, _checked_df(df)), df, dim=dim)
+        return cls._invert("tau", tau, _checked_df(df), dim)
 
     @classmethod
     def from_rho(cls, rho: ArrayLike, df: float, *, dim: int | None = None) -> Self:
         """The copula with this Spearman's rho, a number or a matrix."""
-        return cls(cls._invert("rho", rho, _checked_df(df)), df, dim=dim)
+        return cls._invert("rho", rho, _checked_df(df), dim)
 
     @property
     def df(self) -> float:
@@ -205,10 +225,43 @@ class StudentT(Elliptical):
 
 
 @saved
-def _rebuild(family: type[Elliptical], corr: ArrayLike, df: float, dim: int) -> Elliptical:
+def _rebuild(
+    family: type[_Family], corr: ArrayLike, df: float, dim: int | None, labels: Labels = None
+) -> _Family:
     copula = object.__new__(family)
-    Elliptical.__init__(copula, corr, df, dim)
+    Elliptical.__init__(copula, corr, df, dim, labels)
     return copula
+
+
+def _unlabelled(name: str, table: Any) -> tuple[Any, Labels]:
+    """A matrix with its rows in the order of its columns, and their labels unless they are 0, 1, …"""
+    if not hasattr(table, "columns"):
+        return table, None
+    columns = list(getattr(table, "column_names", table.columns))
+    rows = list(getattr(table, "index", columns))
+    if rows == list(range(len(rows))):
+        rows = columns
+    if columns == list(range(len(columns))):
+        columns = rows
+    across, down = ([str(label) for label in side] for side in (columns, rows))
+    if len(across) == len(down) and sorted(across) != sorted(down):
+        raise InputError(f"the rows of {name} are {down} and its columns {across}; expected the same labels")
+    values = checks.floats(name, table)
+    if across != down and len(set(across)) == len(across) == len(down):
+        values = values[[down.index(label) for label in across]]
+    return values, None if columns == list(range(len(columns))) else across
+
+
+def _checked_labels(own: Labels, given: Labels, dim: int) -> tuple[str, ...] | None:
+    if given is None and own is None:
+        return None
+    listed = own if given is None else given
+    labels = tuple(map(str, listed)) if isinstance(listed, Iterable) and not isinstance(listed, str) else ()
+    if len(labels) != dim or len(set(labels)) != dim:
+        raise InputError(f"the labels are {listed!r}; expected {dim} different names")
+    if own is not None and tuple(own) != labels:
+        raise InputError(f"labels is {given!r}, but corr has its own, {own!r}")
+    return labels
 
 
 def _checked_df(df: float) -> float:

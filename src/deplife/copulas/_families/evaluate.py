@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from deplife._base import checks
 from deplife._base.checks import Floats, Progress, Rng
+from deplife._base.chunks import chunks
 from deplife._base.errors import InputError
 from deplife._base.runtime import core
 
@@ -35,7 +36,7 @@ def at_points(spec: core.copulas.Spec, function: str, u: ArrayLike) -> Floats:
     rows = np.require(array.reshape(-1, spec.dim), requirements="A")
     width = spec.dim if function.endswith("rosenblatt") else 1
     out = np.empty((len(rows), width))
-    for chunk in _chunks(len(rows), spec.dim * width):
+    for chunk in _chunks(len(rows), spec.dim):
         if not core.copulas.evaluate(spec, function, rows[chunk], out[chunk]):
             probabilities("u", array)
     return out.reshape(array.shape if width > 1 else array.shape[:-1])
@@ -65,13 +66,13 @@ def sample(spec: core.copulas.Spec, n: int, rng: Rng, progress: Progress | None)
     n = checks.integer("n", n, maximum=MAX_SAMPLE_VALUES // spec.dim)
     seed = checks.seed(rng)
     out = np.empty((n, spec.dim))
-    for chunk in _chunks(n, spec.dim):
+    for chunk in _chunks(n, spec.dim, progress):
         core.copulas.sample(spec, seed, chunk.start, out[chunk])
-        if progress is not None:
-            progress(chunk.stop, n)
     return out
 
 
-def _chunks(n: int, work_per_row: int) -> Iterator[slice]:
-    size = max(_CHUNK_VALUES // work_per_row, _BLOCK_ROWS * core.threads())
-    return (slice(start, min(start + size, n)) for start in range(0, n, size))
+def _chunks(n: int, dim: int, progress: Progress | None = None) -> Iterator[slice]:
+    """Above two dimensions a row may cost a thousand times more for one copula than for another."""
+    rows = _BLOCK_ROWS * core.threads()
+    size = max(_CHUNK_VALUES // dim, rows)
+    return chunks(n, size, progress, least=None if dim == 2 else rows * max(256 // dim**2, 1))

@@ -23,8 +23,11 @@ class Nested(Copula):
     """φ₀⁻¹(φ₀(C₁(…)) + φ₀(C₂(…)) + …), where φ₀ is the generator of `root`: Clayton, Gumbel or Frank.
 
     The children take the coordinates in order. Each is a copula of the root's family with a theta no
-    smaller than the root's, another nest, or None for one plain coordinate. So the shape ((1, 2), 3) is
-    `Nested(Gumbel(1.5), [Gumbel(3), None])`.
+    smaller than the root's, another nest, or None for one plain coordinate.
+
+    >>> nest = copulas.Nested(copulas.Gumbel(1.25), [copulas.Gumbel(2), None])  # ((1, 2), 3)
+    >>> nest.tau[0]
+    array([1. , 0.5, 0.2])
     """
 
     root: Archimedean

@@ -51,14 +51,22 @@ class _ParameterFree(Copula):
 
 
 class Independence(_ParameterFree):
-    """The product of the coordinates."""
+    """The product of the coordinates.
+
+    >>> copulas.Independence(3).cdf([0.5, 0.5, 0.5])
+    0.125
+    """
 
     name = "independence"
     _concordance = 0.0
 
 
 class Comonotonic(_ParameterFree):
-    """The upper Fréchet bound, min(u₁, …, u_d): all coordinates are equal. It has no density."""
+    """The upper Fréchet bound, min(u₁, …, u_d): all coordinates are equal. It has no density.
+
+    >>> copulas.Comonotonic().cdf([0.3, 0.6])
+    0.3
+    """
 
     name = "comonotonic"
     _concordance = 1.0
@@ -66,7 +74,11 @@ class Comonotonic(_ParameterFree):
 
 @dataclass(frozen=True)
 class Countermonotonic(_ParameterFree):
-    """The lower Fréchet bound, max(u + v − 1, 0): V is 1 − U. It has no density."""
+    """The lower Fréchet bound, max(u + v − 1, 0): V is 1 − U. It has no density.
+
+    >>> copulas.Countermonotonic().cdf([0.75, 0.5])
+    0.25
+    """
 
     dim: int = field(default=2, repr=False)
 

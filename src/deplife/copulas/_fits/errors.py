@@ -4,8 +4,9 @@ Ranks estimate the margins, which adds a term to each influence (Genest, Ghoudi 
 likelihood's second derivatives are replaced by products of first ones, as the information identity allows.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,60 +14,103 @@ from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._base.runtime import core
 from deplife.copulas._empirical import pseudo_obs, square
+from deplife.copulas._families.copula import Copula
 from deplife.copulas._fits.form import Form
+from deplife.copulas._fits.rectangles import Rectangles, sides_of
 
 MAX_INFLUENCES = 5 * 10**7
 _FEWEST_SIMULATED = 30_000
 _NUDGE = 1e-6
+_NO_INFORMATION = 1e-16
 
 
-def covariance(form: Form, values: Floats, u: Floats, method: str, *, ranked: bool) -> Floats:
-    points, count = len(u), len(values)
-    # Above two dimensions, a likelihood's averages over the data are noisy enough to inflate the errors
-    # several times over. A large sample from the fit has the same expectations.
-    simulated = form.dim > 2 and (method == "ml" or form.free_df)
-    n = max(points, _FEWEST_SIMULATED, 50 * count) if simulated else points
-    if count >= points or count * n > MAX_INFLUENCES:
-        raise InputError(
-            f"standard errors for {count:,} parameters from {points:,} points are not available: they need "
-            f"more points than parameters, and at most {MAX_INFLUENCES:,} points times parameters"
-        )
-    if n > points and count:
-        u = pseudo_obs(form.build(values).sample(n, rng=0))
-    inside = np.array(
-        [low < value < high for value, (low, high) in zip(values, form.ranges, strict=True)], bool
-    )
+class Part(NamedTuple):
+    """Estimates, and the data that they were made from. A vine has one for each edge."""
+
+    form: Form
+    values: Floats
+    u: Floats
+    rectangles: Rectangles | None
+
+
+def terms(copula: Copula, u: Floats, rectangles: Rectangles | None) -> Floats:
+    """Each row's log-density, or the logarithm of its mean over the row's rectangle."""
+    if rectangles is None:
+        return np.asarray(copula.logpdf(u))
+    return core.copula_fit.pair_terms(sides_of(u, rectangles), (0, 1), copula._bivariate())
+
+
+def covariance(parts: Iterable[Part], method: str, *, ranked: bool) -> Floats:
+    influences, insides, count = [], [], 0
+    for part in parts:
+        points, own = len(part.u), len(part.values)
+        # Above two dimensions, a likelihood's averages over the data are noisy enough to inflate the errors
+        # several times over. A large sample from the fit has the same expectations.
+        simulated = part.form.dim > 2 and (method == "ml" or part.form.free_df)
+        n, count = max(points, _FEWEST_SIMULATED, 50 * own) if simulated else points, count + own
+        if own >= points or count * max(n, count) > MAX_INFLUENCES:
+            raise InputError(
+                f"standard errors for {count:,} parameters{' or more' * (count > own)} from {points:,} "
+                "points are not available: they need more points than parameters, and at most "
+                f"{MAX_INFLUENCES:,} points times parameters"
+            )
+        movements, inside = part.form.movements(part.values)
+        insides.append(inside)
+        if inside.any():
+            sample = pseudo_obs(part.form.build(part.values).sample(n, rng=0)) if n > points else part.u
+            influence = _influence(part._replace(u=sample), movements, method, ranked=ranked)
+            influences.append(
+                (influence - influence.mean(axis=0)) @ movements[:, inside] / np.sqrt(n * points)
+            )
     result = np.full((count, count), np.nan)
-    if not inside.any():
-        return result
-    inverted = 0 if method == "ml" else count - form.free_df
-    influence = _inversion_influence(form, values[:inverted], u, method) if inverted else np.empty((n, 0))
-    if inside[inverted:].any():
-        scores = _scores(form, values, u)[:, inside]
-        solved = scores[:, inverted:]
-        information = solved.T @ scores / n
-        errors = solved + _rank_effect(form, values, u, solved) if ranked else solved
-        errors = errors - influence @ information[:, :inverted].T
-        influence = np.hstack([influence, errors @ np.linalg.inv(information[:, inverted:])])
-    influence -= influence.mean(axis=0)
-    result[np.ix_(inside, inside)] = influence.T @ influence / (n * points)
+    if influences:
+        inside, joined = np.concatenate(insides), np.hstack(influences)
+        result[np.ix_(inside, inside)] = joined.T @ joined
     return result
 
 
+def _influence(part: Part, movements: Floats, method: str, *, ranked: bool) -> Floats:
+    """Of each point, on the estimate along each movement."""
+    form, values, u, _ = part
+    inverted = 0 if method == "ml" else len(values) - form.free_df
+    influence = (
+        _inversion_influence(form, values[:inverted], u, method) if inverted else np.empty((len(u), 0))
+    )
+    if len(movements) == inverted:
+        return influence
+    scores = _scores(part, movements)
+    solved = scores[:, inverted:]
+    information = solved.T @ scores / len(u)
+    errors = solved + _rank_effect(part, solved) if ranked else solved
+    errors = errors - influence @ information[:, :inverted].T
+    # Where one parameter's limit leaves another with no effect, that one has no error either.
+    idle = np.diag(information[:, inverted:]) < _NO_INFORMATION
+    own = errors @ np.linalg.inv(information[:, inverted:] + np.diag(idle))
+    return np.hstack([influence, np.where(idle, np.nan, own)])
+
+
 def _slope(function: Callable[[float], Floats], value: float, ends: tuple[float, float]) -> Floats:
-    step = _NUDGE * (max(1.0, abs(value)) if ends[1] > 1 else 1 - abs(value))
+    step = _NUDGE * (max(1.0, abs(value)) if ends[1] > 1 else max(1 - abs(value), 1e-4))
     below, above = max(value - step, (value + ends[0]) / 2), min(value + step, (value + ends[1]) / 2)
     return (function(above) - function(below)) / (above - below)
 
 
-def _scores(form: Form, values: Floats, u: Floats) -> Floats:
-    """The slope of each point's log-density in each parameter."""
-    columns = _correlation_scores(form, values, u) if form.elliptical else []
-    if form.free_df or not form.elliptical:
-        columns.append(
-            _slope(lambda last: form.build([*values[:-1], last]).logpdf(u), values[-1], form.ranges[-1])
+def _scores(part: Part, movements: Floats) -> Floats:
+    """The slope of each point's log-likelihood along each movement."""
+    form, values, u, rectangles = part
+    exact = _correlation_scores(form, values, u) if form.elliptical and rectangles is None else []
+
+    def along(movement: Floats) -> Floats:
+        k = int(np.argmax(movement))
+        if k < len(exact):
+            return exact[k]
+        return _slope(
+            lambda at: terms(form.build(np.where(movement, at, values)), u, rectangles),
+            values[k],
+            form.ranges[k],
         )
-    return np.column_stack(columns)
+
+    return np.column_stack([along(movement) for movement in movements])
 
 
 def _correlation_scores(form: Form, values: Floats, u: Floats) -> list[Floats]:
@@ -82,23 +126,37 @@ def _correlation_scores(form: Form, values: Floats, u: Floats) -> list[Floats]:
     ]
 
 
-def _mean_from(column: Floats, terms: Floats) -> Floats:
-    """For each point, the sum of `terms` over the points at or above it in `column`, over n."""
+def _mean_from(column: Floats, parts: Floats, at: Floats | None = None) -> Floats:
+    """For each of `at`, or else of `column`, the sum of `parts` where `column` is no lower, over n."""
     order = np.argsort(column)
-    tails = np.cumsum(terms[order[::-1]], axis=0)[::-1]
-    return tails[np.searchsorted(column[order], column)] / len(column)
+    tails = np.cumsum(np.concatenate([np.zeros_like(parts[:1]), parts[order[::-1]]]), axis=0)[::-1]
+    return tails[np.searchsorted(column[order], column if at is None else at)] / len(column)
 
 
-def _rank_effect(form: Form, values: Floats, u: Floats, scores: Floats) -> Floats:
-    """How each point moves the mean score by moving the other points' ranks."""
+def _rank_effect(part: Part, scores: Floats) -> Floats:
+    """How each point moves the mean score by moving the other points' ranks, or their intervals' ends."""
+    form, values, u, rectangles = part
     copula, effect = form.build(values), np.zeros_like(scores)
-    for axis, column in enumerate(u.T):
-        step = np.maximum(_NUDGE * np.minimum(column, 1 - column), np.spacing(column))
-        above, below = u.copy(), u.copy()
-        above[:, axis] = np.minimum(column + step, np.nextafter(1, 0))
-        below[:, axis] -= step
-        slopes = (copula.logpdf(above) - copula.logpdf(below)) / (above[:, axis] - below[:, axis])
-        effect -= _mean_from(column, slopes[:, None] * scores)
+    ends = [u] if rectangles is None else [rectangles.lower, rectangles.upper]
+
+    def moved(axis: int, steps: Floats) -> Floats:
+        """The terms, with each of the axis's ends moved by its step."""
+        shifted = [end.copy() for end in ends]
+        for end, step in zip(shifted, steps, strict=True):
+            end[:, axis] = np.where(step, np.minimum(end[:, axis] + step, np.nextafter(1, 0)), end[:, axis])
+        return terms(copula, shifted[0], rectangles and Rectangles(shifted[0], shifted[1]))
+
+    for axis in range(form.dim):
+        places = np.array([end[:, axis] for end in ends])
+        wide = places[0] < places[-1]
+        for k, place in enumerate(places):
+            room = np.minimum(np.minimum(place, 1 - place), np.where(wide, places[-1] - places[0], 1))
+            step = np.where((room > 0) & (wide | (k == 0)), np.maximum(_NUDGE * room, np.spacing(place)), 0)
+            steps = np.array([step * ((j == k) | ~wide) for j in range(len(ends))])
+            slopes = np.divide(
+                moved(axis, steps) - moved(axis, -steps), 2 * step, out=np.zeros(len(u)), where=step > 0
+            )
+            effect -= _mean_from(place, slopes[:, None] * scores, u[:, axis])
     return effect
 
 

@@ -1,24 +1,30 @@
 """Fitting a copula to pseudo-observations."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import ConvergenceError, InputError, warn
+from deplife._base.result import Section
 from deplife._base.runtime import core
 from deplife._fitting.fitted import Fitted
-from deplife.copulas._empirical import Sample, observations, pair_measures
+from deplife.copulas._empirical import Sample, heavy_tie, pair_measures
+from deplife.copulas._families.bivariate import PairFamily
 from deplife.copulas._families.copula import Copula
 from deplife.copulas._families.elliptical import StudentT
 from deplife.copulas._fits import errors
 from deplife.copulas._fits.form import LARGEST_THETA, Axes, Family, Form, refit_notes
+from deplife.copulas._fits.rectangles import Rectangles, checked_sample, sides_of
 
 _SCREENED_ROWS = 2000
-MAX_FIT_DIM = 200
+_PERFECT_PARAMETER = 1e3  # of a family that has several
 METHODS = {
     "ml": "maximum likelihood",
     "tau": "inversion of Kendall's tau",
@@ -28,7 +34,14 @@ METHODS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CopulaFit(Fitted):
-    """A copula fitted to the points `u`. `notes` holds what is doubtful about it."""
+    """A copula fitted to the points `u`, or to intervals with those middles. `notes` holds what is doubtful.
+
+    >>> fitted = copulas.fit("frank", copulas.Frank(4).sample(2000, rng=1))
+    >>> fitted.to_frame().round(1)
+               estimate  std_error
+    parameter
+    theta           4.0        0.2
+    """
 
     copula: Copula
     parameters: dict[str, float]
@@ -39,6 +52,7 @@ class CopulaFit(Fitted):
     notes: tuple[str, ...]
     _form: Form = field(kw_only=True)
     _known_margins: bool = field(kw_only=True)
+    _rectangles: Rectangles | None = field(default=None, kw_only=True)
 
     @property
     def name(self) -> str:
@@ -48,19 +62,64 @@ class CopulaFit(Fitted):
     @cached_property
     def covariance(self) -> Floats:
         """Of the estimates, in the order of `parameters`. It is worked out on first use."""
-        values = np.array(list(self.parameters.values()))
-        return checks.frozen(
-            errors.covariance(self._form, values, self.u, self.method, ranked=not self._known_margins)
-        )
+        return checks.frozen(errors.covariance(self._parts(), self.method, ranked=not self._known_margins))
 
-    def summary(self) -> str:
-        """The estimates, their standard errors and the information criteria, as text."""
+    def _parts(self) -> Iterable[errors.Part]:
+        return [errors.Part(self._form, np.array(list(self.parameters.values())), self.u, self._rectangles)]
+
+    @property
+    def _title(self) -> str:
+        rows = (
+            "points"
+            if self._rectangles is None
+            else "rows, some censored"
+            if self._rectangles.censored
+            else "rectangles"
+        )
+        return f"{self.name} copula, by {METHODS[self.method]} on {self.n:,} {rows}"
+
+    def _sections(self) -> list[Section]:
         tau = self.copula.tau
-        facts = [f"Kendall's tau {tau:.4f}"] if np.ndim(tau) == 0 else []
-        return self._summary(f"{self.name} copula, by {METHODS[self.method]} on {self.n:,} points", *facts)
+        return self._fit_sections(self._title, *([f"Kendall's tau {tau:.4f}"] if np.ndim(tau) == 0 else []))
 
     def __repr__(self) -> str:
         return f"CopulaFit({self.copula!r}, method={self.method!r}, n={self.n}, loglik={self.loglik:.6g})"
+
+
+class SelfFitting(Form, ABC):
+    """The form of a copula that is made of others, and has a search of its own."""
+
+    result_type: ClassVar[type[CopulaFit]] = CopulaFit
+
+    @abstractmethod
+    def estimate(self, u: Floats, rectangles: Rectangles | None, *, known_margins: bool) -> CopulaFit:
+        """The fit by likelihood."""
+
+    def within(self, criterion: str, *, every_family: bool) -> Form:
+        """The form as one candidate of a selection by this criterion."""
+        return self
+
+    def result(
+        self,
+        values: list[float],
+        loglik: float,
+        u: Floats,
+        rectangles: Rectangles | None,
+        *,
+        known_margins: bool,
+    ) -> CopulaFit:
+        return self.result_type(
+            self.build(values),
+            dict(zip(self.names, values, strict=True)),
+            loglik,
+            "ml",
+            len(u),
+            u,
+            tuple(self.edge_notes(values)),
+            _form=self,
+            _known_margins=known_margins,
+            _rectangles=rectangles,
+        )
 
 
 def fit(
@@ -71,100 +130,168 @@ def fit(
     flip: Axes = (),
     df: float | None = None,
     known_margins: bool = False,
+    lower: Sample | None = None,
+    censored: ArrayLike | None = None,
 ) -> CopulaFit:
     """Fit a family to pseudo-observations, in as many dimensions as `u` has columns.
 
-    `family` is a class, its name, or a copula, which stands for its family and reflection; `Fixed(copula)`
-    is held as it is. `flip` names axes to reflect.
-    `method` is `"ml"` for maximum likelihood, or `"tau"` or `"rho"` to match that measure.
-    `df` fixes the degrees of freedom of `StudentT`, which are otherwise estimated by likelihood.
+    Args:
+        family: A class, its name, or a copula, which stands for its family, shape and reflection.
+            `Fixed(copula)` is held as it is.
+        u: A row for each observation, as `pseudo_obs` gives.
+        method: "ml" for maximum likelihood, or "tau" or "rho" to match that measure.
+        flip: Axes to reflect.
+        df: Fixes the degrees of freedom of `StudentT`, which are otherwise estimated by likelihood.
+        known_margins: True where `u` comes from the true margins. Otherwise standard errors allow for the
+            ranks being estimates of them.
+        lower: For tied data, the lower ends of intervals whose upper ends are `u`; see `pseudo_intervals`.
+        censored: True where the real value is only known to be larger, as was told to `pseudo_obs`.
 
-    Standard errors allow for the ranks being estimates of the margins. Pass `known_margins=True` where
-    `u` comes from the true margins instead.
+    >>> u = copulas.pseudo_obs(copulas.Gumbel(2).sample(2000, rng=1))
+    >>> round(copulas.fit(copulas.Gumbel, u).copula.theta, 1)
+    2.0
     """
-    points = checked_points(u)
-    warn_unless_uniform(points)
-    result = estimate(Form.of(family, points.shape[1], flip, df), points, method, known_margins=known_margins)
-    for note in result.notes:
-        warn(note)
+    points, rectangles = screened_sample(u, lower, censored)
+    form = Form.of(family, points.shape[1], flip, df)
+    result = estimate(form, points, method, known_margins=known_margins, rectangles=rectangles)
+    warn_of_doubts(result)
     return replace(result, notes=(*result.notes, *refit_notes(family)))
 
 
-def checked_points(u: Sample) -> Floats:
-    """A read-only copy of points that are strictly inside the unit cube."""
-    points = observations("u", u, fewest=3, most_columns=MAX_FIT_DIM).copy(order="C")
-    if not (points.min() > 0 and points.max() < 1):
-        expected = "a number strictly between 0 and 1; pseudo_obs(x) turns data into such points"
-        checks.require("u", points, (points > 0) & (points < 1), expected)
-    points.setflags(write=False)
-    return points
+def warn_of_doubts(result: CopulaFit) -> None:
+    form, values = result._form, result.parameters.values()
+    routine = set(form.edge_notes(values)) - set(form.edge_notes(values, doubtful=True))
+    for note in result.notes:
+        if note not in routine:
+            warn(note)
 
 
-def warn_unless_uniform(u: Floats) -> None:
-    """Loss ratios and rates lie in (0, 1) too, and would give a wrong fit without a word."""
-    head = u[:: max(len(u) // _SCREENED_ROWS, 1)]
+def screened_sample(
+    u: Sample, lower: Sample | None, censored: ArrayLike | None
+) -> tuple[Floats, Rectangles | None]:
+    """Loss ratios lie in (0, 1) too, as do the ranks of counts, and would give a wrong fit without a word."""
+    points, rectangles = checked_sample(u, lower, censored)
+    spacing = max(len(points) // _SCREENED_ROWS, 1)
     # By Dvoretzky, Kiefer and Wolfowitz, a uniform column passes this bound less than once in 10⁷.
-    bound = max(3 / np.sqrt(len(head)), 0.2)
-    for axis, column in enumerate(head.T):
+    bound = max(3 / np.sqrt(len(points[::spacing])), 0.2)
+    for axis, column in enumerate(points[::spacing].T):
+        if rectangles and rectangles.censored and (rectangles.upper[:, axis] == 1).any():
+            continue  # censored values are known to lie low
+        if (rectangles is None or rectangles.censored) and (tie := heavy_tie(column)):
+            warn(f"u[:, {axis}] {tie}; fit the intervals of pseudo_intervals(x) instead, with lower=")
+            break
         values, counts = np.unique(column, return_counts=True)
-        reached = np.cumsum(counts) / len(head)  # a tie may stand anywhere among its ranks
-        if np.maximum(values - reached, reached - counts / len(head) - values).max() > bound:
+        reached = np.cumsum(counts) / len(column)  # a tie may stand anywhere among its ranks
+        if np.maximum(values - reached, reached - counts / len(column) - values).max() > bound:
             warn(
                 f"u[:, {axis}] is far from uniform, so the fit will mislead; "
                 "pseudo_obs(x) turns data into ranks"
             )
-            return
+            break
+    return points, rectangles
 
 
-def estimate(form: Form, u: Floats, method: str, *, known_margins: bool = False) -> CopulaFit:
+def estimate(
+    form: Form, u: Floats, method: str, *, known_margins: bool = False, rectangles: Rectangles | None = None
+) -> CopulaFit:
     """`fit`, on checked points and without its warnings."""
-    checks.choice("method", method, METHODS)
-    if form.elliptical and len(u) <= form.dim:
-        raise InputError(
-            f"u has {len(u)} rows; a correlation matrix needs more rows than its {form.dim} columns"
-        )
+    _check_method(form, method, rectangles)
+    if isinstance(form, SelfFitting):
+        return form.estimate(u, rectangles, known_margins=known_margins)
+    _check_sample(form, u, rectangles)
     values: list[float] = []
     notes: list[str] = []
-    loglik = 0.0
     if form.names and method == "ml":
-        found = core.copula_fit.maximise_likelihood(form.problem(), u)
-        values, loglik = _values(form, found), found.loglik
-    elif form.names or form.held is not None:
-        values, notes = _by_inversion(form, u, method) if form.names else ([], [])
-        loglik = float(form.build(values).logpdf(u).sum())
+        values, loglik = _by_likelihood(form, u, rectangles)
+    else:
+        if form.names:
+            values, notes = _by_inversion(form, u, method)
+        loglik = (
+            float(errors.terms(form.build(values), u, rectangles).sum()) if form.names or form.held else 0.0
+        )
         if loglik == -np.inf:
             notes.append("some points lie where the fitted copula has no density")
     return CopulaFit(
         form.build(values),
         dict(zip(form.names, values, strict=True)),
-        loglik,
+        loglik + (rectangles.log_areas if rectangles else 0.0),
         method,
         len(u),
         u,
         (*form.edge_notes(values), *notes),
         _form=form,
         _known_margins=known_margins,
+        _rectangles=rectangles,
     )
 
 
-def _perfect_dependence(form: Form) -> ConvergenceError:
+def _check_method(form: Form, method: str, rectangles: Rectangles | None) -> None:
+    if checks.choice("method", method, METHODS) == "ml":
+        return
+    if rectangles is not None:
+        raise InputError(f'method is {method!r}; intervals and censored values are fitted by "ml"')
+    if form.free and not form.follows_tau:
+        raise InputError(
+            f'method is {method!r}, but one measure cannot give the parameters of {form.label}; use "ml"'
+        )
+
+
+def _check_sample(form: Form, u: Floats, rectangles: Rectangles | None) -> None:
+    if form.elliptical and len(u) <= form.dim:
+        raise InputError(
+            f"u has {len(u)} rows; a correlation matrix needs more rows than its {form.dim} columns"
+        )
+    if rectangles is not None and form.dim > 2:
+        raise InputError(
+            f"u has {form.dim} columns; {'censored values' if rectangles.censored else 'intervals'} can be "
+            "fitted with two, or by a vine with any number"
+        )
+
+
+def perfect_dependence(form: Form) -> ConvergenceError:
     return ConvergenceError(
         f"{form.label} has no best fit: the dependence is perfect, or all but. "
         "Drop a column that others determine, or use Comonotonic or Countermonotonic"
     )
 
 
-def _values(form: Form, found: core.copula_fit.Estimate) -> list[float]:
-    outcome = found.outcome.name
-    if outcome == "singular" or abs(found.theta) >= form.theta_range[1]:
-        raise _perfect_dependence(form)
+def _by_likelihood(form: Form, u: Floats, rectangles: Rectangles | None) -> tuple[list[float], float]:
+    if rectangles is None and not issubclass(form.family, PairFamily):
+        found = core.copula_fit.maximise_likelihood(form.problem(), u)
+        return _values(form, found), found.loglik
+    if rectangles is not None and not issubclass(form.family, PairFamily) and _all_agree(form, u):
+        raise perfect_dependence(form)
+    row = core.copula_fit.fit_pairs(sides_of(u, rectangles), [(0, 1)], [form.problem()], False, False)[0, 0]
+    loglik, outcome, *values = row.tolist()[: 2 + len(form.names)]
+    if issubclass(form.family, PairFamily) and max(values) >= _PERFECT_PARAMETER:
+        raise perfect_dependence(form)
+    _check_outcome(form, core.copula_fit.Outcome(int(outcome)).name, values[0])
+    return values, loglik
+
+
+def _all_agree(form: Form, u: Floats) -> bool:
+    """Rectangles along a diagonal have a likelihood that levels off, and never reaches a maximum."""
+    tau = pair_measures(u, "tau")[0] * form.pair_signs[0]
+    return bool(tau > 1 - 1e-12 or (tau < 1e-12 - 1 and form.theta_range[0] < 0))
+
+
+def _check_outcome(form: Form, outcome: str, theta: float) -> None:
+    if outcome == "singular" or (
+        abs(theta) >= form.theta_range[1] and not issubclass(form.family, PairFamily)
+    ):
+        raise perfect_dependence(form)
+    advice = '. Try method="tau"' if form.follows_tau else ". Try a family with fewer parameters"
     if outcome == "unbounded":
         raise ConvergenceError(
-            f"the likelihood of {form.label} has no maximum: it rises until theta is {found.theta:.4g}, "
-            'where a point leaves the support of the copula. Try method="tau"'
+            f"the likelihood of {form.label} has no maximum: it rises until theta is {theta:.4g}, "
+            f"where a point leaves the support of the copula{advice}"
         )
     if outcome == "stalled":
-        raise ConvergenceError(f'the likelihood of {form.label} did not reach a maximum. Try method="tau"')
+        raise ConvergenceError(f"the likelihood of {form.label} did not reach a maximum{advice}")
+
+
+def _values(form: Form, found: core.copula_fit.Estimate) -> list[float]:
+    _check_outcome(form, found.outcome.name, found.theta)
     if not form.elliptical:
         return [found.theta]
     pairs = np.reshape(found.correlation, (form.dim, form.dim))[np.triu_indices(form.dim, 1)].tolist()
@@ -179,12 +306,12 @@ def _by_inversion(form: Form, u: Floats, method: str) -> tuple[list[float], list
         measures = measures.mean(keepdims=True)
     low, high = form.theta_range
     if measures.max() > 1 - 1e-12 or (measures.min() < 1e-12 - 1 and low < 0):
-        raise _perfect_dependence(form)
+        raise perfect_dependence(form)
     df: Any = form.df or float(form.family is StudentT)  # tau does not depend on it
     thetas = np.clip(core.copulas.invert(method, form.family.name, measures, df), low, high).tolist()
     if not form.elliptical:
         if abs(thetas[0]) >= LARGEST_THETA:
-            raise _perfect_dependence(form)
+            raise perfect_dependence(form)
         return thetas, []
     found = core.copula_fit.from_correlations(form.problem(), u, thetas)
     repaired = "the pairwise correlations were not positive definite, and were shrunk until they were"

@@ -1,17 +1,19 @@
 """Tests of a copula family's fit."""
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
 from deplife._base import checks
 from deplife._base.checks import Floats, Progress, Rng
-from deplife._base.errors import ConvergenceError, InputError, warn
+from deplife._base.chunks import chunks
+from deplife._base.errors import ConvergenceError, InputError
+from deplife._base.result import Section, Summarised
 from deplife._base.runtime import core
 from deplife.copulas._empirical import Sample, pseudo_obs
-from deplife.copulas._fits.estimate import METHODS, CopulaFit, checked_points, estimate
+from deplife.copulas._fits.estimate import CopulaFit, SelfFitting, estimate, warn_of_doubts
 from deplife.copulas._fits.form import Axes, Family, Form
+from deplife.copulas._fits.rectangles import checked_points
 
 MAX_REPLICATES = 10**7
 MAX_POINTS_ABOVE_TWO_DIMENSIONS = 100_000
@@ -19,8 +21,13 @@ STATISTICS = ("Sn", "SnB", "SnC")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GoodnessOfFit:
-    """A test of fit. A small `p_value` rejects the family. `simulated` holds each replicate's statistic."""
+class GoodnessOfFit(Summarised):
+    """A test of fit. A small `p_value` rejects the family. `simulated` holds each replicate's statistic.
+
+    >>> test = copulas.gof("frank", copulas.Frank(3).sample(200, rng=1), replicates=99, rng=1)
+    >>> test.name, test.replicates, test.fit.name
+    ('Sn', 99, 'Frank')
+    """
 
     name: str
     statistic: float
@@ -33,13 +40,9 @@ class GoodnessOfFit:
         """The number of bootstrap replicates."""
         return len(self.simulated)
 
-    def summary(self) -> str:
-        """The test and its result, as text."""
-        return (
-            f"{self.fit.name} copula, by {METHODS[self.fit.method]} on {self.fit.n:,} points\n"
-            f"{self.name} {self.statistic:.6g}, p-value {self.p_value:.3g} "
-            f"from {self.replicates:,} replicates"
-        )
+    def _sections(self) -> list[Section]:
+        verdict = f"{self.name} {self.statistic:.6g}, p-value {self.p_value:.3g}"
+        return [self.fit._title, f"{verdict} from {self.replicates:,} replicates"]
 
     def __repr__(self) -> str:
         return f"GoodnessOfFit({self.fit.name}, {self.name}={self.statistic:.6g}, p_value={self.p_value:.3g})"
@@ -62,11 +65,14 @@ def gof(
     `"Sn"` measures the empirical copula against the fitted one. `"SnB"` and `"SnC"` measure the
     Rosenblatt transform against independence (Genest, Rémillard and Beaudoin, 2009). Only the ranks of
     `u` are used, and ties are allowed for. The other arguments are those of `fit`.
+
+    >>> u = copulas.Gumbel(2).sample(500, rng=1)
+    >>> copulas.gof(copulas.Clayton, u, replicates=199, rng=1).p_value
+    0.005
     """
     points = checked_points(pseudo_obs(checked_points(u)))
     fitted = estimate(Form.of(family, points.shape[1], flip, df), points, method)
-    for note in fitted.notes:
-        warn(note)
+    warn_of_doubts(fitted)
     return bootstrap(fitted, statistic, replicates, rng, progress)
 
 
@@ -83,26 +89,33 @@ def bootstrap(
         )
     if fitted._form.held is not None:
         raise InputError("a test of fit refits every replicate, so it takes a family, not a fixed copula")
-    kernel = core.copula_fit
-    plan = kernel.Bootstrap(
-        fitted._form.problem(),
-        fitted.copula._spec(),
-        kernel.Method.__members__[fitted.method],
-        kernel.Statistic.__members__[statistic],
-        checks.seed(rng),
-    )
-    # The first value is the data's. Chunks grow to about a quarter of a second, and do not affect results.
-    values = np.empty(replicates + 1)
-    done, chunk = 0, core.threads()
-    while done < len(values):
-        started, count = time.perf_counter(), min(chunk, len(values) - done)
-        values[done : done + count] = plan.run(fitted.u, done, count)
-        done += count
-        if time.perf_counter() - started < 0.1:
-            chunk *= 4
-        if progress is not None:
-            progress(done - 1, replicates)
+    seed, values = checks.seed(rng), np.empty(replicates + 1)  # the first is the data's
+    own_search = isinstance(fitted._form, SelfFitting)
+    plan = _plan(fitted, statistic, seed)
+    values[0] = plan.run(fitted.u, 0, 1)[0]
+    for chunk in chunks(replicates, replicates, progress, least=1 if own_search else core.threads()):
+        first, stop = chunk.start + 1, chunk.stop + 1
+        if own_search:
+            values[first:stop] = [_replicate(fitted, statistic, seed, k) for k in range(first, stop)]
+        else:
+            values[first:stop] = plan.run(fitted.u, first, stop - first)
     if not np.isfinite(values).all():
         raise ConvergenceError(f"{statistic} is not defined for {fitted.copula!r} on these points")
     p_value = np.count_nonzero(values >= values[0] * (1 - 1e-12)) / len(values)
     return GoodnessOfFit(statistic, float(values[0]), float(p_value), checks.frozen(values[1:]), fitted)
+
+
+def _plan(fitted: CopulaFit, statistic: str, seed: int) -> core.copula_fit.Bootstrap:
+    """The kernel cannot refit a nest or a vine, but gives the statistic of the data under any copula."""
+    kernel, form = core.copula_fit, fitted._form
+    problem = (Form.of("independence", form.dim) if isinstance(form, SelfFitting) else form).problem()
+    method, measure = kernel.Method.__members__[fitted.method], kernel.Statistic.__members__[statistic]
+    return kernel.Bootstrap(problem, fitted.copula._spec(), method, measure, seed)
+
+
+def _replicate(fitted: CopulaFit, statistic: str, seed: int, index: int) -> float:
+    """As in the kernel, a replicate takes the data's own values in the order of its draws."""
+    generator = np.random.default_rng([seed, index])
+    ranks = fitted.copula.sample(fitted.n, rng=generator).argsort(axis=0).argsort(axis=0)
+    u = np.take_along_axis(np.sort(fitted.u, axis=0), ranks, axis=0)
+    return float(_plan(estimate(fitted._form, u, "ml"), statistic, checks.seed(generator)).run(u, 0, 1)[0])

@@ -1,7 +1,6 @@
 """Fitting margins and a copula together, to amounts that may be right-censored."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -13,30 +12,36 @@ from numpy.typing import ArrayLike, NDArray
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError, warn
+from deplife._base.result import Section
 from deplife._fitting.fitted import Fitted
-from deplife._fitting.maximise import Maximum, Unknown, maximise
+from deplife._fitting.maximise import Unknown
 from deplife._saved import saved
-from deplife.copulas._empirical import Sample, observations, pseudo_obs
+from deplife.copulas._empirical import Sample, checked_flags, observations, pseudo_obs
 from deplife.copulas._families.copula import Copula
-from deplife.copulas._fits.estimate import checked_points, estimate
-from deplife.copulas._fits.form import Axes, Family, Form
+from deplife.copulas._fits.estimate import estimate
+from deplife.copulas._fits.form import Axes, Family, Form, carried, refit_notes
+from deplife.copulas._fits.numerical import Terms, maximum, slopes
+from deplife.copulas._fits.rectangles import checked_points
 from deplife.distributions import converted
 
 if TYPE_CHECKING:
     from deplife.distributions import Amount, Distribution
 
 Margin: TypeAlias = "type[Amount] | Distribution"
-_Terms: TypeAlias = Callable[[Floats], Floats]
 
 MAX_JOINT_DIM = 10
 _METHODS = {"ml": "all at once", "ifm": "margins first"}
 _LOCATIONS = {"mean": "std", "mu": "sigma"}  # the parameters that may be negative, each with its unit
-_NUDGE = 1e-5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class JointFit(Fitted):
-    """Fitted margins and their copula. A margin's parameters carry its column, as in "scale[0]"."""
+    """Fitted margins and their copula. A margin's parameters carry its column, as in "scale[0]".
+
+    >>> x = d.Exponential(0.1).ppf(copulas.Frank(3).sample(300, rng=1))
+    >>> list(copulas.fit_joint("frank", x, d.Exponential).parameters)
+    ['rate[0]', 'rate[1]', 'theta']
+    """
 
     copula: Copula
     margins: "tuple[Distribution, ...]"
@@ -47,10 +52,9 @@ class JointFit(Fitted):
     n: int
     notes: tuple[str, ...]
 
-    def summary(self) -> str:
-        """The estimates, their standard errors and the information criteria, as text."""
+    def _sections(self) -> list[Section]:
         margins = ", ".join(type(margin).__name__ for margin in self.margins)
-        return self._summary(
+        return self._fit_sections(
             f"{margins} margins and {self.copula!r}, {_METHODS[self.method]}, {self.n:,} rows"
         )
 
@@ -74,6 +78,11 @@ def fit_joint(
     `censored` has the shape of `x`, and is true where the real value is only known to be larger.
     `method` is `"ml"` for one likelihood, or `"ifm"` to fit each margin alone and then the
     copula, whose standard errors then allow for the first stage.
+
+    >>> x = d.Exponential(0.1).ppf(copulas.Gumbel(2).sample(2000, rng=1))
+    >>> fitted = copulas.fit_joint("gumbel", np.minimum(x, 30), d.Exponential, censored=x > 30)
+    >>> round(fitted.copula.theta, 1)
+    1.9
     """
     checks.choice("method", method, _METHODS)
     table = observations("x", x, fewest=3, most_columns=MAX_JOINT_DIM)
@@ -84,64 +93,35 @@ def fit_joint(
     )
     if len(listed) != dim:
         raise InputError(f"there are {len(listed)} margins for the {dim} columns of x")
-    flags = _checked_flags(censored, table.shape)
+    flags = np.zeros(table.shape, bool) if censored is None else checked_flags(censored, table.shape, "x")
+    if dim > 2 and flags.any():
+        raise InputError(f"x has {dim} columns; censored values can be fitted with two")
     columns = [_Column(axis, listed[axis], table[:, axis], flags[:, axis]) for axis in range(dim)]
-    model = _Model(Form.of(family, dim, flip, df), columns, flags)
+    form = Form.of(family, dim, flip, df)
+    first = estimate(form, checked_points(pseudo_obs(table)), "tau" if form.follows_tau else "ml")
+    model = _Model(first._form, columns, flags)
 
-    unknowns, point = model.two_stage(table)
+    unknowns, point = model.two_stage(first.parameters.values())
     if method == "ml":
-        best = _maximum(
-            model.terms, [old._replace(start=at) for old, at in zip(unknowns, point, strict=True)]
-        )
+        best = maximum(model.terms, [old._replace(start=at) for old, at in zip(unknowns, point, strict=True)])
         point, covariance = best.point, best.covariance
     else:
         covariance = model.two_stage_covariance(unknowns, point)
 
-    values, slopes = model.natural(point)
+    values, jacobian = model.natural(point)
     dependence = values[model.parts[-1]].tolist()
-    notes = model.form.edge_notes(dependence)
-    for note in notes:
+    for note in model.form.edge_notes(dependence, doubtful=True):
         warn(note)
     return JointFit(
         model.form.build(dependence),
         tuple(column.build(point[part]) for column, part in zip(columns, model.parts, strict=False)),
         dict(zip((unknown.name for unknown in unknowns), values.tolist(), strict=True)),
-        checks.frozen(covariance * np.outer(slopes, slopes)),
+        checks.frozen(carried(covariance, jacobian)),
         float(model.terms(point).sum()),
         method,
         len(table),
-        tuple(notes),
+        (*model.form.edge_notes(dependence), *refit_notes(family)),
     )
-
-
-def _checked_flags(censored: ArrayLike | None, shape: tuple[int, ...]) -> NDArray[np.bool_]:
-    flags = np.zeros(shape) if censored is None else checks.floats("censored", censored)
-    if flags.shape != shape:
-        raise InputError(f"censored has shape {flags.shape}; expected that of x, {shape}")
-    checks.require("censored", flags, (flags == 0) | (flags == 1), "true or false")
-    if shape[1] > 2 and flags.any():
-        raise InputError(f"x has {shape[1]} columns; censored values can be fitted with two")
-    return np.asarray(flags == 1)
-
-
-def _slopes(terms: _Terms, point: Floats, unknowns: Sequence[Unknown]) -> Floats:
-    """The slopes of `terms` in each unknown, along the last axis."""
-    columns = []
-    for k, unknown in enumerate(unknowns):
-        above, below = point.copy(), point.copy()
-        above[k], below[k] = min(point[k] + _NUDGE, unknown.high), max(point[k] - _NUDGE, unknown.low)
-        columns.append((terms(above) - terms(below)) / (above[k] - below[k]))
-    return np.stack(columns, axis=-1) if columns else np.empty((*terms(point).shape, 0))
-
-
-def _maximum(terms: _Terms, unknowns: Sequence[Unknown]) -> Maximum:
-    def objective(point: Floats) -> tuple[float, Floats]:
-        try:
-            return float(terms(point).sum()), _slopes(terms, point, unknowns).sum(axis=0)
-        except InputError:  # a trial point that is no distribution, or no correlation matrix
-            return -math.inf, point
-
-    return maximise(objective, unknowns)
 
 
 @saved
@@ -150,7 +130,7 @@ class _Column:
 
     def __init__(self, axis: int, margin: Margin, x: Floats, censored: NDArray[np.bool_]) -> None:
         self._x, self._censored = x, censored
-        self._start = _starting_margin(axis, margin, x, censored)
+        self._start = _starting_margin(axis, margin, x)
         self._first = self._start.parameters if isinstance(margin, type) else {}
         self.unknowns = [Unknown(f"{name}[{axis}]", 0.0) for name in self._first]
         self._evaluate = lru_cache(maxsize=8)(self._evaluate_at)
@@ -179,7 +159,7 @@ class _Column:
         return density + np.log(np.where(self._censored, above, 1.0))
 
 
-def _starting_margin(axis: int, margin: Margin, x: Floats, censored: NDArray[np.bool_]) -> Any:
+def _starting_margin(axis: int, margin: Margin, x: Floats) -> Any:
     from deplife import distributions
 
     if not isinstance(margin, type):
@@ -193,8 +173,6 @@ def _starting_margin(axis: int, margin: Margin, x: Floats, censored: NDArray[np.
             f"margins[{axis}] is {margin.__name__}, whose range depends on its parameters, so that its "
             "likelihood has no smooth maximum. Give it with its parameters, or fit Lomax to the excesses"
         )
-    elif censored.all():
-        raise InputError(f"every value of x[:, {axis}] is censored, so its margin cannot be fitted")
     else:
         if margin is not distributions.Normal:
             checks.require(f"x[:, {axis}]", x, x > 0, f"a number above 0 for {margin.__name__}")
@@ -214,9 +192,13 @@ class _Model:
         self.parts = [slice(*pair) for pair in pairwise(ends)]
         self._pattern = censored[:, 0] + 2 * censored[:, 1]
 
-    def natural(self, point: Floats) -> Floats:
+    def natural(self, point: Floats) -> tuple[Floats, Floats]:
+        """The parameters, and their slopes in the unknowns."""
         pieces = zip([*self._columns, self.form], self.parts, strict=True)
-        return np.hstack([piece.natural(point[part]) for piece, part in pieces])  # type: ignore[attr-defined]
+        values, own = np.hstack([piece.natural(point[part]) for piece, part in pieces])  # type: ignore[attr-defined]
+        jacobian, last = np.diag(own), self.parts[-1]
+        jacobian[last, last] = self.form.jacobian(point[last])
+        return values, jacobian
 
     def terms(self, point: Floats) -> Floats:
         """Each row's log-likelihood."""
@@ -241,18 +223,17 @@ class _Model:
             terms[self._pattern == 3] += np.log(survival.cdf(above[self._pattern == 3]))
         return np.asarray(terms)
 
-    def _dependence_terms(self, margins: Floats) -> _Terms:
+    def _dependence_terms(self, margins: Floats) -> Terms:
         return lambda dependence: self.terms(np.concatenate([margins, dependence]))
 
-    def two_stage(self, table: Floats) -> tuple[list[Unknown], Floats]:
-        margins = np.concatenate([_maximum(column.terms, column.unknowns).point for column in self._columns])
-        start = list(estimate(self.form, checked_points(pseudo_obs(table)), "tau").parameters.values())
+    def two_stage(self, start: Iterable[float]) -> tuple[list[Unknown], Floats]:
+        margins = np.concatenate([maximum(column.terms, column.unknowns).point for column in self._columns])
         unknowns = self.form.unknowns(start)
         terms = self._dependence_terms(margins)
         with np.errstate(divide="ignore"):
             if not np.isfinite(terms(np.array([unknown.start for unknown in unknowns]))).all():
                 unknowns[:1] = [unknown._replace(start=0.0) for unknown in unknowns[:1]]
-        point = np.concatenate([margins, _maximum(terms, unknowns).point])
+        point = np.concatenate([margins, maximum(terms, unknowns).point])
         return [*(unknown for column in self._columns for unknown in column.unknowns), *unknowns], point
 
     def two_stage_covariance(self, unknowns: list[Unknown], point: Floats) -> Floats:
@@ -264,11 +245,11 @@ class _Model:
                 self._dependence_terms(at[: self.parts[-1].start]),
             ]
             return np.hstack(
-                [_slopes(f, at[part], unknowns[part]) for f, part in zip(stages, self.parts, strict=True)]
+                [slopes(f, at[part], unknowns[part]) for f, part in zip(stages, self.parts, strict=True)]
             )
 
         free = np.array([old.low < at < old.high for old, at in zip(unknowns, point, strict=True)], bool)
-        sensitivity = _slopes(lambda at: scores(at).sum(axis=0), point, unknowns)[np.ix_(free, free)]
+        sensitivity = slopes(lambda at: scores(at).sum(axis=0), point, unknowns)[np.ix_(free, free)]
         influence = np.linalg.solve(sensitivity, scores(point)[:, free].T)
         covariance = np.full((len(point), len(point)), np.nan)
         covariance[np.ix_(free, free)] = influence @ influence.T

@@ -1,0 +1,1 @@
+"""Regular vines: the copula, its selection from data, and its files."""

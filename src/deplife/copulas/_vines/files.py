@@ -1,0 +1,114 @@
+"""Copulas in files: any as TOML, and vines and pairs as pyvinecopulib's JSON."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from deplife._base.errors import InputError
+from deplife._files.inputs import PathLike
+from deplife.copulas._families import names
+from deplife.copulas._families.copula import Copula
+from deplife.copulas._vines import exchange
+from deplife.copulas._vines.vine import Vine
+
+
+def write_copula(copula: Copula, path: PathLike) -> None:
+    """Save any copula as TOML, which reads back equal. A `.json` path gets pyvinecopulib's `Vinecop` format.
+
+    >>> copulas.write_copula(copulas.Gumbel(2).survival(), "gumbel.toml")
+    >>> from pathlib import Path
+    >>> print(Path("gumbel.toml").read_text())
+    format = 1
+    family = "gumbel"
+    theta = 2.0
+    survival = true
+    """
+    save(copula, path)
+
+
+def save(copula: Copula, path: PathLike, columns: Sequence[str] = ()) -> None:
+    """`write_copula`, with a comment that names the columns of the data."""
+    from deplife._files.reading.toml import FORMAT, MAX_BYTES, toml_text
+    from deplife._files.writing.atomic import write_text
+
+    if not isinstance(copula, Copula):
+        advice = "; a fit has it as .copula" if hasattr(copula, "copula") else ""
+        raise InputError(f"copula is {copula!r}; expected a copula{advice}")
+    if _is_json(path):
+        text = json.dumps(exchange.to_document(copula)) + "\n"
+    else:
+        comment = f"# The coordinates, from 0: {json.dumps(list(columns), ensure_ascii=False)}\n" * bool(
+            columns
+        )
+        text = comment + toml_text({"format": FORMAT, **names.describe(copula)})
+    if len(text) > MAX_BYTES:
+        raise InputError(
+            f"the copula needs {len(text) >> 20} MB as text; a file holds at most {MAX_BYTES >> 20}"
+        )
+    write_text(path, text)
+
+
+def read_copula(path: PathLike) -> Copula:
+    """The copula in a TOML file, or in a `.json` file of pyvinecopulib's.
+
+    >>> copulas.write_copula(copulas.BB1(0.5, 1.5), "pair.toml")
+    >>> copulas.read_copula("pair.toml")
+    BB1(theta=0.5, delta=1.5)
+    """
+    from deplife._files.reading.toml import load_toml
+
+    content = _load_json(path) if _is_json(path) else load_toml(path)
+    try:
+        if _is_json(path):
+            return exchange.from_document(content)
+        if "file" in content:
+            raise InputError("it names another file; expected the copula itself")
+        return names.build(content, None)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _is_json(path: PathLike) -> bool:
+    try:
+        return Path(path).suffix.lower() == ".json"
+    except TypeError:
+        raise InputError(f"path is {path!r}; expected the name of a file") from None
+
+
+def _load_json(path: PathLike) -> Any:
+    from deplife._files.grids.encoding import decode
+    from deplife._files.inputs import read_bytes
+    from deplife._files.reading.toml import MAX_BYTES
+
+    source, data = read_bytes(path, limit=MAX_BYTES, what="a JSON file")
+    text = decode(data, source.name, remedy="save it again as UTF-8")
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from None
+
+
+def _vine_keys(vine: Vine) -> dict[str, Any]:
+    return {
+        "edges": [
+            {"first": a, "second": b, "given": given, **names.describe(c)} for a, b, given, c in vine.edges
+        ]
+    }
+
+
+def _vine_from(keys: dict[str, Any]) -> Vine:
+    own = ("first", "second", "given")
+    edges = []
+    for place, table in names.tables(keys, "edges"):
+        with names.at(place):
+            if missing := [key for key in own[:2] if key not in table]:
+                raise InputError(f"{missing[0]} is missing")
+            edges.append(
+                (table["first"], table["second"], table.get("given", ()), names.build(table, 2, others=own))
+            )
+    return Vine(edges)
+
+
+names.register_composite(Vine, ("edges",), _vine_keys, _vine_from, "rvine", "regularvine", "vinecopula")
+names.READERS.append(read_copula)

@@ -1,14 +1,13 @@
 """What the results of likelihood fits have in common."""
 
 import math
-from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
-from deplife._base.result import Cells, Section, Summarised, figure as figure, note_lines
+from deplife._base.result import Cells, Section, Summarised, figure, note_lines
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,14 +59,6 @@ class Fitted(Summarised):
         table = [Cells(("parameter", "estimate", "std. error"), rows)] if rows else []
         criteria = f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
         return [title, *table, criteria, *facts, *note_lines(notes)]
-
-    def _summary(self, title: str, *facts: str) -> str:
-        parts = self._fit_sections(title, *facts)
-        return "\n".join(part if isinstance(part, str) else part.as_text() for part in parts)
-
-
-def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return Cells(header, list(rows)).as_text()
 
 
 def named_values(parameters: dict[str, float]) -> str:

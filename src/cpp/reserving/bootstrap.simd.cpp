@@ -155,7 +155,7 @@ class Worker {
     for (std::size_t a = 1; a < lines_; ++a) {
       for (std::size_t b = 0; b < a; ++b) {
         const double tau = kendall(paired_[a].data(), paired_[b].data(), n);
-        total += tau;
+        total += is_flipped(spec_, a) == is_flipped(spec_, b) ? tau : -tau;
         correlations_[a * lines_ + b] = std::sin(0.5 * std::numbers::pi * tau);
       }
     }

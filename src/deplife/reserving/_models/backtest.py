@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 Fit: TypeAlias = ReserveFit | ReserveDistribution
 Hidden: TypeAlias = int | Literal["lower"]
 
-_OPTIONS = {"predict": {"copula", "adaptive"}, "bootstrap": set()}
+_OPTIONS = {"predict": {"copula", "fit_copula", "adaptive"}, "bootstrap": set()}
 
 EFFECTS = (
     *(Effect(name, structure=structure) for structure in STRUCTURES for name in DISTRIBUTIONS),
@@ -45,6 +45,7 @@ class Model(TypedDict, total=False):
     method: Literal["ifm", "ml"]
     optimizer: Literal["newton", "bfgs", "dfp"]
     effect: Effect | None
+    fit_copula: bool
 
 
 class _Holdout(NamedTuple):
@@ -125,7 +126,7 @@ def backtest(
         using: The function whose model to test.
         model_uncertainty: As for `ReserveFit.simulate`.
         adaptive: As for `predict`.
-        model: The arguments of `fit`, or the `copula` of `predict`.
+        model: The arguments of `fit`, or the `copula` and `fit_copula` of `predict`.
 
     >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
     >>> round(reserving.backtest(lines, margins="gamma", rng=1).cell_error, 3)
@@ -141,12 +142,11 @@ def backtest(
     simulation: Simulation
     if regression is not None:
         simulation = regression._bootstrap(rng, refit=True, model_uncertainty=model_uncertainty)
+    elif using == "predict":
+        fit_copula = model.get("fit_copula", False)
+        simulation = forecast(past, model.get("copula"), rng, fit_copula=fit_copula, adaptive=adaptive)
     else:
-        simulation = (
-            forecast(past, model.get("copula"), rng, adaptive)
-            if using == "predict"
-            else resampling(past, rng)
-        )
+        simulation = resampling(past, rng)
     simulation.counted = {name: part.cells for name, part in held.items()}
     simulated = distribution(simulation, checks.integer("draws", draws, minimum=1), progress)
     fitted = regression or simulated

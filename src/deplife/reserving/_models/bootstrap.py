@@ -84,7 +84,9 @@ class Bootstrap(Simulation):
     ) -> None:
         super().__init__(margins, dependence.copula, rng)
         self.refit, self.form = refit, dependence.form
-        self.refit_copula = refit and bool(dependence.parameters)
+        self.refit_copula = refit and dependence.follows_tau
+        if refit and dependence.parameters and not dependence.follows_tau:
+            self.notes = ("each draw refits the margins, but holds the copula at its estimates",)
         self.drifts = {name: estimate_drift(ladder_of(name, margins[name].triangle)) for name in drifting}
         self.past = np.logical_or.reduce([margin._recipe.past for margin in margins.values()])
         self.paired = np.logical_and.reduce([~np.isnan(margin._scores) for margin in margins.values()])
@@ -132,7 +134,8 @@ class Bootstrap(Simulation):
         thetas = np.empty(0)
         if self.form is not None and self.refit_copula and not self.form.elliptical:
             signed = self.form.theta_range[0] < 0
-            thetas = copula._theta_from_tau(_TAUS if signed else np.maximum(_TAUS, 0.0))
+            base = copula.base if isinstance(copula, copulas.Reflected) else copula
+            thetas = base._theta_from_tau(_TAUS if signed else np.maximum(_TAUS, 0.0))
         return core.reserving.Plan(
             [self._line(name, margin) for name, margin in self.margins.items()],
             copula._spec(),

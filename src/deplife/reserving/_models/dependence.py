@@ -11,7 +11,7 @@ from deplife._base.errors import ConvergenceError, InputError
 from deplife._fitting.jets import Jet, OutsideModel, Selected, differenced, parameter
 from deplife._fitting.maximise import Maximum, Unknown
 from deplife._saved import saved
-from deplife.copulas import Form, estimate
+from deplife.copulas import Form, carried, estimate
 from deplife.reserving._margins.regression import Model, climb, joined, unbounded
 from deplife.reserving._triangles.triangle import Mask
 
@@ -32,15 +32,26 @@ class FittedCopula(NamedTuple):
     std_errors: Mapping[str, float]
     notes: Sequence[str] = ()
 
+    @property
+    def follows_tau(self) -> bool:
+        """Whether a bootstrap can refit it from Kendall's tau, over the whole of that measure's range."""
+        kinds = (copulas.Archimedean, copulas.Gaussian, copulas.StudentT)
+        return self.form is not None and issubclass(self.form.family, kinds)
 
-def resolve(choice: CopulaChoice, lines: int) -> Resolved:
+
+def resolve(choice: CopulaChoice, lines: int, *, fit_copula: bool = False) -> Resolved:
     """A family to fit, a copula to hold fixed, or None for a single line."""
+    if not isinstance(fit_copula, bool | np.bool_):
+        raise InputError(f"fit_copula is {fit_copula!r}; expected True or False")
+    if fit_copula and isinstance(choice, copulas.Fixed | None):
+        raise InputError(f"fit_copula is True, but the copula is {'None' if choice is None else 'Fixed'}")
     if isinstance(choice, copulas.Fixed):
         choice = choice.copula
     if isinstance(choice, copulas.Copula):
         if choice.dim != lines:
             raise InputError(f"the copula has {choice.dim} dimensions, but the number of lines is {lines}")
-        return choice
+        if not fit_copula:
+            return choice
     family = copulas.Independence if choice is None else "gaussian" if choice == "auto" else choice
     form = Form.of(family, max(lines, 2))
     return form if lines > 1 else None
@@ -53,13 +64,15 @@ def uniforms(scores: Floats) -> Floats:
     return levels
 
 
-def second_stage(choice: Resolved, scores: Floats, doubts: list[str], *, optional: bool) -> FittedCopula:
+def second_stage(
+    choice: Resolved, scores: Floats, doubts: list[str], *, optional: bool, with_errors: bool = True
+) -> FittedCopula:
     """The copula of the margins' scores, which have a row for each cell that all lines share.
 
     If those are too few, an `optional` one gives way to independence, and adds that to `doubts`.
     """
     cells, lines = scores.shape
-    if isinstance(choice, Form) and choice.names and cells < lines + 3:
+    if isinstance(choice, Form) and choice.free and cells < lines + 3:
         shortage = f"the lines share {cells} cells with a residual, too few to fit a copula"
         if not optional:
             raise InputError(f"{shortage}; give one with its parameter, or None for independence")
@@ -73,14 +86,21 @@ def second_stage(choice: Resolved, scores: Floats, doubts: list[str], *, optiona
         return FittedCopula(
             choice, None, float(terms.sum()), {}, {}, [outside] * bool(np.isneginf(terms).any())
         )
-    if not choice.names:
+    if not choice.free:
         return FittedCopula(choice.build([]), choice, 0.0, {}, {})
     try:
         found = estimate(choice, uniforms(scores), "ml", known_margins=True)
     except ConvergenceError as error:
         cause = str(error).split(". ")[0]
         raise ConvergenceError(f"the lines' copula: {cause}. Try another family, or a fixed copula") from None
-    return FittedCopula(found.copula, choice, found.loglik, found.parameters, found.std_errors, found.notes)
+    notes = found._form.edge_notes(found.parameters.values(), doubtful=True)
+    errors = dict.fromkeys(found.parameters, np.nan)
+    if with_errors:
+        try:
+            errors = found.std_errors
+        except InputError as reason:
+            notes.append(str(reason))
+    return FittedCopula(found.copula, found._form, found.loglik, found.parameters, errors, notes)
 
 
 def _log_density(first: FittedCopula, unknowns: Sequence[Unknown]) -> Callable[..., Floats]:
@@ -91,7 +111,7 @@ def _log_density(first: FittedCopula, unknowns: Sequence[Unknown]) -> Callable[.
 
     def inside(levels: Floats, point: Floats) -> Floats:
         try:
-            at = copula if form is None else form.build(form.natural(point)[0].tolist())
+            at = copula if form is None or not form.free else form.build(form.natural(point)[0].tolist())
         except InputError:
             raise OutsideModel from None
         return np.asarray(at.logpdf(levels))
@@ -110,14 +130,14 @@ def _log_density(first: FittedCopula, unknowns: Sequence[Unknown]) -> Callable[.
 
 
 def _refitted(first: FittedCopula, found: Maximum) -> FittedCopula:
-    if (form := first.form) is None:
-        return FittedCopula(first.copula, None, found.loglik, {}, {})
-    values, slopes = form.natural(found.point)
-    errors = np.abs(slopes) * np.sqrt(np.diag(found.covariance))
+    if (form := first.form) is None or not form.free:
+        return first._replace(loglik=found.loglik)
+    values = form.natural(found.point)[0]
+    errors = np.sqrt(np.diag(carried(found.covariance, form.jacobian(found.point))))
     estimates, std_errors = (dict(zip(form.names, x.tolist(), strict=True)) for x in (values, errors))
     listed = values.tolist()
     return FittedCopula(
-        form.build(listed), form, found.loglik, estimates, std_errors, form.edge_notes(listed)
+        form.build(listed), form, found.loglik, estimates, std_errors, form.edge_notes(listed, doubtful=True)
     )
 
 

@@ -43,6 +43,7 @@ def fit(
     method: Literal["ifm", "ml"] = "ifm",
     optimizer: Literal["newton", "bfgs", "dfp"] = "newton",
     effect: Effect | None = None,
+    fit_copula: bool = False,
     progress: Progress | None = None,
 ) -> ReserveFit:
     """Fit a margin to each line's incremental loss ratios, and a copula to the same cell across lines.
@@ -54,9 +55,12 @@ def fit(
             lognormal, gamma and normal if all increments, and its predictions, are positive; else "mack".
         copula: A family or its name, to be fitted; a copula, to be held fixed; or None for independence.
             "auto" is the Gaussian family, or independence if the lines share too few cells to fit it.
+            "vine" selects a vine's trees and families.
         method: "ifm" fits the margins and then the copula; "ml" fits both at once.
         optimizer: Newton–Raphson in a trust region, BFGS or DFP.
         effect: An unobserved effect, which makes every margin lognormal.
+        fit_copula: Whether a copula that is given, such as a nest or a vine, stands for its shape alone and
+            has its parameters fitted.
 
     >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
     >>> round(reserving.fit(lines, margins="gamma", copula="frank").copula.theta, 3)
@@ -67,7 +71,7 @@ def fit(
     checks.choice("optimizer", optimizer, METHODS)
     require_alike(triangles)
     families = _families(margins, list(triangles), effect)
-    choice = resolve(copula, len(triangles))
+    choice = resolve(copula, len(triangles), fit_copula=fit_copula)
     fitted = _fit_margins(triangles, families, effect, optimizer, progress)
     fitted, dependence = _join(fitted, choice, method, optimizer, optional=copula == "auto")
     result = _reserve_fit(fitted, dependence, method, effect, families)
@@ -139,6 +143,7 @@ def _reserve_fit(
     for doubt in doubts:
         warn(doubt)
     shared_spreads = (len(fits) - 1) * bool(effect and effect.across_lines and effect._has_spread)
+    edges = dependence.form.edge_notes(dependence.parameters.values()) if dependence.form else []
     has_likelihood = "odp" not in families.values()
     return ReserveFit(
         margins=fits,
@@ -148,7 +153,7 @@ def _reserve_fit(
         loglik=sum(found.loglik for found in margins.maxima) + dependence.loglik
         if has_likelihood
         else np.nan,
-        notes=(*margins.notes, *doubts),
+        notes=tuple(dict.fromkeys([*margins.notes, *doubts, *(f"the copula's {edge}" for edge in edges)])),
         _doubts=tuple(doubts),
         _dependence=dependence,
         _size=sum(margin._size for margin in fits.values()) + len(dependence.parameters) - shared_spreads,

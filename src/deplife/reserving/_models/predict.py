@@ -30,6 +30,7 @@ def predict(
     draws: int = 10_000,
     rng: Rng = None,
     *,
+    fit_copula: bool = False,
     adaptive: bool = False,
     progress: Progress | None = None,
 ) -> ReserveDistribution:
@@ -40,8 +41,9 @@ def predict(
 
     Args:
         lines: Paid triangles of one shape, by name. Premiums narrow the range, if all are positive.
-        copula: None for independence; a copula, to be held fixed; or a family or its name, to be fitted to
-            the ranks of the residuals. The lines' totals depend less than it does: see `correlation`.
+        copula: None for independence; a copula, to be held fixed; or a family, its name or "vine", to be
+            fitted to the ranks of the residuals. The lines' totals depend less than it: see `correlation`.
+        fit_copula: Whether a copula that is given, such as a nest, has its parameters fitted too.
         adaptive: Lets a very steady triangle earn a narrower range, and raises the mean of one in which
             many cells are zero.
 
@@ -54,15 +56,19 @@ def predict(
     """
     triangles = named_lines(lines)
     draws = checks.integer("draws", draws, minimum=1, maximum=MAX_DRAWS // len(triangles))
-    return distribution(forecast(triangles, copula, rng, adaptive), draws, progress)
+    return distribution(
+        forecast(triangles, copula, rng, fit_copula=fit_copula, adaptive=adaptive), draws, progress
+    )
 
 
-def forecast(triangles: Mapping[str, Triangle], copula: CopulaChoice, rng: Rng, adaptive: bool) -> "Forecast":
+def forecast(
+    triangles: Mapping[str, Triangle], copula: CopulaChoice, rng: Rng, *, fit_copula: bool, adaptive: bool
+) -> "Forecast":
     if not isinstance(adaptive, bool | np.bool_):
         raise InputError(f"adaptive is {adaptive!r}; expected True or False")
     require_alike(triangles, "predict")
     _require_room(triangles)
-    choice = resolve(copula, len(triangles))
+    choice = resolve(copula, len(triangles), fit_copula=fit_copula)
     margins = {
         name: calibrated_margin(name, triangle, adaptive=adaptive) for name, triangle in triangles.items()
     }
@@ -115,7 +121,7 @@ def _joined(
     residuals = np.column_stack([margin.residuals.ravel() for margin in margins.values()])
     shared = residuals[~np.isnan(residuals).any(axis=1)]
     scores = special.ndtri(copulas.pseudo_obs(shared)) if len(shared) > 1 else shared
-    fitted = second_stage(choice, scores, doubts, optional=optional)
+    fitted = second_stage(choice, scores, doubts, optional=optional, with_errors=False)
     doubts += [f"the copula's {note}" for note in fitted.notes]
     return fitted.copula
 

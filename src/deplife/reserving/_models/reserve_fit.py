@@ -111,6 +111,7 @@ class ReserveFit(Summarised):
             self.pseudo_obs(),
             statistic=statistic,
             replicates=replicates,
+            df=self._dependence.form.df,
             rng=rng,
             progress=progress,
         )

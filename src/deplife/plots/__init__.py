@@ -7,6 +7,7 @@ from deplife.plots._experience import (
     trend_indices as trend_indices,
     trend_residuals as trend_residuals,
 )
+from deplife.plots._ladders import factors, link_residuals, paid_to_incurred, run_off
 from deplife.plots._life import cash_flows, ratio_to_independence, tornado, value_bounds, waterfall
 from deplife.plots._life_fit import survival_curves, tau_by_age_gap
 from deplife.plots._reserving import calibration, development, reserve_distribution, residuals
@@ -21,13 +22,17 @@ __all__ = [
     "copula_scatter",
     "development",
     "equity_fan",
+    "factors",
+    "link_residuals",
     "loss_distribution",
     "loss_tail",
     "mortality_fan",
+    "paid_to_incurred",
     "parameter_sweep",
     "ratio_to_independence",
     "reserve_distribution",
     "residuals",
+    "run_off",
     "survival_curves",
     "tail_concentration",
     "tau_by_age_gap",

@@ -11,7 +11,12 @@ from deplife.reserving._ladders.paid_and_incurred import (
     munich_chain_ladder,
     paid_incurred_chain,
 )
-from deplife.reserving._ladders.selection import Selection, read_selection, write_selection
+from deplife.reserving._ladders.selection import (
+    Selection,
+    read_selection,
+    selection_by_line as selection_by_line,
+    write_selection,
+)
 from deplife.reserving._ladders.tails import Tail
 from deplife.reserving._ladders.workbook import write_workbook
 from deplife.reserving._margins.effect import Effect

@@ -1,8 +1,11 @@
+from unittest import mock
+
 import pandas as pd
 import pytest
 
-from deplife import datasets, reserving
+from deplife import InputError, datasets, reserving
 from tests.cli.support import run
+from tests.reserving.support import turkish
 from tests.support import third_party_data
 
 QUICK = ("--draws", 2000)
@@ -85,6 +88,15 @@ def test_the_cas_file():
         (("--example", "--level", "99.5"), "--level is 99.5"),
         (("--example", "--cumulative"), "said to be cumulative"),
         (("--example", "--coarsen", "quarter"), "already spans a year"),
+        (("--example", "--drop", "2018:0"), "names no link"),
+        (("--example", "--drop", "2018"), "expected ORIGIN:STEP"),
+        (("--example", "--factor", "liabilty=1:1.1"), "did you mean 'liability'"),
+        (("--example", "--tail-sigma", "3"), "--tail-sigma describes a tail"),
+        (("--example", "--decay", "0.5"), "--decay needs --loss-ratio cape-cod"),
+        (("--example", "--part", "keep"), "--part has no use without --coarsen"),
+        (("--example", "--origin", "origin"), "both --origin and --date"),
+        (("--example", "--workbook", "r.csv"), "end its name with .xlsx"),
+        (("--example", "--incurred", "reported"), "no such file, column or line"),
     ],
 )
 def test_bad_requests(arguments, message):
@@ -106,3 +118,160 @@ def test_too_many_draws_names_the_option():
     outcome = run("reserve", "--example", "--draws", 10**9)
     assert outcome.code == 2
     assert "--draws is 1000000000" in outcome.err
+
+
+def test_predict_and_the_bootstrap_stand_beside_the_regression(tmp_path):
+    data = run(
+        "reserve", "--example", "--copula", "survival-gumbel", *QUICK, "--json", "--out", tmp_path / "o.csv"
+    ).json
+    lines = turkish()
+    expected = {
+        "predict": reserving.predict(lines, "survival-gumbel", 2000, rng=1),
+        "bootstrap": reserving.bootstrap(lines, 2000, rng=1),
+    }
+    for key, simulated in expected.items():
+        assert data[key]["by_line"][-1]["mean"] == pytest.approx(simulated.mean())
+        assert data[key]["one_year"][-1]["std"] == pytest.approx(simulated.one_year.std())
+        assert data[key]["correlation"] == pytest.approx(simulated.correlation)
+    assert pd.read_csv(tmp_path / "o.csv")["predict"][:7].sum() == pytest.approx(11_370_970_485, rel=1e-5)
+    alone = run("reserve", "--example", "--chain-ladder", "--predict", *QUICK, "--json").json
+    assert {"predict", "bootstrap", "distribution"} & set(alone) == {"predict"}
+    assert data["warnings"] == alone["warnings"] == []
+
+
+def test_a_part_that_was_not_asked_for_does_not_stop_the_rest(tmp_path):
+    rows = [[100, 150, 140, 138], [110, 170, 165], [90, 140], [95]]
+    reserving.Triangle(rows, cumulative=True).to_frame().to_csv(tmp_path / "t.csv")
+    with mock.patch.object(reserving, "bootstrap", side_effect=InputError("it cannot")):
+        data = run("reserve", tmp_path / "t.csv", "--cumulative", *QUICK, "--json").json
+        asked = run("reserve", tmp_path / "t.csv", "--cumulative", *QUICK, "--bootstrap")
+    assert (data["bootstrap"], "by_line" in data["predict"], asked.code) == ({"reason": "it cannot"}, True, 2)
+
+
+def test_a_selection_is_typed_saved_and_used_again(tmp_path):
+    choices = [
+        "--last",
+        "5",
+        "--drop",
+        "liability=2015:1",
+        "--factor",
+        "5:1.01",
+        "--tail",
+        "exponential",
+        "--tail-periods",
+        "30",
+    ]
+    common = "reserve", "--example", "--chain-ladder", "--interest", "3%", "--json"
+    typed = run(
+        *common, *choices, "--save-selection", tmp_path / "s.toml", "--workbook", tmp_path / "r.xlsx"
+    ).json
+    again = run(*common, "--selection", tmp_path / "s.toml").json
+    assert typed["chain_ladder"] == again["chain_ladder"]
+    chosen = reserving.Selection(last=5, drop=[(2015, 1)], factors={5: 1.01})
+    ladder = reserving.chain_ladder(
+        turkish()["liability"], selection=chosen, tail=reserving.Tail("exponential", periods=30)
+    )
+    found = typed["chain_ladder"]["liability"]
+    assert (found["std_error"], found["discounted"]) == pytest.approx(
+        (ladder.std_error, ladder.discounted(0.03))
+    )
+    assert found["cash_flows"] == pytest.approx(ladder.cash_flows().sum().tolist())
+    assert found["run_off_errors"] == pytest.approx(ladder.run_off_errors)
+    assert found["calendar_test"]["p_value"] == pytest.approx(ladder.calendar_test().p_value)
+    assert reserving.read_triangles(tmp_path / "r.xlsx") == turkish()
+
+
+@pytest.mark.parametrize(("flags", "error"), [((), 27_174.07), (("--mack-tail",), 27_188.11)])
+def test_a_bare_tail_keeps_its_rule(flags, error):
+    file = third_party_data("triangles/raa.csv")
+    data = run("reserve", file, "--chain-ladder", "--tail", "exponential", *flags, "--json").json
+    assert data["chain_ladder"]["raa"]["std_error"] == pytest.approx(error, abs=0.005)
+
+
+def test_further_methods(tmp_path):
+    (tmp_path / "curve.csv").write_text("maturity,rate\n1,0.02\n10,0.04\n")
+    cape_cod = ["--loss-ratio", "cape-cod", "--decay", "0.75", "--trend", "5%"]
+    data = run(
+        "reserve",
+        "--example",
+        "--chain-ladder",
+        *cape_cod,
+        "--multi-line",
+        "--interest",
+        tmp_path / "curve.csv",
+        "--json",
+    ).json
+    assert data["bornhuetter_ferguson"]["liability"]["reserve"] == pytest.approx(12_582_948_157, abs=1)
+    assert data["multi_line"]["std_error"] == pytest.approx(reserving.multi_chain_ladder(turkish()).std_error)
+    discounted = reserving.chain_ladder(turkish()["liability"]).discounted({1: 0.02, 10: 0.04})
+    assert data["chain_ladder"]["liability"]["discounted"] == pytest.approx(discounted)
+
+
+@pytest.mark.parametrize("place", ["column", "file", "line"])
+def test_incurred_amounts(tmp_path, place):
+    source = third_party_data("triangles/mcl.csv")
+    table = pd.read_csv(source)
+    table.drop(columns="incurred").to_csv(tmp_path / "p.csv", index=False)
+    table.drop(columns="paid").to_csv(tmp_path / "i.csv", index=False)
+    table.melt(["origin", "development"], var_name="line").to_csv(tmp_path / "both.csv", index=False)
+    file, incurred = {
+        "column": (source, "incurred"),
+        "file": (tmp_path / "p.csv", tmp_path / "i.csv"),
+        "line": (tmp_path / "both.csv", "incurred"),
+    }[place]
+    data = run(
+        "reserve",
+        file,
+        "--incurred",
+        incurred,
+        "--cumulative",
+        "--chain-ladder",
+        "--last-sigma",
+        0.1,
+        "--json",
+    ).json
+    ((munich,), (chain,)) = data["munich"].values(), data["paid_incurred"].values()
+    assert (munich["paid"]["ultimate"], munich["incurred"]["ultimate"]) == pytest.approx(
+        (32_371.32, 32_687.57)
+    )
+    assert 0 < chain["std_error"] < chain["reserve"]
+    assert data["warnings"] == []
+
+
+def test_a_listing_by_quarter():
+    listing = third_party_data("triangles/prism.csv.gz"), "--origin", "AccidentDate", "--date", "PaymentDate"
+    options = [
+        "--amount",
+        "Paid",
+        "--by",
+        "Line",
+        "--period",
+        "quarter",
+        "--valuation",
+        "2016-06-30",
+        "--chain-ladder",
+        "--json",
+    ]
+    data = run("reserve", *listing, *options).json
+    auto = data["chain_ladder"]["Auto"]
+    assert auto["reserve"] == pytest.approx(28_972_283, abs=0.5)
+    assert auto["one_year_error"] < auto["error_within_year"] < auto["std_error"]
+    assert ["is a quarter and not a year" in warning for warning in data["warnings"]] == [True]
+    coarse = run("reserve", *listing, *options, "--coarsen", "year", "--part", "drop").json
+    assert (coarse["chain_ladder"]["Auto"]["origins"][-1], coarse["warnings"]) == (2015, [])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--chain-ladder --copula frank --margins gamma", "no part of this run uses --margins, --copula"),
+        ("--chain-ladder --diagonals 2", "uses --diagonals"),
+        ("--chain-ladder --multi-line --last 3", "--multi-line use every link"),
+        ("--tail 1.05 --draws 2000", "the models use every cell, and stop at the last period"),
+    ],
+)
+def test_what_is_not_used_is_told(arguments, message):
+    assert any(
+        message in warning
+        for warning in run("reserve", "--example", *arguments.split(), "--json").json["warnings"]
+    )

@@ -1,141 +1,93 @@
-"""The tables, plots and JSON of `deplife reserve`."""
+"""The tables, plots and JSON of `deplife reserve`, and those of its chain ladders."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from deplife import reserving
-from deplife._base.checks import Progress
-from deplife._base.errors import InputError
-from deplife._base.result import amount
+from deplife._base import checks
+from deplife._base.errors import InputError, warn
+from deplife._base.interest import Interest
+from deplife.cli._commands.reserve_options import Methods
 from deplife.cli._output.result import Facts, Plot, Result, Table
-from deplife.reserving import Hidden, TailRule, Variance
+from deplife.reserving import ChainLadder, Selection, Triangle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DETAILED_LINES = 12  # with more triangles than this, only their totals are shown
 _SHOWN_ORIGINS = 25
-_GOF_REPLICATES = 500
-_GOF_VALUES = 1000  # a test on more residuals than this would hold up the run
+_SIGNIFICANT = 0.05
 
 
-def _draw(name: str, subject: object, ax: "Axes", **options: Any) -> None:
+def draw(name: str, subject: object, ax: "Axes", **options: Any) -> None:
     from deplife import plots
 
     getattr(plots, name)(subject, ax=ax, **options)
 
 
-def _records(frame: pd.DataFrame) -> Any:
+def records(frame: pd.DataFrame) -> Any:
     return frame.reset_index().to_dict("records")
+
+
+@contextmanager
+def _naming(line: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{line}: {str(error).removeprefix('triangle: ')}") from None
+
+
+def _by_line(rows: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame.from_dict(dict(rows), orient="index").rename_axis("line")
 
 
 class Report:
     """Gathers one run's figures, starting from the chain ladder."""
 
-    def __init__(self, lines: Mapping[str, reserving.Triangle], tail: TailRule, variance: Variance) -> None:
-        self.lines, self.tail = lines, tail
-        stack = reserving.chain_ladder(lines, tail=tail, variance=variance)
+    def __init__(
+        self,
+        lines: Mapping[str, Triangle],
+        selections: Mapping[str, Selection],
+        variance: str,
+        interest: Interest | None,
+    ) -> None:
+        self.lines, self.selections, self.interest = lines, selections, interest
+        self.variance = checks.choice("--variance", variance, ("mack", "log-linear"))
+        rule: Literal["mack", "log-linear"] = "mack" if variance == "mack" else "log-linear"
+        self.stack = stack = reserving.chain_ladder(lines, selection=selections, variance=rule)
+        self.selects = not set(selections.values()) <= {Selection(), Selection(tail=1)}
         usable = [name for name, reserve in zip(stack, stack.reserve, strict=True) if np.isfinite(reserve)]
         self.ladders = {name: stack[name] for name in usable or stack}
         self.frames = {name: ladder.to_frame() for name, ladder in self.ladders.items()}
-        totals = stack.to_frame()
         self.money = ",.0f" if np.nanmax(np.abs(stack.reserve)) >= 1000 else ",.3f"
-        shown = totals if stack.reasons else totals.drop(columns="reason")
-        self.sections: list[Table | Facts | str] = [self._table("Chain ladder", shown)]
+        self.sections: list[Table | Facts | str] = []
         self.plots: list[Plot] = []
         self.notes: list[str] = []
-        self.assumptions: dict[str, object] = {"Chain ladder": f"volume-weighted, tail {tail}"}
-        self.data: dict[str, Any] = {"chain_ladder": totals.to_dict("index")}
+        self.data: dict[str, Any] = {"chain_ladder": stack.to_frame().to_dict("index")}
+        self.assumptions = self._settings()
         for name, ladder in self.ladders.items():
-            self.data["chain_ladder"][name].update(
-                origins=ladder.triangle.origins,
-                reserves=ladder.reserves,
-                factors=ladder.factors,
-                tail=ladder.tail,
-                notes=ladder.notes,
-            )
+            self.data["chain_ladder"][name].update(self._figures(ladder))
             if len(lines) <= _DETAILED_LINES:
-                self.notes += [f"{name}: {note}" for note in ladder.notes]
-                caption = "Dashed lines are the chain ladder's projections."
-                self.plots.append(
-                    Plot(f"Development of {name}", partial(_draw, "development", ladder), caption=caption)
-                )
+                self._add_detail(name, ladder)
+        self._add_totals()
 
-    def add_bornhuetter_ferguson(self, loss_ratio: Any) -> None:
-        results = {}
-        for name, frame in self.frames.items():
-            try:
-                found = reserving.bornhuetter_ferguson(self.lines[name], loss_ratio, tail=self.tail)
-            except InputError as error:
-                raise InputError(f"{name}: {str(error).removeprefix('triangle: ')}") from None
-            frame["bornhuetter_ferguson"] = found.to_frame()["reserve"]
-            results[name] = {"loss_ratio": found.loss_ratios[0], "reserve": found.reserve}
-        self.data["bornhuetter_ferguson"] = results
-        table = pd.DataFrame.from_dict(results, orient="index").rename_axis("line")
-        self.sections.append(self._table("Bornhuetter–Ferguson", table, loss_ratio=".1%"))
-
-    def add_model(
-        self,
-        model: Any,
-        draws: int,
-        level: float,
-        model_uncertainty: bool | None,
-        seed: int,
-        progress: Progress,
-    ) -> None:
-        fit = reserving.fit(self.lines, **model)
-        simulated = fit.simulate(draws, rng=seed, model_uncertainty=model_uncertainty, progress=progress)
-        self.notes += [note for note in fit.notes if note not in self.notes and note not in fit._doubts]
-        if self.tail != 1:
-            self.notes.append("the tail applies to the chain ladder only; the model stops at the last period")
-        if not fit.reserve and not any(t._future.any() for t in self.lines.values()):
-            self.notes.append(
-                "no cell is left to predict; --upper reserves the upper half of a completed square"
+    def add_methods(self, methods: Methods, incurred: Mapping[str, Triangle]) -> None:
+        if methods.loss_ratio is not None:
+            self._add_bornhuetter_ferguson(methods.expected_losses())
+        if (self.selects or self.variance != "mack") and (flags := methods.given("multi_line", "incurred")):
+            warn(
+                f"the methods of {' and '.join(flags)} use every link, Mack's rule for a lone one, and no "
+                "tail"
             )
-        self.assumptions.update({"Model": fit._title(), "Method": fit.method, "Draws": draws})
-        self._add_fit(fit, seed)
-        self._add_distribution(fit, simulated, level)
-        for by in ("origin", "development", "calendar"):
-            self.plots.append(Plot(f"Residuals by {by}", partial(_draw, "residuals", fit, by=by)))
-        self.plots.append(
-            Plot("The total reserve", partial(_draw, "reserve_distribution", simulated, level=level))
-        )
-
-    def add_comparison(
-        self,
-        lines: Mapping[str, reserving.Triangle],
-        hidden: Hidden,
-        model: Any,
-        model_uncertainty: bool | None,
-        seed: int,
-        progress: Progress,
-    ) -> None:
-        table = reserving.compare(lines, diagonals=hidden, progress=progress, **model)
-        test = reserving.backtest(
-            lines, diagonals=hidden, rng=seed, model_uncertainty=model_uncertainty, **model
-        )
-        self.data.update(comparison=_records(table), backtest=_records(test.to_frame()))
-        what = {"lower": "the lower half", 1: "the last diagonal"}.get(hidden, f"the last {hidden} diagonals")
-        failed = table["cell_error"].isna()
-        reasons = " ".join(f"Left out: {reason}." for reason in table.loc[failed, "note"].unique())
-        note = f"Errors are for {what}. A model with no mean predicts by its median. {reasons}".strip()
-        shown = (
-            table[~failed].drop(columns="predictor").rename(index=lambda name: name.replace(" effect", ""))
-        )
-        formats: dict[str, Any] = {"loglik": ".2f", "aic": ".2f", "cell_error": ".4f", "mse": ".2e"}
-        self.sections.append(self._table("Models compared", shown, note=note, **formats))
-        outcomes = test.to_frame()[["cells", "outcome", "predicted", "percentile"]]
-        self.sections.append(
-            self._table(f"Back-test on {what}", outcomes, total=True, cells="d", percentile=".1%")
-        )
-        caption = "A point for each line and origin. They are not independent, so the band is only a guide."
-        self.plots.append(
-            Plot("Calibration", partial(_draw, "calibration", test._origin_percentiles), caption=caption)
-        )
+        if methods.multi_line:
+            self._add_multi_line()
+        if incurred:
+            self._add_incurred(incurred, methods.last_sigma)
 
     def by_origin(self) -> pd.DataFrame:
         table = pd.concat(
@@ -144,94 +96,10 @@ class Report:
         return table.astype({"origin": str}).rename(columns={"reserve": "chain_ladder"})
 
     def result(self) -> Result:
-        details = []
-        if len(self.lines) <= _DETAILED_LINES:
-            for name, frame in self.frames.items():
-                ladder = frame[["latest", "ultimate", "reserve", "std_error", "one_year_error"]]
-                long = len(frame) > _SHOWN_ORIGINS
-                details.append(self._table(f"Chain ladder of {name}", ladder, total=True, report_only=long))
-        sections = [*details, *self.sections, *(f"Note: {note}." for note in self.notes)]
+        sections = [*self.sections, *(f"Note: {note}." for note in self.notes)]
         return Result("Reserves", sections, assumptions=self.assumptions, plots=self.plots, data=self.data)
 
-    def _add_fit(self, fit: reserving.ReserveFit, seed: int) -> None:
-        margins, parameters = fit._lines_frame(), fit.to_frame()
-        formats: dict[str, Any] = {
-            "loglik": ".2f",
-            "aic": ".2f",
-            "bic": ".2f",
-            "ks": ".3f",
-            "ks_p_value": ".2f",
-        }
-        self.sections.append(self._table("Margins", margins, **formats))
-        estimates = {"estimate": ".5g", "std_error": ".3g", "t": ".2f"}
-        self.sections.append(
-            Table("Parameters", parameters.reset_index(), formats=estimates, report_only=True)
-        )
-        self.data.update(
-            reserve=fit.reserve,
-            has_mean=bool(np.isfinite(fit.reserve)),
-            loglik=fit.loglik,
-            aic=fit.aic,
-            bic=fit.bic,
-            margins=margins.to_dict("index"),
-            parameters=_records(parameters),
-            notes=fit.notes,
-        )
-        facts: dict[str, object] = {
-            "Model": fit._title(),
-            "Reserve": amount(fit.reserve),
-            "Log-likelihood": f"{fit.loglik:.4f}",
-        }
-        dependence = fit._dependence
-        if fit.copula is not None:
-            self.data["copula"] = {
-                "family": fit.copula.name,
-                "parameters": dependence.parameters,
-                "std_errors": dependence.std_errors,
-            }
-        for name, value in dependence.parameters.items():
-            facts[f"Copula's {name}"] = f"{value:.4f} (standard error {dependence.std_errors[name]:.3g})"
-        if dependence.parameters and fit.pseudo_obs().size <= _GOF_VALUES:
-            test = fit.gof(statistic="SnB", replicates=_GOF_REPLICATES, rng=seed)
-            facts["Test of the copula"] = f"SnB {test.statistic:.4f}, p = {test.p_value:.2f}"
-            self.data["copula"].update(SnB=test.statistic, p_value=test.p_value)
-        self.sections.append(Facts("Copula regression", facts))
-
-    def _add_distribution(
-        self, fit: reserving.ReserveFit, simulated: reserving.ReserveDistribution, level: float
-    ) -> None:
-        by_line = simulated.to_frame(level=level)
-        note = f"{len(simulated.total):,} draws, each with a refit; VaR and TVaR at {100 * level:g}%."
-        if drifting := [name for name in fit.margins if name in simulated._bootstrap.drifts]:
-            note += f" {simulated._drift_note().capitalize()} (--no-model-uncertainty)."
-            self.assumptions["Drift in settlement"] = ", ".join(drifting)
-        self.data["distribution"] = {
-            "draws": len(simulated.total),
-            "level": level,
-            "by_line": _records(by_line),
-        }
-        if len(fit.margins) > 1:
-            benefits = {"var": simulated.diversification(level, measure="var")}
-            if np.isfinite(simulated.mean()):
-                benefits["tvar"] = simulated.diversification(level)
-            self.data["distribution"]["diversification"] = benefits
-            names = {"var": "VaR", "tvar": "TVaR"}
-            savings = [f"{names[measure]} by {amount(benefit)}" for measure, benefit in benefits.items()]
-            note += f" Diversification lowers {' and '.join(savings)}."
-        self.sections.append(
-            self._table("Predictive distribution", by_line.drop(columns="q75"), note=note, total=True)
-        )
-        for by in ("origin", "calendar"):
-            table = simulated.to_frame(by=by, level=level)
-            self.data["distribution"][f"by_{by}"] = _records(table)
-            self.sections.append(
-                self._table(f"Predictive distribution by {by}", table, total=True, report_only=True)
-            )
-        for name, frame in self.frames.items():
-            margin = fit.margins[name]
-            frame["model"] = np.append(margin.reserves, margin.reserve)
-
-    def _table(
+    def table(
         self,
         title: str,
         frame: pd.DataFrame,
@@ -252,3 +120,142 @@ class Report:
             total=total,
             report_only=report_only,
         )
+
+    def _settings(self) -> dict[str, object]:
+        settings = {name: ladder._settings() for name, ladder in self.ladders.items()}
+        found: dict[str, object] = {"Chain ladder": next(iter(settings.values()))}
+        if len(set(settings.values())) > 1:
+            found = {"Chain ladder": "by line"} | {
+                f"Chain ladder of {n}": text for n, text in settings.items()
+            }
+        return found if self.interest is None else found | {"Interest": self.interest}
+
+    def _figures(self, ladder: ChainLadder) -> dict[str, Any]:
+        figures = {
+            "origins": ladder.triangle.origins,
+            "reserves": ladder.reserves,
+            "factors": ladder.factors,
+            "tail": ladder.tail,
+            "notes": ladder.notes,
+            "development_period": ladder.triangle.development_period,
+            "error_within_year": ladder.error_within(years=1),
+            "run_off_errors": ladder.run_off_errors,
+            "cash_flows": ladder._payments().sum(axis=0),
+        }
+        if len(self.lines) <= _DETAILED_LINES:
+            figures |= {f"{kind}_test": test._figures() for kind, test in ladder._links.tests().items()}
+        return (
+            figures if self.interest is None else figures | {"discounted": ladder.discounted(self.interest)}
+        )
+
+    def _add_detail(self, name: str, ladder: ChainLadder) -> None:
+        frame, figures = ladder._shown_frame(), self.data["chain_ladder"][name]
+        note = "Factors: " + " ".join(f"{f:.4f}" for f in ladder.factors) + f"; tail {ladder.tail:.4f}."
+        long = len(frame) > _SHOWN_ORIGINS
+        self.sections.append(
+            self.table(f"Chain ladder of {name}", frame, note=note, total=True, report_only=long)
+        )
+        self.sections.append(self.table(f"Run-off of {name}", _run_off(ladder), report_only=True))
+        self.notes += [f"{name}: {note}" for note in ladder.notes]
+        for kind, fault in (("calendar", "calendar effects"), ("correlation", "correlation between steps")):
+            if (p := figures.get(f"{kind}_test", {}).get("p_value", 1)) < _SIGNIFICANT:
+                self.notes.append(
+                    f"{name}: Mack's test finds {fault} (p = {p:.2g}), which his error leaves out"
+                )
+        caption = "Dashed lines are the chain ladder's projections."
+        self.plots += [
+            Plot(f"Development of {name}", partial(draw, "development", ladder), caption=caption),
+            Plot(f"Links and factors of {name}", partial(draw, "factors", ladder)),
+            Plot(f"Run-off of {name}", partial(draw, "run_off", ladder)),
+            Plot(f"Link residuals of {name}", partial(draw, "link_residuals", ladder, by="calendar")),
+        ]
+
+    def _add_totals(self) -> None:
+        shown, figures = self.stack._shown_frame(), _by_line(self.data["chain_ladder"])
+        more = ["error_within_year"] * ("one_year_error" not in shown) + ["discounted"] * (
+            self.interest is not None
+        )
+        for column in more:
+            shown.insert(len(shown.columns) - ("reason" in shown), column, figures[column])
+        self.sections.append(self.table("Chain ladder", shown))
+        tests = {
+            (name, kind): own[f"{kind}_test"]
+            for name, own in self.data["chain_ladder"].items()
+            for kind in ("calendar", "correlation")
+            if f"{kind}_test" in own
+        }
+        if tests:
+            table = pd.DataFrame.from_dict(tests, orient="index").rename_axis(["line", "test"])
+            formats: dict[str, Any] = dict.fromkeys(map(str, table), ".3f")
+            self.sections.append(self.table("Mack's tests", table, report_only=True, **formats))
+
+    def _add_bornhuetter_ferguson(self, arguments: dict[str, Any]) -> None:
+        results = {}
+        for name, frame in self.frames.items():
+            with _naming(name):
+                found = reserving.bornhuetter_ferguson(
+                    self.lines[name], selection=self.selections[name], **arguments
+                )
+            frame["bornhuetter_ferguson"] = found.to_frame()["reserve"]
+            ratios = found.loss_ratios
+            results[name] = {"loss_ratio": ratios[-1], "reserve": found.reserve, "loss_ratios": ratios}
+        self.data["bornhuetter_ferguson"] = results
+        table = _by_line(results)
+        note = "The loss ratio is the newest origin's." * any(np.ptp(x) > 1e-9 for x in table["loss_ratios"])
+        self.sections.append(
+            self.table(found._title, table.drop(columns="loss_ratios"), note=note, loss_ratio=".1%")
+        )
+
+    def _add_multi_line(self) -> None:
+        found = reserving.multi_chain_ladder(self.lines)
+        frame = found.to_frame()
+        self.data["multi_line"] = {
+            "reserve": found.reserve,
+            "std_error": found.std_error,
+            "by_line": records(frame),
+            "correlation": found.correlation,
+            "factors": dict(zip(found.names, found.factors, strict=True)),
+            "notes": found.notes,
+        }
+        self.sections.append(self.table("Multi-line chain ladder", frame, total=True))
+        self.notes += [note for note in found.notes if note not in self.notes]
+        for name, reserves in zip(found.names, found.ultimates - found.latest, strict=True):
+            self.frames[name]["multi_line"] = np.append(reserves, reserves.sum())
+
+    def _add_incurred(self, incurred: Mapping[str, Triangle], last_sigma: float | None) -> None:
+        self.data.update(munich={}, paid_incurred={})
+        rows = {}
+        for name, frame in self.frames.items():
+            with _naming(name):
+                munich = reserving.munich_chain_ladder(
+                    self.lines[name], incurred[name], last_sigma=last_sigma
+                )
+                chain = reserving.paid_incurred_chain(self.lines[name], incurred[name])
+            ultimates = munich.to_frame()
+            frame["munich_paid"] = ultimates["paid_ultimate"] - ultimates["paid"]
+            frame["munich_incurred"] = ultimates["incurred_ultimate"] - ultimates["paid"]
+            frame["paid_incurred"] = chain.to_frame()["reserve"]
+            rows[name] = dict(frame.iloc[-1][["munich_paid", "munich_incurred", "paid_incurred"]])
+            rows[name]["std_error"] = chain.std_error
+            self.data["munich"][name] = {
+                side: {"ultimate": own.ultimate, "ultimates": own.ultimates, "slope": own.slope}
+                for side, own in (("paid", munich.paid), ("incurred", munich.incurred))
+            }
+            figures = "reserve", "std_error", "reserves", "std_errors"
+            self.data["paid_incurred"][name] = {figure: getattr(chain, figure) for figure in figures}
+            self.notes += [f"{name}: {note}" for note in chain.notes]
+            if len(self.lines) <= _DETAILED_LINES:
+                self.plots.append(
+                    Plot(f"Paid over incurred of {name}", partial(draw, "paid_to_incurred", munich))
+                )
+        note = "Each reserve is an ultimate less paid. The error is the paid-incurred chain's."
+        self.sections.append(self.table("Paid and incurred", _by_line(rows), note=note))
+
+
+def _run_off(ladder: ChainLadder) -> pd.DataFrame:
+    """By future period. All that is paid or learnt beyond the last column's turn is in one row."""
+    flows, errors = ladder._payments().sum(axis=0), ladder._run_off
+    count = len(errors) - ladder._has_tail
+    periods = [*map(str, range(1, count + 1)), *["later"] * ladder._has_tail]
+    payments = np.append(flows[:count], [flows[count:].sum()] * ladder._has_tail)
+    return pd.DataFrame({"payments": payments, "error": errors}, index=pd.Index(periods, name="period"))

@@ -108,7 +108,7 @@ def bornhuetter_ferguson(
             reserves = unpaid * (ladder.latest + reserves)
     if not np.isfinite(reserves).all():
         raise InputError("the reserves overflow; lower the trend or the number of iterations")
-    title = "Cape Cod" if isinstance(loss_ratio, str) else "Bornhuetter–Ferguson"
+    title = "Bornhuetter–Ferguson" + ", Cape Cod" * isinstance(loss_ratio, str)
     title += f", decay {decay:g}" * (decay != 1) + f", trend {100 * trend:g}%" * (trend != 0)
     title += {1: "", 2: ", iterated as by Benktander"}.get(iterations, f", {iterations} iterations")
     return BornhuetterFerguson(triangle, ladder.latest, checks.frozen(reserves), checks.frozen(ratios), title)

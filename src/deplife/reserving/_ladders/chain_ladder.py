@@ -346,7 +346,7 @@ def chain_ladder(
     if isinstance(triangles, Triangle):
         return _detail("", triangles, batch_of([""], [triangles], _selection.single(selection)), 0)
     lines = named_lines(triangles)
-    chosen = _selection.by_line(selection, lines)
+    chosen = _selection.selection_by_line(selection, lines)
     names, members = list(lines), list(lines.values())
     own = [chosen] * len(names) if isinstance(chosen, Selection) else list(chosen.values())
     kinds: dict[object, list[int]] = {}

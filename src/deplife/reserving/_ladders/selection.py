@@ -162,7 +162,7 @@ def _row_of_link(triangle: Triangle, links: Mask, origin: Label, step: int) -> i
     raise InputError(f"the selection drops ({origin}, {step}), which names no link: {why}")
 
 
-def by_line(selection: Selections, lines: Iterable[str]) -> Selection | dict[str, Selection]:
+def selection_by_line(selection: Selections, lines: Iterable[str]) -> Selection | dict[str, Selection]:
     """One selection for all the lines, or each line's own."""
     if isinstance(selection, str | os.PathLike):
         selection = read_selection(selection)

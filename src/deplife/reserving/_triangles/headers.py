@@ -1,7 +1,9 @@
 """Which of a table's columns make up its triangles."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from typing import Literal, NamedTuple
 
 from deplife._base.errors import InputError
@@ -91,14 +93,15 @@ class Layout(NamedTuple):
     development_months: int | None
 
 
-def layout(table: Table, keys: list[Column], cumulative: bool | None) -> Layout:
-    """`keys` are the columns that choose rows and tell triangles apart."""
+def layout(table: Table, keys: list[Column], cumulative: bool | None, ignore: Sequence[str]) -> Layout:
+    """`keys` choose rows and tell triangles apart. Unread columns that fit `ignore` are not queried."""
+    spare = {h for h in table.headers if any(fnmatchcase(h.casefold(), entry.casefold()) for entry in ignore)}
     taken = {table.find(column) for column in (*keys, _ORIGIN, PREMIUM)}
     free = [header for header in table.headers if header not in taken]
     found = next((column for column in _DEVELOPMENT if table.find(column)), None)
     origin = replace(_ORIGIN, required=True)
     if found is None:
-        origin, amounts, telling = _wide_columns(table, origin, free)
+        origin, amounts, telling = _wide_columns(table, origin, free, spare)
         development, named = None, [column.name for column in amounts]
     else:
         development, named = replace(found, required=True), [table.find(found) or ""]
@@ -108,7 +111,7 @@ def layout(table: Table, keys: list[Column], cumulative: bool | None) -> Layout:
             )
         dates = {table.find(column) for column in _DEVELOPMENT}
         amount, telling = _amount_column(
-            table, [header for header in free if header not in dates], cumulative
+            table, [header for header in free if header not in dates], cumulative, spare
         )
         amounts = [amount]
     amounts = [replace(column, blank=True, words=_DASHES) for column in amounts]
@@ -116,7 +119,9 @@ def layout(table: Table, keys: list[Column], cumulative: bool | None) -> Layout:
     return Layout(origin, development, amounts, _is_cumulative(table.name, telling, cumulative), *months)
 
 
-def _wide_columns(table: Table, origin: Column, free: list[str]) -> tuple[Column, list[Column], str]:
+def _wide_columns(
+    table: Table, origin: Column, free: list[str], spare: set[str]
+) -> tuple[Column, list[Column], str]:
     """The origin's column, the amounts' columns, and the headers that may say what the amounts are."""
     if table.find(origin) is None and free:
         if axes.is_development(free[0]):
@@ -131,7 +136,7 @@ def _wide_columns(table: Table, origin: Column, free: list[str]) -> tuple[Column
         )
     others = [header for header in table.numeric_headers() if header in free and header not in headers]
     table.descriptive(*filter(axes.is_total, others))
-    if unread := [header for header in others if not axes.is_total(header)]:
+    if unread := [header for header in others if not axes.is_total(header) and header not in spare]:
         table.descriptive(*unread)
         table.doubt(
             "other columns",
@@ -141,7 +146,9 @@ def _wide_columns(table: Table, origin: Column, free: list[str]) -> tuple[Column
     return origin, [Column(header) for header in headers], f"{table.headers[0]} {headers[0]}"
 
 
-def _amount_column(table: Table, free: list[str], cumulative: bool | None) -> tuple[Column, str]:
+def _amount_column(
+    table: Table, free: list[str], cumulative: bool | None, spare: set[str]
+) -> tuple[Column, str]:
     """The column of a long table's amounts, and the words that may say what they are."""
     named = [_NAMED[kind] for kind in ((False, True) if cumulative is False else (True, False))]
     for column in (*named, _AMOUNT):
@@ -165,7 +172,7 @@ def _amount_column(table: Table, free: list[str], cumulative: bool | None) -> tu
         found = f"could have its amounts in {_either(candidates)}" if candidates else "has no amounts"
         raise InputError(f"{table.name} {found}; say which column to read with --column amount=HEADER")
     (header,) = candidates
-    rivals = [other for other in (money if exact else amounts) if other != header and other not in exact]
+    rivals = [other for other in (money if exact else amounts) if other not in (header, *exact, *spare)]
     pair = typed(f"amount={header}")
     if rivals:
         table.descriptive(*rivals)

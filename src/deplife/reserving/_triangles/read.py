@@ -147,7 +147,7 @@ def _read_table(source: Source, fallback: str, request: Request, options: ReadOp
     with open_table(source, options, expect=headers.EXPECTED) as table:
         keys = [replace(headers.LINE, blank=False), *(Column(header, "label") for header in request.by)]
         filters = [Column(header, "label", blank=True) for header in request.where]
-        layout = headers.layout(table, [*keys, *filters], request.cumulative)
+        layout = headers.layout(table, [*keys, *filters], request.cumulative, options.ignore)
         if not request.premium:
             table.pass_over(*(header for header in table.headers if "premium" in key(header)))
         places = [column for column in (layout.origin, layout.development) if column]

@@ -1,0 +1,437 @@
+"""The options of `deplife reserve`, in groups that each know what they ask for."""
+
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from deplife._base.errors import InputError, warn
+from deplife.cli._frame import Progress, ReadOptions, rate
+
+if TYPE_CHECKING:
+    from deplife._base.interest import Interest
+    from deplife.reserving import Effect, Selection, Triangle
+
+Texts = list[str] | None
+
+
+def _option(flag: str, metavar: str | None, text: str, panel: str | None = None) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=None)
+
+
+def _triangles(flag: str, metavar: str | None, text: str) -> Any:
+    return _option(flag, metavar, text, "Triangles and listings")
+
+
+def _ladder(flag: str, metavar: str | None, text: str) -> Any:
+    return _option(flag, metavar, text, "The chain ladder (step j leads from development j, counted from 0)")
+
+
+def _method(flag: str, metavar: str | None, text: str) -> Any:
+    return _option(flag, metavar, text, "Further methods")
+
+
+def _model(flag: str, metavar: str | None, text: str) -> Any:
+    return _option(flag, metavar, text, "Models and their ranges")
+
+
+class Group:
+    """A dataclass whose fields are options."""
+
+    def given(self, *names: str) -> list[str]:
+        """The flags of those of these fields that are not at their defaults."""
+        known: dict[str, Any] = {field.name: field for field in fields(self)}  # type: ignore[arg-type]
+        changed = [known[name] for name in names if getattr(self, name) not in (known[name].default, [])]
+        return [field.type.__metadata__[0].default.partition("/")[0] for field in changed]
+
+    def refuse(self, *names: str, because: str) -> None:
+        if flags := self.given(*names):
+            raise InputError(f"{flags[0]} {because}")
+
+
+@dataclass(frozen=True)
+class Reading(Group):
+    cumulative: Annotated[
+        bool | None,
+        _triangles("--cumulative/--incremental", None, "What the amounts are, if no header says."),
+    ] = None
+    by: Annotated[Texts, _triangles("--by", "HEADER", "A further column that tells triangles apart.")] = None
+    where: Annotated[Texts, _triangles("--where", "HEADER=VALUE", "Read only these rows. Repeatable.")] = None
+    no_premium: Annotated[bool, _triangles("--no-premium", None, "Model amounts, not loss ratios.")] = False
+    absent: Annotated[
+        str | None, _triangles("--absent", "gap|zero", "What a past cell with no amount is.")
+    ] = None
+    repeated: Annotated[str | None, _triangles("--repeated", "sum", "Add up the rows of one cell.")] = None
+    origin: Annotated[
+        str | None, _triangles("--origin", "HEADER", "FILE lists transactions; this is their date of origin.")
+    ] = None
+    date: Annotated[str | None, _triangles("--date", "HEADER", "The transactions' own date.")] = None
+    amount: Annotated[
+        str | None, _triangles("--amount", "HEADER", "The amounts. Without it, transactions are counted.")
+    ] = None
+    period: Annotated[
+        str | None, _triangles("--period", "PERIOD", "Between origins: year, half-year, quarter or month.")
+    ] = None
+    development_period: Annotated[
+        str | None, _triangles("--development-period", "PERIOD", "Between columns, if it is shorter.")
+    ] = None
+    valuation: Annotated[str | None, _triangles("--valuation", "DATE", "Leave out what is later.")] = None
+    year_start: Annotated[
+        int | None, _triangles("--year-start", "MONTH", "When years begin, for listings and --coarsen.")
+    ] = None
+    coarsen: Annotated[str | None, _triangles("--coarsen", "PERIOD", "Sum to a longer period first.")] = None
+    coarsen_development: Annotated[
+        str | None, _triangles("--coarsen-development", "PERIOD", "Sum the development to this period.")
+    ] = None
+    part: Annotated[
+        str | None, _triangles("--part", "keep|drop", "An origin that covers only part of the new period.")
+    ] = None
+    upper: Annotated[
+        bool,
+        _triangles("--upper", None, "Use the upper half of a completed square; --compare tests on the rest."),
+    ] = False
+
+    def read(
+        self, paths: list[Path], options: ReadOptions, progress: Progress, *, whole: bool = False
+    ) -> "dict[str, Triangle]":
+        """The files' triangles. If `whole`, a completed square keeps its lower half."""
+        from deplife.reserving import add_lines
+
+        is_listing, coarsens = self.given("origin", "date"), self.given("coarsen", "coarsen_development")
+        if not coarsens:
+            self.refuse("part", *["year_start"] * (not is_listing), because="has no use without --coarsen")
+        lines: dict[str, Triangle] = {}
+        for path in paths:
+            found = (
+                self._listing(path, options, progress) if is_listing else self._table(path, options, whole)
+            )
+            add_lines(lines, found)
+        coarser: Any = {"development_period": self.coarsen_development, "year_start": self.year_start}
+        coarser["part"] = self.part
+        return {name: t.coarsen(self.coarsen, **coarser) for name, t in lines.items()} if coarsens else lines
+
+    def _common(self) -> dict[str, Any]:
+        common = {
+            "by": self.by or (),
+            "where": pairs("--where", self.where or []),
+            "valuation": self.valuation,
+        }
+        return common | {"development_period": self.development_period}
+
+    def _table(self, path: Path, options: ReadOptions, whole: bool) -> "dict[str, Triangle]":
+        from deplife.reserving import read_triangles
+
+        if self.amount is not None:
+            options = replace(options, columns={**options.columns, "amount": self.amount})
+        own: Any = {"absent": self.absent, "repeated": self.repeated, "period": self.period}
+        own |= {
+            "cumulative": self.cumulative,
+            "premium": not self.no_premium,
+            "upper": self.upper and not whole,
+        }
+        return read_triangles(path, options=options, **own, **self._common())
+
+    def _listing(self, path: Path, options: ReadOptions, progress: Progress) -> "dict[str, Triangle]":
+        from deplife.reserving import read_transactions
+
+        if self.origin is None or self.date is None:
+            raise InputError("a listing of transactions needs both --origin and --date")
+        if self.cumulative or self.absent == "gap" or self.upper:
+            raise InputError(
+                "transactions are increments, and a cell without one is zero; leave out --cumulative, "
+                "--absent and --upper"
+            )
+        amount = self.amount or options.columns.get("amount")
+        if amount is None:
+            warn("there is no --amount, so the triangles count the listing's rows")
+        return read_transactions(
+            path,
+            origin=self.origin,
+            date=self.date,
+            amount=amount,
+            period=self.period or "year",
+            year_start=1 if self.year_start is None else self.year_start,
+            options=options,
+            progress=progress,
+            **self._common(),
+        )
+
+
+@dataclass(frozen=True)
+class Ladders(Group):
+    selection: Annotated[
+        Path | None, _ladder("--selection", "FILE", "Links, factors and tails by line. Options add to it.")
+    ] = None
+    average: Annotated[str | None, _ladder("--average", "NAME", "volume, simple or regression.")] = None
+    last: Annotated[int | None, _ladder("--last", "N", "Use each step's newest N links.")] = None
+    drop: Annotated[Texts, _ladder("--drop", "[LINE=]ORIGIN:STEP", "Leave out this link. Repeatable.")] = None
+    high: Annotated[int | None, _ladder("--high", "N", "Leave out each step's N highest links.")] = None
+    low: Annotated[int | None, _ladder("--low", "N", "And its N lowest.")] = None
+    factor: Annotated[Texts, _ladder("--factor", "[LINE=]STEP:F", "Type this factor. Repeatable.")] = None
+    tail: Annotated[str | None, _ladder("--tail", "FACTOR", "A number, exponential or inverse-power.")] = None
+    mack_tail: Annotated[
+        bool, _ladder("--mack-tail", None, "Give the tail Mack's (1999) error, as inverse-power always has.")
+    ] = False
+    tail_periods: Annotated[
+        int | None, _ladder("--tail-periods", "N", "The curve's periods; 100 if not given.")
+    ] = None
+    tail_sigma: Annotated[float | None, _ladder("--tail-sigma", "X", "The tail's sigma.")] = None
+    tail_error: Annotated[float | None, _ladder("--tail-error", "X", "The tail factor's standard error.")] = (
+        None
+    )
+    variance: Annotated[str, _ladder("--variance", "RULE", "A lone link's variance: mack or log-linear.")] = (
+        "mack"
+    )
+    interest: Annotated[
+        str | None,
+        _ladder("--interest", "RATE|FILE", "Discount the cash flows at this rate, or on this curve."),
+    ] = None
+    save_selection: Annotated[
+        Path | None, _ladder("--save-selection", "FILE", "Keep these choices as TOML, for --selection.")
+    ] = None
+    workbook: Annotated[
+        Path | None, _ladder("--workbook", "FILE", "Write the triangles and all the workings as .xlsx.")
+    ] = None
+
+    def selections(self, lines: list[str]) -> "dict[str, Selection]":
+        """Each line's, from the file and then the options."""
+        from deplife.reserving import Selection, selection_by_line
+
+        found = selection_by_line(self.selection, lines)
+        chosen = dict.fromkeys(lines, found) if isinstance(found, Selection) else found
+        common: Any = {name: getattr(self, name) for name in ("average", "last", "high", "low")}
+        common = {
+            name: value for name, value in (common | {"tail": self._tail()}).items() if value is not None
+        }
+        drops = _by_line("--drop", self.drop, lines, "ORIGIN:STEP, such as 2019:0", str, int)
+        typed = _by_line("--factor", self.factor, lines, "STEP:FACTOR, such as 8:1.01", int, float)
+        changed = {
+            name: replace(
+                one, drop=[*one.drop, *drops[name]], factors={**one.factors, **dict(typed[name])}, **common
+            )
+            for name, one in chosen.items()
+        }
+        distinct = {one: one for one in changed.values()}  # lines that share one are worked out together
+        return {name: distinct[one] for name, one in changed.items()}
+
+    def discounting(self) -> "Interest | None":
+        from deplife._base.quantities import INTEREST
+
+        if self.interest is None:
+            return None
+        if Path(self.interest).suffix[1:].isalpha():
+            from deplife.life import read_curve
+
+            return read_curve(self.interest)
+        return rate("--interest", self.interest, INTEREST)
+
+    def check_targets(self, out: Path | None) -> None:
+        from deplife._files.writing.atomic import check_target
+
+        targets = [check_target(path).resolve() for path in (self.workbook, self.save_selection, out) if path]
+        if len(set(targets)) < len(targets):
+            raise InputError("--workbook, --save-selection and --out each need a file of their own")
+        if self.workbook and self.workbook.suffix.lower() != ".xlsx":
+            raise InputError(f"--workbook is {self.workbook}; end its name with .xlsx")
+
+    def _tail(self) -> Any:
+        from deplife.reserving import Tail
+
+        details = "mack_tail", "tail_periods", "tail_sigma", "tail_error"
+        if self.tail is None:
+            self.refuse(*details, because="describes a tail; give it with --tail")
+            return None
+        factor = number_or_word("--tail", self.tail, "exponential", "inverse-power")
+        if not self.given(*details):
+            return factor
+        periods = Tail.periods if self.tail_periods is None else self.tail_periods
+        return Tail(factor, periods=periods, sigma=self.tail_sigma, std_error=self.tail_error)
+
+
+@dataclass(frozen=True)
+class Methods(Group):
+    loss_ratio: Annotated[
+        str | None, _method("--loss-ratio", "RATIO", "Add Bornhuetter–Ferguson with this ratio, or cape-cod.")
+    ] = None
+    decay: Annotated[float, _method("--decay", "X", "Cape Cod's weight on the next origin.")] = 1.0
+    trend: Annotated[str, _method("--trend", "RATE", "Cape Cod's growth from origin to origin.")] = "0"
+    iterations: Annotated[int, _method("--iterations", "N", "2 is Benktander's method.")] = 1
+    multi_line: Annotated[
+        bool, _method("--multi-line", None, "Add the chain ladder of all lines together.")
+    ] = False
+    incurred: Annotated[
+        str | None,
+        _method(
+            "--incurred",
+            "HEADER|FILE|LINE",
+            "Where the incurred amounts are. Adds the Munich chain ladder and the paid-incurred chain.",
+        ),
+    ] = None
+    last_sigma: Annotated[float | None, _method("--last-sigma", "X", "Munich's sigma for a lone link.")] = (
+        None
+    )
+
+    def check(self) -> None:
+        if self.loss_ratio is None:
+            self.refuse("iterations", because="needs --loss-ratio")
+        if self.loss_ratio != "cape-cod":
+            self.refuse("decay", "trend", because="needs --loss-ratio cape-cod")
+        if self.incurred is None:
+            self.refuse("last_sigma", because="needs --incurred")
+
+    def expected_losses(self) -> dict[str, Any]:
+        """The arguments of `bornhuetter_ferguson`."""
+        ratio = number_or_word("--loss-ratio", self.loss_ratio or "", "cape-cod")
+        trend = rate("--trend", self.trend)
+        return {"loss_ratio": ratio, "decay": self.decay, "trend": trend, "iterations": self.iterations}
+
+
+@dataclass(frozen=True)
+class Models(Group):
+    chain_ladder_only: Annotated[
+        bool, _model("--chain-ladder", None, "No models, for any number of triangles of any shape.")
+    ] = False
+    predict: Annotated[
+        bool | None,
+        _model("--predict/--no-predict", None, "The calibrated ranges, even with --chain-ladder."),
+    ] = None
+    adaptive: Annotated[
+        bool, _model("--adaptive", None, "Adapt those to very steady or sparse triangles.")
+    ] = False
+    bootstrap: Annotated[
+        bool | None,
+        _model("--bootstrap/--no-bootstrap", None, "The over-dispersed Poisson bootstrap, likewise."),
+    ] = None
+    margins: Annotated[
+        Texts,
+        _model(
+            "--margins",
+            "[LINE=]NAME",
+            "The regression's: auto (the default), lognormal, gamma, gamma-inverse, gamma-identity, normal, "
+            "normal-log, odp or mack. Repeatable.",
+        ),
+    ] = None
+    copula: Annotated[
+        str,
+        _model(
+            "--copula",
+            "NAME",
+            "Joins the lines: gaussian, t, frank, clayton, gumbel, joe, bb1, bb7, tawn, amh, vine or "
+            "independence; also as in survival-gumbel, clayton_90 or t_4.",
+        ),
+    ] = "auto"
+    method: Annotated[str, _model("--method", "NAME", "ifm (margins, then copula) or ml (at once).")] = "ifm"
+    optimizer: Annotated[str, _model("--optimizer", "NAME", "newton, bfgs or dfp.")] = "newton"
+    effect: Annotated[
+        str | None,
+        _model("--effect", "NAME", "An unobserved effect: normal, lognormal, gamma or exponential."),
+    ] = None
+    structure: Annotated[
+        str | None,
+        _model(
+            "--structure",
+            "NAME",
+            "The effect's: additive (the default), multiplicative or log_link. The model that Karataş calls "
+            "multiplicative is log_link.",
+        ),
+    ] = None
+    effect_by: Annotated[
+        str | None,
+        _model("--effect-by", "NAME", "One draw per cell (the default), calendar, origin or development."),
+    ] = None
+    across_lines: Annotated[bool, _model("--across-lines", None, "All lines share the effect's draws.")] = (
+        False
+    )
+    model_uncertainty: Annotated[
+        bool | None,
+        _model(
+            "--model-uncertainty/--no-model-uncertainty",
+            None,
+            "Let the regression's speed of settlement drift. By default it does where the margin is auto.",
+        ),
+    ] = None
+    draws: Annotated[int, _model("--draws", "N", "Simulated reserves.")] = 10_000
+    level: Annotated[float, _model("--level", "P", "The level of VaR and TVaR.")] = 0.995
+    compare: Annotated[
+        bool, _model("--compare", None, "Back-test the chain ladder and every regression.")
+    ] = False
+    diagonals: Annotated[int, _model("--diagonals", "N", "How many the back-test hides.")] = 1
+
+    def wants(self, part: bool | None) -> bool:
+        return not self.chain_ladder_only if part is None else part
+
+    def check(self, *, upper: bool) -> None:
+        from deplife._base import checks
+
+        checks.number("--level", self.level, above=0, below=1)
+        checks.integer("--draws", self.draws, minimum=1)
+        self._effect()
+        unused = self.given("diagonals") * (upper or not self.compare)
+        unused += self.given("adaptive") * (not self.wants(self.predict))
+        if self.chain_ladder_only:
+            self.refuse("compare", because="needs the models that --chain-ladder leaves out")
+            unused += self.given("margins", "method", "optimizer", "effect", "model_uncertainty")
+            unused += self.given("copula") * (not self.predict)
+            unused += self.given("draws", "level") * (not (self.predict or self.bootstrap))
+        if unused:
+            warn(f"no part of this run uses {', '.join(unused)}")
+
+    def regression(self, lines: list[str]) -> dict[str, Any]:
+        """The arguments of `fit`."""
+        texts = self.margins or []
+        general = [text for text in texts if "=" not in text] or ["auto"]
+        if len(general) > 1:
+            raise InputError(
+                f"--margins is both {general[0]} and {general[1]}; give each line's as LINE=NAME"
+            )
+        named = pairs("--margins", [text for text in texts if "=" in text])
+        margins = dict.fromkeys(lines, general[0]) | {line: families[-1] for line, families in named.items()}
+        fitting = {"copula": self.copula, "method": self.method, "optimizer": self.optimizer}
+        return {"margins": margins, "effect": self._effect(), **fitting}
+
+    def _effect(self) -> "Effect | None":
+        from deplife.reserving import Effect
+
+        if self.effect is None:
+            self.refuse(
+                "structure", "effect_by", "across_lines", because="describes an effect; name it with --effect"
+            )
+            return None
+        structure = (self.structure or "additive").replace("-", "_")
+        return Effect(
+            self.effect, structure=structure, by=self.effect_by or "cell", across_lines=self.across_lines
+        )
+
+
+def pairs(flag: str, texts: list[str]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value):
+            raise InputError(f"{flag} is {text!r}; expected NAME=VALUE")
+        found.setdefault(name, []).append(value)
+    return found
+
+
+def number_or_word(flag: str, text: str, *words: str) -> Any:
+    try:
+        return text if text in words else float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise InputError(f"{flag} is {text!r}; expected a number, or {' or '.join(words)}") from None
+
+
+def _by_line(flag: str, texts: Texts, lines: list[str], form: str, *kinds: type) -> dict[str, list[Any]]:
+    """The pairs typed as [LINE=]A:B. One that names no line is for all."""
+    from deplife._base import checks
+
+    found: dict[str, list[Any]] = {line: [] for line in lines}
+    for text in texts or []:
+        line, _, rest = text.rpartition("=")
+        try:
+            pair = tuple(kind(part.strip()) for kind, part in zip(kinds, rest.split(":"), strict=True))
+        except ValueError:
+            raise InputError(f"{flag} is {text!r}; expected {form}") from None
+        for name in [checks.choice(f"the line of {flag}", line.strip(), lines)] if line else lines:
+            found[name].append(pair)
+    return found

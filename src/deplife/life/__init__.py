@@ -20,6 +20,15 @@ from deplife.life._couples.age_gap import TauByAgeGap, read_tau_by_age_gap
 from deplife.life._couples.couple import CoupleModel
 from deplife.life._couples.group import GroupModel
 from deplife.life._couples.models import CommonShock, CopulaModel, MarkovModel
+from deplife.life._experience.exposed import SPLITS as SPLITS, read_exposed as read_exposed
+from deplife.life._experience.study import (
+    FORMATS as FORMATS,
+    ExperienceStudy,
+    checked_by as checked_by,
+    experience,
+    grouped as grouped,
+    study_of as study_of,
+)
 from deplife.life._experience.trend import Trend, fit_trend
 from deplife.life._fits.age_gap import AgeGapFit, fit_age_gap
 from deplife.life._fits.copula import fit
@@ -55,6 +64,7 @@ __all__ = [
     "CopulaModel",
     "CoupleModel",
     "Couples",
+    "ExperienceStudy",
     "GenerationalTable",
     "Gompertz",
     "GroupModel",
@@ -73,6 +83,7 @@ __all__ = [
     "Weibull",
     "YieldCurve",
     "analyse_change",
+    "experience",
     "fit",
     "fit_age_gap",
     "fit_markov",

@@ -3,6 +3,8 @@
 from deplife.plots._copulas import copula_contours, copula_scatter, tail_concentration
 from deplife.plots._dfa import copula_comparison, equity_fan, parameter_sweep
 from deplife.plots._experience import (
+    MOST_GROUPS as MOST_GROUPS,
+    actual_over_expected,
     mortality_fan,
     trend_indices as trend_indices,
     trend_residuals as trend_residuals,
@@ -15,6 +17,7 @@ from deplife.plots._risk import loss_distribution, loss_tail
 from deplife.plots._style import report_axes as report_axes
 
 __all__ = [
+    "actual_over_expected",
     "calibration",
     "cash_flows",
     "copula_comparison",

@@ -6,14 +6,57 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from deplife._base import checks
-from deplife.plots._style import COLOURS, GREY, axes
+from deplife._base.errors import InputError
+from deplife.plots._style import COLOURS, GREY, axes, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from deplife.life import Trend
+    from deplife.life import ExperienceStudy, Trend
 
+MOST_GROUPS = 400
 _BANDS = (0.95, 0.8, 0.5)
+_FEW_DEATHS = 5
+
+
+def actual_over_expected(study: "ExperienceStudy", *, ax: "Axes | None" = None) -> "Axes":
+    """Each group's ratio with its 95% interval, along age or year if the study has one, else along its last name.
+
+    >>> study = life.experience(datasets.path("pensioners.csv"), datasets.path("basis.toml"), by=["sex", "year"])
+    >>> ax = plots.actual_over_expected(study)
+    """
+    from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+    groups = study.groups[lambda frame: frame.expected > 0]
+    if len(groups) > MOST_GROUPS:
+        raise InputError(f"the study has {len(groups):,} groups; a plot can show {MOST_GROUPS}")
+    along = next((name for name in ("age", "year") if name in study.by), study.by[-1] if study.by else "")
+    others, numeric = [name for name in study.by if name != along], along in ("age", "year")
+    labels = groups[along] if along else groups.assign(all="all")["all"]
+    ticks = sorted(set(labels)) if numeric else list(dict.fromkeys(labels))
+    groups = groups.assign(_place=labels if numeric else labels.map(ticks.index))
+    series = list(groups.groupby(others, sort=False)) if others else [((), groups)]
+    spacing = (min(np.diff(ticks), default=1) if numeric else 1) * 0.4 / len(series)
+
+    ax = axes(ax, xlabel=along.capitalize(), ylabel="Actual over expected deaths")
+    ax.axhline(1, color=GREY, linewidth=1)
+    for k, (names, own) in enumerate(series):
+        places = own["_place"] + (k - (len(series) - 1) / 2) * spacing
+        margins = [own.ratio - own.lower, own.upper - own.ratio]
+        label = plain(", ".join(map(str, names)).capitalize()) if names else None
+        ax.errorbar(places, own.ratio, margins, fmt="o", ms=4, elinewidth=1, label=label)
+    # The intervals of groups with hardly any deaths would flatten all the others.
+    solid = groups[groups.actual >= _FEW_DEATHS]
+    ax.set_ylim(0, 1.1 * max((groups if solid.empty else solid).upper.max(), 1))
+    ax.yaxis.set_major_formatter(PercentFormatter(1.0))
+    if numeric:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    else:
+        ax.set_xticks(range(len(ticks)), map(plain, ticks), rotation=90 * (len(ticks) > 7))
+        ax.set_xlim(-0.5, len(ticks) - 0.5)
+    if others:
+        ax.legend(frameon=False, ncols=4, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    return ax
 
 
 def mortality_fan(

@@ -1,6 +1,8 @@
 """Signs that lives were not observed as a fit or a study assumes."""
 
+import math
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,20 +13,18 @@ _FIRST_DEATHS = 20
 _CHANCE = 1e-5
 _MATERIAL = 0.002  # of all deaths
 _GROWTH_YEARS = 5.0  # in which a hazard is allowed to rise e-fold: twice as fast as adults' does
-_SAMPLE = 500
+_SAMPLE = 300
 
 
 def doubts(records: Records, *, from_minimum: bool) -> Iterator[tuple[str, str]]:
     """Subjects, with texts that say what to do. Of the ways in which one fault shows, the first is told."""
-    present = (
-        life.where(~np.isnan(life.age)) if np.isnan(life.age).any() else life for life in records.lives
-    )
+    present = [life.where(~np.isnan(life.age)) if _has_gaps(life) else life for life in records.lives]
     lives = {name: life for name, life in zip("xy", present, strict=True) if life.dead.any()}
     found = {
         "flags": _first(_reversed_flags(name, life) for name, life in lives.items()),
         "no time": _first(_without_time(name, life) for name, life in lives.items()),
     }
-    if not records.entry_given and not from_minimum and np.mean([life.dead for life in records.lives]) < 0.5:
+    if not (records.entry_given or from_minimum) and 2 * sum(k.dead.sum() for k in present) < sum(len(k.age) for k in present):
         found["entry"] = (
             "there is no entry column, so each couple counts as observed since the later birth. If they came "
             "under observation later, such as on joining a scheme, mortality will come out far too light"
@@ -36,14 +36,18 @@ def doubts(records: Records, *, from_minimum: bool) -> Iterator[tuple[str, str]]
     return ((subject, text) for subject, text in found.items() if text)
 
 
+def _has_gaps(life: Life) -> bool:
+    return bool(np.isnan(life.age.sum()))
+
+
 def _first(texts: Iterator[str | None]) -> str | None:
     return next(filter(None, texts), None)
 
 
 def _reversed_flags(name: str, life: Life) -> str | None:
-    last = life.time == life.time.max()
-    dead, alive = np.count_nonzero(last & life.dead), np.count_nonzero(last & ~life.dead)
-    if alive or dead < max(20, 0.3 * np.count_nonzero(life.dead)) or life.dead.all():
+    last = life.dead[life.time.argmax()] and life.time == life.time.max()
+    dead = np.count_nonzero(last)
+    if dead < max(20, 0.3 * np.count_nonzero(life.dead)) or life.dead.all() or not life.dead[last].all():
         return None
     return (
         f"all {dead:,} lives with the longest time_{name} are marked dead. If dead_{name} marks the "
@@ -66,62 +70,68 @@ def _stretches_without_deaths(records: Records, lives: dict[str, Life]) -> Itera
     """By age, by time since entry, and at either end of the calendar."""
     light = "or mortality will come out too light"
     growth = _GROWTH_YEARS
-    for name, life in lives.items():
-        exits = life.age + life.time
-        youngest = exits[life.dead].min()
+    died = [life.where(np.flatnonzero(life.dead)) for life in lives.values()]
+    for (name, life), own in zip(lives.items(), died, strict=True):
+        youngest = np.min(ages := own.age + own.time)
         growth = min(growth, max(youngest / 10, 0.5))  # a Weibull law is steepest in the young
-        if _missing_before(life.age, exits, exits[life.dead], growth):
+        if _missing_before(ages, [(life.age, life.time)], growth):
             yield (
                 f"the youngest death of {name} is at age {youngest:.4g}, though many were observed below it. "
                 f"If the data has only lives who reached some age, give it with --minimum-age, {light}"
             )
-    time, dead = (
-        np.concatenate([getattr(life, part) for life in lives.values()]) for part in ("time", "dead")
-    )
-    if records.entry_given and _missing_before(np.zeros(1), time, time[dead], growth):
+    times = np.concatenate([own.time for own in died])
+    if records.entry_given and _missing_before(times, [(np.zeros(1), k.time) for k in lives.values()], growth):
         yield (
-            f"nobody dies within {time[dead].min():.3g} years of entry. If only lives who survived a first "
+            f"nobody dies within {times.min():.3g} years of entry. If only lives who survived a first "
             f"period are in the data, put entry at its end, {light}"
         )
     if (entry := records.entry_years()) is None:
         return
-    owners = [records.lives["xy".index(name)] for name in lives]
-    start = np.concatenate(
-        [(entry + (0 if life.wait is None else life.wait))[~np.isnan(life.age)] for life in owners]
-    )
-    end = start + time
-    if _missing_before(start, end, end[dead], growth):
+    spells, dates = [], []
+    for life in records.lives:
+        start, there = entry + (0 if life.wait is None else life.wait), ~np.isnan(life.age)
+        spells += [(start[there], life.time[there])] if there.any() else []
+        dates.append((start + life.time)[life.dead])
+    deaths = np.concatenate(dates)
+    if _missing_before(deaths, spells, growth):
         yield (
-            f"no death is earlier than {end[dead].min():.1f}, though many entered before. If deaths were "
+            f"no death is earlier than {deaths.min():.1f}, though many entered before. If deaths were "
             f"recorded only from then, make that the entry of those lives, {light}"
         )
-    if _missing_before(-end, -start, -end[dead], _GROWTH_YEARS):
+    if _missing_before(-deaths, [(-start - time, time) for start, time in spells], _GROWTH_YEARS):
         yield (
-            f"no death is later than {end[dead].max():.1f}, though observation runs to {end.max():.1f}. "
+            f"no death is later than {deaths.max():.1f}, though many are observed for longer. "
             f"If later deaths are yet to be reported, give an earlier --observed-until, {light}"
         )
 
 
-def _missing_before(start: Floats, end: Floats, deaths: Floats, growth: float) -> bool:
-    """Whether the rate of the first deaths, carried back, expects too many in the time before them."""
-    if len(deaths) <= _FIRST_DEATHS:
+def _missing_before(deaths: Floats, spells: list[tuple[Floats, Floats]], growth: float) -> bool:
+    """Whether the rate of the first deaths, carried back, expects too many in the time before them.
+
+    `spells` has starts and lengths. Nothing is missing within the unit to which the deaths are recorded.
+    """
+    deaths = np.sort(deaths)
+    first, later = deaths[0], deaths.searchsorted(deaths[0] + 1e-6)
+    if len(deaths) <= _FIRST_DEATHS or later == len(deaths):
         return False
-    first = deaths.min()
-    later = deaths[deaths > first + 1e-6]
-    if not later.size:
+    soon = deaths[later - 1 : later + _FIRST_DEATHS].tolist()
+    unit = min((b - a for a, b in pairwise(soon) if b - a > 1e-6), default=0.0)
+    last, cut = soon[-1], math.exp(-unit / growth)
+    count = int(deaths.searchsorted(last, side="right"))
+
+    def too_many(ratio: float) -> bool:
+        return count * math.log1p(ratio) > -math.log(_CHANCE) and count * ratio > _MATERIAL * len(deaths)
+
+    # Clean data passes even with twice as many lives at risk before the first death as after.
+    earliest = math.exp(min(min(start.min() for start, _ in spells) - first, 0) / growth)
+    if not too_many(2 * max(cut - earliest, 0) / (math.exp(min((last - first) / growth, 700)) - cut)):
         return False
-    soon = np.sort(np.partition(later, min(_FIRST_DEATHS, later.size) - 1)[:_FIRST_DEATHS])
-    unit = np.diff(np.unique(np.append(soon, first).round(6))).min()  # to which the deaths are recorded
-    if first - unit <= start.min():
-        return False
-    start = np.broadcast_to(start, end.shape)
-    rows = np.flatnonzero(start < soon[-1])
-    rows = rows[:: len(rows) // (10 * _SAMPLE) + 1]
-    opens, closes = (np.exp((np.minimum(edge[rows], soon[-1]) - first) / growth) for edge in (start, end))
-    cut = np.exp(-unit / growth)
-    before = np.sum(np.minimum(closes, cut) - np.minimum(opens, cut))
-    ratio, count = before / max(np.sum(closes - opens) - before, 1e-300), np.count_nonzero(deaths <= soon[-1])
-    return bool(count * np.log1p(ratio) > -np.log(_CHANCE) and count * ratio > _MATERIAL * len(deaths))
+    before = during = 0.0
+    for start, length in spells:
+        opens, closes = (np.exp((np.minimum(edge, last) - first) / growth) for edge in (start, start + length))
+        before += np.sum(np.minimum(closes, cut) - np.minimum(opens, cut))
+        during += np.sum(np.maximum(closes, cut) - np.maximum(opens, cut))
+    return too_many(before / max(during, 1e-300))
 
 
 def _unlike_people(lives: list[Life]) -> str | None:

@@ -1,10 +1,11 @@
-"""Fitting couples, against the same likelihood in NumPy under SciPy's optimisers."""
+"""Fitting couples against the same likelihood in NumPy, trends against pystmomo, and experience studies."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize
 
-from benchmarks.measure import process_memory
+from benchmarks.measure import best_time, process_memory
 from deplife import copulas, life
 from tests.life.fits.support import CANADA, observe
 from tests.support import third_party_data
@@ -76,3 +77,31 @@ def test_a_million_couples(figure, tmp_path):
     csv.write_csv(pa.table(observe(MODEL, 1_000_000, years=5)), path)
     code = f"from deplife.cli import main; assert main(['fit', {str(path)!r}]) == 0"
     figure("Peak memory of `deplife fit` on a million couples", process_memory(code), " MB", at_most=500)
+
+
+@pytest.mark.parametrize("model", ["lee-carter", "cbd"])
+def test_trend(race, model):
+    """deplife starts from the long table, and the peer from matrices."""
+    stmomo = pytest.importorskip("pystmomo")
+    table = pd.read_csv(third_party_data("mortality/england_wales.csv")).query("55 <= age <= 89")
+    deaths, exposure = (table.pivot(index="age", columns="year", values=k) for k in ("deaths", "exposure"))
+    ages, years, deaths, exposure = (part.to_numpy() for part in (deaths.index, deaths.columns, deaths, exposure))
+    peer, lives = (stmomo.lc(), exposure) if model == "lee-carter" else (stmomo.cbd(), exposure + deaths / 2)
+
+    def same_indices(trend, fitted):
+        own = [values for name, values in trend.parameters["male"].items() if name.startswith("k")]
+        np.testing.assert_allclose(own, fitted.kt, atol=1e-3)
+
+    race(
+        f"{model} fit to 35 ages and 51 years",
+        lambda: life.fit_trend(table, model=model),
+        {"pystmomo": lambda: peer.fit(deaths, lives, ages, years)},
+        check=same_indices,
+        target=1,
+    )
+
+
+def test_an_experience_study(figure):
+    couples = life.read_couples(observe(MODEL, 200_000, years=5))
+    seconds, _ = best_time(lambda: life.experience(couples, life.Basis(MODEL, 0.03), by=["sex", "age", "state"]))
+    figure("Experience of 200,000 couples over 5 years, by sex, age and state", seconds, " s")

@@ -20,10 +20,10 @@ _FEW_DEATHS = 5
 
 
 def actual_over_expected(study: "ExperienceStudy", *, ax: "Axes | None" = None) -> "Axes":
-    """Each group's ratio with its 95% interval, along age or year if the study has one, else along its last name.
+    """Each group's ratio and 95% interval, along age or year, or else along the last name in `by`.
 
-    >>> study = life.experience(datasets.path("pensioners.csv"), datasets.path("basis.toml"), by=["sex", "year"])
-    >>> ax = plots.actual_over_expected(study)
+    >>> files = datasets.path("pensioners.csv"), datasets.path("basis.toml")
+    >>> ax = plots.actual_over_expected(life.experience(*files, by=["sex", "year"]))
     """
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 

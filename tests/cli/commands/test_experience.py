@@ -9,7 +9,17 @@ FILES = datasets.path("pensioners.csv"), datasets.path("basis.toml")
 
 def test_the_basis_and_the_groups_are_written(tmp_path):
     basis, groups = tmp_path / "new.toml", tmp_path / "groups.csv"
-    arguments = "--by", "sex,age", "--age-band", "10", "--out", str(basis), "--groups-out", str(groups), "--json"
+    arguments = (
+        "--by",
+        "sex,age",
+        "--age-band",
+        "10",
+        "--out",
+        str(basis),
+        "--groups-out",
+        str(groups),
+        "--json",
+    )
     result = run("experience", str(FILES[0]), "--basis", str(FILES[1]), *arguments)
     study = life.experience(*FILES, by=["sex", "age"], age_band=10)
     assert (result.json["multipliers"], result.err) == (study.multipliers, "")

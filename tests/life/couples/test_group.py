@@ -75,6 +75,21 @@ def test_the_statuses_add_up_to_the_single_lives(ages, theta, reflected):
     assert group.insurance(ages, interest=0.04, status=2) == pytest.approx(1 - values[1] * 0.04 / 1.04)
 
 
+def test_blocks_and_vines():
+    pair, ages = copulas.Tawn(2.5, 0.9, 0.4), [82, 60, 78]
+    years = np.arange(70)
+    joint = life.CopulaModel(MEN, WOMEN, pair).survival(82, 60, years, years) * MEN.survival(78, years)
+    blocks = life.GroupModel(THREE, copulas.Blocks([pair, None]))
+    assert blocks.annuity(ages, interest=0.03, status="joint") == pytest.approx(
+        joint @ 1.03**-years, rel=1e-10
+    )
+
+    vine = life.GroupModel(THREE, copulas.fit_vine(copulas.Clayton(2, dim=3).sample(300, rng=1)).copula)
+    paid = 1.03 ** -np.median(vine.sample(ages, 50_000, rng=1), axis=1)
+    value = vine.insurance(ages, interest=0.03, status=2, timing="at_death")
+    assert value == pytest.approx(paid.mean(), abs=4 * stats.sem(paid))
+
+
 def test_ten_lives():
     group = life.GroupModel([MEN] * 10, copulas.Independence(10))
     years = np.arange(25)

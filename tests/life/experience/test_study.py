@@ -3,8 +3,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import stats
 
 from deplife import DeplifeWarning, InputError, copulas, datasets, life
@@ -28,7 +27,9 @@ def test_canadian_couples_against_cpm2014():
     basis = on(*(life.read_table(third_party_data(f"tables/t{number}.xml")) for number in (2790, 2791)))
     study = life.experience(couples, basis)
     wanted = [[1554, 1078.8636, 1.4404, 1.3697, 1.5138], [572, 598.2403, 0.9561, 0.8794, 1.0378]]
-    np.testing.assert_allclose(study.groups[["actual", "expected", "ratio", "lower", "upper"]], wanted, atol=5e-5)
+    np.testing.assert_allclose(
+        study.groups[["actual", "expected", "ratio", "lower", "upper"]], wanted, atol=5e-5
+    )
     assert study.multipliers == pytest.approx({"male": 1.4289, "female": 0.9684}, abs=5e-5)
     by_state = life.experience(couples, basis, by=["sex", "state"]).groups
     assert by_state.ratio.tolist() == pytest.approx([1.3734, 3.6996, 0.8309, 2.4253], abs=5e-5)
@@ -47,7 +48,9 @@ def day_by_day(rows):
             ages = (days - row[f"birth_{own}"]).days.to_numpy() / 365.25
             states = np.where(days >= row[f"death_{other}"], "widowed", "married")
             states = np.full(len(days), "single") if pd.isna(row[f"birth_{other}"]) else states
-            steps = pd.DataFrame({"exposure": 1 / 365.25, "actual": 0, "expected": CANADA[woman].hazard(ages) / 365.25})
+            steps = pd.DataFrame(
+                {"exposure": 1 / 365.25, "actual": 0, "expected": CANADA[woman].hazard(ages) / 365.25}
+            )
             steps.iloc[-1] = 0, int(dead), 0
             for (state, year), part in steps.groupby([states, days.year]):
                 sums["female" if woman else "male", state, year] += part.sum().to_numpy()
@@ -55,10 +58,14 @@ def day_by_day(rows):
 
 
 def test_the_splits_against_a_walk_through_every_day():
-    rows = pd.read_csv(PENSIONERS, nrows=40, parse_dates=["entry", "end", "birth_x", "birth_y", "death_x", "death_y"])
+    rows = pd.read_csv(
+        PENSIONERS, nrows=40, parse_dates=["entry", "end", "birth_x", "birth_y", "death_x", "death_y"]
+    )
     rows.loc[0, ["entry", "death_x"]] = pd.Timestamp("2016-02-15"), pd.Timestamp("2020-01-01")
     rows.loc[0, "death_y"] = pd.NaT
-    groups = life.experience(rows, BASIS, by=["sex", "state", "year"]).groups.set_index(["sex", "state", "year"])
+    groups = life.experience(rows, BASIS, by=["sex", "state", "year"]).groups.set_index(
+        ["sex", "state", "year"]
+    )
     wanted = day_by_day(rows)
     assert set(groups.index) == set(wanted)
     found = groups.loc[list(wanted), ["exposure", "actual", "expected"]]
@@ -87,7 +94,9 @@ def test_one_couple_by_hand():
 @given(st.lists(st.sampled_from(["sex", "age", "year", "state", "section"]), unique=True))
 def test_no_split_changes_the_totals(by):
     columns = ["exposure", "actual", "expected", "amount_actual", "amount_expected"]
-    whole, split = (life.experience(PENSIONERS, on(*TABLES), by=names).groups[columns].sum() for names in ([], by))
+    whole, split = (
+        life.experience(PENSIONERS, on(*TABLES), by=names).groups[columns].sum() for names in ([], by)
+    )
     np.testing.assert_allclose(split, whole, rtol=1e-10)
 
 
@@ -98,7 +107,9 @@ def test_intervals_amounts_and_credibility():
     assert stats.poisson.sf(men.actual - 1, men.lower * men.expected) == pytest.approx(0.025)
     assert stats.poisson.cdf(men.actual, men.upper * men.expected) == pytest.approx(0.025)
     ratio = amounts @ COUPLES.dead_x / (amounts @ each)
-    assert (men.amount_ratio, men.amount_std_error) == pytest.approx((ratio, np.sqrt(ratio * amounts**2 @ each) / (amounts @ each)))
+    assert (men.amount_ratio, men.amount_std_error) == pytest.approx(
+        (ratio, np.sqrt(ratio * amounts**2 @ each) / (amounts @ each))
+    )
     z = np.sqrt(men.actual / 1082)
     again = life.experience(COUPLES, assert_pickles_by_stable_names(study).basis).groups
     assert again.expected[0] == pytest.approx(z * men.actual + (1 - z) * men.expected, rel=1e-10)
@@ -109,7 +120,9 @@ def test_single_lives_and_couples_of_one_sex():
     people = {"Age": [70, 80], "Sex": ["F", "F"], "Years observed": [5, 2], "Died": ["no", "yes"]}
     study = life.experience(people, BASIS, by=["sex", "state"])
     expected = -np.log(CANADA[1].survival([70, 80], [5, 2])).sum()
-    assert study.groups.iloc[:, :5].to_numpy().tolist() == [["female", "single", 7, 1, pytest.approx(expected)]]
+    assert study.groups.iloc[:, :5].to_numpy().tolist() == [
+        ["female", "single", 7, 1, pytest.approx(expected)]
+    ]
     assert study.basis.model.law_x == CANADA[0]
     assert life.experience(COUPLES.assign(sex_x="M", sex_y="M"), BASIS).groups.sex.tolist() == ["male"]
     with pytest.warns(DeplifeWarning, match="taken as men"):
@@ -130,7 +143,12 @@ def test_an_improving_table_is_taken_in_the_years_observed():
 
 def test_named_sets_and_younger_ages():
     old = life.LifeTable(range(70, 121), qx=TABLES[0].qx[30:81])
-    basis = on(old, CANADA[1], mortality={"ill": CANADA[0].scaled(3), "young": TABLES}, younger={"default": ("young", None)})
+    basis = on(
+        old,
+        CANADA[1],
+        mortality={"ill": CANADA[0].scaled(3), "young": TABLES},
+        younger={"default": ("young", None)},
+    )
     men = {"age": [60, 60], "time": [15, 15], "dead": [1, 1], "sex": ["M", "M"], "mortality": ["", "ill"]}
     study = life.experience(men, basis, by="mortality")
     wanted = -np.log([TABLES[0].survival(60, 15), CANADA[0].survival(60, 15) ** 3])

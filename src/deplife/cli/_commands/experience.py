@@ -24,13 +24,18 @@ def experience(
     *,
     basis: Annotated[Path | None, _option("FILE", "The basis that says what deaths to expect.")] = None,
     by: Annotated[
-        list[str] | None, _option("NAME", "Group by sex (the default), age, year, state or a column. Repeatable.")
+        list[str] | None,
+        _option("NAME", "Group by sex (the default), age, year, state or a column. Repeatable."),
     ] = None,
     age_band: Annotated[int, _option("YEARS", "The years of age in one group.")] = 1,
-    out: Annotated[Path | None, _option("FILE", "Write the new basis (.toml), or the groups (.csv, .xlsx…).")] = None,
+    out: Annotated[
+        Path | None, _option("FILE", "Write the new basis (.toml), or the groups (.csv, .xlsx…).")
+    ] = None,
     groups_out: Annotated[Path | None, _option("FILE", "Write the groups as well as the basis.")] = None,
     observed_until: Annotated[str | None, _option("DATE", "When the living were last seen.")] = None,
-    minimum_age: Annotated[float | None, _option("AGE", "The data has only lives who reached this age.")] = None,
+    minimum_age: Annotated[
+        float | None, _option("AGE", "The data has only lives who reached this age.")
+    ] = None,
     example: Example = False,
     options: ReadOptions,
     progress: Progress,
@@ -54,7 +59,9 @@ def experience(
     if basis_out is not None:
         life.write_basis(study.basis, basis_out)
         sections.append(f"Basis written to {basis_out}.")
-    mortality = {name: words for name, words in given._assumptions().items() if name.startswith(("Men", "Women"))}
+    mortality = {
+        name: words for name, words in given._assumptions().items() if name.startswith(("Men", "Women"))
+    }
     return Result(
         study._title(),
         sections,
@@ -70,7 +77,9 @@ def experience(
     )
 
 
-def _outputs(out: Path | None, groups_out: Path | None, inputs: list[Path]) -> tuple[Path | None, Path | None]:
+def _outputs(
+    out: Path | None, groups_out: Path | None, inputs: list[Path]
+) -> tuple[Path | None, Path | None]:
     """Where the basis and the groups go."""
     from deplife._files.writing.atomic import check_target
     from deplife._files.writing.writers import format_of
@@ -91,14 +100,18 @@ def _sections(study: "ExperienceStudy") -> list[Table | str]:
     from deplife.life import FORMATS
 
     groups, formats = study.groups, FORMATS | {"year": "d"}
-    by_amount = [name for name in groups if name.startswith("amount_") and name not in study.by]
+    by_amount = [name for name in groups.columns if name.startswith("amount_") and name not in study.by]
     interval = "The ratio lies between lower and upper with 95% confidence."
     sections: list[Table | str] = [
         Table("By lives", groups.drop(columns=[*by_amount, "credibility"]), formats=formats, note=interval)
     ]
     if by_amount:
-        weighted = groups[[*study.by, *by_amount]].rename(columns={k: k.removeprefix("amount_") for k in by_amount})
-        sections.append(Table("By amounts", weighted, formats=formats | {"expected": ",.0f", "std_error": ".4f"}))
+        weighted = groups[[*study.by, *by_amount]].rename(
+            columns={k: k.removeprefix("amount_") for k in by_amount}
+        )
+        sections.append(
+            Table("By amounts", weighted, formats=formats | {"expected": ",.0f", "std_error": ".4f"})
+        )
     rule = "With credibility Z, each multiplier expects Z × actual + (1 − Z) × expected deaths."
     return [*sections, Table("The new basis", study._levels(), formats=formats, note=rule)]
 

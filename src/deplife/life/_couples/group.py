@@ -235,13 +235,14 @@ def _schedule(
 
 
 def _horizon(contract: _Contract, discount: Callable[[Floats], Floats], lives: Lives) -> float:
-    """The whole year after which nothing counts."""
-    levels = np.sort(lives.levels(_YEARS), axis=-1)[..., -contract.alive]
+    """A time after which nothing counts."""
+    years = _YEARS[::10]
+    levels = np.sort(lives.levels(years), axis=-1)[..., -contract.alive]
     with np.errstate(all="ignore"):
-        growth = (1 + contract.escalation) ** np.maximum(_YEARS - contract.deferral, 0)
+        growth = (1 + contract.escalation) ** np.maximum(years - contract.deferral, 0)
         # The chance that all are alive at issue is at least about the product of their own.
-        sizes = levels / np.maximum(lives.at_issue.prod(axis=1), 1e-300)[:, None] * discount(_YEARS) * growth
-    return float(_YEARS[(sizes > _NEGLIGIBLE).any(axis=0)].max(initial=0) + 1)
+        sizes = levels / np.maximum(lives.at_issue.prod(axis=1), 1e-300)[:, None] * discount(years) * growth
+    return float(years[(sizes > _NEGLIGIBLE).any(axis=0)].max(initial=0) + 10)
 
 
 def _breaks(start: float, curve: YieldCurve, model: GroupModel, lives: Lives) -> Floats:

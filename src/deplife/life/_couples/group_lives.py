@@ -106,6 +106,8 @@ class Lives:
 def has_exact_cdf(copula: Copula) -> bool:
     exact = copulas.Archimedean | copulas.Nested | copulas.Independence | copulas.Comonotonic
     base = copula.base if isinstance(copula, copulas.Reflected) else copula
+    if isinstance(base, copulas.Blocks):
+        return all(part is None or has_exact_cdf(part) for part in base.copulas)
     return base.dim == 2 or isinstance(base, exact)
 
 
@@ -133,6 +135,9 @@ def _unreflected(copula: Copula) -> tuple[Copula, Any]:
     """A copula whose cdf subtracts nothing, and the axes on which it joins survival functions."""
     if copula.dim == 2 or isinstance(copula, copulas.Independence | copulas.Comonotonic):
         return copula.survival(), np.ones(copula.dim, bool)
+    if isinstance(copula, copulas.Blocks):
+        parts = [(None, np.ones(1, bool)) if part is None else _unreflected(part) for part in copula.copulas]
+        return copulas.Blocks(base for base, _ in parts), np.concatenate([axes for _, axes in parts])
     base, axes = (copula.base, copula.axes) if isinstance(copula, copulas.Reflected) else (copula, ())
     return base, np.isin(np.arange(copula.dim), axes)
 

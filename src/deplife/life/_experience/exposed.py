@@ -1,7 +1,7 @@
 """Lives under observation, each with its law in a basis, and the deaths expected of their time."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,7 +19,15 @@ from deplife.io import ReadOptions
 from deplife.life._books.basis import Basis
 from deplife.life._fits import signs
 from deplife.life._fits.data import Couples
-from deplife.life._fits.records import DAYS_A_YEAR, Flags, Moment, Records, expected_columns, read_records, years_since
+from deplife.life._fits.records import (
+    DAYS_A_YEAR,
+    Flags,
+    Moment,
+    Records,
+    expected_columns,
+    read_records,
+    years_since,
+)
 from deplife.life._mortality.tables import GenerationalTable
 from deplife.life._valuation import policies
 from deplife.life._valuation.book_kernel import Links
@@ -33,7 +41,11 @@ _LIVES_AT_ONCE = 20_000
 _ROUNDING = 1e-9
 
 _AMOUNT = Column(
-    "amount", aliases=("pension", "annual pension", "benefit", "sum assured"), required=False, blank=False, quantity=quantities.INCOME
+    "amount",
+    aliases=("pension", "annual pension", "benefit", "sum assured"),
+    required=False,
+    blank=False,
+    quantity=quantities.INCOME,
 )
 _SETS = [
     Column("mortality_x", "label", ("mortality",), required=False),
@@ -91,14 +103,18 @@ def read_exposed(
     told = isinstance(source, Couples)  # of any sign of selection
     if isinstance(source, Couples):
         if observed_until is not None or minimum_age is not None:
-            raise InputError("the couples are read already; give observed_until and minimum_age to read_couples")
+            raise InputError(
+                "the couples are read already; give observed_until and minimum_age to read_couples"
+            )
         source = source._columns()
     labels = [Column(f"by {header}", "label", blank=True, header=header) for header in headers]
     with open_table(source, options, expect=expected_columns(singles=True), others="queried") as table:
         for header in headers:
             if key(header) not in map(key, table.headers):
                 raise InputError(f"by has {header!r}; {suggestion(header, [*SPLITS, *table.headers])}")
-        records, batch = read_records(table, observed_until, minimum_age, singles=True, extra=[_AMOUNT, *_SETS, *labels])
+        records, batch = read_records(
+            table, observed_until, minimum_age, singles=True, extra=[_AMOUNT, *_SETS, *labels]
+        )
         if "amount" in batch:
             batch.reject(batch["amount"] < 0, "amount", "0 or more")
         _laws(batch, records, basis)
@@ -114,12 +130,12 @@ def read_exposed(
         raise InputError(f"{table.name} has no lives")
     lives = _flattened(records, _laws(batch, records, basis))
     own = {header: batch.labels(f"by {header}") for header in headers}
-    extras = {
-        "amount": batch["amount"][lives.row] if "amount" in batch else None,
-        "labels": {header: Labels(codes[lives.row], names) for header, (codes, names) in own.items()},
-        "ledger": table.ledger,
-    }
-    return Exposed(**vars(lives) | extras)
+    return replace(
+        lives,
+        amount=batch["amount"][lives.row] if "amount" in batch else None,
+        labels={header: Labels(codes[lives.row], names) for header, (codes, names) in own.items()},
+        ledger=table.ledger,
+    )
 
 
 def _laws(batch: Batch, records: Records, basis: Basis) -> list[Indices]:
@@ -134,7 +150,9 @@ def _laws(batch: Batch, records: Records, basis: Basis) -> list[Indices]:
         if column.name in batch:
             codes, used = batch.labels(column.name)
             places = {key(name): place for place, name in enumerate(names)}
-            sets = np.where(codes < 0, sets, np.array([*(places.get(key(name), -1) for name in used), 0])[codes])
+            sets = np.where(
+                codes < 0, sets, np.array([*(places.get(key(name), -1) for name in used), 0])[codes]
+            )
         laws.append((2 * np.maximum(sets, 0) + sex).astype(np.intp))
         unknown = ((sets < 0) | ~has_law[laws[-1]]) & ~np.isnan(life.age)
         batch.reject(unknown, column.name, f"a set of mortality with a law for this sex: {', '.join(names)}")
@@ -159,14 +177,20 @@ def _reject_uncovered(batch: Batch, lives: Exposed, basis: Basis) -> None:
     faulty = np.zeros(len(lives.age), bool)
     for engine, some in engines(lives, basis):
         chances, codes = engine.run(
-            lambda model, chunk, n, _: core.life.survival(model, chunk, n), _asked(lives, some, lives.time[some]), 3
+            lambda model, chunk, n, _: core.life.survival(model, chunk, n),
+            _asked(lives, some, lives.time[some]),
+            3,
         )
         faulty[some] = (codes != 0) | ~(chances[:, 1] > 0)
     entries = basis._set_laws()
     for partner, law in set(zip(lives.partner[faulty].tolist(), lives.law[faulty].tolist(), strict=True)):
         rows = lives.row[faulty & (lives.partner == partner) & (lives.law == law)]
         column = f"{'age' if 'age_x' in batch else 'birth'}_{'xy'[partner]}"
-        covered = (entries[law].law or basis.model.law_x)._ages_expected().replace("issue and today", "entry and exit")
+        covered = (
+            (entries[law].law or basis.model.law_x)
+            ._ages_expected()
+            .replace("issue and today", "entry and exit")
+        )
         batch.reject(np.isin(np.arange(len(batch)), rows), column, covered)
 
 
@@ -179,14 +203,17 @@ def engines(lives: Exposed, basis: Basis) -> Iterator[tuple[Engine, Indices]]:
     entries, names = basis._set_laws(), basis._names("mortality")
     laws: list[Any] = [entry.law or entries[entry.sex].law for entry in entries]
     links = tuple(
-        Links(e.sex, 2 * names.index(e.links["younger"]) + e.sex if "younger" in e.links else -1) for e in entries
+        Links(e.sex, 2 * names.index(e.links["younger"]) + e.sex if "younger" in e.links else -1)
+        for e in entries
     )
     everyone, dated = np.arange(len(lives.age)), lives.entry is not None and improves(basis)
     starts = np.zeros(len(everyone))
     if dated:
         starts = lives.calendar(everyone, 0.0).astype(float)
         if any(getattr(law, "year_fraction", None) is not None for law in laws):  # to the middle of a month
-            starts += (np.clip(-12 * lives.new_year(everyone, starts.astype(np.int64)), 0, 11) // 1 + 0.5) / 12
+            starts += (
+                np.clip(-12 * lives.new_year(everyone, starts.astype(np.int64)), 0, 11) // 1 + 0.5
+            ) / 12
     for start in np.unique(starts).tolist() if dated else [0.0]:
         engine = Engine(tuple(_set_to(law, start) if dated else law for law in laws), links=links)
         cohort = np.flatnonzero(starts == start)
@@ -227,16 +254,22 @@ class Pieces(NamedTuple):
             pieces = pieces._cut("year", first, last, lives.new_year)
         if "age" in splits:
             ages = lives.age[pieces.life] + _ROUNDING
-            first, last = (((ages + time) // age_band).astype(np.int64) for time in (pieces.start, pieces.end))
+            first, last = (
+                ((ages + time) // age_band).astype(np.int64) for time in (pieces.start, pieces.end)
+            )
             pieces = pieces._cut("age", first, last, lambda life, band: band * age_band - lives.age[life])
         return pieces
 
-    def _cut(self, name: str, first: Whole, last: Whole, begins: Callable[[Indices, Whole], Floats]) -> "Pieces":
+    def _cut(
+        self, name: str, first: Whole, last: Whole, begins: Callable[[Indices, Whole], Floats]
+    ) -> "Pieces":
         counts = last - first + 1
         old = np.repeat(np.arange(len(counts)), counts)
         step = np.arange(len(old)) - (np.cumsum(counts) - counts)[old]
         label, final, life = first[old] + step, step == counts[old] - 1, self.life[old]
-        start = np.where(step == 0, self.start[old], np.clip(begins(life, label), self.start[old], self.end[old]))
+        start = np.where(
+            step == 0, self.start[old], np.clip(begins(life, label), self.start[old], self.end[old])
+        )
         end, dead = np.where(final, self.end[old], np.roll(start, -1)), final & self.dead[old]
         kept = dead | (end > start + _ROUNDING)
         labels = {other: codes[old[kept]] for other, codes in self.labels.items()} | {name: label[kept]}
@@ -247,4 +280,4 @@ class Pieces(NamedTuple):
         with np.errstate(divide="ignore", invalid="ignore"):
             summed = -np.log(engine.alive(_asked(lives, self.life, self.end))[:, 1])
             follows = np.diff(self.life, prepend=-1) == 0
-            return np.maximum(summed - np.where(follows, np.roll(summed, 1), 0.0), 0.0)
+            return np.asarray(np.maximum(summed - np.where(follows, np.roll(summed, 1), 0.0), 0.0))

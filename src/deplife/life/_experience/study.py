@@ -63,7 +63,7 @@ class ExperienceStudy(Summarised):
     def groups(self) -> "pd.DataFrame":
         """A row for each group, with the columns of `by` first.
 
-        `exposure` is in years; `ratio` is `actual` over `expected` deaths, between `lower` and `upper` at 95%.
+        `exposure` is in years; `ratio` is `actual` over `expected`, between `lower` and `upper` at 95%.
         With amounts, `amount_ratio` and its `amount_std_error` weigh each life by its amount.
         """
         import pandas as pd
@@ -86,7 +86,9 @@ class ExperienceStudy(Summarised):
 
     def _sections(self) -> Iterator[Section]:
         yield self._title()
-        groups = self.groups.drop(columns=["credibility", "amount_actual", "amount_expected"], errors="ignore")
+        groups = self.groups.drop(
+            columns=["credibility", "amount_actual", "amount_expected"], errors="ignore"
+        )
         yield cells_of(groups.set_index(list(self.by)) if self.by else groups.rename({0: "all"}), FORMATS)
         yield "The new basis multiplies each sex's mortality, to expect Z actual + (1 − Z) expected deaths:"
         yield cells_of(self._levels().set_index("sex"), FORMATS)
@@ -108,7 +110,7 @@ def experience(
     options: ReadOptions | None = None,
     progress: Progress | None = None,
 ) -> ExperienceStudy:
-    """Compare the deaths that occurred with each life's plain hazard in `basis`, summed over its time observed.
+    """Compare the actual deaths with each life's plain hazard in `basis`, summed over its time observed.
 
     Args:
         couples: As for `read_couples`, but y may be empty, and there may be an `amount` and other columns.
@@ -141,7 +143,9 @@ def checked_by(by: str | Sequence[str] | None, age_band: int) -> tuple[str, ...]
         raise InputError(f"by is {by!r}; expected a list of names, such as ['sex', 'age']")
     names = tuple(dict.fromkeys(name.lower() if name.lower() in SPLITS else name for name in given))
     if taken := FORMATS.keys() & set(names):
-        raise InputError(f"by has {taken.pop()!r}, which is also a column of the result; rename it in the data")
+        raise InputError(
+            f"by has {taken.pop()!r}, which is also a column of the result; rename it in the data"
+        )
     if checks.integer("age_band", age_band, minimum=1, maximum=100) != 1 and "age" not in names:
         raise InputError(f"age_band is {age_band}, but by does not have 'age'")
     return names
@@ -153,10 +157,16 @@ def study_of(
     groups = grouped(lives, basis, by, int(age_band), progress)
     sexes = groups if by == ("sex",) else grouped(lives, basis, ("sex",))
     multipliers = {}
-    for name, actual, expected, weight in zip(*(sexes[k] for k in ("sex", "actual", "expected", "credibility")), strict=True):
+    for name, actual, expected, weight in zip(
+        *(sexes[k] for k in ("sex", "actual", "expected", "credibility")), strict=True
+    ):
         if not expected > 0:
-            raise InputError(f"the basis expects no deaths of {name} lives in the time observed, but there are {actual:,}")
-        multipliers[str(name)] = _multiplier(lives, basis, SEXES.index(name), weight * actual + (1 - weight) * expected)
+            raise InputError(
+                f"the basis expects no deaths of {name} lives in the time observed, but there are {actual:,}"
+            )
+        multipliers[str(name)] = _multiplier(
+            lives, basis, SEXES.index(name), weight * actual + (1 - weight) * expected
+        )
     notes = []
     if lives.entry is None and improves(basis):
         notes.append(
@@ -180,11 +190,22 @@ def grouped(
         pieces = Pieces.of(lives, some, by, age_band)
         life, expected = pieces.life, pieces.expected(lives, engine)
         codes = pieces.labels | {"sex": lives.law[life] % 2}
-        columns: dict[Any, Any] = {k: codes[n] if n in codes else lives.labels[n].codes[life] for k, n in enumerate(by)}
-        columns |= {len(by): 0, "exposure": pieces.end - pieces.start, "actual": pieces.dead, "expected": expected}
+        columns: dict[Any, Any] = {
+            k: codes[n] if n in codes else lives.labels[n].codes[life] for k, n in enumerate(by)
+        }
+        columns |= {
+            len(by): 0,
+            "exposure": pieces.end - pieces.start,
+            "actual": pieces.dead,
+            "expected": expected,
+        }
         if lives.amount is not None:
             w = lives.amount[life]
-            columns |= {"amount_actual": w * pieces.dead, "amount_expected": w * expected, "squares": w * w * expected}
+            columns |= {
+                "amount_actual": w * pieces.dead,
+                "amount_expected": w * expected,
+                "squares": w * w * expected,
+            }
         parts.append(pd.DataFrame(columns).groupby(keys).sum())
         if len(parts) > 16:
             parts = [pd.concat(parts).groupby(keys).sum()]
@@ -204,14 +225,18 @@ def grouped(
     return {name: column[order] for name, column in table.items()}
 
 
-def _named(name: str, codes: NDArray[Any], lives: Exposed, age_band: int) -> tuple[NDArray[Any], NDArray[Any]]:
+def _named(
+    name: str, codes: NDArray[Any], lives: Exposed, age_band: int
+) -> tuple[NDArray[Any], NDArray[Any]]:
     """The groups' labels, and what they are sorted by."""
     if name in ("age", "year"):
         return codes * (age_band if name == "age" else 1), codes
     if name in ("sex", "state"):
         return np.array(SEXES if name == "sex" else STATES, dtype=object)[codes], codes
     names = np.array([*lives.labels[name].names, ""], dtype=object)
-    ranks = np.argsort(sorted(range(len(names)), key=lambda k: (names[k].isdecimal() and len(names[k]), names[k])))
+    ranks = np.argsort(
+        sorted(range(len(names)), key=lambda k: (names[k].isdecimal() and len(names[k]), names[k]))
+    )
     return names[codes], ranks[codes]
 
 
@@ -231,14 +256,21 @@ def _ratios(sums: "pd.DataFrame") -> dict[str, NDArray[Any]]:
             return table
         paid, due = sums.amount_actual.to_numpy(), sums.amount_expected.to_numpy()
         error = np.sqrt(paid / due * sums.squares.to_numpy()) / due
-        return table | {"amount_actual": paid, "amount_expected": due, "amount_ratio": paid / due, "amount_std_error": error}
+        return table | {
+            "amount_actual": paid,
+            "amount_expected": due,
+            "amount_ratio": paid / due,
+            "amount_std_error": error,
+        }
 
 
 def _scaled(lives: Exposed, basis: Basis, factors: dict[int, float]) -> Basis:
     """With a factor for each sex, on the sets of mortality that its lives are on."""
     used = np.flatnonzero(np.bincount(lives.law)).tolist()
     laws = [
-        entry.law._scaled(factors[entry.sex]) if entry.law and k in used and entry.sex in factors else entry.law
+        entry.law._scaled(factors[entry.sex])
+        if entry.law and k in used and entry.sex in factors
+        else entry.law
         for k, entry in enumerate(basis._set_laws())
     ]
     sets = {name: tuple(laws[2 * k + 2 : 2 * k + 4]) for k, name in enumerate(basis.mortality)}
@@ -247,7 +279,10 @@ def _scaled(lives: Exposed, basis: Basis, factors: dict[int, float]) -> Basis:
 
 def _multiplier(lives: Exposed, basis: Basis, sex: int, deaths: float) -> float:
     def expected(factor: float) -> float:
-        own = ((engine, some[lives.law[some] % 2 == sex]) for engine, some in engines(lives, _scaled(lives, basis, {sex: factor})))
+        own = (
+            (engine, some[lives.law[some] % 2 == sex])
+            for engine, some in engines(lives, _scaled(lives, basis, {sex: factor}))
+        )
         try:
             return float(sum(Pieces.of(lives, some).expected(lives, engine).sum() for engine, some in own))
         except InputError:  # so heavy that the table ends before some lives enter

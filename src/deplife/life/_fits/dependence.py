@@ -1,7 +1,6 @@
 """How a copula's parameter is shared out among the couples: one for all, or by age gap."""
 
 from abc import ABC, abstractmethod
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,11 @@ from numpy.typing import NDArray
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._fitting.maximise import Unknown
-from deplife.copulas import Archimedean, Comonotonic, Copula, Countermonotonic, Form
+from deplife.copulas import Comonotonic, Copula, Countermonotonic, Form, names
 from deplife.life._couples.age_gap import TauByAgeGap
 
 _LARGEST_TAU = 0.95
 _FIRST_TAU = 0.15
-_FIRST_DF = 8.0
 _GAP_STEPS = 10  # couples share a theta where their gaps agree to a tenth of a year
 
 
@@ -24,6 +22,7 @@ class Dependence(ABC):
 
     def __init__(self, form: Form, groups: NDArray[Any], unknowns: list[Unknown]) -> None:
         self.form, self.groups, self.unknowns = form, groups, unknowns
+        self._mild = form.mild_values()
         self.others = max(len(form.names) - 1, 0)
         self.start = np.array([unknown.start for unknown in unknowns])
 
@@ -42,7 +41,7 @@ class Dependence(ABC):
 
     def shape(self, point: Floats) -> Copula:
         """A copula with the right family, reflection and `others`."""
-        return self.form.build([*_first_values(self.form)[:1], *self._others(point)[0]])
+        return self.form.build([*self._mild[:1], *self._others(point)[0]])
 
     def _others(self, point: Floats) -> tuple[Floats, Floats]:
         if not self.others:
@@ -51,23 +50,18 @@ class Dependence(ABC):
         return values[1:], slopes[1:]
 
 
-@lru_cache(maxsize=64)
-def _first_values(form: Form) -> list[float]:
-    if not form.names:
-        return []
-    theta = form.family.from_tau(_FIRST_TAU).theta if issubclass(form.family, Archimedean) else 0.25
-    return [theta, _FIRST_DF][: len(form.names)]
-
-
 class Constant(Dependence):
     def __init__(self, form: Form, count: int) -> None:
+        if form.free and form.family.name not in names.FAMILIES:
+            raise InputError(f"{form.label} is for several variables; for a couple, give one family")
         if isinstance(form.held, Comonotonic | Countermonotonic):
             raise InputError(f"{form.held!r} has no density, so the couples have no likelihood under it")
-        super().__init__(form, np.zeros(count, np.uint16), form.unknowns(_first_values(form)))
+        super().__init__(form, np.zeros(count, np.uint16), form.unknowns(form.mild_values()))
+        self._held_theta = 0.0 if form.held is None else form.held._bivariate().theta
 
     def thetas(self, point: Floats) -> tuple[Floats, Floats]:
         if not point.size:
-            return np.array([self.form.build([])._theta]), np.empty((1, 0))
+            return np.array([self._held_theta]), np.empty((1, 0))
         values, slopes = self.form.natural(point)
         return values[:1], slopes[None, :1]
 
@@ -79,6 +73,13 @@ class Constant(Dependence):
 
     def notes(self, point: Floats) -> list[str]:
         return self.form.edge_notes(self.form.natural(point)[0])
+
+
+def _tau_range(form: Form) -> tuple[float, float]:
+    """As far as the family and its reflection reach, and no nearer to certainty than `_LARGEST_TAU`."""
+    ends = [form.build([theta, *form.mild_values()[1:]]).tau for theta in form.theta_range]
+    low, high = np.clip(sorted(np.trunc(np.multiply(ends, 1e9)) / 1e9), -_LARGEST_TAU, _LARGEST_TAU) + 0.0
+    return float(low), float(high)
 
 
 class ByGap(Dependence):
@@ -97,10 +98,13 @@ class ByGap(Dependence):
     ) -> None:
         if not form.names:
             raise InputError(f"{form.label.lower()} has no tau to vary by age gap")
+        if not form.follows_tau:
+            raise InputError(
+                f"tau does not settle the parameters of {form.label}, so it cannot vary by age gap"
+            )
         self._knots, self._weights, self._fixed, self._interpolate = knots, weights, fixed, interpolate
         sign = float(form.pair_signs[0])
-        lowest = -_LARGEST_TAU if form.theta_range[0] < 0 else 0.0
-        self._range = (lowest, _LARGEST_TAU) if sign > 0 else (-_LARGEST_TAU, 0.0 - lowest)
+        self._range = _tau_range(form)
         places = TauByAgeGap(knots, np.arange(len(knots)) / len(knots), interpolate=interpolate)
         rounded = np.round(gaps * _GAP_STEPS) / _GAP_STEPS if interpolate else gaps
         positions, groups = np.unique(places(rounded), return_inverse=True)
@@ -111,7 +115,7 @@ class ByGap(Dependence):
             if anchors is None
             else [Unknown(f"tau[{a:g}]", sign * _FIRST_TAU, *self._range) for a in anchors]
         )
-        super().__init__(form, groups, [*taus, *form.unknowns(_first_values(form))[1:]])
+        super().__init__(form, groups, [*taus, *form.unknowns(form.mild_values())[1:]])
 
     @classmethod
     def curve(cls, form: Form, gaps: Floats, degree: int) -> "ByGap":

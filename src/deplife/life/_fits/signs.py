@@ -24,7 +24,9 @@ def doubts(records: Records, *, from_minimum: bool) -> Iterator[tuple[str, str]]
         "flags": _first(_reversed_flags(name, life) for name, life in lives.items()),
         "no time": _first(_without_time(name, life) for name, life in lives.items()),
     }
-    if not (records.entry_given or from_minimum) and 2 * sum(k.dead.sum() for k in present) < sum(len(k.age) for k in present):
+    if not (records.entry_given or from_minimum) and 2 * sum(k.dead.sum() for k in present) < sum(
+        len(k.age) for k in present
+    ):
         found["entry"] = (
             "there is no entry column, so each couple counts as observed since the later birth. If they came "
             "under observation later, such as on joining a scheme, mortality will come out far too light"
@@ -80,7 +82,9 @@ def _stretches_without_deaths(records: Records, lives: dict[str, Life]) -> Itera
                 f"If the data has only lives who reached some age, give it with --minimum-age, {light}"
             )
     times = np.concatenate([own.time for own in died])
-    if records.entry_given and _missing_before(times, [(np.zeros(1), k.time) for k in lives.values()], growth):
+    if records.entry_given and _missing_before(
+        times, [(np.zeros(1), k.time) for k in lives.values()], growth
+    ):
         yield (
             f"nobody dies within {times.min():.3g} years of entry. If only lives who survived a first "
             f"period are in the data, put entry at its end, {light}"
@@ -128,7 +132,9 @@ def _missing_before(deaths: Floats, spells: list[tuple[Floats, Floats]], growth:
         return False
     before = during = 0.0
     for start, length in spells:
-        opens, closes = (np.exp((np.minimum(edge, last) - first) / growth) for edge in (start, start + length))
+        opens, closes = (
+            np.exp((np.minimum(edge, last) - first) / growth) for edge in (start, start + length)
+        )
         before += np.sum(np.minimum(closes, cut) - np.minimum(opens, cut))
         during += np.sum(np.maximum(closes, cut) - np.maximum(opens, cut))
     return too_many(before / max(during, 1e-300))

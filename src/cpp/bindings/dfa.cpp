@@ -3,6 +3,7 @@
 #include <mutex>
 
 #include "bindings/copulas.hpp"
+#include "bindings/reinsurance.hpp"
 #include "dfa/paths.hpp"
 #include "numerics/threads.hpp"
 
@@ -19,11 +20,14 @@ T field(const py::handle& from, const char* name) {
 void check(const dfa::Plan& plan) {
   const std::size_t states = plan.premium_levels.size();
   bool fits = plan.years > 0 && plan.start < states && plan.transitions.size() == states * states &&
-              plan.assets <= plan.sources.size();
+              plan.assets + plan.claims + plan.reserves <= plan.sources.size() &&
+              (plan.inflation.empty() || plan.inflation.size() == plan.years) &&
+              plan.carry_forward <= plan.years;
   for (const Vector* yearly : {&plan.discounts, &plan.market, &plan.shares, &plan.cover_price})
     fits = fits && yearly->size() == plan.years;
   for (const dfa::Source& source : plan.sources)
-    fits = fits && source.quantiles && source.factors.size() == plan.years;
+    fits = fits && source.quantiles && source.factors.size() == plan.years &&
+           source.spreads.size() == plan.years;
   for (const dfa::Rule& rule : plan.rules) fits = fits && rule.weights.size() <= plan.assets;
   std::vector<int> uses(plan.sources.size());
   for (const dfa::Group& group : plan.groups) {
@@ -31,6 +35,25 @@ void check(const dfa::Plan& plan) {
     for (const std::size_t source : group.sources) fits = fits && source < uses.size() && uses[source]++ == 0;
   }
   require(fits, "the parts of the model do not fit together");
+}
+
+// The years stay with Python, which holds them for as long as the plan lasts.
+dfa::Source source_of(const py::handle& from) {
+  using Table = std::shared_ptr<risk::Quantiles>;
+  using Years = py::array_t<std::uint32_t, py::array::c_style>;
+  dfa::Source source{field<Table>(from, "quantiles"),
+                     field<Vector>(from, "factors"),
+                     field<bool>(from, "follows_share"),
+                     programme_of(from.attr("cover")),
+                     {},
+                     field<Vector>(from, "spreads")};
+  const py::object ranked = from.attr("ranked");
+  if (ranked.is_none()) return source;
+  require(py::isinstance<Years>(ranked.attr("years")), "the years must be 32-bit whole numbers");
+  const auto years = field<Years>(ranked, "years");
+  source.ranked = {field<Table>(ranked, "claim"), field<std::uint64_t>(ranked, "seed"), years.data(),
+                   size_of(years) / 2};
+  return source;
 }
 
 // From a deplife.dfa._plan.Plan, whose fields have the same names.
@@ -52,16 +75,17 @@ dfa::Plan plan_of(const py::handle& from) {
   plan.upfront_cost = field<double>(from, "upfront_cost");
   plan.change_cost = field<double>(from, "change_cost");
   plan.settlement_cost = field<double>(from, "settlement_cost");
-  for (const auto& [low, high, anchor, slope] : field<std::vector<std::array<double, 4>>>(from, "retained"))
-    plan.retained.push_back({low, high, anchor, slope});
+  for (const py::handle ramp : from.attr("retained")) plan.retained.push_back(ramp_of(ramp));
   plan.reinsured = field<bool>(from, "reinsured");
   plan.retained_base = field<double>(from, "retained_base");
   plan.cover_price = field<Vector>(from, "cover_price");
   plan.cover_rate = field<double>(from, "cover_rate");
   plan.assets = field<std::size_t>(from, "assets");
-  for (const py::handle source : from.attr("sources"))
-    plan.sources.push_back({field<std::shared_ptr<risk::Quantiles>>(source, "quantiles"),
-                            field<Vector>(source, "factors"), field<bool>(source, "follows_share")});
+  plan.claims = field<std::size_t>(from, "claims");
+  plan.reserves = field<std::size_t>(from, "reserves");
+  plan.inflation = field<Vector>(from, "inflation");
+  plan.carry_forward = field<std::size_t>(from, "carry_forward");
+  for (const py::handle source : from.attr("sources")) plan.sources.push_back(source_of(source));
   for (const py::handle group : from.attr("groups"))
     plan.groups.push_back({spec_of(group.attr("copula")), field<std::vector<std::size_t>>(group, "sources")});
   for (const py::handle rule : from.attr("rules"))

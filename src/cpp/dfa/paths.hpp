@@ -9,14 +9,26 @@
 #include "copulas/spec.hpp"
 #include "distributions/quantiles.hpp"
 #include "numerics/dispatch.hpp"
+#include "reinsurance/years.hpp"
 
 namespace deplife::dfa {
 
-// An asset's return or a source of claims.
+// Simulated years in ascending order of their totals. A source's quantile is then a place among them.
+struct RankedYears {
+  std::shared_ptr<const risk::Quantiles> claim;
+  std::uint64_t seed = 0;
+  const std::uint32_t* years = nullptr;  // each one's number and then its count of claims
+  std::size_t size = 0;
+};
+
+// An asset's return, a source of claims, a reserve's normal score, or the rate of inflation.
 struct Source {
   std::shared_ptr<const risk::Quantiles> quantiles;
-  std::vector<double> factors;  // by year: an asset's weight, or what multiplies a claim
-  bool follows_share = false;   // a claim is multiplied by the path's market share too
+  std::vector<double> factors;   // by year: an asset's weight, what multiplies a claim, or a reserve
+  bool follows_share = false;    // a claim is multiplied by the path's market share too
+  reinsurance::Programme cover;  // on these claims alone
+  RankedYears ranked;            // none where the cover needs only the total
+  std::vector<double> spreads;   // by year: the deviation of the logarithm of a reserve's change
 };
 
 // Sources that one copula joins. Those in no group are independent.
@@ -60,7 +72,12 @@ struct Plan {
   std::vector<double> cover_price;
   double cover_rate = 0;  // of premium
 
-  std::size_t assets = 0;  // the first so many sources
+  std::vector<double> inflation;  // or empty; added to the source's rate, if there is one
+  std::size_t carry_forward = 0;
+
+  std::size_t assets = 0;  // the first so many sources; then the claims, the reserves, and any inflation
+  std::size_t claims = 0;
+  std::size_t reserves = 0;
   std::vector<Source> sources;
   std::vector<Group> groups;
   std::vector<Rule> rules;

@@ -2,9 +2,12 @@
 
 #include <algorithm>
 #include <bit>
+#include <functional>
+#include <numeric>
 
 #include "copulas/blocks.hpp"
 #include "distributions/ramps.hpp"
+#include "numerics/maths.hpp"
 #include "numerics/random.hpp"
 
 namespace deplife::dfa::DEPLIFE_ISA {
@@ -23,7 +26,13 @@ void fill(Block& block, double value) { std::fill_n(block.values, kBlock, value)
 class Paths {
  public:
   Paths(const Plan& plan, const Frame& frame, std::uint64_t seed)
-      : plan_(plan), frame_(frame), seed_(seed), draws_(plan.sources.size()), weights_(plan.assets) {
+      : plan_(plan),
+        frame_(frame),
+        seed_(seed),
+        draws_(plan.sources.size()),
+        weights_(plan.assets),
+        reserve_levels_(plan.reserves),
+        losses_carried_(plan.carry_forward) {
     for (const Group& group : plan.groups) {
       joints_.emplace_back(group.copula);
       order_.insert(order_.end(), group.sources.begin(), group.sources.end());
@@ -31,6 +40,9 @@ class Paths {
     joined_ = order_.size();
     for (std::size_t source = 0; source < plan.sources.size(); ++source)
       if (std::ranges::find(order_, source) == order_.end()) order_.push_back(source);
+    places_.resize(order_.size());
+    for (std::size_t k = 0; k < order_.size(); ++k) places_[order_[k]] = k;
+    has_covers_ = std::ranges::any_of(plan.sources, [](const Source& x) { return !x.cover.empty(); });
     moves_weights_ = std::ranges::any_of(plan.rules, [](const Rule& rule) { return !rule.weights.empty(); });
   }
 
@@ -45,7 +57,14 @@ class Paths {
       set_share(year);
       if (moves_weights_) set_weights(year);
       draw(year, independent);
-      close_accounts(year);
+      if (!plan_.inflation.empty()) inflate(year);
+      if (has_covers_) cover_sources(year);
+      settle_claims();
+      if (plan_.reserves > 0) run_off(year);
+      if (plan_.carry_forward > 0)
+        close_accounts<true>(year);
+      else
+        close_accounts<false>(year);
       tally_year(year, totals.years[year]);
       if (records.counts != nullptr) count(records.counts + year * kBins);
       if (records.paths == nullptr) continue;
@@ -65,6 +84,9 @@ class Paths {
     fill(deficit_, 0);
     fill(counted_, 0);
     std::fill_n(counted_.values, n_, 1.0);
+    fill(prices_, 1);
+    for (Block& level : reserve_levels_) fill(level, 1);
+    for (Block& loss : losses_carried_) fill(loss, 0);
     if (!moves_weights_) return;
     for (std::size_t asset = 0; asset < plan_.assets; ++asset)
       fill(weights_[asset], plan_.sources[asset].factors[0]);
@@ -136,7 +158,7 @@ class Paths {
     }
   }
 
-  // The portfolio's return and the gross claims.
+  // Every source, and from them the portfolio's return and the claims that have no cover of their own.
   void draw(std::size_t year, RandomBlock& independent) {
     auto stream = static_cast<std::uint32_t>(year + 1) * kStreamsPerYear;
     Block* next = draws_.data();
@@ -151,6 +173,7 @@ class Paths {
     for (std::size_t k = 0; k < order_.size(); ++k) {
       const Source& source = plan_.sources[order_[k]];
       risk::DEPLIFE_ISA::look_up(*source.quantiles, draws_[k], padded(n_), draws_[k]);
+      if (order_[k] >= plan_.assets + plan_.claims || !source.cover.empty()) continue;
       const bool is_asset = order_[k] < plan_.assets;
       Block& sum = is_asset ? returns_ : claims_;
       const Vec factor(source.factors[year]);
@@ -170,7 +193,82 @@ class Paths {
     }
   }
 
-  void close_accounts(std::size_t year) {
+  void inflate(std::size_t year) {
+    fill(rise_, 1 + plan_.inflation[year]);
+    if (plan_.sources.size() > plan_.assets + plan_.claims + plan_.reserves)
+      pass(n_, rise_, std::plus(), rise_, draws_[places_.back()]);
+    pass(n_, prices_, std::multiplies(), prices_, rise_);
+    pass(n_, claims_, std::multiplies(), claims_, prices_);
+  }
+
+  // Adds what each source's own cover leaves to the claims. Its other costs are kept from the later covers.
+  void cover_sources(std::size_t year) {
+    using reinsurance::kFirstLayer, reinsurance::kLosses, reinsurance::kNet;
+    fill(cover_costs_, 0);
+    for (std::size_t k = plan_.assets; k < plan_.assets + plan_.claims; ++k) {
+      const Source& source = plan_.sources[k];
+      if (source.cover.empty()) continue;
+      const std::size_t layers = layer_count(source.cover);
+      outcome_.assign((kFirstLayer + 2 * layers) * kBlock, 0);
+      const auto column = [&](std::size_t place) { return outcome_.data() + place * kBlock; };
+      Block scales;
+      pass(n_, scales, [&](const Vec& prices) { return prices * source.factors[year]; }, prices_);
+      if (source.follows_share) pass(n_, scales, std::multiplies(), scales, share_);
+      cede(source, draws_[places_[k]], scales);
+      const auto add_settlement = [&](const Vec& costs, const Vec& gross, const Vec& net) {
+        return costs + (gross - net) * plan_.settlement_cost;
+      };
+      pass(n_, claims_, std::plus(), claims_, column(kNet));
+      pass(n_, cover_costs_, add_settlement, cover_costs_, column(kLosses), column(kNet));
+      for (std::size_t layer = 0; layer < layers; ++layer)
+        pass(n_, cover_costs_, std::plus(), cover_costs_, column(kFirstLayer + layers + layer));
+    }
+  }
+
+  // A picked year's claims are drawn again from its number, so none need be kept.
+  void cede(const Source& source, Block& drawn, const Block& scales) {
+    const RankedYears& ranked = source.ranked;
+    const reinsurance::Outcome out{outcome_.data(), kBlock};
+    std::uint64_t numbers[kBlock];
+    std::uint64_t counts[kBlock];
+    if (ranked.size == 0) {
+      pass(n_, drawn, std::multiplies(), drawn, scales);
+      std::iota(numbers, numbers + n_, std::uint64_t{0});
+      std::fill_n(counts, n_, 1);
+      reinsurance::DEPLIFE_ISA::cede_given(source.cover, {numbers, counts, drawn, nullptr}, n_, out);
+      return;
+    }
+    const auto last = static_cast<double>(ranked.size - 1);
+    for (std::size_t i = 0; i < n_; ++i) {
+      const auto place = static_cast<std::size_t>(min(last, max(0.0, drawn.values[i])));
+      numbers[i] = ranked.years[2 * place];
+      counts[i] = ranked.years[2 * place + 1];
+    }
+    const reinsurance::DrawnYears years{ranked.claim.get(), ranked.seed, numbers, counts, scales};
+    reinsurance::DEPLIFE_ISA::cede_drawn(source.cover, years, n_, out);
+  }
+
+  // A reserve is its expected size times its level, which starts at 1. It earns the year's return.
+  void run_off(std::size_t year) {
+    if (plan_.inflation.empty()) fill(rise_, 1);
+    for (std::size_t k = 0; k < plan_.reserves; ++k) {
+      const std::size_t place = plan_.assets + plan_.claims + k;
+      const double expected = plan_.sources[place].factors[year];
+      const double spread = plan_.sources[place].spreads[year];
+      Block& change = draws_[places_[place]];
+      Block& level = reserve_levels_[k];
+      const auto drawn = [&](const Vec& z, const Vec& rise) { return rise * exp((z - spread / 2) * spread); };
+      const auto add_loss = [&](const Vec& claims, const Vec& size, const Vec& factor, const Vec& returns) {
+        return claims + size * expected * (factor - 1.0 - returns);
+      };
+      pass(n_, change, drawn, change, rise_);
+      pass(n_, claims_, add_loss, claims_, level, change, returns_);
+      pass(n_, level, std::multiplies(), level, change);
+    }
+  }
+
+  // Turns the claims into what they cost, after the covers on the total.
+  void settle_claims() {
     const Plan& plan = plan_;
     const Vec settlement(plan.settlement_cost);
     const auto with_cover = [&](const Vec& gross) {
@@ -181,7 +279,25 @@ class Paths {
       pass(n_, claims_, with_cover, claims_);
     else
       pass(n_, claims_, [&](const Vec& gross) { return mul_add(gross, settlement, gross); }, claims_);
+    if (has_covers_) pass(n_, claims_, std::plus(), claims_, cover_costs_);
+  }
 
+  // The profit that earlier losses leave. They lie in a ring, where this year's replaces the oldest.
+  Vec taxable(std::size_t year, std::size_t i, const Vec& earnings) {
+    const std::size_t span = losses_carried_.size();
+    Vec profit = max(earnings, Vec(0.0));
+    for (std::size_t k = 0, place = year % span; k < span; ++k, place = place + 1 == span ? 0 : place + 1) {
+      const Vec loss = load(losses_carried_[place] + i);
+      store(losses_carried_[place] + i, max(loss - profit, Vec(0.0)));
+      profit = max(profit - loss, Vec(0.0));
+    }
+    store(losses_carried_[year % span] + i, max(-earnings, Vec(0.0)));
+    return profit;
+  }
+
+  template <bool kCarriesLosses>
+  void close_accounts(std::size_t year) {
+    const Plan& plan = plan_;
     const Vec market(plan.market[year]);
     const Vec change_cost(plan.change_cost * plan.market[year] * plan.market[year]);
     const Vec minimum(plan.minimum_capital);
@@ -191,14 +307,15 @@ class Paths {
     const Vec price(plan.cover_price[year]);
     const Vec tax_rate(plan.tax_rate);
     const Vec stops_below(plan.stop_at_ruin ? 0.0 : -kInfinity);
-    const auto next_equity = [&](const Vec& equity, const Vec& share, const Vec& change, const Vec& level,
-                                 const Vec& returns, const Vec& claims) {
-      const Vec margin = select(equity < minimum, kept_when_weak, kept) * level - upfront;
-      const Vec inflow = margin * share * market - change_cost * change * change - price;
-      const Vec earnings = returns * (equity + inflow) + inflow - claims;
-      return select(equity < stops_below, equity, equity + earnings - tax_rate * max(earnings, Vec(0.0)));
-    };
-    pass(n_, equity_, next_equity, equity_, share_, change_, level_, returns_, claims_);
+    for (std::size_t i = 0, n = n_; i < n; i += kWidth) {
+      const Vec equity = load(equity_ + i);
+      const Vec change = load(change_ + i);
+      const Vec margin = select(equity < minimum, kept_when_weak, kept) * load(level_ + i) - upfront;
+      const Vec inflow = margin * load(share_ + i) * market - change_cost * change * change - price;
+      const Vec earnings = load(returns_ + i) * (equity + inflow) + inflow - load(claims_ + i);
+      const Vec profit = kCarriesLosses ? taxable(year, i, earnings) : max(earnings, Vec(0.0));
+      store(equity_ + i, select(equity < stops_below, equity, equity + earnings - tax_rate * profit));
+    }
   }
 
   // Lanes past the last path count as d = 0, which is inside the range of the paths that set the frame.
@@ -275,6 +392,7 @@ class Paths {
 
   Block equity_, state_, level_, share_, change_, steps_, returns_, claims_;
   Block distance_, years_in_ruin_, deficit_, counted_;
+  Block rise_, prices_, cover_costs_;
   const Plan& plan_;
   const Frame& frame_;
   std::uint64_t seed_;
@@ -285,7 +403,12 @@ class Paths {
   std::size_t joined_ = 0;
   std::vector<Block> draws_;
   std::vector<Block> weights_;
+  std::vector<Block> reserve_levels_;
+  std::vector<Block> losses_carried_;
+  std::vector<std::size_t> places_;  // of each source among draws_
+  std::vector<double> outcome_;
   bool moves_weights_ = false;
+  bool has_covers_ = false;
 };
 
 }  // namespace

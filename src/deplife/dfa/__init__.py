@@ -2,9 +2,9 @@
 
 from deplife._saved import publish as _publish
 from deplife.dfa._dependence import Dependence, Group
-from deplife.dfa._file import read_model
+from deplife.dfa._file import TriangleKeys as TriangleKeys, read_model
 from deplife.dfa._model import Model
-from deplife.dfa._parts import Asset, Claims, Costs, Cover, Cycle, Market, Response, Rule
+from deplife.dfa._parts import Asset, Claims, Costs, Cover, Cycle, Market, Reserves, Response, Rule
 from deplife.dfa._result import MEASURES as MEASURES, Result
 from deplife.dfa._simulate import checked as checked, simulate
 from deplife.dfa._studies import MAX_RUNS as MAX_RUNS, RequiredEquity, compare, required_equity, sweep
@@ -20,6 +20,7 @@ __all__ = [
     "Market",
     "Model",
     "RequiredEquity",
+    "Reserves",
     "Response",
     "Result",
     "Rule",

@@ -2,19 +2,25 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from msgspec import field
 from msgspec.structs import asdict
 
 from deplife._base.errors import InputError, suggestion, warn
-from deplife._files.reading.toml import Rate, Section, rate, read_toml
+from deplife._base.quantities import GROWTH, INTEREST
+from deplife._files.options import merged
+from deplife._files.reading.toml import Rate, ReadKeys, Section, convert, rate, read_toml
+from deplife.copulas import Copula, read_copula
 from deplife.dfa._dependence import Dependence, Group
 from deplife.dfa._model import Model
-from deplife.dfa._parts import Asset, Claims, Costs, Cover, Cycle, Market, Response, Rule
-from deplife.distributions import from_keys, prefixed
+from deplife.dfa._parts import Asset, Claims, Costs, Cover, Cycle, Market, Reserves, Response, Rule
+from deplife.distributions import Distribution, from_keys, prefixed
 from deplife.io import ReadOptions
-from deplife.risk import TreatyKeys, fraction
+from deplife.risk import Compound, TreatyKeys, fraction
+
+if TYPE_CHECKING:
+    from deplife.reserving import Triangle
 
 _Share = float | str
 
@@ -48,10 +54,16 @@ class _Response(Section):
 class _Group(Section):
     members: list[str]
     tau: float | None = None
+    family: str | None = None
+    df: float | None = None
+    survival: bool | None = None
+    file: str | None = None
 
 
 class _Dependence(Section):
-    family: str
+    family: str | None = None
+    file: str | None = None
+    members: list[str] | None = None
     groups: tuple[_Group, ...] = ()
     between: float = 0.0
     df: float | None = None
@@ -68,6 +80,44 @@ class _Rule(Section):
 class _Cover(TreatyKeys):
     price: float | list[float] | None = None
     rate: _Share | None = None
+    on: str | None = None
+
+
+class TriangleKeys(ReadKeys, kw_only=True):
+    """A file of triangles, with the arguments of `read_triangles`, and which of its lines to take."""
+
+    triangles: str
+    line: str | list[str] | None = None
+    cumulative: bool | None = None
+    by: str | list[str] = []  # noqa: RUF012 - msgspec copies it
+    where: dict[str, Any] | None = None
+    absent: Literal["gap", "zero"] = "gap"
+    period: str | None = None
+
+    def read(self, folder: Path, options: ReadOptions | None) -> "dict[str, Triangle]":
+        from deplife.reserving import read_triangles
+
+        arguments = {name: getattr(self, name) for name in ("cumulative", "by", "where", "absent", "period")}
+        found = read_triangles(folder / self.triangles, options=merged(options, self.options()), **arguments)
+        chosen = [self.line] if isinstance(self.line, str) else self.line or found
+        for name in chosen:
+            if name not in found:
+                raise InputError(f"line is {name!r}, which {self.triangles} lacks; {suggestion(name, found)}")
+        return {name: found[name] for name in chosen}
+
+
+class _Ladder(TriangleKeys, kw_only=True):
+    tail: float | str | None = None
+
+
+class _Compound(Section):
+    count: dict[str, Any]
+    claim: dict[str, Any]
+
+
+class _Payments(Section):
+    payments: list[float]
+    errors: tuple[float, ...] = ()
 
 
 class _File(Section):
@@ -84,6 +134,10 @@ class _File(Section):
     rules: tuple[_Rule, ...] = ()
     reinsurance: tuple[_Cover, ...] = ()
     stop_at_ruin: bool = False
+    reserves: dict[str, dict[str, Any]] = field(default_factory=dict)
+    inflation: _Share | list[_Share] | dict[str, Any] = 0.0
+    carry_forward: float = 0
+    read: ReadKeys | None = None
 
 
 def read_model(path: str | os.PathLike[str], *, options: ReadOptions | None = None) -> Model:
@@ -94,6 +148,7 @@ def read_model(path: str | os.PathLike[str], *, options: ReadOptions | None = No
     ['own_damage', 'liability']
     """
     file, folder = read_toml(path, _File), Path(path).parent
+    options = merged(file.read.options() if file.read else None, options)
     with prefixed(f"{path}: "):
         with prefixed("costs."):
             costs = Costs(**asdict(file.costs))
@@ -103,7 +158,7 @@ def read_model(path: str | os.PathLike[str], *, options: ReadOptions | None = No
             years=file.years,
             equity=file.equity,
             tax_rate=file.tax_rate,
-            risk_free_rate=file.risk_free_rate,
+            risk_free_rate=file.risk_free_rate.checked("risk_free_rate", INTEREST),
             market=_market(file.market),
             costs=costs,
             assets={
@@ -112,11 +167,16 @@ def read_model(path: str | os.PathLike[str], *, options: ReadOptions | None = No
             claims={
                 name: _claims(keys, f"claims.{name}", folder, options) for name, keys in file.claims.items()
             },
-            dependence=None if file.dependence is None else _dependence(file.dependence),
+            dependence=None if file.dependence is None else _dependence(file.dependence, folder),
             response=response,
             rules=[_rule(keys, place) for place, keys in enumerate(file.rules, 1)],
             reinsurance=[_cover(keys, place) for place, keys in enumerate(file.reinsurance, 1)],
             stop_at_ruin=file.stop_at_ruin,
+            reserves={
+                name: _reserves(x, f"reserves.{name}", folder, options) for name, x in file.reserves.items()
+            },
+            inflation=_inflation(file.inflation, folder, options),
+            carry_forward=file.carry_forward,  # type: ignore[arg-type]
         )
 
 
@@ -134,7 +194,7 @@ def _market(keys: _Market) -> Market:
         return Market(
             keys.volume,
             _shares("share", keys.share),
-            growth=keys.growth,
+            growth=keys.growth.checked("market.growth", GROWTH),
             previous_share=previous,
             cycle=cycle,
         )
@@ -150,33 +210,98 @@ def _split(table: dict[str, Any], own: str, at: str) -> tuple[Any, dict[str, Any
     return value, rest
 
 
+def _rates(keys: dict[str, Any], at: str, folder: Path, options: ReadOptions | None) -> Distribution:
+    rates = {key: rate(f"{at}.{key}", keys[key]) for key in keys.keys() & {"mean", "value"}}
+    found = from_keys(keys | rates, at, folder, options)
+    if not isinstance(keys.get("std"), str) and 1.5 < found.std() < float("inf"):
+        warn(f'{at} has a standard deviation of {found.std():.0%}; write 5% as 0.05 or "5%"')
+    return found
+
+
+def _inflation(given: Any, folder: Path, options: ReadOptions | None) -> Any:
+    if isinstance(given, dict):
+        return _rates(given, "inflation", folder, options)
+    if isinstance(given, list):
+        return [rate(f"inflation[{year}]", x, GROWTH) for year, x in enumerate(given, 1)]
+    return rate("inflation", given, GROWTH)
+
+
+def _reserves(table: dict[str, Any], at: str, folder: Path, options: ReadOptions | None) -> Reserves:
+    if "triangles" not in table:
+        given = convert(table, _Payments, at=at)
+        with prefixed(f"{at}."):
+            return Reserves(given.payments, given.errors)
+    from deplife.reserving import chain_ladder
+
+    keys = convert(table, _Ladder, at=at)
+    with prefixed(f"{at}: "):
+        lines = keys.read(folder, options)
+        if len(lines) > 1:
+            raise InputError(f"{keys.triangles} has the lines {', '.join(lines)}; choose one with line")
+        tail: dict[str, Any] = {} if keys.tail is None else {"tail": keys.tail}
+        return Reserves.from_ladder(chain_ladder(*lines.values(), **tail))
+
+
 def _asset(table: dict[str, Any], at: str, folder: Path, options: ReadOptions | None) -> Asset:
     weight, keys = _split(table, "weight", at)
     if weight is None:
         raise InputError(f"{at}.weight is missing")
-    for key in keys.keys() & {"mean", "value"}:
-        keys[key] = rate(f"{at}.{key}", keys[key])
-    returns = from_keys(keys, at, folder, options)
+    returns = _rates(keys, at, folder, options)
     if returns.support()[0] >= 0 and returns.median() > 0.8:
         warn(f"{at} has a median return of {returns.median():.0%}; give the return, not 1 plus the return")
     with prefixed(f"{at}."):
         return Asset(_shares("weight", weight), returns)
 
 
+def _compound(table: dict[str, Any], at: str, folder: Path, options: ReadOptions | None) -> Distribution:
+    if not table.keys() & {"count", "claim"}:
+        raise InputError(f"{at}.distribution is missing; give the yearly total's, or a count and a claim")
+    keys = convert(table, _Compound, at=at)
+    count: Any = from_keys(keys.count, f"{at}.count", folder, options)
+    claim = from_keys(keys.claim, f"{at}.claim", folder, options)
+    with prefixed(f"{at}."):
+        return Compound(count, claim)
+
+
 def _claims(table: dict[str, Any], at: str, folder: Path, options: ReadOptions | None) -> Claims:
     growth, keys = _split(table, "growth", at)
-    amounts = from_keys(keys, at, folder, options)
+    amounts = (
+        from_keys(keys, at, folder, options)
+        if "distribution" in keys
+        else _compound(keys, at, folder, options)
+    )
     with prefixed(f"{at}."):
-        return Claims(amounts, growth=None if growth is None else rate("growth", growth))
+        return Claims(amounts, growth=None if growth is None else rate("growth", growth, GROWTH))
 
 
-def _dependence(keys: _Dependence) -> Dependence:
+def _dependence(keys: _Dependence, folder: Path) -> Dependence | Copula:
     groups = []
     for place, group in enumerate(keys.groups, 1):
         with prefixed(f"dependence.groups[{place}]."):
-            groups.append(Group(group.members, group.tau))
+            own = asdict(group)
+            file = own.pop("file")
+            groups.append(Group(**own, copula=file and _saved_copula(file, folder)))
     with prefixed("dependence."):
-        return Dependence(keys.family, groups, between=keys.between, df=keys.df, survival=keys.survival)
+        if keys.file is not None:
+            if keys != _Dependence(file=keys.file, members=keys.members):
+                raise InputError("file holds the whole copula, so only members can go with it")
+            copula = _saved_copula(keys.file, folder)
+            return (
+                copula
+                if keys.members is None
+                else Dependence("independent", [Group(keys.members, copula=copula)])
+            )
+        if keys.members is not None:
+            raise InputError("members goes with file; with a family, list them under groups")
+        if keys.family is None and not (groups and all(x.family or x.copula for x in groups)):
+            raise InputError("family is missing")
+        family = keys.family or "independent"
+        return Dependence(family, groups, between=keys.between, df=keys.df, survival=keys.survival)
+
+
+def _saved_copula(file: str, folder: Path) -> Copula:
+    with prefixed("file: "):
+        return read_copula(folder / file)
 
 
 def _rule(keys: _Rule, place: int) -> Rule:
@@ -192,5 +317,5 @@ def _rule(keys: _Rule, place: int) -> Rule:
 
 def _cover(keys: _Cover, place: int) -> Cover:
     with prefixed(f"reinsurance[{place}]."):
-        treaty: Any = keys.build()
-        return Cover(treaty, price=keys.price, rate=_shares("rate", keys.rate))
+        treaty = keys.build("stop_loss" if keys.on is None else "excess_of_loss")
+        return Cover(treaty, price=keys.price, rate=_shares("rate", keys.rate), on=keys.on)

@@ -1,8 +1,10 @@
 """A non-life insurer, as `simulate` takes it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from deplife._base.checks import Floats, integer, number
 from deplife._base.errors import InputError, suggestion
 from deplife._base.value import settle
 from deplife.copulas import Copula
-from deplife.dfa._dependence import Dependence, Joined
+from deplife.dfa._dependence import Dependence, Joined, in_copulas_order
 from deplife.dfa._parts import (
     TOLERANCE,
     Asset,
@@ -19,17 +21,21 @@ from deplife.dfa._parts import (
     Costs,
     Cover,
     Market,
+    Reserves,
     Response,
     Rule,
     Schedule,
     listed,
+    schedule,
 )
-from deplife.distributions import prefixed
+from deplife.distributions import Distribution, prefixed
+from deplife.risk import as_loss, checked_total, warn_of_chained_layers
 
 MAX_YEARS = 200
 MAX_SOURCES = 100
 MAX_RULES = 50
 MAX_COVERS = 20
+INFLATION = "inflation"
 
 
 def _require_type(name: str, value: object, kind: type, *, optional: bool = False) -> None:
@@ -42,8 +48,13 @@ class Model:
     """An insurer that starts with `equity`, and writes business and invests for `years` years.
 
     `dependence` joins each year's returns and claims. It is a `Dependence`, None for independence, or
-    any copula, whose coordinates are the assets and then the claim sources, in order. A ruined path
-    runs on unless `stop_at_ruin`, which holds its equity at the first negative value.
+    any copula, whose coordinates are the assets, the claim sources, the `reserves` and then a random
+    `inflation`, in order. A ruined path runs on unless `stop_at_ruin`, which holds its equity at the first
+    negative value.
+
+    `inflation`, beyond what is priced and reserved, is a yearly rate, a list of them, or a distribution.
+    It compounds on claims and reserves, but not on premiums or treaty terms. A loss offsets the taxable
+    profit of the next `carry_forward` years, oldest first.
 
     >>> model = dfa.Model(
     ...     years=2,
@@ -69,6 +80,12 @@ class Model:
     rules: Sequence[Rule] = ()
     reinsurance: Sequence[Cover] = ()
     stop_at_ruin: bool = False
+    reserves: Mapping[str, Reserves] = field(default_factory=dict)
+    inflation: Any = 0.0
+    carry_forward: int = 0
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        settle(self, **{"reserves": {}} | state)
 
     def __post_init__(self) -> None:
         settle(
@@ -80,10 +97,16 @@ class Model:
             rules=listed("rules", self.rules),
             reinsurance=listed("reinsurance", self.reinsurance),
             stop_at_ruin=bool(self.stop_at_ruin),
+            carry_forward=integer(
+                "carry_forward",
+                MAX_YEARS if self.carry_forward == math.inf else self.carry_forward,
+                maximum=MAX_YEARS,
+            ),
         )
         _require_type("market", self.market, Market)
         _require_type("costs", self.costs, Costs)
         _require_type("response", self.response, Response, optional=True)
+        self._check_inflation()
         self._check_sources()
         self._check_management()
         self._joined  # noqa: B018 - an impossible copula is refused here, not when it is first used
@@ -94,8 +117,22 @@ class Model:
             raise InputError(f"{name} has {values.size} values; expected one, or {self.years} for the years")
         return np.broadcast_to(values, self.years)
 
+    def _check_inflation(self) -> None:
+        given = self.inflation
+        if any(hasattr(given, name) for name in ("cdf", "draws", "total")):
+            rates = as_loss(given, INFLATION)
+            if rates.cdf(-1) > 1e-9 or abs(rates.median()) > 0.8:
+                raise InputError(
+                    f"inflation is {rates!r:.60}; expected a rate such as 0.02, not 1 plus it or a "
+                    "percentage, that stays above −1"
+                )
+            settle(self, inflation=rates)
+        else:
+            settle(self, inflation=schedule(INFLATION, given, above=-1, below=1))
+            self._yearly(INFLATION, self.inflation)
+
     def _check_sources(self) -> None:
-        for key, kind in (("assets", Asset), ("claims", Claims)):
+        for key, kind in (("assets", Asset), ("claims", Claims), ("reserves", Reserves)):
             parts: Any = getattr(self, key)
             if not isinstance(parts, Mapping):
                 raise InputError(f"{key} is {parts!r:.60}; expected a dict of dfa.{kind.__name__} by name")
@@ -103,8 +140,11 @@ class Model:
                 _require_type(f"{key}.{name}", part, kind)
             settle(self, **{key: dict(parts)})
         integer("the number of assets and claim sources", len(self._sources), maximum=MAX_SOURCES)
-        for name in self.assets.keys() & self.claims.keys():
-            raise InputError(f"assets.{name} and claims.{name} have the same name; give each its own")
+        for first, second in combinations(("assets", "claims", "reserves"), 2):
+            for name in getattr(self, first).keys() & getattr(self, second).keys():
+                raise InputError(f"{first}.{name} and {second}.{name} have the same name; give each its own")
+        if self._sources.count(INFLATION) > 1:
+            raise InputError("inflation is random, so no other source can have that name")
         weights = [self._yearly(f"assets.{name}.weight", asset.weight) for name, asset in self.assets.items()]
         sums = sum(weights, np.zeros(self.years))
         if weights and (wrong := np.abs(sums - 1) > TOLERANCE).any():
@@ -129,10 +169,26 @@ class Model:
         for place, cover in enumerate(self.reinsurance, 1):
             _require_type(f"reinsurance[{place}]", cover, Cover)
             self._yearly(f"reinsurance[{place}].price", cover.price or 0.0)
+            if cover.on is not None and cover.on not in self.claims:
+                raise InputError(
+                    f"reinsurance[{place}].on is {cover.on!r}, which is no source of claims; "
+                    f"{suggestion(cover.on, self.claims)}"
+                )
+            if cover.on is not None and cover.treaty._on_each_claim:
+                checked_total(self.claims[cover.on].distribution, f"claims.{cover.on}")
+
+    def _warn_of_covers(self) -> None:
+        for cover in self.reinsurance:
+            cover._warn_if_unpriced()
+        for on in dict.fromkeys(cover.on for cover in self.reinsurance):
+            warn_of_chained_layers(
+                [x.treaty if x.on == on else None for x in self.reinsurance], "reinsurance"
+            )
 
     @property
     def _sources(self) -> list[str]:
-        return [*self.assets, *self.claims]
+        random = [INFLATION] if isinstance(self.inflation, Distribution) else []
+        return [*self.assets, *self.claims, *self.reserves, *random]
 
     @cached_property
     def _joined(self) -> Joined:
@@ -140,19 +196,26 @@ class Model:
         if self.dependence is None:
             return []
         if isinstance(self.dependence, Copula):
+            # A fixed rate may keep the coordinate that a random one would have.
+            if (
+                self.dependence.dim == len(sources) + 1
+                and INFLATION not in sources
+                and np.any(self.inflation)
+            ):
+                sources = [*sources, INFLATION]
             if self.dependence.dim != len(sources):
                 raise InputError(
                     f"dependence has {self.dependence.dim} dimensions; expected {len(sources)}, "
                     f"for {', '.join(sources)}"
                 )
-            return [(self.dependence, tuple(sources))]
+            return [(self.dependence, in_copulas_order(self.dependence, sources))]
         _require_type("dependence", self.dependence, Dependence)
         seen = set()
         for place, group in enumerate(self.dependence.groups, 1):
             for name in group.members:
                 at = f"dependence.groups[{place}].members has {name!r}"
                 if name not in sources:
-                    raise InputError(f"{at}, which is no asset or claim source; {suggestion(name, sources)}")
+                    raise InputError(f"{at}, which is no source of risk; {suggestion(name, sources)}")
                 if name in seen:
                     raise InputError(f"{at}, which is already in a group")
                 seen.add(name)

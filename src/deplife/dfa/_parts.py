@@ -2,15 +2,22 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
 
 from deplife._base.checks import integer, number
-from deplife._base.errors import InputError
+from deplife._base.errors import InputError, warn
 from deplife._base.value import settle
-from deplife.risk import ExcessOfLoss, QuotaShare, StopLoss, as_loss
+from deplife.risk import Treaty, as_loss
+
+if TYPE_CHECKING:
+    from deplife.reserving import ChainLadder
 
 MAX_STATES = 50
+MAX_PAYMENTS = 1000
 TOLERANCE = 1e-9
+_PERIODS_A_YEAR = {"year": 1, "half-year": 2, "quarter": 4, "month": 12}
 
 Schedule: TypeAlias = float | Sequence[float]
 """One value for every year, or a value for each."""
@@ -26,7 +33,7 @@ def _numbers(name: str, values: object, **limits: Any) -> tuple[float, ...]:
     return tuple(number(f"{name}[{i}]", x, **limits) for i, x in enumerate(listed(name, values), 1))
 
 
-def _schedule(name: str, value: Any, **limits: Any) -> Schedule:
+def schedule(name: str, value: Any, **limits: Any) -> Schedule:
     single = isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0
     return number(name, value, **limits) if single else _numbers(name, value, **limits)
 
@@ -85,7 +92,7 @@ class Market:
         settle(
             self,
             volume=number("volume", self.volume, above=0, maximum=1e30),
-            share=_schedule("share", self.share, minimum=0, maximum=1),
+            share=schedule("share", self.share, minimum=0, maximum=1),
             growth=number("growth", self.growth, above=-1, below=1),
         )
         if self.previous_share is not None:
@@ -136,7 +143,7 @@ class Asset:
     distribution: Any
 
     def __post_init__(self) -> None:
-        weight = _schedule("weight", self.weight, minimum=0, maximum=1)
+        weight = schedule("weight", self.weight, minimum=0, maximum=1)
         settle(self, weight=weight, distribution=as_loss(self.distribution, "distribution"))
 
 
@@ -210,28 +217,102 @@ class Rule:
 
 @dataclass(frozen=True)
 class Cover:
-    """A quota share or a stop loss on each year's total claims.
+    """A treaty `on` one source of claims, by name, or else on what those leave of each year's total.
 
-    It costs `price` plus the share `rate` of that year's premium, paid at the start of the year.
+    It costs `price` plus the share `rate` of that year's premium, paid at the start of the year; with
+    neither, its layers' own premiums. Reinstatements are paid at the year's end.
 
     >>> dfa.Cover(risk.StopLoss(100, limit=50), price=4).price
     4.0
+    >>> dfa.Cover(risk.ExcessOfLoss(20, 30, reinstatements=[1], premium=12), on="fire").on
+    'fire'
     """
 
-    treaty: QuotaShare | StopLoss
+    treaty: Treaty
     _: KW_ONLY
     price: Schedule | None = None
     rate: float | None = None
+    on: str | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.treaty, QuotaShare | StopLoss):
-            hint = (
-                "; give a source its retained total instead" if isinstance(self.treaty, ExcessOfLoss) else ""
+        if not isinstance(self.treaty, Treaty):
+            raise InputError(f"treaty is {self.treaty!r:.60}; expected one from deplife.risk")
+        if not isinstance(self.on, str | None):
+            raise InputError(f"on is {self.on!r:.60}; expected the name of a source of claims")
+        if self.on is None and self.treaty._on_each_claim:
+            raise InputError(
+                f"treaty is {self.treaty!r:.60}; expected a quota share or a stop loss, unless `on` names "
+                "the source whose claims it covers"
             )
-            raise InputError(f"treaty is {self.treaty!r:.60}; expected a quota share or a stop loss{hint}")
-        if self.price is None and self.rate is None:
-            raise InputError("price is missing; a cover costs a price a year, a rate of the premium, or both")
         if self.price is not None:
-            settle(self, price=_schedule("price", self.price, minimum=0))
+            settle(self, price=schedule("price", self.price, minimum=0))
         if self.rate is not None:
             settle(self, rate=number("rate", self.rate, minimum=0, maximum=1))
+        if self.price is None and self.rate is None and self.on is None:
+            raise InputError("price is missing; a cover costs a price a year, a rate of the premium, or both")
+
+    @property
+    def _premiums(self) -> list[float | None]:
+        """The layers' own, where they stand in for a price."""
+        unpriced = self.price is None and self.rate is None
+        return [getattr(layer, "premium", None) for layer in self.treaty._layers] if unpriced else []
+
+    def _warn_if_unpriced(self) -> None:
+        self.treaty._warn_if_unpriced()
+        if None in self._premiums:
+            warn(
+                f"the cover on {self.on} has no price or rate, and a treaty in it has no premium, so that "
+                "treaty is free; give price=0 if that is meant"
+            )
+
+
+@dataclass(frozen=True)
+class Reserves:
+    """Claims outstanding at the start: their expected `payments` and their run-off `errors`, by year.
+
+    The reserve is invested with equity. At the end of year t it is multiplied by inflation and by a
+    lognormal of mean 1, whose deviation is that year's error over the payments then still expected.
+    The rise is an underwriting loss. Years past the last error have none.
+
+    >>> dfa.Reserves(payments=[60, 30, 10], errors=[10, 6]).errors
+    (10.0, 6.0, 0.0)
+    """
+
+    payments: Sequence[float]
+    errors: Sequence[float] = ()
+
+    def __post_init__(self) -> None:
+        payments = _numbers("payments", self.payments, minimum=-1e30, maximum=1e30)
+        integer("payments' length", len(payments), minimum=1, maximum=MAX_PAYMENTS)
+        if sum(payments) < 0:
+            raise InputError(f"payments sum to {sum(payments):g}; expected what is owed, as positive amounts")
+        errors = _numbers("errors", self.errors, minimum=0, maximum=1e30)
+        for year, error in enumerate(errors, 1):
+            if error and not sum(payments[year - 1 :]):
+                raise InputError(
+                    f"errors[{year}] is {error:g}, but no payments are expected from that year on"
+                )
+        settle(self, payments=payments, errors=(errors + (0.0,) * len(payments))[: len(payments)])
+
+    @classmethod
+    def from_ladder(cls, ladder: "ChainLadder") -> "Reserves":
+        """A chain ladder's cash flows and run-off errors, summed to years.
+
+        >>> paid = reserving.read_triangles(datasets.path("turkish_motor.csv"))["liability"]
+        >>> ladder = reserving.chain_ladder(paid)
+        >>> round(sum(dfa.Reserves.from_ladder(ladder).payments) / ladder.reserve, 9)
+        1.0
+        """
+        from deplife.reserving import ChainLadder
+
+        if not isinstance(ladder, ChainLadder):
+            raise InputError(f"ladder is {ladder!r:.60}; expected the chain_ladder of one triangle")
+        in_a_year = _PERIODS_A_YEAR[ladder.triangle.development_period]
+        flows, errors = ladder.cash_flows().sum().to_numpy(), ladder.run_off_errors
+        payments = np.bincount(np.arange(flows.size) // in_a_year, flows, minlength=1)
+        # A last factor of 1 still has an error, which goes with the last year that has a reserve to carry it.
+        outstanding = np.flatnonzero(np.abs(payments) > 1e-9 * np.abs(payments).sum())
+        if not outstanding.size:
+            return cls([0.0])
+        years = np.minimum(np.arange(errors.size) // in_a_year, outstanding[-1])
+        return cls(payments[: outstanding[-1] + 1].tolist(), np.sqrt(np.bincount(years, errors**2)).tolist())

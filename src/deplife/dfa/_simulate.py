@@ -18,8 +18,9 @@ from deplife._base.errors import InputError, warn
 from deplife._base.runtime import core
 from deplife.dfa._model import Model
 from deplife.dfa._path_totals import Frame, PathTotals
-from deplife.dfa._plan import Plan
+from deplife.dfa._plan import Plan, claims_per_path
 from deplife.dfa._result import Result, result_of
+from deplife.distributions import Distribution
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -44,7 +45,7 @@ class _Range(NamedTuple):
 
 
 def _draws_per_path(model: Model) -> int:
-    return model.years * (len(model._sources) + 1)
+    return model.years * (len(model._sources) + 1 + int(claims_per_path(model)))
 
 
 def _piece_size(model: Model) -> int:
@@ -60,7 +61,7 @@ def _range_size(model: Model) -> int:
 def _run_range(task: _Range) -> tuple[PathTotals, Floats]:
     centres, scales = task.frame.centres.tolist(), task.frame.scales.tolist()
     sums, years, counts, paths = core.dfa.run_paths(
-        Plan(task.model),
+        Plan(task.model, task.seed),
         centres,
         scales,
         task.seed,
@@ -81,7 +82,7 @@ def _require_finite(*arrays: Floats) -> None:
 
 def _frame(model: Model, seed: int, paths: int) -> Frame:
     """Where each year's equity lies, judged from the first few paths."""
-    plan, size, ones = Plan(model), min(paths, _PILOT_PATHS), [1.0] * model.years
+    plan, size, ones = Plan(model, seed), min(paths, _PILOT_PATHS), [1.0] * model.years
     equity = np.sort(core.dfa.run_paths(plan, ones, ones, seed, 0, size, size, False, True)[3][:, 1:], axis=0)
     _require_finite(equity)
     centres, spread = equity[size // 2], equity[size * 3 // 4] - equity[size // 4]
@@ -90,11 +91,13 @@ def _frame(model: Model, seed: int, paths: int) -> Frame:
     )
 
 
-def warn_of_heavy_tails(model: Model) -> None:
+def warn_of_doubts(model: Model) -> None:
+    model._warn_of_covers()
     parts: dict[str, Any] = {**model.assets, **model.claims}
-    for name, part in parts.items():
-        if math.isinf(part.distribution.var()):
-            lacks = "mean" if math.isinf(part.distribution.mean()) else "variance"
+    sources = {name: part.distribution for name, part in parts.items()}
+    for name, source in [*sources.items(), ("inflation", model.inflation)]:
+        if isinstance(source, Distribution) and math.isinf(source.var()):
+            lacks = "mean" if math.isinf(source.mean()) else "variance"
             warn(
                 f"{name} has no finite {lacks}, so unless a cover caps it, the standard errors are "
                 "reliable only for quantiles and chances of ruin"
@@ -157,5 +160,5 @@ def simulate(
     paths = checked(model, paths)
     if keep_paths:
         checks.integer("paths, with keep_paths,", paths, maximum=MAX_KEPT // (model.years + 1))
-    warn_of_heavy_tails(model)
+    warn_of_doubts(model)
     return run(model, paths, checks.seed(rng), client, progress, keep=keep_paths)

@@ -16,7 +16,7 @@ from deplife.dfa._dependence import Dependence
 from deplife.dfa._model import Model
 from deplife.dfa._parts import Asset, Claims, Cover, listed
 from deplife.dfa._result import SOLVENCY_LEVEL, Result
-from deplife.dfa._simulate import checked, run, warn_of_heavy_tails
+from deplife.dfa._simulate import checked, run, warn_of_doubts
 from deplife.distributions import Amount, Discrete, Distribution, prefixed, warn_if_thin
 from deplife.risk import QuotaShare
 
@@ -58,7 +58,7 @@ def _table(
             progress(len(rows) * paths + done, len(models) * paths)
 
     for model in models.values():
-        warn_of_heavy_tails(model)
+        warn_of_doubts(model)
         result = run(model, paths, seed, client, report)
         row: dict[str, float | None] = {}
         for name, value in result._values().items():
@@ -132,7 +132,10 @@ def sweep(
                 _with(model, parameter, value) if isinstance(parameter, str) else parameter(model, value)
             )
             checked(models[value], paths)
-    return _table(models, name, paths, rng, client, progress)
+    table = _table(models, name, paths, rng, client, progress)
+    if len(table) > 1 and len(table.drop_duplicates()) == 1:
+        warn(f"{name} changes nothing in this model over these values: every row of the sweep is the same")
+    return table
 
 
 def _with(model: Model, key: str, value: float) -> Model:
@@ -176,16 +179,20 @@ def _replaced(part: Any, steps: list[str], value: float) -> Any:
         return (*part[: place - 1], _replaced(part[place - 1], rest, value), *part[place:])
     if isinstance(part, dict):
         return part | {checks.choice("a name", key, part): _replaced(part[key], rest, value)}
+    if isinstance(part, Distribution):
+        inner = part.parameters.get(key)
+        if rest and isinstance(inner, Distribution):
+            return type(part)(**part.parameters | {key: _replaced(inner, rest, value)})
+        return _with_parameter(part, ".".join(steps), value)
+    if isinstance(part, QuotaShare) and key == "retained" and not rest:
+        return QuotaShare(value)
     if not is_dataclass(part) or isinstance(part, type | Copula):
         raise InputError(f"the model has nothing with the key {key!r}")
     names = [field.name for field in fields(part)]
-    if key not in names and not rest:
-        if isinstance(part, Asset | Claims):
-            return replace(part, distribution=_with_parameter(part.distribution, key, value))
-        if isinstance(part, Cover):
-            if isinstance(part.treaty, QuotaShare) and key == "retained":
-                return replace(part, treaty=QuotaShare(value))
-            return replace(part, treaty=_replaced(part.treaty, steps, value))
+    if key not in names and isinstance(part, Asset | Claims):
+        return replace(part, distribution=_replaced(part.distribution, steps, value))
+    if key not in names and isinstance(part, Cover):
+        return replace(part, treaty=_replaced(part.treaty, steps, value))
     if key not in names:
         raise InputError(f"unknown key {key!r}; {suggestion(key, names)}")
     return replace(part, **{key: _replaced(getattr(part, key), rest, value)})
@@ -248,6 +255,7 @@ def required_equity(
             f"paths is {paths:,}; a ruin probability of {target:g} needs at least "
             f"{math.ceil(_FEWEST_RUINED / target):,}, so that {_FEWEST_RUINED} are ruined"
         )
+    model._warn_of_covers()
     seed, tried = checks.seed(rng), dict[float, float]()
 
     def report(done: int, _total: int | None) -> None:

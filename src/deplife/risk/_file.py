@@ -10,7 +10,8 @@ import msgspec
 
 from deplife._base import checks
 from deplife._base.errors import InputError
-from deplife._files.reading.toml import Section, rate, read_toml
+from deplife._files.options import merged
+from deplife._files.reading.toml import ReadKeys, Section, rate, read_toml
 from deplife.distributions import Distribution, prefixed
 from deplife.io import ReadOptions
 from deplife.risk import premiums
@@ -46,6 +47,7 @@ class _File(LineKeys):
     premiums: _Premiums = msgspec.field(default_factory=_Premiums)
     lines: dict[str, LineKeys] | None = None
     dependence: dict[str, Any] | None = None
+    read: ReadKeys | None = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class AggregateModel:
 
 def read_aggregate(path: Path, options: ReadOptions | None = None, seed: int = 1) -> AggregateModel:
     file = read_toml(path, _File)
+    options = merged(file.read.options() if file.read else None, options)
     with prefixed(f"{path}: "):
         levels = [
             checks.number("levels", fraction("levels", level), above=0, below=1) for level in file.levels

@@ -52,6 +52,15 @@ def test_a_sweep_under_another_copula(study):
     assert found["sweep"][1]["epd"] == dfa.compare(study, ["t_3"], paths=5000, rng=1)["epd"].item()
 
 
+def test_every_copula_named_is_swept_and_gets_its_equity(study, tmp_path):
+    words = ["dfa", "--example", "--paths", "1e4", "--sweep", "tau=0.2,0.4", "--json"]
+    both = ["--copula", "clayton", "--copula", "t_3", "--ruin-target", "1%", "--report", tmp_path / "r.html"]
+    found, alone = run(*words, *both).json, run(*words, "--copula", "t_3", "--ruin-target", "1%").json
+    assert found["sweep"][2:] == [row | {"copula": "t_3"} for row in alone["sweep"]]
+    assert found["comparison"][1]["required_equity"] == alone["required_equity"]["equity"]
+    assert "own copula only" in run(*words, "--compare").err
+
+
 def test_the_summary_says_when_no_path_is_ruined(tmp_path):
     outcome = run("dfa", written(tmp_path, TEXT.replace("400_000_000", "4e10")), "--paths", "1000")
     assert outcome.out.count("no ruined path") == 2

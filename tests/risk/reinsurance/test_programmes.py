@@ -160,6 +160,19 @@ def test_exact_sides_match_simulated_ones(cover):
     assert cover.pure_premium(TOTAL) == pytest.approx(cover.ceded(TOTAL).mean(), rel=1e-6)
 
 
+def test_a_sum_of_totals_is_covered_claim_by_claim():
+    layer = ExcessOfLoss(100, 200)
+    assert layer.ceded(TOTAL + TOTAL).mean() == pytest.approx(2 * layer.ceded(TOTAL).mean())
+    capped, twice = ExcessOfLoss(100, 200, aggregate_limit=300), risk.Compound(d.Poisson(6), TOTAL.claim)
+    assert capped.ceded(TOTAL + TOTAL).mean() == pytest.approx(capped.ceded(twice).mean(), rel=1e-5)
+
+
+def test_any_count_is_simulated():
+    count = d.Discrete([0, 1, 2, 3], [0.1, 0.3, 0.4, 0.2])
+    claims = QuotaShare(1).simulate(risk.Compound(count, 1), 50_000, rng=1).gross.total
+    assert np.bincount(claims.astype(int)) / 50_000 == pytest.approx(count.probabilities, abs=0.009)
+
+
 def test_one_claim_has_exact_sides_under_any_terms():
     claims = np.array([5.0, 18, 33, 45, 90])
     year = COVER.apply(claims, years=range(5))

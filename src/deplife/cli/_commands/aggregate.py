@@ -174,6 +174,8 @@ def _tables(
         f"The gross grid has {grid['size']:,} steps of {grid['step']:g} ({grid['method']}). It leaves out a "
         f"probability of {grid['mass_beyond']:.1e}, and its error in the mean is {grid['mean_error']:.2g}."
     )
+    if line.total._solution is not line.total._spliced:
+        grid_note = ""
     if drawn := found["simulated"]:
         grid_note += f" From {drawn['years']:,} simulated years: {', '.join(drawn['sides'])}."
     columns: dict[str, list[Any]] = {
@@ -183,7 +185,7 @@ def _tables(
     }
     infinite = any(math.inf in values.values() for values in prices.values())
     return [
-        Table(_heading(label, "total claims"), {"": list(names.values()), **cells}, note=grid_note),
+        Table(_heading(label, "total claims"), {"": list(names.values()), **cells}, note=grid_note.strip()),
         Table(
             _heading(label, "premiums"),
             columns,

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from deplife._base.errors import InputError
+from deplife._base.errors import InputError, warn
+from deplife._base.result import amount
 from deplife.cli._cluster_options import Scheduler, Workers
 from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_example, rate
 from deplife.cli._output.result import Facts, Plot, Result, Table
@@ -80,7 +81,7 @@ def dfa(
     count = analysis.checked(insurer, _number("--paths", re.sub(r",(?=\d{3}\b)", "", paths)))
     asked = _asked(copula or [], compare, sweep, ruin_target, out)
     if copula and not asked.compared:
-        insurer = _under(insurer, copula[0], file)
+        insurer = _under(insurer, copula[0])
     with connect(scheduler, workers) as client:
         found = _run(insurer, asked, paths=count, rng=seed, client=client, progress=progress)
     return _shown(found, asked, out)
@@ -114,22 +115,43 @@ def _asked(
     return _Asked(copulas, compared, None if sweep is None else _sweep(sweep), target)
 
 
-def _under(insurer: "analysis.Model", copula: str, file: Path) -> "analysis.Model":
+def _under(insurer: "analysis.Model", copula: str) -> "analysis.Model":
     from deplife.dfa import Dependence
 
     if not isinstance(insurer.dependence, Dependence):
-        raise InputError(f"--copula needs the groups and taus of a [dependence] table, which {file} lacks")
+        raise InputError("--copula needs the groups and taus of a [dependence] table, which the model lacks")
     return replace(insurer, dependence=insurer.dependence._named(copula))
 
 
 def _run(insurer: "analysis.Model", asked: _Asked, **shared: Any) -> _Found:
-    from deplife.dfa import compare, required_equity, simulate, sweep
+    from deplife.dfa import compare, required_equity, simulate
 
     # The runs that can refuse their arguments go first.
-    along = None if asked.sweep is None else sweep(insurer, *asked.sweep, **shared)
+    along = _swept(insurer, asked, shared)
     across = compare(insurer, asked.copulas or None, **shared) if asked.compared else None
     needed = None if asked.ruin_target is None else required_equity(insurer, asked.ruin_target, **shared)
+    if across is not None and asked.ruin_target is not None:
+        each = [required_equity(_under(insurer, x), asked.ruin_target, **shared) for x in across.index]
+        across["required_equity"] = [x.equity for x in each]
+        across["required_equity_std_error"] = [x.std_error for x in each]
     return _Found(simulate(insurer, **shared), across, along, needed)
+
+
+def _swept(insurer: "analysis.Model", asked: _Asked, shared: dict[str, Any]) -> "pd.DataFrame | None":
+    """With several copulas named, their sweeps one after another, and a column that says which."""
+    import pandas as pd
+
+    from deplife.dfa import sweep
+
+    if asked.sweep is None:
+        return None
+    if len(asked.copulas) > 1 or (asked.copulas and asked.compared):
+        return pd.concat(
+            sweep(_under(insurer, x), *asked.sweep, **shared).assign(copula=x) for x in asked.copulas
+        )
+    if asked.compared:
+        warn("--sweep runs under the model's own copula only; to sweep under others, name each with --copula")
+    return sweep(insurer, *asked.sweep, **shared)
 
 
 def _shown(found: _Found, asked: _Asked, out: Path | None) -> Result:
@@ -164,7 +186,11 @@ def _shown(found: _Found, asked: _Asked, out: Path | None) -> Result:
 
 
 def _draw(plot: Any, table: "pd.DataFrame", measure: str, ax: Any) -> None:
-    plot(table, measure=measure, ax=ax)
+    if "copula" not in table:
+        plot(table, measure=measure, ax=ax)
+        return
+    for name, rows in table.groupby("copula", sort=False):
+        plot(rows, measure=measure, label=name, ax=ax)
 
 
 def _number(flag: str, text: str) -> float:
@@ -214,7 +240,17 @@ def _assumptions(result: "analysis.Result") -> dict[str, object]:
             taus + [f"{model.dependence.between:g} between"] * (len(model.dependence.groups) > 1)
         )
     if model.reinsurance:
-        words["Reinsurance"] = "; ".join(cover.treaty._in_words() for cover in model.reinsurance)
+        words["Reinsurance"] = "; ".join(
+            x.treaty._in_words() + (f", on {x.on}" if x.on else "") for x in model.reinsurance
+        )
+    if model.reserves:
+        words["Reserves"] = "; ".join(f"{k} {amount(sum(x.payments))}" for k, x in model.reserves.items())
+    if model.inflation != 0:
+        words["Inflation"] = (
+            f"{100 * model.inflation:g}%" if isinstance(model.inflation, float) else repr(model.inflation)
+        )
+    if model.carry_forward:
+        words["Losses carried forward"] = f"{model.carry_forward} years"
     if model.rules:
         words["Management rules"] = len(model.rules)
     return words
@@ -239,5 +275,8 @@ def _one_run(result: "analysis.Result") -> tuple[list[Table | Facts | str], dict
 
 def _runs(title: str, table: "pd.DataFrame", result: "analysis.Result") -> Table:
     formats = {header: result._format(name.removesuffix("_std_error")) for name, header in _COLUMNS.items()}
+    formats["equity needed"] = result._format("epd")
+    headers = {"copula": "copula", **_COLUMNS, "required_equity": "equity needed"}
+    shown = table[[name for name in headers if name in table]].rename(columns=headers)
     note = "± is one standard error. Rows share their random numbers; --out has every measure."
-    return Table(title, table[list(_COLUMNS)].rename(columns=_COLUMNS), formats=formats, note=note)
+    return Table(title, shown, formats=formats, note=note)

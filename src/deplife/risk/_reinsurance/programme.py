@@ -14,7 +14,7 @@ from deplife._base.value import settle
 from deplife.distributions import Curve, Distribution
 from deplife.risk._aggregate.lattice import as_loss
 from deplife.risk._reinsurance.terms import Stage
-from deplife.risk._reinsurance.treaties import Layer, QuotaShare, Treaty, holds_total
+from deplife.risk._reinsurance.treaties import Layer, QuotaShare, Treaty
 
 MAX_LAYERS = 100
 _ROUNDING = 1e-12
@@ -136,7 +136,7 @@ class Programme(Treaty):
     def retained(self, loss: object) -> Distribution:
         """What the last treaty leaves, before any reinstatement premiums."""
         left = as_loss(loss)
-        if not holds_total(left):
+        if not left._holds_total:
             return super().retained(left)
         return reduce(lambda rest, treaty: treaty.retained(rest), self.treaties, left)
 

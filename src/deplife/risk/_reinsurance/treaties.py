@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from deplife._base.checks import Progress, Rng, choice, integer, number
 from deplife._base.errors import InputError, warn
 from deplife._base.value import settle
-from deplife.distributions import Curve, Distribution, Excess, Payment, Tilted, excess, paid
+from deplife.distributions import Curve, Distribution, excess, paid
 from deplife.risk._aggregate.lattice import as_loss
 from deplife.risk._aggregate.totals import Compound, Total
 from deplife.risk._reinsurance.cession import Cession, applied, simulated
@@ -28,19 +28,10 @@ class NotExactError(InputError):
 
 
 def each_claim(loss: Distribution, curve: Curve) -> Distribution:
-    inner = loss
-    while isinstance(inner, Payment | Excess | Tilted):
-        inner = inner.loss
-        if isinstance(inner, Total):
-            raise NotExactError(
-                "an excess of loss acts on each claim, so it must come before a stop loss on their total; "
-                "a risk.Programme can simulate them in any order"
-            )
-    return loss._with_claim(paid(loss.claim, curve)) if isinstance(loss, Total) else paid(loss, curve)
-
-
-def holds_total(loss: Distribution) -> bool:
-    return holds_total(loss.loss) if isinstance(loss, Payment | Excess | Tilted) else isinstance(loss, Total)
+    try:
+        return loss._per_claim(lambda claim: paid(claim, curve))
+    except InputError as error:
+        raise NotExactError(f"{error}; a risk.Programme can simulate them in any order") from None
 
 
 class Treaty(ABC):
@@ -127,7 +118,7 @@ class Treaty(ABC):
         on_total = any(stage.on_total for stage in self._stages)
         if not on_total and (self._on_each_claim or isinstance(loss, Total)):
             return each_claim(loss, curve)
-        if self._on_each_claim and holds_total(loss):
+        if self._on_each_claim and loss._holds_total:
             raise NotExactError(
                 f"this side of {self._in_words()} depends on each claim and on the year's total together, "
                 "so it has no exact distribution; use simulate(total)"
@@ -275,7 +266,7 @@ class ExcessOfLoss(Layer):
         given = as_loss(loss)
         if isinstance(given, Total) and not self._has_aggregate_terms:
             return Compound(given.count.thinned(given.claim.sf(self.retention)), self._payment(given.claim))
-        if holds_total(given):
+        if given._holds_total:
             return self.ceded(given)
         return super().payments(given) if self._has_aggregate_terms else self._payment(given)
 

@@ -121,18 +121,27 @@ void reorder(const Doubles& uniforms, Strided table, const std::vector<std::size
   });
 }
 
-void rearrange(const Doubles& quantiles, py::array_t<std::uint32_t, py::array::c_style> rows,
-               py::array_t<double, py::array::c_style> sums) {
-  const std::size_t n = size_of(sums);
-  std::uint32_t* const places = rows.mutable_data();
-  require(n > 0 && n >> 32 == 0 && rows.size() == quantiles.size() && size_of(rows) % n == 0 &&
-              std::all_of(places, places + rows.size(), [n](std::uint32_t row) { return row < n; }),
-          "the rows do not fit the quantiles");
-  const std::size_t risks = size_of(rows) / n;
-  const double* const values = quantiles.data();
-  double* const totals = sums.mutable_data();
-  const py::gil_scoped_release unlocked;
-  capital::rearrange(values, places, risks, n, totals);
+template <class T>
+using InPlace = py::array_t<T, py::array::c_style>;
+
+capital::Arrangement arrangement(const Doubles& quantiles, InPlace<std::uint32_t>& rows,
+                                 InPlace<double>& sums, std::size_t n) {
+  require(
+      n > 0 && n <= capital::kMostRows && size_of(rows) == n && size_of(quantiles) == n && size_of(sums) == n,
+      "the rows do not fit the quantiles");
+  return {quantiles.data(), rows.mutable_data(), sums.mutable_data(), n};
+}
+
+void split(const Doubles& quantiles, InPlace<std::uint32_t> rows, InPlace<double> sums,
+           const Array<std::uint32_t>& coarse, const Array<std::uint32_t>& order) {
+  capital::split(arrangement(quantiles, rows, sums, size_of(coarse) * size_of(order)), coarse.data(),
+                 order.data(), size_of(order));
+}
+
+template <auto kStep>
+void rearrange(const Doubles& quantiles, InPlace<std::uint32_t> rows, InPlace<double> sums,
+               InPlace<std::uint64_t> keys) {
+  kStep(arrangement(quantiles, rows, sums, size_of(keys)), keys.mutable_data());
 }
 
 }  // namespace
@@ -145,8 +154,12 @@ void register_capital(py::module_ module) {
   module.def("draw", &draw, py::arg("copula"), py::arg("sources"), py::arg("seed"), py::arg("first_row"),
              py::arg("outs").noconvert());
   module.def("reorder", &reorder, py::arg("uniforms"), py::arg("table").noconvert(), py::arg("edges"));
-  module.def("rearrange", &rearrange, py::arg("quantiles"), py::arg("rows").noconvert(),
-             py::arg("sums").noconvert());
+  module.def("split", &split, py::arg("quantiles"), py::arg("rows").noconvert(), py::arg("sums").noconvert(),
+             py::arg("coarse"), py::arg("order"));
+  for (const auto& [name, step] : {std::pair("take_out", &rearrange<capital::take_out>),
+                                   std::pair("put_back", &rearrange<capital::put_back>)})
+    module.def(name, step, py::arg("quantiles"), py::arg("rows").noconvert(), py::arg("sums").noconvert(),
+               py::arg("keys").noconvert());
 }
 
 }  // namespace deplife::bindings

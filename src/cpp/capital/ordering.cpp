@@ -9,6 +9,11 @@
 namespace deplife::capital {
 namespace {
 
+std::uint64_t ordered_bits(double x) {
+  const auto bits = std::bit_cast<std::uint64_t>(x);
+  return bits ^ ((0 - (bits >> 63)) | (std::uint64_t{1} << 63));
+}
+
 // A stable sort by radix on the leading bits that differ, and then by comparison where those tie.
 class Sorter {
  public:
@@ -44,11 +49,6 @@ class Sorter {
   static constexpr unsigned kPasses = 3;
   static constexpr unsigned kDigitBits = 11;
   static constexpr std::size_t kDigits = std::size_t{1} << kDigitBits;
-
-  static std::uint64_t ordered_bits(double x) {
-    const auto bits = std::bit_cast<std::uint64_t>(x);
-    return bits ^ ((0 - (bits >> 63)) | (std::uint64_t{1} << 63));
-  }
 
   static std::size_t digit(std::uint64_t item, unsigned pass) {
     return (item >> (32 + pass * kDigitBits)) % kDigits;
@@ -91,19 +91,31 @@ void reorder(const double* uniforms, std::size_t n, double* columns, std::size_t
   }
 }
 
-void rearrange(const double* quantiles, std::uint32_t* rows, std::size_t risks, std::size_t n, double* sums) {
-  Sorter sorter(n);
-  std::vector<double> keys(n);
-  std::vector<std::uint32_t> before(n);
-  for (std::size_t risk = 0; risk < risks; ++risk, quantiles += n, rows += n) {
-    // Rows are listed in the risk's present order, so that those that tie stay as they are.
-    for (std::size_t k = 0; k < n; ++k) keys[k] = quantiles[k] - sums[rows[k]];
-    std::copy_n(rows, n, before.begin());
-    sorter.sort(keys.data());
-    for (std::size_t k = 0; k < n; ++k) {
-      rows[k] = before[sorter[k]];
-      sums[rows[k]] = quantiles[k] - keys[sorter[k]];
+void split(Arrangement risk, const std::uint32_t* coarse, const std::uint32_t* order, std::size_t parts) {
+  for (std::size_t k = 0; k < risk.n; ++coarse) {
+    for (std::size_t part = 0; part < parts; ++part, ++k) {
+      const std::size_t row = std::min(*coarse * parts + order[part], risk.n - 1);
+      risk.rows[k] = static_cast<std::uint32_t>(row);
+      risk.sums[row] += risk.quantiles[k];
     }
+  }
+}
+
+// A key's last bits give way to its row. Sums are measured from one of their own, so that few digits are
+// lost.
+void take_out(Arrangement risk, std::uint64_t* keys) {
+  const auto row_of = [&](std::size_t k) { return std::min<std::size_t>(risk.rows[k], risk.n - 1); };
+  for (std::size_t k = 0; k < risk.n; ++k) risk.sums[row_of(k)] -= risk.quantiles[k];
+  const double origin = risk.sums[row_of(risk.n / 2)];
+  for (std::size_t row = 0; row < risk.n; ++row)
+    keys[row] = (ordered_bits(origin - risk.sums[row]) & ~(kMostRows - 1)) | row;
+}
+
+void put_back(Arrangement risk, const std::uint64_t* keys) {
+  for (std::size_t k = 0; k < risk.n; ++k) {
+    const auto row = static_cast<std::uint32_t>(std::min<std::uint64_t>(keys[k] % kMostRows, risk.n - 1));
+    risk.rows[k] = row;
+    risk.sums[row] += risk.quantiles[k];
   }
 }
 

@@ -1,0 +1,128 @@
+"""The kinds of risk that a model file can hold."""
+
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from deplife._base import checks
+from deplife._base.checks import Progress
+from deplife._base.errors import InputError
+from deplife._base.quantities import MONEY
+from deplife._files.options import merged
+from deplife._files.reading.toml import ReadKeys, convert, rate
+from deplife.capital._tree import Loss
+from deplife.copulas import names
+from deplife.dfa import TriangleKeys
+from deplife.distributions import Curve, Draws, from_keys, paid, prefixed
+from deplife.io import ReadOptions
+from deplife.risk import LineKeys
+
+
+class Setting(NamedTuple):
+    folder: Path
+    options: ReadOptions
+    level: float
+    seed: int
+    progress: Progress | None
+
+
+class Risk(NamedTuple):
+    loss: Loss
+    words: str
+
+
+class _Reserves(TriangleKeys, kw_only=True):
+    view: Literal["one-year", "one_year", "ultimate"]
+    method: Literal["predict", "bootstrap"] = "predict"
+    copula: str | dict[str, Any] | None = None
+    draws: float = 100_000
+
+
+class _Sample(ReadKeys, kw_only=True):
+    distribution: str
+    file: str
+    column: str | list[str]
+
+
+def read_risk(table: dict[str, Any], at: str, setting: Setting) -> Risk:
+    keys = dict(table)
+    given = keys.pop("scale_by", 1)
+    scale = checks.number(
+        f"{at}.scale_by", rate(f"{at}.scale_by", given) if isinstance(given, str) else given, above=0
+    )
+    if keys.keys() & {"triangles", "view"}:
+        loss, words = _reserves(convert(keys, _Reserves, at=at), at, setting)
+    elif "distribution" in keys:
+        loss, words = _distribution(keys, at, setting)
+    elif keys.keys() & {"count", "claim"}:
+        loss, words = _line(convert(keys, LineKeys, at=at), at, setting)
+    else:
+        raise InputError(
+            f"{at} has {', '.join(keys) or 'no keys'}; expected a distribution, a count and a claim, "
+            "or triangles and a view"
+        )
+    return Risk(loss, words) if scale == 1 else Risk(_scaled(loss, scale), f"{words}; times {scale:g}")
+
+
+def _scaled(loss: Loss, scale: float) -> Loss:
+    if isinstance(loss, Draws):
+        return Draws._of(loss.names, loss.losses * scale, loss._without_mean, loss._without_variance)
+    return paid(loss, Curve.line(scale))
+
+
+def _distribution(keys: dict[str, Any], at: str, setting: Setting) -> Risk:
+    if str(keys["distribution"]).strip().lower() != "sample" or "file" not in keys:
+        found = from_keys(keys, at, setting.folder, setting.options)
+        is_listed = str(keys["distribution"]).strip().lower() == "sample"
+        return Risk(Draws(keys["values"]) if is_listed else found, repr(found))
+    from deplife._files.reading.table import Column, read_columns
+
+    sample = convert(keys, _Sample, at=at)
+    headers = [sample.column] if isinstance(sample.column, str) else sample.column
+    with prefixed(f"{at}: "):
+        columns = [Column(header, quantity=MONEY) for header in headers]
+        rows = read_columns(setting.folder / sample.file, columns, merged(setting.options, sample.options()))
+        draws = Draws({header: rows[header] for header in headers})
+    return Risk(draws, f"{len(draws):,} draws of {', '.join(headers)} in {sample.file}")
+
+
+def _line(keys: LineKeys, at: str, setting: Setting) -> Risk:
+    line = keys.build(f"{at}.", setting.folder, setting.options, setting.level, setting.seed)
+    words = [f"{line.total.count!r} claims of {line.total.claim!r}"]
+    if line.treaties:
+        words.append("net of " + ", then ".join(treaty._in_words() for treaty in line.treaties))
+    cost = line.cost
+    if isinstance(cost, Draws):
+        # The line is one risk, whatever its reinstatement premiums.
+        flags = (["net"] * bool(lacking) for lacking in (cost._without_mean, cost._without_variance))
+        return Risk(
+            Draws._of(["net"], cost.total[:, None], *flags), "; ".join([*words, f"{len(cost):,} years"])
+        )
+    return Risk(cost, "; ".join(words))
+
+
+def _reserves(keys: _Reserves, at: str, setting: Setting) -> Risk:
+    from deplife import reserving
+
+    with prefixed(f"{at}: "):
+        lines = keys.read(setting.folder, setting.options)
+        shared: dict[str, Any] = {"draws": keys.draws, "rng": setting.seed, "progress": setting.progress}
+        if keys.method == "bootstrap":
+            if keys.copula is not None:
+                raise InputError("copula is given, but the bootstrap joins the lines by their residuals")
+            found, joined = reserving.bootstrap(lines, **shared), "joined by their residuals"
+        else:
+            found = reserving.predict(lines, _between_lines(keys, len(lines), setting), **shared)
+            joined = f"joined by {found.copula!r}"
+    span = "to ultimate" if keys.view == "ultimate" else "over one year"
+    words = f"the reserves of {', '.join(lines)} {span}" + f", {joined}" * (len(lines) > 1)
+    draws = found.draws if keys.view == "ultimate" else found.one_year
+    return Risk(draws, f"{words}; {len(draws):,} draws by {keys.method}")
+
+
+def _between_lines(keys: _Reserves, lines: int, setting: Setting) -> Any:
+    if keys.copula is not None and lines == 1:
+        raise InputError("copula is given, but there is only one line to join")
+    if not isinstance(keys.copula, dict):
+        return keys.copula or ("gaussian" if lines > 1 else None)
+    with prefixed("copula: "):
+        return names.build(keys.copula, lines, folder=setting.folder)

@@ -1,0 +1,92 @@
+"""Drawing a tree's scenarios, from the leaves up (Arbenz, Hummel and Mainik 2012).
+
+Rows are reordered only within their batch, so the batches are independent and give the standard errors.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from deplife._base import checks
+from deplife._base.checks import Floats, Progress
+from deplife._base.chunks import chunks
+from deplife._base.runtime import core
+from deplife.capital._tree import Node
+from deplife.copulas import Independence
+from deplife.distributions import Draws, quantile_table
+
+BATCHES = 20
+MAX_CELLS = 500_000_000
+_ROWS_PER_SEED = 1 << 18  # as in risk.combine, whose draws a flat portfolio repeats
+_ROWS_HELD = 1 << 20
+
+
+def batch_edges(draws: int) -> list[int]:
+    return [draws * k // BATCHES for k in range(BATCHES + 1)]
+
+
+def scenarios(group: Node, draws: int, seed: int, progress: Progress | None = None) -> Floats:
+    """A row for each scenario, and a column for each leaf."""
+    draws = checks.integer("draws", draws, minimum=100, maximum=MAX_CELLS // group.width)
+    losses, done = np.empty((draws, group.width), order="F"), 0
+    groups = 1 + sum(node.loss is None for _, node, _ in group.below())
+
+    def advance(rows: int) -> None:
+        nonlocal done
+        done += rows
+        if progress is not None:
+            progress(done // groups, draws)
+
+    _fill(group, losses, [seed], advance)
+    return losses
+
+
+def _source(risk: Node) -> "core.risk.Quantiles | Floats | None":
+    if isinstance(risk.loss, Draws):
+        return (
+            risk.loss.losses[np.argsort(risk.loss.total, kind="stable")]
+            if risk.children
+            else np.sort(risk.loss.total)[:, None]
+        )
+    return None if risk.loss is None else quantile_table(risk.loss, None)
+
+
+class _Sampler:
+    """Any range of the rows of a group's copula, turned into its children's losses."""
+
+    def __init__(self, group: Node, draws: int, seeds: list[int], advance: Callable[[int], None]) -> None:
+        generator = np.random.default_rng(seeds)
+        self._seeds = [checks.seed(generator) for _ in chunks(draws, _ROWS_PER_SEED)]
+        self._sources = [_source(child) for child in group.children]
+        self._copula, self._advance = group.copula or Independence(), advance
+
+    def draw(self, start: int, outs: list[Floats]) -> None:
+        # A copula has at least two coordinates, so a lone child leaves one over.
+        spare = [np.empty((len(outs[0]), 1))] if len(outs) == 1 else []
+        sources, least = self._sources + [None] * len(spare), max((1 << 21) // (len(outs) + 4) ** 2, 256)
+        for rows in chunks(len(outs[0]), _ROWS_HELD, least=least):
+            at = rows.start
+            while at < rows.stop:
+                turn, first = divmod(start + at, _ROWS_PER_SEED)
+                stop = min(rows.stop, at + _ROWS_PER_SEED - first)
+                core.capital.draw(
+                    self._copula, sources, self._seeds[turn], first, [x[at:stop] for x in outs + spare]
+                )
+                at = stop
+            self._advance(rows.stop - rows.start)
+
+
+def _fill(group: Node, losses: Floats, seeds: list[int], advance: Callable[[int], None]) -> None:
+    columns = [losses[:, own] for _, own in group.placed()]
+    inner = [k for k, child in enumerate(group.children) if child.loss is None]
+    for k in inner:
+        _fill(group.children[k], columns[k], [*seeds, k + 1], advance)
+    sampler, edges = _Sampler(group, len(losses), seeds, advance), batch_edges(len(losses))
+    at_once = max(_ROWS_HELD // edges[1], min(core.threads(), 4))
+    for batches in chunks(BATCHES, at_once):
+        start, stop = edges[batches.start], edges[batches.stop]
+        uniforms = {k: np.empty((stop - start, 1)) for k in inner}
+        sampler.draw(start, [uniforms.get(k, own[start:stop]) for k, own in enumerate(columns)])
+        cuts = [edge - start for edge in edges[batches.start : batches.stop + 1]]
+        for k in inner:
+            core.capital.reorder(uniforms[k], columns[k][start:stop], cuts)

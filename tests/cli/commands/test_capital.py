@@ -1,0 +1,173 @@
+import math
+
+import pandas as pd
+import pytest
+
+from deplife import capital, copulas, datasets, dfa, distributions as d, reserving, risk
+from tests.cli.support import run
+
+RISKS = """
+draws = 20_000
+risks.motor = { distribution = "normal", mean = 50, std = 100 }
+risks.home = { distribution = "normal", mean = 0, std = 200 }
+risks.life = { distribution = "normal", mean = 0, std = 300 }
+"""
+FLAT = RISKS + 'dependence = { family = "gaussian", correlation = "matrix.csv" }\n'
+TREE = (
+    RISKS
+    + """
+groups.nonlife = { members = ["motor", "home"], family = "t", df = 4, tau = 0.3 }
+dependence = { family = "gaussian", correlation = "25%" }
+"""
+)
+MATRIX = ",life,motor,home\nlife,1,0.25,0\nmotor,0.25,1,0.5\nhome,0,0.5,1\n"
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "matrix.csv").write_text(MATRIX)
+
+
+def written(text, name="model.toml"):
+    with open(name, "w", encoding="utf-8") as file:  # noqa: PTH123
+        file.write(text)
+    return name
+
+
+def test_the_example_joins_every_part(tmp_path):
+    found = run("capital", "--example", "--json", "--report", "r.html", "--out", "figures.csv").json
+    nodes = found["nodes"]
+    leaves = ["nonlife/fire", "nonlife/reserves/liability", "nonlife/reserves/own_damage", "life"]
+    assert sum(nodes[name]["capital_allocation"] for name in leaves) == pytest.approx(found["capital"])
+    assert min(nodes[name]["capital"] for name in leaves) > 0
+    assert found["capital"] < found["undiversified_capital"]
+    widest = found["var_bounds_between_all_risks"]
+    assert all(widest["lower"] < row["value_at_risk"] < widest["upper"] for row in found["comparison"])
+    assert found["warnings"] == []
+    assert (tmp_path / "r.html").read_text().count("<img") == 4
+    assert pd.read_csv("figures.csv")["capital"].iloc[-1] == pytest.approx(found["capital"])
+
+
+def test_the_command_prints_what_the_library_finds():
+    normals = {"motor": d.Normal(50, 100), "home": d.Normal(0, 200)}
+    nonlife = capital.Portfolio(normals, copulas.StudentT.from_tau(0.3, 4))
+    firm = capital.Portfolio({"nonlife": nonlife, "life": d.Normal(0, 300)}, copulas.Gaussian(0.25))
+    result = firm.simulate(30_000, rng=5)
+    words = ["capital", written(TREE), "--seed", "5", "--level", "99%", "--draws", "3e4", "--copula", "joe"]
+    found = run(*words, "--json").json
+    assert (found["capital"], found["allocation"]) == (result.capital(0.99), result.allocation(0.99))
+    assert found["std_errors"] == result.std_errors_at(0.99)
+    assert found["nodes"]["nonlife"]["var_bounds"] == nonlife.var_bounds(0.99)._asdict()
+    assert [row["copula"] for row in found["comparison"]] == ["as given", "joe"]
+    assert f"{result.capital(0.99):,.2f}" in run(*words).out
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        MATRIX,
+        "Risk;Motor;Home;Life\nMotor;1;;\nHome;0,5;1;\nLife;0,25;0;1\n",
+        "Correlations\n\n,motor,home,life\nhome,50%,100%,0%\nmotor,100%,50%,25%\nlife,25%,0%,100%\n",
+        "\tmotor\thome\tlife\nmotor\t\t0.5\t0.25\nhome\t\t\t0\nlife\t\t\t1\n",
+    ],
+    ids=["shuffled", "lower half", "percentages", "upper half"],
+)
+def test_a_matrix_file_is_read_by_its_labels(text):
+    written(text, "matrix.csv")
+    copula = capital.read_model(written(FLAT)).portfolio.copula
+    assert copula.matrix.tolist() == [[1, 0.5, 0.25], [0.5, 1, 0], [0.25, 0, 1]]
+
+
+def test_a_saved_vine_joins_risks_lines_and_sources(tmp_path):
+    edges = [
+        (0, 1, (), copulas.Clayton(2)),
+        (1, 2, (), copulas.Tawn(2.5, 0.4, 0.9)),
+        (0, 2, (1,), copulas.Frank(2)),
+    ]
+    vine = copulas.Vine(edges)
+    copulas.write_copula(vine, "vine.toml")
+    saved = 'dependence.file = "vine.toml"\n'
+    assert capital.read_model(written(RISKS + saved)).portfolio.copula == vine
+    assert len(run("capital", "model.toml", "--json").json["comparison"]) == 8
+
+    count, claim = '{ distribution = "poisson", mean = 2 }', '{ distribution = "uniform", mean = 5, std = 1 }'
+    lines = "".join(f"lines.{name} = {{ count = {count}, claim = {claim} }}\n" for name in "abc")
+    found = run("aggregate", written(lines + saved + "dependence.draws = 20_000"), "--json").json
+    total = risk.Compound(d.Poisson(2), d.Uniform.from_mean_std(5, 1))
+    expected = risk.combine([total] * 3, vine, draws=20_000, rng=1).tvar(0.99)
+    assert found["combined"]["gross"][0]["tvar"] == pytest.approx(expected)
+
+    insurer = "years = 1\nequity = 0\nmarket = { volume = 1, share = 0 }\nassets = {}\n"
+    insurer += RISKS.replace("risks", "claims").replace("draws = 20_000", "").replace(" }", ", growth = 0 }")
+    for members, order in (
+        ("", "motor home life"),
+        ("dependence.members = ['life', 'home', 'motor']", "life home motor"),
+    ):
+        model = dfa.read_model(written(insurer + saved + members))
+        risks = {name: model.claims[name].distribution for name in order.split()}
+        expected = capital.Portfolio(risks, vine).simulate(200_000, rng=1)
+        assert dfa.simulate(model, 200_000, rng=1).gain_std == pytest.approx(expected.std(), rel=0.01)
+
+
+def test_a_line_is_net_plus_its_reinstatement_premiums():
+    text = """
+    [risks.fire]
+    count = { distribution = "binomial", n = 2, p = 1 }
+    claim = { distribution = "constant", value = 16 }
+    years = 5000
+    [[risks.fire.reinsurance]]
+    treaty = "tower"
+    layers = [{ retention = 10, limit = 10, reinstatements = [1], premium = 3 }]
+    """
+    assert capital.read_model(written(text)).portfolio.mean() == pytest.approx(20 + 3)
+
+
+def test_triangles_and_samples_become_draws():
+    triangles = datasets.path("turkish_motor.csv")
+    written("a,b,c\n1,5,0\n3,9,0\n", "outside.csv")
+    text = f"""
+    risks.year = {{ triangles = '{triangles}', view = "one-year", draws = 4000 }}
+    risks.all = {{ triangles = '{triangles}', view = "ultimate", line = "liability", scale_by = "1%" }}
+    risks.outside = {{ distribution = "sample", file = "outside.csv", column = ["a", "b"] }}
+    dependence.family = "independent"
+    """
+    year, ultimate, outside = capital.read_model(written(text), rng=1).portfolio.risks.values()
+    assert (year.names, len(year)) == (("liability", "own_damage"), 4000)
+    assert year.mean() == pytest.approx(0, abs=1)
+    exact = reserving.predict(reserving.read_triangles(triangles)).margins["liability"].reserve
+    assert ultimate.mean() == pytest.approx(exact / 100, abs=4 * ultimate.std() / math.sqrt(len(ultimate)))
+    assert outside.losses.tolist() == [[1, 5], [3, 9]]
+
+
+@pytest.mark.parametrize(
+    ("text", "matrix", "message"),
+    [
+        (FLAT, MATRIX.replace("0.5", "0.99").replace("0.25", "-0.9"), "not a positive definite"),
+        (FLAT, MATRIX.replace("0.5", "5"), "correlation"),
+        (FLAT, MATRIX.replace("1,0.5", "1,0.4"), "symmetric"),
+        (FLAT, MATRIX.replace("home", "hom"), "label 'hom', which matches no risk here; did you mean 'home'"),
+        (FLAT, MATRIX.replace("0.5", ""), "no figure for motor with home"),
+        (FLAT.replace('"matrix.csv"', "[[1, 0.5], [0.5, 1]]"), "", "3 rows of 3, for motor, home, life"),
+        (RISKS, "", "dependence.family is missing"),
+        (TREE.replace('"home"]', '"hom"]'), "", "groups.nonlife.members has 'hom'"),
+        (TREE.replace('"home"]', '"nonlife"]'), "", "groups.nonlife is a member of itself"),
+        (TREE.replace('"25%"', '0.2, members = ["nonlife"]'), "", "'life' is left out"),
+        (TREE.replace('"25%"', '0.2, members = ["nonlife", "home"]'), "", "already in groups.nonlife"),
+        (TREE.replace("tau =", "tua ="), "", "groups.nonlife: unknown key tua"),
+        (
+            TREE.replace('"normal", mean = 0, std = 300', '"lomax", shape = 1, scale = 1'),
+            "",
+            "'life' has an inf",
+        ),
+        (TREE.replace("20_000", "1000"), "", "fewer than 10 of the 1,000 draws"),
+        (TREE + "level = 99.5", "", "99.5%"),
+        (TREE + "risks.old = { triangles = 'x.csv' }", "", "risks.old.view is missing"),
+        (TREE + "risks.old = { mean = 3 }", "", "expected a distribution, a count and a claim"),
+    ],
+    ids=lambda x: x[-24:],
+)
+def test_a_bad_model_names_the_cause(text, matrix, message):
+    written(matrix, "matrix.csv")
+    outcome = run("capital", written(text))
+    assert (outcome.code, message in outcome.err) == (2, True), outcome.err

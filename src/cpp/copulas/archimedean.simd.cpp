@@ -4,6 +4,7 @@
 
 #include "copulas/model.hpp"
 #include "copulas/nest.hpp"
+#include "copulas/seating.hpp"
 #include "numerics/random.hpp"
 
 namespace deplife::copulas::DEPLIFE_ISA {
@@ -13,42 +14,17 @@ constexpr std::size_t kMostFlipsInCdf = 16;
 
 class ArchimedeanModel final : public Joint::Model {
  public:
-  explicit ArchimedeanModel(const Spec& spec) : Model(spec), nest_(spec) {
-    // Beyond this many proposals a row, inverting the Rosenblatt transform is the quicker exact sampler.
-    const double most_proposals = 8 * std::pow(static_cast<double>(dim()), 3);
-    for (std::size_t group = 1; group < nest_.groups().size(); ++group) {
-      if (frailty_cost(group) > most_proposals && !is_quick_pair(group)) by_frailties_ = false;
-    }
-  }
+  explicit ArchimedeanModel(const Spec& spec) : Model(spec), nest_(spec) {}
 
-  // Marshall and Olkin (1988); McNeil (2008) for nests. A coordinate is psi(exponential / frailty).
   Scale sample(const Draws& draws, Scale /*wanted*/, Block* out) const override {
-    RandomBlock random(draws.seed, draws.stream, draws.first_row, draws.n);
-    for (std::size_t axis = 0; axis < dim(); ++axis) random.uniforms(out[axis]);
-    if (!by_frailties_) {
-      const std::vector<Block> p(out, out + dim());
-      std::vector<Block> q(dim());
-      for (std::size_t axis = 0; axis < dim(); ++axis) evaluate_into(q[axis], 1.0 - Span{p[axis], draws.n});
-      inverse_rosenblatt({draws.n, p.data(), q.data()}, out);
-      return Scale::uniform;
-    }
-    std::vector<Column> frailties;
-    frailties.reserve(nest_.groups().size());
-    for (std::size_t group = 0; group < nest_.groups().size(); ++group) {
-      const Draws own{draws.seed, draws.stream + static_cast<std::uint32_t>(1 + group), draws.first_row,
-                      draws.n};
-      if (is_quick_pair(group)) {
-        sample_pair(group, frailties[nest_.groups()[group].parent], own, out);
-        frailties.emplace_back(0);
-        continue;
-      }
-      frailties.push_back(log_frailty(group, frailties, own));
-      for (const std::size_t axis : nest_.groups()[group].coordinates) {
-        const Column exponential = -log(Span{out[axis], draws.n});
-        const Unit<Column> u = nest_.generator(group).inverse(log(exponential) - frailties[group]);
-        write(u.p, u.q, axis, out);
-      }
-    }
+    const auto steep = [](const Group& group) { return group.theta > kLargestSeatedFrank; };
+    if (nest_.groups().size() == 1 || spec().family == Family::gumbel)
+      sample_by_frailties(draws, out);
+    else if (spec().family == Family::frank && std::ranges::any_of(nest_.groups(), steep))
+      sample_by_inversion(draws, out);
+    else
+      sample_by_seating(spec(), nest_.groups(), nest_.generator(0).log_frailty(frailty_draws(draws, 0)),
+                        draws, out);
     return Scale::uniform;
   }
 
@@ -108,55 +84,40 @@ class ArchimedeanModel final : public Joint::Model {
   }
 
  private:
-  double parent_theta(std::size_t group) const { return nest_.groups()[nest_.groups()[group].parent].theta; }
-
-  // Whether the group's frailty is drawn given its parent's, and is neither the same nor independent of it.
-  bool needs_parent(std::size_t group) const {
-    return group > 0 && parent_theta(group) > kNegligibleTheta &&
-           parent_theta(group) < nest_.groups()[group].theta;
+  static Draws frailty_draws(const Draws& draws, std::size_t group) {
+    return {draws.seed, draws.stream + static_cast<std::uint32_t>(1 + group), draws.first_row, draws.n};
   }
 
-  double frailty_cost(std::size_t group) const {
-    return needs_parent(group) ? nest_.generator(group).inner_frailty_cost(parent_theta(group)) : 0;
+  // Marshall and Olkin (1988); McNeil (2008) for nests. A coordinate is psi(exponential / frailty).
+  void sample_by_frailties(const Draws& draws, Block* out) const {
+    RandomBlock random(draws.seed, draws.stream, draws.first_row, draws.n);
+    for (std::size_t axis = 0; axis < dim(); ++axis) random.uniforms(out[axis]);
+    std::vector<Column> frailties;
+    frailties.reserve(nest_.groups().size());
+    for (std::size_t group = 0; group < nest_.groups().size(); ++group) {
+      frailties.push_back(log_frailty(group, frailties, frailty_draws(draws, group)));
+      for (const std::size_t axis : nest_.groups()[group].coordinates) {
+        const Column exponential = -log(Span{out[axis], draws.n});
+        const Unit<Column> u = nest_.generator(group).inverse(log(exponential) - frailties[group]);
+        write(u.p, u.q, axis, out);
+      }
+    }
   }
 
-  bool is_quick_pair(std::size_t group) const {
-    const std::vector<Group>& groups = nest_.groups();
-    const auto is_child = [&](const Group& other) { return other.parent == group; };
-    return frailty_cost(group) > 0 && groups[group].coordinates.size() == 2 &&
-           std::none_of(groups.begin(), groups.end(), is_child);
-  }
-
-  // Given the parent's frailty V, the pair's generators s and t have the joint survival function
-  // exp(-V g(s + t)). Given s too, that of t is exp(-V (g(s + t) - g(s))) times g'(s + t) / g'(s), so t is
-  // the smaller of two independent variables, each found by inversion. `out` arrives holding uniforms.
-  void sample_pair(std::size_t group, const Column& log_parent_frailty, const Draws& draws,
-                   Block* out) const {
-    const Group& own = nest_.groups()[group];
-    const Generator& generator = nest_.generator(group);
-    const auto through_parent = [&](const Column& uniform) {
-      const Column exponential = -log(uniform);
-      return nest_.generator(own.parent).inverse(log(exponential) - log_parent_frailty);
-    };
-    const Span first{out[own.coordinates[0]], draws.n}, second{out[own.coordinates[1]], draws.n};
-    const Unit<Column> u = through_parent(first);
-    const Unit<Column> joint = through_parent(first * second);
-    Column share(draws.n);
-    RandomBlock(draws.seed, draws.stream, draws.first_row, draws.n).uniforms(share.data());
-    const Column log_s = generator.log_value(u.p, u.q);
-    const Column log_sum =
-        min(generator.log_value(joint.p, joint.q), generator.log_slowed(parent_theta(group), u, log(share)));
-    const Unit<Column> v = generator.inverse(log_s + log_expm1(max(log_sum - log_s, 1e-17)));
-    write(u.p, u.q, own.coordinates[0], out);
-    write(v.p, v.q, own.coordinates[1], out);
+  void sample_by_inversion(const Draws& draws, Block* out) const {
+    RandomBlock random(draws.seed, draws.stream, draws.first_row, draws.n);
+    std::vector<Block> p(dim()), q(dim());
+    for (std::size_t axis = 0; axis < dim(); ++axis) {
+      random.uniforms(p[axis]);
+      evaluate_into(q[axis], 1.0 - Span{p[axis], draws.n});
+    }
+    inverse_rosenblatt({draws.n, p.data(), q.data()}, out);
   }
 
   Column log_frailty(std::size_t group, const std::vector<Column>& earlier, const Draws& draws) const {
-    const Generator& generator = nest_.generator(group);
-    const Group& own = nest_.groups()[group];
-    if (needs_parent(group))
-      return generator.log_inner_frailty(parent_theta(group), earlier[own.parent], draws);
-    return group > 0 && own.theta == parent_theta(group) ? earlier[own.parent] : generator.log_frailty(draws);
+    if (group == 0) return nest_.generator(0).log_frailty(draws);
+    const std::size_t parent = nest_.groups()[group].parent;
+    return nest_.generator(group).log_inner_frailty(nest_.groups()[parent].theta, earlier[parent], draws);
   }
 
   Unit<Column> inside(const Points& points, std::size_t axis) const {
@@ -222,7 +183,6 @@ class ArchimedeanModel final : public Joint::Model {
   }
 
   Nest nest_;
-  bool by_frailties_ = true;
 };
 
 }  // namespace

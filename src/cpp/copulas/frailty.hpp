@@ -25,14 +25,10 @@ Column log_gamma_variates(double shape, const Draws& draws);
 
 // Laplace transform exp(-t^alpha), for 0 < alpha <= 1.
 Column log_stable_variates(double alpha, const Draws& draws);
-// Laplace transform exp(-size ((1 + t)^alpha - 1)), for 0 < alpha < 1. The cost grows with the size.
-Column log_tilted_stable_variates(double alpha, const Column& log_size, const Draws& draws);
 
 // P(k) proportional to (1 - e^-theta)^k / k.
 Column log_logarithmic_variates(double theta, const Draws& draws);
 // Generating function 1 - (1 - z)^alpha, for 0 < alpha < 1.
 Column log_sibuya_variates(double alpha, const Draws& draws);
-// Sums of `count` Sibuya variables, whose probabilities are tilted by exp(-k tilt).
-Column log_sibuya_sums(double alpha, double log_tilt, const Column& log_count, const Draws& draws);
 
 }  // namespace deplife::copulas::DEPLIFE_ISA

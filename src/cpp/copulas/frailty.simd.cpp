@@ -1,7 +1,5 @@
 #include "copulas/frailty.hpp"
 
-#include <array>
-#include <bit>
 #include <numbers>
 
 #include "copulas/generator.hpp"
@@ -79,72 +77,6 @@ Column log_sibuya(const Column& log_odds, const Column& uniform) {
   return log_geometric(select(log_odds < -40.0, log_odds, log(rate)), uniform);
 }
 
-// One row's sum of accepted proposals. It has a generator of its own (SplitMix64, keyed by Philox), so
-// that its proposals do not depend on which rows share their block.
-struct RowSum {
-  std::uint64_t state = 0;
-  std::size_t wanted = 0;
-  double sum = 0;
-  double log_extremes = -kInfinity;  // the terms that would overflow or underflow `sum`
-
-  double uniform() {
-    std::uint64_t bits = state += 0x9E3779B97F4A7C15U;
-    bits = (bits ^ (bits >> 30U)) * 0xBF58476D1CE4E5B9U;
-    bits = (bits ^ (bits >> 27U)) * 0x94D049BB133111EBU;
-    return std::bit_cast<double>((bits ^ (bits >> 31U)) >> 12U | 0x3ff0000000000000U) - (1.0 - 0x1p-53);
-  }
-
-  void add(double log_term, double term) {
-    --wanted;
-    if (abs(log_term) < 600)
-      sum += term;
-    else
-      log_extremes = max(log_extremes, log_term) + log1p(exp(-abs(log_extremes - log_term)));
-  }
-};
-
-// For each row, the logarithm of the sum of its first `counts` accepted proposals. `propose` takes four
-// uniforms and the row's `context`, and gives a logarithm, or NaN to reject. Rows need very different
-// numbers of proposals, so these are packed into full blocks.
-template <class Propose>
-Column log_sums(const Column& counts, const Column& context, const Draws& draws, const Propose& propose) {
-  const Column keys = two_uniforms(draws).first;
-  std::array<RowSum, kBlock> rows;
-  for (std::size_t row = 0; row < draws.n; ++row)
-    rows[row] = {std::bit_cast<std::uint64_t>(keys.data()[row]),
-                 static_cast<std::size_t>(counts.data()[row])};
-
-  std::array<std::size_t, kBlock> owners{};
-  std::array<Column, 4> uniforms{Column(kBlock, 0.5), Column(kBlock, 0.5), Column(kBlock, 0.5),
-                                 Column(kBlock, 0.5)};
-  Column contexts(kBlock, 0.0);
-  while (true) {
-    std::size_t used = 0;
-    for (std::size_t row = 0; row < draws.n && used < kBlock; ++row) {
-      for (std::size_t k = 0; k < rows[row].wanted && used < kBlock; ++k, ++used) {
-        owners[used] = row;
-        contexts.data()[used] = context.data()[row];
-        for (Column& column : uniforms) column.data()[used] = rows[row].uniform();
-      }
-    }
-    if (used == 0) break;
-    contexts.n = used;
-    for (Column& column : uniforms) column.n = used;
-    const Column logs = propose(uniforms, contexts);
-    const Column terms = exp(select(abs(logs) < 600.0, logs, 0.0));
-    for (std::size_t i = 0; i < used; ++i)
-      if (!is_nan(logs.data()[i])) rows[owners[i]].add(logs.data()[i], terms.data()[i]);
-  }
-
-  Column sums(draws.n, 1.0);
-  Column log_extremes(draws.n, 0.0);
-  for (std::size_t row = 0; row < draws.n; ++row) {
-    sums.data()[row] = rows[row].sum;
-    log_extremes.data()[row] = rows[row].log_extremes;
-  }
-  return log_add(log(sums), log_extremes);
-}
-
 }  // namespace
 
 Column log_gamma_variates(double shape, const Draws& draws) {
@@ -166,17 +98,6 @@ Column log_stable_variates(double alpha, const Draws& draws) {
   return log_stable(alpha, angle, uniform);
 }
 
-// Hofert (2011): a sum of pieces, each small enough for rejection from the stable law to be quick.
-Column log_tilted_stable_variates(double alpha, const Column& log_size, const Draws& draws) {
-  const Column counts = max(floor(exp(log_size) + 0.5), 1.0);
-  const Column log_scale = (log_size - log(counts)) * (1 / alpha);
-  return log_sums(counts, log_scale, draws, [&](const auto& uniforms, const Column& scale) -> Column {
-    const Column proposal = scale + log_stable(alpha, uniforms[0], uniforms[1]);
-    const Column piece = exp(min(max(proposal, -700.0), 700.0));
-    return select(piece < -log(uniforms[2]), proposal, kNaN);
-  });
-}
-
 // Kemp (1981): geometric, with a chance of success of exp(-theta U).
 Column log_logarithmic_variates(double theta, const Draws& draws) {
   const auto [mixer, uniform] = two_uniforms(draws);
@@ -188,20 +109,6 @@ Column log_sibuya_variates(double alpha, const Draws& draws) {
   const Column log_odds =
       log_gamma_variates(alpha, draws.branch(1)) - log_gamma_variates(1 - alpha, draws.branch(2));
   return log_sibuya(log_odds, two_uniforms(draws).first);
-}
-
-// The beta variable is by Jöhnk's rejection, which shares the loop with the rejection that tilts.
-Column log_sibuya_sums(double alpha, double log_tilt, const Column& log_count, const Draws& draws) {
-  const Column counts = floor(exp(log_count) + 0.5);
-  const double tilt = exp(log_tilt);
-  return log_sums(counts, counts, draws, [&](const auto& uniforms, const Column& /*unused*/) -> Column {
-    const Column log_x = log(uniforms[0]) * (1 / alpha);
-    const Column log_y = log(uniforms[1]) * (1 / (1 - alpha));
-    const Column room = -expm1(max(log_y, -700.0)) - exp(max(log_x, -700.0));
-    const Column proposal = log_sibuya(log_x - log_y, uniforms[2]);
-    const Column penalty = exp(min(max(proposal + log_tilt, -700.0), 700.0)) - tilt;
-    return select((room > 0.0) & (penalty < -log(uniforms[3])), proposal, kNaN);
-  });
 }
 
 }  // namespace deplife::copulas::DEPLIFE_ISA

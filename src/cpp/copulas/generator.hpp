@@ -50,17 +50,10 @@ class Generator {
                                    std::size_t /*order*/) const {
     throw std::invalid_argument("this family cannot be nested");
   }
-  // The frailty given the parent's, V: its Laplace transform is exp(-V g).
+  // The frailty given the parent's, V: its Laplace transform is exp(-V g). Clayton and Frank do without
+  // it: see seating.hpp.
   virtual Column log_inner_frailty(double /*parent_theta*/, const Column& /*log_parent_frailty*/,
                                    const Draws& /*draws*/) const {
-    throw std::invalid_argument("this family cannot be nested");
-  }
-  // How many proposals that takes on average; 0 if it is drawn directly.
-  virtual double inner_frailty_cost(double /*parent_theta*/) const { return 0; }
-  // Where that cost is not 0, a pair does without its frailty and needs this instead: the ln t at which
-  // g' has fallen to a given share of its value at phi(u), or infinity if it never does.
-  virtual Column log_slowed(double /*parent_theta*/, const Unit<Column>& /*u*/,
-                            const Column& /*log_share*/) const {
     throw std::invalid_argument("this family cannot be nested");
   }
 };

@@ -47,7 +47,7 @@ def nests(family, weak, middle, strong):
 
 NESTS = [*nests(Clayton, 0.5, 1.5, 4), *nests(Gumbel, 1.3, 2, 3.5), *nests(Frank, 1.5, 3, 9)]
 NESTS += [Nested(Frank(2), [Frank(60), None]), Nested(Frank(12), [None, Frank(20)])]
-# Triples whose frailties would cost too much, so that sampling inverts the Rosenblatt transform.
+# Triples whose frailties are sums of a thousand terms.
 NESTS += [Nested(Clayton(0.001), [Clayton(3, 3), None]), Nested(Frank(9), [Frank(12, 3), None])]
 OTHERS = [Gaussian(CORR), StudentT(CORR, 2.5), StudentT(0.4, 6, dim=4), Independence(3)]
 OTHERS += [
@@ -90,6 +90,37 @@ def test_samples_transform_to_independent_uniforms(copula):
     uniforms = copula.rosenblatt(sample)
     assert min(stats.kstest(column, "uniform").pvalue for column in [*sample.T, *uniforms.T]) > 1e-4
     assert_allclose(np.corrcoef(uniforms.T), np.eye(copula.dim), atol=4.2 / np.sqrt(n))
+
+
+@pytest.mark.parametrize(
+    "taus", [(0, 0.2, 0.5), (0.03, 0.3, 0.3), (0.3, 0.45, 0.6), (0.85, 0.9, 0.99)], ids=str
+)
+@pytest.mark.parametrize("family", [Clayton, Frank])
+def test_a_deep_nest_with_siblings_is_sampled_exactly(family, taus, instruction_set):
+    root, middle, inner = map(family.from_tau, taus)
+    triple = family(inner.theta, 3)
+    copula = Nested(root, [Nested(middle, [inner, None, triple]), None, family(middle.theta, 3)]).flip([1, 8])
+    n = 200_000
+    sample = copula.sample(n, rng=5)
+    rng = np.random.default_rng(1)
+    corners = np.where(
+        rng.random((40, 10)) < 0.6, 1, rng.uniform(0.1, 0.9, (40, 1)) + rng.uniform(0, 0.05, (40, 10))
+    )
+    expected = copula.cdf(corners)
+    counted = [
+        np.all([sample[:, k] <= at[k] for k in np.flatnonzero(at < 1)], axis=0).mean() for at in corners
+    ]
+    assert (np.abs(counted - expected) <= 4.5 * np.sqrt(expected * (1 - expected) / n) + 1 / n).all()
+    assert (
+        min(stats.kstest(column, "uniform").pvalue for column in copula.rosenblatt(sample[:20_000]).T) > 1e-4
+    )
+
+
+@pytest.mark.parametrize("family", [Clayton, Frank])
+@pytest.mark.parametrize("thetas", [(0, 0), (1e-9, 599), (500, 599), (1, 1e10), (1e9, 1e10)], ids=str)
+def test_extreme_nests_have_uniform_margins(family, thetas, instruction_set):
+    sample = Nested(family(thetas[0]), [family(thetas[1], 3), None]).flip(1).sample(3000, rng=1)
+    assert min(stats.kstest(column, "uniform").pvalue for column in sample.T) > 1e-3
 
 
 @pytest.mark.parametrize("copula", FLAT + NESTS + OTHERS, ids=repr)

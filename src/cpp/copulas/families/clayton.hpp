@@ -95,18 +95,6 @@ class ClaytonGenerator final : public Generator {
     append_power_derivatives(logs, order, alpha, 1 / parent_theta, theta_, base);
     return logs;
   }
-  Column log_inner_frailty(double parent_theta, const Column& log_parent_frailty,
-                           const Draws& draws) const override {
-    const Column log_size = log_parent_frailty - log(parent_theta);
-    return log_theta_ + log_tilted_stable_variates(parent_theta / theta_, log_size, draws);
-  }
-  double inner_frailty_cost(double parent_theta) const override { return 3 / parent_theta; }
-
-  // g' = psi^(theta - parent_theta).
-  Column log_slowed(double parent_theta, const Unit<Column>& u, const Column& log_share) const override {
-    const Column log_joint = log_unit(u.p, u.q) + log_share * (1 / (theta_ - parent_theta));
-    return log_expm1(-theta_ * log_joint) - log_theta_;
-  }
 
  private:
   // ln(1 + theta t).

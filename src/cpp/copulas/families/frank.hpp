@@ -183,30 +183,6 @@ class FrankGenerator final : public Generator {
     if (order > 0) append_link_derivatives(logs, order, parent_theta, joint.p);
     return logs;
   }
-  Column log_inner_frailty(double parent_theta, const Column& log_parent_frailty,
-                           const Draws& draws) const override {
-    return log_sibuya_sums(parent_theta / theta_, log_shift_, log_parent_frailty, draws);
-  }
-  double inner_frailty_cost(double parent_theta) const override {
-    return exp(parent_theta) / parent_theta * whole_;
-  }
-
-  // At c = psi(t), g' = alpha (exp(theta c) - 1) / (exp(parent_theta c) - 1). Its logarithm is 0 at c = 0
-  // and convex, with a slope that only doubles, so a few of Newton's steps descend to the root.
-  Column log_slowed(double parent_theta, const Unit<Column>& u, const Column& log_share) const override {
-    const double difference = theta_ - parent_theta;
-    Column c = max(u.p, 1e-100);
-    Column target(c.n);
-    for (int iteration = 0; iteration < 7; ++iteration) {
-      const Column own = -expm1(-theta_ * c) * (1 / theta_);
-      const Column parent = -expm1(-parent_theta * c) * (1 / parent_theta);
-      const Column log_slope = difference * c + log(own / parent);
-      if (iteration == 0) target = log_slope + log_share;
-      const auto rate = max(min(1.0 / own - 1.0 / parent, difference), difference / 2);
-      c = max(c - (log_slope - max(target, 0.0)) / rate, 1e-100);
-    }
-    return select(target > 0.0, log_value(c, Column(u.q + max(u.p - c, 0.0))), kInfinity);
-  }
 
  private:
   // At c = psi(t), let y = exp(theta c) - 1 and h = g' = alpha y / (exp(parent_theta c) - 1). Going back in

@@ -16,6 +16,7 @@ from deplife.plots._life_fit import survival_curves, tau_by_age_gap
 from deplife.plots._reserving import calibration, development, reserve_distribution, residuals
 from deplife.plots._risk import loss_distribution, loss_tail
 from deplife.plots._style import report_axes as report_axes
+from deplife.plots._vines import vine_trees
 
 __all__ = [
     "actual_over_expected",
@@ -45,5 +46,6 @@ __all__ = [
     "tau_by_age_gap",
     "tornado",
     "value_bounds",
+    "vine_trees",
     "waterfall",
 ]

@@ -1,6 +1,7 @@
 """Plots of copulas against the data that they were fitted to."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from deplife.copulas import Copula, CopulaFit, CopulaSelection, Sample
 
 _MOST_POINTS = 3000
+_STAND_IN = 200_000  # draws, where a pair has no formula
 _REACH = 3.5  # in normal scores
 
 
@@ -26,14 +28,18 @@ def copula_scatter(
     names: Sequence[str] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The ranks of two columns of data, or of a fit's data, or a sample from a copula."""
+    """The ranks of two columns of data, or of a fit's data, or a sample from a copula.
+
+    >>> u = copulas.pseudo_obs(copulas.Gumbel(2).sample(500, rng=1))
+    >>> ax = plots.copula_scatter(u, names=["loss", "expense"])
+    """
     from deplife import copulas
     from deplife.copulas import observations
 
     if isinstance(source, copulas.Copula):
         u = source.sample(_MOST_POINTS // 2, rng=1)
     elif isinstance(source, copulas.CopulaFit):
-        u = source.u
+        u = _shown(source)
     else:
         u = copulas.pseudo_obs(observations("source", source))
     first, second = _labels(pair, names, u.shape[1])
@@ -50,8 +56,12 @@ def copula_contours(
     names: Sequence[str] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """With normal margins, the contours that hold 50%, 80%, 95% and 99%; for a fit, over its data."""
-    from scipy.special import ndtr, ndtri
+    """With normal margins, the contours that hold 50%, 80%, 95% and 99%; for a fit, over its data.
+
+    >>> u = copulas.pseudo_obs(copulas.Gumbel(2).sample(500, rng=1))
+    >>> ax = plots.copula_contours(copulas.fit("gumbel", u))
+    """
+    from scipy.special import ndtri
 
     from deplife import copulas
 
@@ -59,10 +69,9 @@ def copula_contours(
     first, second = _labels(pair, names, copula.dim)
     ax = axes(ax, xlabel=f"{first} (normal score)", ylabel=f"{second} (normal score)")
     if isinstance(source, copulas.CopulaFit):
-        _scatter(ax, ndtri(source.u[:, pair]), GREY)
+        _scatter(ax, ndtri(_shown(source)[:, pair]), GREY)
     scores = np.linspace(-4.5, 4.5, 301)
-    grid = np.stack(np.meshgrid(scores, scores), axis=-1)
-    density = np.exp(_margin(copula, pair).logpdf(ndtr(grid)) - 0.5 * (grid**2).sum(axis=-1))
+    density = _density(_margin(copula, pair), scores)
     heights = np.sort(density, axis=None)[::-1]
     held = np.cumsum(heights) / heights.sum()
     shares = {heights[np.searchsorted(held, share)]: f"{share:.0%}" for share in (0.99, 0.95, 0.8, 0.5)}
@@ -75,11 +84,15 @@ def copula_contours(
 def tail_concentration(
     source: "CopulaFit | CopulaSelection", *, pair: tuple[int, int] = (0, 1), ax: "Axes | None" = None
 ) -> "Axes":
-    """How often two columns are extreme together: the data, against a fit or the best four of a selection."""
+    """How often two columns are extreme together: the data, against a fit or the best four of a selection.
+
+    >>> u = copulas.pseudo_obs(copulas.Gumbel(2).sample(500, rng=1))
+    >>> ax = plots.tail_concentration(copulas.select(u))
+    """
     from deplife import copulas
 
     fits = source.fits[:4] if isinstance(source, copulas.CopulaSelection) else (source,)
-    u = fits[0].u
+    u = _shown(fits[0])
     _labels(pair, None, u.shape[1])
     ax = axes(ax, xlabel="Level (lower tail to the left, upper to the right)", ylabel="Tail concentration")
     nearest = min(max(10 / len(u), 0.005), 0.25)  # fewer than ten points in a tail show only noise
@@ -110,18 +123,48 @@ def _scatter(ax: "Axes", points: Floats, colour: str) -> None:
     ax.scatter(points[:, 0], points[:, 1], s=7, color=colour, alpha=0.5, linewidths=0)
 
 
-def _margin(copula: "Copula", pair: tuple[int, int]) -> "Copula":
-    """The copula of two of the coordinates."""
+def _shown(fit: "CopulaFit") -> Floats:
+    """Tied values are spread over their intervals, so that they do not hide one another."""
+    cells = fit._rectangles
+    if cells is None or cells.censored:
+        return fit.u
+    return cells.lower + (cells.upper - cells.lower) * np.random.default_rng(1).random(fit.u.shape)
+
+
+def _margin(copula: "Copula", pair: tuple[int, int]) -> "Copula | Floats":
+    """The copula of two of the coordinates or, where that has no formula, a large sample of them."""
     from deplife import copulas
 
-    if isinstance(copula, copulas.Reflected):
-        return _margin(copula.base, pair).flip([k for k, axis in enumerate(pair) if axis in copula.axes])
-    if isinstance(copula, copulas.StudentT):
+    if isinstance(copula, copulas.Vine):
+        for edge in copula.edges[: copula.dim - 1]:
+            if {edge.first, edge.second} == set(pair):
+                return edge._led_by(pair[0]).copula
+    elif copula.dim == 2 and not isinstance(copula, copulas.Blocks):
+        return copula if pair[0] == 0 else copula._transposed()
+    elif isinstance(copula, copulas.Reflected):
+        base, axes = _margin(copula.base, pair), [k for k, axis in enumerate(pair) if axis in copula.axes]
+        if isinstance(base, copulas.Copula):
+            return base.flip(axes)
+    elif isinstance(copula, copulas.StudentT):
         return copulas.StudentT(copula.matrix[pair[0], pair[1]], copula.df)
-    if isinstance(copula, copulas.Gaussian):
+    elif isinstance(copula, copulas.Gaussian):
         return copulas.Gaussian(copula.matrix[pair[0], pair[1]])
-    if isinstance(copula, copulas.Archimedean):
-        return type(copula)(copula.theta)
-    if isinstance(copula, copulas.Independence):
-        return copulas.Independence()
-    raise InputError(f"cannot draw the density of a pair from {copula!r}; try copula_scatter")
+    elif isinstance(copula, copulas.Nested):
+        return type(copula.root).from_tau(copula.tau[pair[0], pair[1]])
+    elif isinstance(copula, copulas.Archimedean | copulas.Independence | copulas.Comonotonic):
+        return replace(copula, dim=2)
+    return copula.sample(min(_STAND_IN, 100 * _STAND_IN // copula.dim), rng=1)[:, pair]
+
+
+def _density(margin: "Copula | Floats", scores: Floats) -> Floats:
+    """With normal margins and up to a factor, on the square grid of these scores."""
+    from scipy.ndimage import gaussian_filter
+    from scipy.special import ndtr, ndtri
+
+    if isinstance(margin, np.ndarray):
+        step = scores[1] - scores[0]
+        bins = np.append(scores, scores[-1] + step) - step / 2
+        counts = np.histogram2d(ndtri(margin[:, 1]), ndtri(margin[:, 0]), bins=[bins, bins])[0]
+        return np.asarray(gaussian_filter(counts, 0.14 / step))
+    grid = np.stack(np.meshgrid(scores, scores), axis=-1)
+    return np.asarray(np.exp(margin.logpdf(ndtr(grid)) - 0.5 * (grid**2).sum(axis=-1)))

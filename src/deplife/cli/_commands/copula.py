@@ -1,6 +1,6 @@
 """`deplife copula`: which copula suits the columns of a file."""
 
-import re
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,11 +11,20 @@ from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_exa
 from deplife.cli._output.result import Facts, Plot, Result, Table
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from deplife._base.checks import Floats
-    from deplife.copulas import CopulaFit, CopulaSelection, GoodnessOfFit
+    from deplife.cli._commands.copula_data import Observed
+    from deplife.copulas import CopulaFit, CopulaSelection, Form, GoodnessOfFit
 
 _TESTED = 3
-_IDENTIFIER = re.compile(r"(.*[ _.-])?(id|no)\.?|index|row|#|column 1|unnamed: 0", re.IGNORECASE)
+_PLOTTED_TREES = 3
+_MOST_IMPLIED = 20  # variables of a vine, whose pairwise measures take long
+_TIES = {
+    "average": "ranks, with ties averaged",
+    "random": "ranks, with ties in random order",
+    "intervals": "ranks, with tied values as intervals",
+}
 
 
 def copula(
@@ -27,7 +36,9 @@ def copula(
     ] = None,
     family: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A family to try, such as t or survival-gumbel. Repeatable."),
+        typer.Option(
+            metavar="NAME", help="A family to try, such as t, survival-gumbel, vine or all. Repeatable."
+        ),
     ] = None,
     criterion: Annotated[str, typer.Option(metavar="NAME", help="Rank by aic or bic.")] = "aic",
     statistic: Annotated[str, typer.Option(metavar="NAME", help="Test the fit by Sn, SnB or SnC.")] = "Sn",
@@ -36,8 +47,19 @@ def copula(
         typer.Option(metavar="N", help="Replicates in the test of each of the best three; 0 for no tests."),
     ] = None,
     ties: Annotated[
-        str, typer.Option(metavar="RULE", help="Rank tied values: average or random.")
+        str, typer.Option(metavar="RULE", help="Take tied values by average, random or intervals.")
     ] = "average",
+    censored: Annotated[
+        list[str] | None,
+        typer.Option(metavar="HEADER=FLAG", help="The column FLAG says where HEADER is only a lower bound."),
+    ] = None,
+    truncation: Annotated[
+        str | None, typer.Option(metavar="N", help="The most trees of a vine, or auto.")
+    ] = None,
+    save: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the best copula as .toml, or as .json for pyvinecopulib."),
+    ] = None,
     out: Out = None,
     example: Example = False,
     options: ReadOptions,
@@ -50,91 +72,139 @@ def copula(
     from deplife import copulas, datasets
     from deplife._base import checks
     from deplife._files.writing.writers import write_table
-    from deplife.copulas import MAX_REPLICATES, STATISTICS, bootstrap
+    from deplife.cli._commands.copula_data import read_sample
 
-    statistic = {name.lower(): name for name in STATISTICS}.get(statistic.lower(), statistic)
-    checks.choice("--statistic", statistic, STATISTICS)
+    statistic = {name.lower(): name for name in copulas.STATISTICS}.get(statistic.lower(), statistic)
+    checks.choice("--statistic", statistic, copulas.STATISTICS)
     checks.choice("--criterion", criterion := criterion.lower(), ("aic", "bic"))
-    checks.choice("--ties", ties, ("average", "random"))
+    checks.choice("--ties", ties, _TIES)
     if replicates is not None:
-        checks.integer("--replicates", replicates, maximum=MAX_REPLICATES)
+        checks.integer("--replicates", replicates, maximum=copulas.MAX_REPLICATES)
+    if censored and (replicates or ties == "intervals"):
+        raise InputError(
+            f"--censored does not go with {'--replicates' if replicates else '--ties intervals'}"
+        )
     source = given_or_example(data, "DATA", example, datasets.path("claims.csv"))
-    names, x = _read(source, use, options)
+    _check_save(save, source, out)
+    observed = read_sample(source, use or [], censored or [], options)
+    names, generator = observed.names, np.random.default_rng(checks.seed(seed))
 
-    generator = np.random.default_rng(checks.seed(seed))
-    u = copulas.pseudo_obs(x, ties=ties, rng=generator)
-    selection = copulas.select(u, families=family or None, criterion=criterion, progress=progress)
-    for note in selection.best.notes:
-        warn(note)
-    quick = x.size <= (40_000 if len(names) == 2 else 6_000)
-    count = (1000 if quick else 0) if replicates is None else replicates
-    tests = [
-        bootstrap(fit, statistic, count, generator, progress) for fit in selection.fits[:_TESTED] if count
-    ]
+    u, points, rectangles = _ranks(observed, ties, generator)
+    portable = save is not None and save.suffix.lower() == ".json"
+    usual = ["vine"] if len(names) > 2 and (ties == "intervals" or censored) else None
+    forms = _forms(family or usual, points, criterion, truncation, portable=portable)
+    selection = copulas.ranked(forms, points, rectangles, criterion, progress)
+    copulas.warn_of_doubts(selection.best)
+    tests, note = _tests(selection, u, statistic, 0 if censored else replicates, generator, progress)
 
-    ranking = selection.to_frame()
+    ranking, measures = selection.to_frame(), _measures(names, observed.x, u)
     if tests:
-        ranking["p_value"] = [test.p_value for test in tests] + [np.nan] * (len(ranking) - len(tests))
+        ranking["p_value"] = [tests[k].p_value if k in tests else np.nan for k in range(len(ranking))]
     if out is not None:
         write_table(ranking, out)
-    measures = _measures(names, x, u)
-    note = (
-        f"p-values are of {statistic}, from {count:,} replicates; under 0.05 rejects the family."
-        if tests
-        else ""
-    )
-    if replicates is None and not quick:
-        note = "The fits were not tested, as that is slow at this size; ask with --replicates 1000."
+    if save is not None:
+        copulas.save(selection.best.copula, save, names)
     figures = dict.fromkeys(("loglik", "aic", "bic", "behind"), ",.2f") | {"p_value": ".3f"}
     return Result(
-        f"Copulas for {', '.join(names)}: {len(x):,} rows",
+        f"Copulas for {', '.join(names) if len(names) <= 12 else f'{len(names)} columns'}: {len(u):,} rows",
         [
-            Table("Dependence in the data", measures, formats=dict.fromkeys(list(measures)[2:], ".4f")),
+            Table(
+                "Dependence in the data",
+                measures,
+                formats=dict.fromkeys(list(measures)[2:], ".4f"),
+                report_only=len(names) > 12,
+            ),
             Table(f"Ranking by {criterion.upper()}", ranking, formats=figures, note=note),
-            *_best(selection.best),
+            *_best(selection.best, names),
         ],
         assumptions={
-            "Margins": f"ranks, with ties {'averaged' if ties == 'average' else 'in random order'}",
-            "Estimates": "maximum likelihood",
+            "Margins": _TIES[ties] + ", by Kaplan–Meier where censored" * bool(censored),
+            "Estimates": "maximum likelihood" + "; a vine's within pyvinecopulib's ranges" * portable,
             "Axes": ", ".join(f"{axis} is {name}" for axis, name in enumerate(names)),
         },
         plots=_plots(selection, names),
         data={
             "columns": names,
-            "rows": len(x),
+            "rows": len(u),
             "criterion": criterion,
             **_document(selection, measures, tests),
         },
     )
 
 
-def _read(source: Path, use: list[str] | None, options: ReadOptions) -> "tuple[list[str], Floats]":
-    import numpy as np
+def _check_save(save: Path | None, *others: Path | None) -> None:
+    from deplife._files.writing.atomic import check_target
 
-    from deplife._files.reading.table import Column, open_table
-    from deplife.copulas import MAX_FIT_DIM
+    if save is None:
+        return
+    if save.suffix.lower() not in (".toml", ".json"):
+        raise InputError(f"--save is {save}; expected a name that ends in .toml or .json")
+    if any(other and other.resolve() == save.resolve() for other in others):
+        raise InputError(f"--save names {save}, which the command also reads or writes; give it its own file")
+    check_target(save)
 
-    with open_table(source, options, expect=[Column(name) for name in use or ()]) as table:
-        names = list(use or (h for h in table.numeric_headers() if not _IDENTIFIER.fullmatch(h)))
-        if not 2 <= len(set(names)) == len(names) <= MAX_FIT_DIM:
-            raise InputError(
-                f"{table.name}: the columns to use are {', '.join(map(repr, names)) or 'none'}; "
-                f"expected from 2 to {MAX_FIT_DIM} different columns of numbers, named with --use"
-            )
-        columns = table.read([Column(name) for name in names])
-    if len(columns) < 3:
-        raise InputError(f"{table.name} has {len(columns)} usable rows; expected at least 3")
-    for name in names:
-        if np.ptp(columns[name]) == 0:
-            raise InputError(f"{table.name}: column {name!r} is constant; name the columns to use with --use")
-        values, counts = np.unique(columns[name], return_counts=True)
-        if counts.max() > max(len(columns) / 4, 5):
+
+def _ranks(observed: "Observed", ties: str, generator: "np.random.Generator") -> "tuple[Floats, Floats, Any]":
+    """The ranks, then the points and any rectangles to fit."""
+    from deplife import copulas
+
+    names, x, censored = observed
+    u = copulas.pseudo_obs(
+        x, ties="random" if ties == "random" else "average", rng=generator, censored=censored
+    )
+    if ties == "intervals":
+        lower, upper = copulas.pseudo_intervals(x)
+        return u, *copulas.checked_sample(upper, lower, None)
+    for axis, name in enumerate(names):
+        if tie := copulas.heavy_tie(x[:, axis] if censored is None else x[~censored[:, axis], axis]):
             warn(
-                f"{table.name}: column {name!r} is {values[counts.argmax()]:g} in "
-                f"{counts.max() / len(columns):.0%} of the rows, and so many ties bias the fits. "
-                "If it is a flag or a limit, choose the other columns with --use"
+                f"column {name!r} {tie}. For counts, use --ties intervals; for values cut off at a limit, "
+                "--censored; and if it is a flag, choose the other columns with --use"
             )
-    return names, np.column_stack([columns[name] for name in names])
+    return u, *copulas.checked_sample(u, None, censored)
+
+
+def _forms(
+    families: list[str] | None, u: "Floats", criterion: str, truncation: str | None, *, portable: bool
+) -> "list[Form]":
+    from deplife import copulas
+
+    forms = copulas.candidates(families, u.shape[1], copulas.reflections_of(u))
+    if truncation is not None and not any(form.family is copulas.Vine for form in forms):
+        raise InputError("--truncation is for a vine; add --family vine")
+    if truncation is not None and not (truncation.isdecimal() or truncation == "auto"):
+        raise InputError(f"--truncation is {truncation!r}; expected a number of trees, or auto")
+    trees = int(truncation) if truncation and truncation.isdecimal() else truncation
+    pairs = "all" if "all" in map(str.lower, families or ()) else None
+    vine = copulas.VineSearch.checked(u.shape[1], pairs, criterion, trees, portable=portable)
+    return [vine if form.family is copulas.Vine else form for form in forms]
+
+
+def _tests(
+    selection: "CopulaSelection",
+    u: "Floats",
+    statistic: str,
+    replicates: int | None,
+    generator: "np.random.Generator",
+    progress: Progress,
+) -> "tuple[dict[int, GoodnessOfFit], str]":
+    """The tests by place in the ranking, and a note on them. Unless asked, the slow ones are left out."""
+    from deplife.copulas import bootstrap, estimate
+
+    quick = u.size <= (40_000 if u.shape[1] == 2 else 6_000)
+    count = (1000 if quick else 0) if replicates is None else replicates
+    tests = {}
+    for place, fit in enumerate(selection.fits[: _TESTED if count else 0]):
+        if replicates or fit.copula.name != "vine":
+            on_ranks = fit if fit._rectangles is None else estimate(fit._form, u, "ml")
+            tests[place] = bootstrap(on_ranks, statistic, count, generator, progress)
+    note = f"p-values are of {statistic}, from {count:,} replicates; under 0.05 rejects the family. " * bool(
+        tests
+    )
+    if replicates is None and len(tests) < len(selection.fits[:_TESTED]):
+        untested = "The vine was" if quick else "The fits were"
+        note += f"{untested} not tested, as that is slow at this size; ask with --replicates 1000."
+    return tests, note.strip()
 
 
 def _measures(names: list[str], x: "Floats", u: "Floats") -> dict[str, Any]:
@@ -161,13 +231,21 @@ def _std_errors(fit: "CopulaFit") -> dict[str, float]:
 
 
 def _implied(fit: "CopulaFit") -> dict[str, Any]:
+    if fit.copula.name == "vine" and fit.copula.dim > _MOST_IMPLIED:
+        return {}
     lower, upper = fit.copula.tail_dependence
     return {"tau": fit.copula.tau, "lower_tail": lower, "upper_tail": upper}
 
 
-def _best(fit: "CopulaFit") -> list[Table | Facts | str]:
+def _best(fit: Any, names: list[str]) -> list[Table | Facts | str]:
     if not fit.parameters:
         return ["No copula does better than independence."]
+    if fit.copula.name == "vine":
+        rows, notes = fit._edge_rows(names)
+        edges = dict(
+            zip(("tree", "edge", "copula", "parameters", "tau"), zip(*rows, strict=True), strict=True)
+        )
+        return [Table("Best: the vine's edges", edges, formats={"tau": ".3f"}, note="; ".join(notes))]
     estimates = {
         "parameter": list(fit.parameters),
         "estimate": list(fit.parameters.values()),
@@ -182,8 +260,10 @@ def _best(fit: "CopulaFit") -> list[Table | Facts | str]:
 
 
 def _document(
-    selection: "CopulaSelection", measures: dict[str, Any], tests: "list[GoodnessOfFit]"
+    selection: "CopulaSelection", measures: dict[str, Any], tests: "dict[int, GoodnessOfFit]"
 ) -> dict[str, object]:
+    from deplife.copulas import names
+
     fits: list[dict[str, object]] = [
         {
             "copula": fit.name,
@@ -196,16 +276,17 @@ def _document(
         }
         for fit in selection.fits
     ]
-    for entry, test in zip(fits, tests, strict=False):
-        entry["test"] = {
+    for place, test in tests.items():
+        fits[place]["test"] = {
             "name": test.name,
             "statistic": test.statistic,
             "p_value": test.p_value,
             "replicates": test.replicates,
         }
+    best = {"std_errors": _std_errors(selection.best), "model": names.describe(selection.best.copula)}
     return {
         "measures": [dict(zip(measures, row, strict=True)) for row in zip(*measures.values(), strict=True)],
-        "best": {**fits[0], "std_errors": _std_errors(selection.best), **_implied(selection.best)},
+        "best": {**fits[0], **best, **_implied(selection.best)},
         "ranking": fits,
         "skipped": selection.skipped,
     }
@@ -214,17 +295,35 @@ def _document(
 def _plots(selection: "CopulaSelection", names: list[str]) -> list[Plot]:
     from deplife import plots
 
-    best = selection.best
+    best, pair = selection.best, (0, 1)
+    edges = getattr(best.copula, "edges", ())
+    if edges:
+        pair = max(edges[: len(names) - 1], key=lambda edge: abs(edge.copula.tau))[:2]
     return [
-        Plot("Ranks", lambda ax: plots.copula_scatter(best, names=names, ax=ax)),
+        *(
+            Plot(
+                f"The vine's tree {tree}",
+                partial(_draw_tree, best, tree, names),
+                caption="Each edge shows its family and Kendall's tau.",
+                wide=True,
+            )
+            for tree in sorted({edge.tree for edge in edges})[:_PLOTTED_TREES]
+        ),
+        Plot("Ranks", lambda ax: plots.copula_scatter(best, pair=pair, names=names, ax=ax)),
         Plot(
             f"Contours: {best.name}",
-            lambda ax: plots.copula_contours(best, names=names, ax=ax),
+            lambda ax: plots.copula_contours(best, pair=pair, names=names, ax=ax),
             caption="Each contour should hold its share of the points.",
         ),
         Plot(
             "Tail concentration",
-            lambda ax: plots.tail_concentration(selection, ax=ax),
-            caption=f"The chance that {names[1]} is in a tail, given that {names[0]} is.",
+            lambda ax: plots.tail_concentration(selection, pair=pair, ax=ax),
+            caption=f"The chance that {names[pair[1]]} is in a tail, given that {names[pair[0]]} is.",
         ),
     ]
+
+
+def _draw_tree(fit: "CopulaFit", tree: int, names: list[str], ax: Any) -> None:
+    from deplife import plots
+
+    plots.vine_trees(fit, trees=tree, names=names, ax=ax)

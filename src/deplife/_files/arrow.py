@@ -53,7 +53,7 @@ def from_unicode(texts: NDArray[np.str_]) -> pa.Array | None:
         return None
     data = points.astype(np.uint8)
     if data.all():
-        return from_parts(np.arange(0, len(data) + 1, width, np.int32), data.data)
+        return from_parts(np.arange(0, len(data) + 1, width, dtype=np.int32), data.data)
     offsets = np.zeros(len(texts) + 1, np.int32)
     np.cumsum(np.char.str_len(texts), out=offsets[1:])
     data = data[data != 0]

@@ -10,14 +10,18 @@ READING = "Reading tables (worked out from the file unless given)"
 
 class GroupedHelp(TyperCommand):
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        groups: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": [], SHOWING: [], READING: []}
+        groups: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
                 if parameter.param_type_name == "argument":
                     groups["Arguments"].append((_argument_name(parameter), record[1]))
                 else:
-                    groups[getattr(parameter, "rich_help_panel", None) or "Options"].append(record)
-        for title, records in groups.items():
+                    groups.setdefault(getattr(parameter, "rich_help_panel", None) or "Options", []).append(
+                        record
+                    )
+        for title, records in sorted(
+            groups.items(), key=lambda group: {SHOWING: 1, READING: 2}.get(group[0], 0)
+        ):
             if records:
                 with formatter.section(title):
                     formatter.write_dl(records, col_max=24)

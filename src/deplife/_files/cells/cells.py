@@ -6,6 +6,7 @@ workbook or a list mixes numbers with text, it is a struct of the two.
 
 import datetime
 import decimal
+import json
 import numbers
 import re
 import unicodedata
@@ -86,12 +87,29 @@ def standard(cells: pa.Array) -> pa.Array:
             if pc.any(pc.match_substring_regex(whole, r"^\d{16,}$")).as_py():  # too long for a double
                 return whole
         return digits.cast(pa.float64())
+    if pa.types.is_duration(kind):
+        seconds = cells.cast(pa.duration("s"), safe=False).cast(pa.int64())
+        days = as_text(
+            arrow.from_numpy((arrow.to_numpy(seconds, np.int64, missing=np.nan) / 86_400).round(2))
+        )
+        return pc.binary_join_element_wise(days, arrow.string("days"), arrow.string(" "))
+    if getattr(kind, "extension_name", "") == "pandas.period":
+        return periods(cells.storage, kind.__arrow_ext_serialize__())
     if kind in (pa.string(), pa.bool_()) or pa.types.is_integer(kind):
         return cells
     try:
         return cells.cast(pa.string())
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return arrow.strings([object_text(value) for value in cells.to_pylist()])
+
+
+def periods(ordinals: pa.Array, settings: bytes) -> pa.Array:
+    """pandas' periods as text, from the numbers and the settings by which Arrow and Parquet keep them."""
+    import pandas as pd
+
+    numbers = arrow.to_numpy(ordinals, np.int64, missing=np.iinfo(np.int64).min)
+    kind = pd.PeriodDtype(json.loads(settings)["freq"])
+    return arrow.strings([object_text(period) for period in pd.arrays.PeriodArray(numbers, dtype=kind)])
 
 
 def recoded(cells: pa.Array, codes: Mapping[str, str]) -> pa.Array:

@@ -128,7 +128,7 @@ class Headers:
         for candidates in (
             self._exact.get(column.name, []),
             self._by_key.get(key(column.name), []),
-            [position for alias in column.aliases for position in self._by_key.get(key(alias), [])],
+            (i for alias in _keys(*column.aliases) & self._by_key.keys() for i in self._by_key[alias]),
             self._fitting(column),
         ):
             found = sorted(set(candidates) - set(self._chosen.values()))

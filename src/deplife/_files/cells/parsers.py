@@ -115,6 +115,10 @@ class Parser:
                 coded = self._coded(labels, lambda name: known.get(key(name), -1))
                 return coded._replace(values=Labels(coded.values, SEXES))
             case "flag":
+                if pa.types.is_primitive(cells.type) and cells.type != pa.date32():
+                    flags = arrow.to_numpy(cells.cast(pa.float64(), safe=False), np.float64, missing=np.nan)
+                    if ((flags == 0) | (flags == 1)).all():
+                        return Parsed(flags, None, [])
                 coded = self._coded(_labels(cells, NO_VALUE), self._flag)
                 return coded._replace(values=np.where(coded.values < 0, np.nan, coded.values))
 

@@ -165,7 +165,12 @@ class ParquetGrid(Grid):
             if implied is not None:
                 codes = _arrow.from_numpy(np.zeros(size, np.int32))
                 return pa.DictionaryArray.from_arrays(codes, _arrow.strings([implied]))
-            return _cells.standard(columns[position]) if position in columns else None
+            if position not in columns:
+                return None
+            facts = self._schema[position].metadata or {}
+            if facts.get(b"ARROW:extension:name") == b"pandas.period":
+                return _cells.periods(columns[position], facts[b"ARROW:extension:metadata"])
+            return _cells.standard(columns[position])
 
         return Block(size, {position: load(position) for position in wanted}, load)
 

@@ -23,8 +23,9 @@ MAX_COLUMNS = 16_384
 
 TOTAL = re.compile(
     r"(?:grand|sub|column|genel|mind)?(?:totals?|totale|totaal|sum|summe|gesamt(?:summe)?|toplam|osszesen|celkem|razem)"
-    r"(?:all.*|general|amount|\d+[a-z]*)?|average|mean|count"
+    r"(?:all.*|general|amount|\d+[a-z]*)?|(?:average|mean)(?:age|amount|pension)?|count"
 )
+_SURNAMES = ("sum", "mean", "count")  # in a full row these are weighed with other signs
 _UNIT = re.compile(rf"(?i)[(\[]?(?:{HARMLESS_UNITS}|[-–=]+)[)\]]?")
 _FOOTNOTE = re.compile(r"[#*(©`]|[-=_]+$|\S+:(?: |$)|(?:\S+ +){2}\S|end\b", re.IGNORECASE)
 
@@ -99,6 +100,7 @@ def find_foot(rows: Sequence[Row], width: int, *, keep_totals: bool = False) -> 
         cells = filled(rows[i])
         remark = len(cells) == 1 and not _is_value(cells[0])
         is_total = cells and not keep_totals and _is_total(cells, rows[:i])
+        is_total = is_total and not (len(cells) >= width > 1 and key(cells[0]) in _SURNAMES)
         if not cells or is_total or (remark and _FOOTNOTE.match(cells[0])):
             end = i
         elif not (remark and width > 1) and not re.match(r"(?i)# |(source|note)s?:", cells[0]):
@@ -209,4 +211,8 @@ def _is_total(cells: list[str], above: Sequence[Row]) -> bool:
 
 def holds_figures(rows: Sequence[Row]) -> bool:
     """Whether a sheet looks like a table, and not like a cover or notes."""
-    return sum(any(map(is_number, filled(row))) for row in rows) >= 2
+    counts = [(len(cells), sum(map(is_number, cells))) for row in rows if (cells := filled(row))]
+    under_a_header = any(
+        above >= width > 2 and numbers > 1 for (above, _), (width, numbers) in pairwise(counts)
+    )
+    return under_a_header or sum(numbers > 0 for _, numbers in counts) >= 2

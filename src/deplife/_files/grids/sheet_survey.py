@@ -24,7 +24,8 @@ _ZERO_FORMULA = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*><f[^>]*>([^<]*)</f><v>0<
 _HIDDEN = re.compile(rb'<(?:\w+:)?(row|col) ([^>]*(?:hidden="(?:1|true)"| ht="0"| width="0")[^>]*)>')
 _STYLED = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"(?![^>]* t="(?:s|str|inlineStr)")([^>]*)(?<!/)>')
 _TEXT_CELL = re.compile(
-    rb'<c r="[A-Z]+\d+"[^>]* t="(?:s"[^>]*><v>(\d+)</v>|inlineStr"[^>]*><is><t[^>]*>\s*</t></is>)</c>'
+    rb'<c r="[A-Z]+\d+"[^>]* t="(?:s"[^>]*><v>(\d+)</v>'
+    rb'|inlineStr"[^>]*><is><t[^>]*>(?:\s|\xc2\xa0|&#160;)*</t></is>)</c>'
 )
 _PERCENT_FORMATS = {"9", "10"}
 

@@ -17,11 +17,16 @@ def _keys(words: str) -> frozenset[str]:
     return frozenset(map(key, words.split()))
 
 
-# Anywhere in a header, these make it a way to reach or to file a record.
-_CONTACT = _keys(
+# With no other words but fillers, these make a header a way to reach or to file a record.
+_STAMPS = _keys("created modified updated extracted printed loaded timestamp")
+_CONTACT = _STAMPS | _keys(
     "zip zipcode postcode postal plz phone telephone tel telefon mobile cellphone fax email address addr "
     "adres adresse street ssn nino iban bic swift passport tckn uuid guid posta irányítószám latitude "
-    "longitude created modified updated extracted printed loaded timestamp"
+    "longitude"
+)
+_FILLER = _keys(
+    "date time at on by last first home work office daytime evening primary secondary alt other contact "
+    "member spouse bank record row code no nr num number line kodu e mail post cell x y 1 2 3 4 5"
 )
 # At its end, these make it a name or a remark.
 _REMARK = _keys(
@@ -52,7 +57,8 @@ class Leftovers(NamedTuple):
 def describes(header: str) -> bool:
     """Whether the header alone shows that its column is no input."""
     words = _words(header)
-    return bool(_CONTACT.intersection(words)) or (bool(words) and words[-1] in _REMARK)
+    contact = _CONTACT.intersection(words) and _FILLER.issuperset(set(words) - _CONTACT)
+    return bool(contact) or (bool(words) and words[-1] in _REMARK)
 
 
 def sort_out(
@@ -100,10 +106,10 @@ _WITH_UNITS = (quantities.TIME, quantities.RATIO, quantities.INCOME)
 
 def _identifies(header: str, cells: Sequence[str], absent: Sequence[Column]) -> bool:
     """Whether a column of figures holds identifiers, or numbers its rows."""
-    if not all(cell.replace("-", "").replace(" ", "").isalnum() for cell in cells):
+    if not all(re.fullmatch(r"\+?[\w /()-]+", cell) for cell in cells):
         return False
     words = _words(header) or [""]
-    if words[-1] in _IDENTIFIER or _JOINED_IDENTIFIER.fullmatch(key(header)):
+    if words[-1] in _IDENTIFIER | (_CONTACT - _STAMPS) or _JOINED_IDENTIFIER.fullmatch(key(header)):
         if len(words) == 1 and words[0] in ("number", "no", "num", "nr"):  # or a number of policies
             return len(set(cells)) == len(cells) and sorted(cells, key=lambda c: (len(c), c)) == list(cells)
         others = words[:-1]  # "Frequency code" is an input, and "Lives no" a count

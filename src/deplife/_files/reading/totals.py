@@ -27,7 +27,7 @@ from deplife._files.ledger import some
 _LABEL = (
     r"(?i)(?:^|[^\pL])(?:(?:grand|sub|sous|zwischen|gesamt|end|rész|mind|ara|genel)?"
     r"(?:totals?|totale|totaal|totaux|totales|sum|summe|somme|suma|toplam[ıi]?|[öo]sszesen|[öo]sszeg|celkem|razem)"
-    r"|(?:ins)?gesamt|ergebnis|overall|all|(?:carried|brought) forward)(?:$|[^\pL])"
+    r"|(?:ins)?gesamt|ergebnis|overall|all|average|mean|count|(?:carried|brought) forward)(?:$|[^\pL])"
 )
 _STEP = 4096
 _NEIGHBOURS = 20
@@ -207,10 +207,10 @@ class _Rows:
         label = self._text(labelled[0], at) if labelled else ""
         only_the_word = TOTAL.fullmatch(key(label[:60])) is not None
         name = self._name_column(at)
-        unlike = name is not None and (self._has_odd_name(name, at) or (only_the_word and name in labelled))
+        unlike = name is not None and self._has_odd_name(name, at)
         if not unlike and (label or name is None):
             unlike = any(self._has_lone_gap(position, at) for position in self._loaded())
-        return _Signs(label, only_the_word, unlike, name is None)
+        return _Signs(label, only_the_word, unlike, name is None or (only_the_word and name in labelled))
 
     def _load(self, position: int) -> pa.Array | None:
         cells = self._block.cells.get(position)

@@ -111,7 +111,7 @@ def read_curve(
         None if compounding is None else _times_a_year(compounding),
     )
     options = merged(None, options)
-    expected = [_MATURITY, replace(_RATE, aliases=(*_RATE.aliases, *filter(None, [request.column]))), _DATE]
+    expected = [_MATURITY, _RATE, _DATE]
     with (
         shared_inputs(),
         open_table(

@@ -52,7 +52,7 @@ def mortality_doubt(ages: NDArray[np.int64], qx: Floats, lx: Floats | None = Non
     The limits lie well outside those of every table that the Society of Actuaries publishes. A short or a
     level table is an exercise, and is not judged.
     """
-    ages, qx = ages[: len(qx)][qx < 1], qx[qx < 1]
+    ages, qx = ages[qx < 1], qx[qx < 1]
     if len(qx) < _JUDGED or np.ptp(qx) < 1e-9:
         return None
 
@@ -62,11 +62,12 @@ def mortality_doubt(ages: NDArray[np.int64], qx: Floats, lx: Floats | None = Non
 
     adult = max(int(ages[0]), 45)
     span = min(int(ages[-1]) - 4 - adult, 30)
-    slow = span >= 15 and usual(adult + span, adult + span + 4) < 1.037**span * usual(adult, adult + 4)
-    if slow and lx is not None and 1 < lx[0] < 150:
+    slow = span >= 15 and usual(adult + span, adult + span + 4) < 1.06**span * usual(adult, adult + 4)
+    if slow and lx is not None and 1 < lx[0] < 90:
         return "the survivors fall too evenly for lx, and may be life expectancies or annuity factors"
-    if ages[-1] >= 70 and usual(ages[-1] - 4, ages[-1]) < max(
-        0.7 * usual(adult, adult + 4), 0.1 * usual(75, 85)
+    last = usual(ages[-1] - 4, ages[-1])
+    if ages[-1] >= 70 and (
+        last < 0.9 * usual(adult, adult + 4) or (last < 0.7 * qx.max() and qx.sum() < 1.01)
     ):
         return "q falls with age, so the figures may be px, lx, dx or rates of another kind, and not qx"
     if usual(85, 105) < 0.02:
@@ -81,8 +82,9 @@ def mortality_doubt(ages: NDArray[np.int64], qx: Floats, lx: Floats | None = Non
 def improvement_doubt(rates: Floats, *, signed: bool = False, sized: bool = False) -> str | None:
     """What makes these figures unlike a scale, where its sign and its unit have not been given."""
     doubts, moving = [], rates[rates != 0]
-    if not sized and (at := IMPROVEMENT.odd(rates)) is not None:
-        value = rates.flat[at]
+    sizes = np.abs(moving)  # a fitted scale has a few large rates, in the years of an epidemic
+    if not sized and len(moving) and (np.mean(sizes > IMPROVEMENT.high) > 0.1 or sizes.max() >= 1):
+        value = moving[sizes.argmax()]
         kind = "in per cent, or be factors or rates of death" if 0 < value < 1.1 else "in per cent"
         doubts.append(f"a rate is {IMPROVEMENT.query(value)}, so the rates may be {kind}")
     if not signed and len(moving) >= _JUDGED // 2 and np.mean(moving < 0) > 0.75:

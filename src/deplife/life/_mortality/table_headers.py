@@ -22,7 +22,7 @@ KINDS = {
 _OTHER_QUANTITIES = {
     "life expectancies": r"e°? ?[(_]?x\)?|life expectanc\w+|expectations?(?: of life)?|\w*lebenserwartung"
     r"|espérances? de vie|esperanza de vida|yaşam süresi|várható élettartam|years remaining",
-    "deaths": r"[n1]?d ?[(_]?x\)?|deaths(?! per)|number (?:of deaths|dying)",
+    "deaths": r"[n1]?d ?[(_]?x\)?|deaths|number (?:of deaths|dying)",
     "forces of mortality": r"(?:mu|μ|µ) ?[(_]?x?\)?|forces? of mortality|hazards?(?: rates?)?",
     "annuity or commutation factors": r"[aäncst] ?[(_]?x\)?|annuity (?:factors?|values?|rates?)|commutation",
     "numbers of people": r"exposures?|exposed|population(?! life| mortality| table)|person[- ]years",
@@ -64,6 +64,7 @@ def understood(text: str) -> Header:
         re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=x)(?=[A-Z])", " ", text[:300]), r"(?:per[ _]?|[x×*] ?)?"
     )
     other = next((name for name, pattern in _OTHER_QUANTITIES.items() if _word(pattern).search(rest)), None)
+    other = None if per and other == "deaths" else other  # deaths per thousand are rates
     for kind, pattern in KINDS.items():
         others, count = _word(pattern).subn(" ", rest, count=1)
         if count and other not in ("logarithms", "rates of improvement"):

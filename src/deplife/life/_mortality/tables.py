@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
+from deplife._base.quantities import query
 from deplife._base.runtime import core
 from deplife._base.value import Value, settle
 from deplife.life._mortality.laws import MortalityLaw
+from deplife.life._mortality.table_data import improvement_doubt, mortality_doubt
 from deplife.life._valuation.policies import MAX_AGE
 
 if TYPE_CHECKING:
@@ -44,6 +46,7 @@ class ImprovementScale(Value):
         values = _shaped("rates", rates, whole_ages.shape + (() if calendar is None else calendar.shape))
         _require_at_ages("the rate", values, np.abs(values) < 1, whole_ages, "between -1 and 1")
         settle(self, ages=whole_ages, rates=values, years=calendar, name=str(name))
+        query("rates", improvement_doubt(values))
 
     def __repr__(self) -> str:
         years = "" if self.years is None else f", years {self.years[0]} to {self.years[-1]}"
@@ -182,6 +185,11 @@ class LifeTable(Table):
             raise InputError("give a life table qx or lx, and not both")
         certain = np.flatnonzero(rates == 1)
         rates = rates[: certain[0] + 1] if certain.size else np.append(rates, 1.0)
+        survivors = None if lx is None else checks.floats("lx", lx)
+        query(
+            "qx" if lx is None else "lx",
+            mortality_doubt(whole_ages[0] + np.arange(rates.size), rates, survivors),
+        )
         settle(
             self,
             ages=whole_ages[0] + np.arange(rates.size),

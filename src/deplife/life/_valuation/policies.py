@@ -15,6 +15,7 @@ from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError, suggestion
 from deplife._base.interest import RATE
+from deplife._base.quantities import GROWTH, SHARE
 
 Policies: TypeAlias = dict[str, NDArray[Any]]
 Require: TypeAlias = Callable[[str, Any, str], None]
@@ -92,7 +93,7 @@ def annuity(
     """The checked columns of annuities on these lives."""
     numbers = {"deferral": deferral, "guarantee": guarantee, "frequency": frequency, "escalation": escalation}
     shown = names or {}
-    return _checked(
+    policies = _checked(
         people
         | {name: checks.floats(shown.get(name, name), value) for name, value in numbers.items()}
         | dict(zip(SHARES, _shares(status), strict=True))
@@ -104,6 +105,11 @@ def annuity(
         },
         shown,
     )
+    GROWTH.check("escalation", policies["escalation"])
+    if policies["both"].max(initial=0) <= 1:  # otherwise the shares are amounts
+        for share in SHARES[1:]:
+            SHARE.check("status", policies[share])
+    return policies
 
 
 def insurance(

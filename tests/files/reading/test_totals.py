@@ -1,0 +1,106 @@
+"""A total is left out or named, wherever it stands; and a policy is not taken for one."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, strategies as st
+
+from deplife import io
+from tests.files.books import read
+
+pytestmark = pytest.mark.usefixtures("scratch")
+
+A, B, C, D = "P1,Ann,60,1100", "P2,Bob,62,2050", "P3,Cem,70,500", "P4,Di,66,725"
+HEADER = "id,Name,age,amount"
+
+
+@pytest.mark.parametrize("in_memory", [False, True])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [A, B, "Subtotal,,61,3150", C, D],
+        [A, B, "North Total,,61,3150", C, D, "South Total,,68,1225", "Grand Total,,64,4375"],
+        [A, B, C, "Sub-total south,,70,500", D],
+        [A, B, ",Zwischensumme,61,3150", C, D],
+        [A, B, "Ara Toplam,,,3150", C, D],
+        ["TOTAL,,64,4375", A, B, C, D],
+        ["North total,,61,3150", A, B, "South total,,68,1225", C, D],
+        [A, B, C, D, "All members,,64,4375"],
+        [A, B, C, D, ",,64,4375"],
+        [A, B, C, D, "Acme scheme,Acme,64,4375"],
+        [A, B, C, D, "Total (4 members),,64,4375"],
+        [A, B, "Total,,61,3149", C, D],
+        [A, B, "Average,,61,1575", C, D],
+        [A, B, C, D, "Total pensioners,,64,4375", "Average age,,64,1094"],
+    ],
+)
+def test_totals_are_left_out(rows, in_memory):
+    table = pd.DataFrame([row.split(",") for row in rows], columns=HEADER.split(","))
+    reading = read(table if in_memory else [HEADER, *rows])
+    assert reading["amount"] == [1100, 2050, 500, 725]
+    assert reading.ledger.rows["totals"] == len(rows) - 4
+    assert read([HEADER, *rows], totals="drop").said == ""
+    kept = read([HEADER, *rows], totals="keep")
+    assert (len(kept.data), kept.said) == (len(rows), "")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [A, B, "North,Region,61,3150", C],
+        [A, B, "Total as last year,,61,2999", C],
+        [A, B, C, D, "P5,Eve,61,10", "P9,Fay,64,4385"],
+    ],
+)
+def test_a_doubtful_row_is_named(rows):
+    reading = read([HEADER, *rows])
+    assert "--totals drop" in reading.said
+    dropped = read([HEADER, *rows], totals="drop")
+    assert (len(dropped.data), dropped.said) == (len(rows) - 1, "")
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [HEADER, A, B, "P3,Cem,70,3150"],
+        [HEADER, A, "P2,Sum,62,2050", C],
+        [HEADER, A, "P2,Total Oil,62,2050", C, "P4,All Saints,66,725"],
+        [HEADER, A, B, "P3,,,3150", D],
+        ["Name,age,amount", "Ann Lee,60,1100", "Bob Ray,62,2050", "Sum,70,500"],
+        ["Name,age,amount", "Ann Lee,60,1100", "Wei Sum,62,2050", "Bo de Wit,70,3150"],
+        ["Employer,age,amount", "Total,60,1000", "Total,62,2000", "Total,70,3000"],
+        ["age,amount", "60,1000", "62,1000", "70,2000", "71,4000"],
+        ["id,age,amount", "1,60,0", "2,62,0", "3,70,0", "4,70,0", "5,70,0", "6,71,0"],
+    ],
+)
+def test_policies_that_only_resemble_totals(lines):
+    reading = read(lines)
+    assert len(reading.data) == len(lines) - 1 or "total" in reading.said
+    assert reading.said == "" or lines[-1].startswith("Sum")
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+@pytest.mark.parametrize("label", ["Subtotal", ""])
+def test_subtotals_across_blocks(suffix, label):
+    amounts = np.random.default_rng(1).uniform(100, 9000, 30_000).round(2)
+    policies = pd.DataFrame({"id": [f"P{i}" for i in range(30_000)], "age": 65, "amount": amounts})
+    parts = []
+    for group in (policies[:7], policies[7:12_345], policies[12_345:]):
+        parts += [group, pd.DataFrame({"id": [label], "age": 65, "amount": group["amount"].sum().round(2)})]
+    io.write(pd.concat(parts), f"big.{suffix}")
+    for rows in (3000, 100_000):
+        assert read(f"big.{suffix}", rows=rows)["amount"] == amounts.tolist()
+
+
+def test_a_total_above_a_long_table():
+    amounts = np.random.default_rng(1).uniform(100, 9000, 30_000).round(2)
+    assert "row 1 (the sum of all" in read({"amount": np.append(amounts.sum(), amounts)}, rows=5000).said
+
+
+@given(st.lists(st.lists(st.integers(1, 10**6), min_size=1, max_size=6), min_size=1, max_size=6))
+def test_any_grouping(groups):
+    lines, number = ["id,age,amount"], 0
+    for name, group in enumerate(groups):
+        lines += [f"P{(number := number + 1)},65,{amount}" for amount in group]
+        lines += [f"Total of {name},65,{sum(group)}"]
+    assert read(lines)["amount"] == [amount for group in groups for amount in group]

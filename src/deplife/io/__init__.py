@@ -4,6 +4,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from deplife._files.options import ReadOptions
+from deplife._saved import publish as _publish
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,3 +43,6 @@ def write(table: Any, path: str | os.PathLike[str]) -> None:
     from deplife._files.writing.writers import write_table
 
     write_table(table, path)
+
+
+_publish(globals())

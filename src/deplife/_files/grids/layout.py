@@ -25,7 +25,7 @@ TOTAL = re.compile(
     r"(?:grand|sub|column|genel|mind)?(?:totals?|totale|totaal|sum|summe|gesamt(?:summe)?|toplam|osszesen|celkem|razem)"
     r"(?:all.*|general|amount|\d+[a-z]*)?|(?:average|mean)(?:age|amount|pension)?|count"
 )
-_SURNAMES = ("sum", "mean", "count")  # in a full row these are weighed with other signs
+SURNAMES = ("sum", "mean", "count")  # in a full row these are weighed with other signs
 _UNIT = re.compile(rf"(?i)[(\[]?(?:{HARMLESS_UNITS}|[-–=]+)[)\]]?")
 _FOOTNOTE = re.compile(r"[#*(©`]|[-=_]+$|\S+:(?: |$)|(?:\S+ +){2}\S|end\b", re.IGNORECASE)
 
@@ -100,7 +100,7 @@ def find_foot(rows: Sequence[Row], width: int, *, keep_totals: bool = False) -> 
         cells = filled(rows[i])
         remark = len(cells) == 1 and not _is_value(cells[0])
         is_total = cells and not keep_totals and _is_total(cells, rows[:i])
-        is_total = is_total and not (len(cells) >= width > 1 and key(cells[0]) in _SURNAMES)
+        is_total = is_total and not (len(cells) >= width > 1 and key(cells[0]) in SURNAMES)
         if not cells or is_total or (remark and _FOOTNOTE.match(cells[0])):
             end = i
         elif not (remark and width > 1) and not re.match(r"(?i)# |(source|note)s?:", cells[0]):

@@ -106,6 +106,13 @@ class Accounts:
         unnamed = [i for i in grid.unnamed if i not in self._read.values() and i not in others]
         accounted = {*others, *unnamed, *self._read.values()}
         doubts = {**grid.doubts, **left.doubts, **self._totals.doubts(), **self._unseen(), **self._unused()}
+        renamed = [
+            f"{read[name]!r} as {name} {own.conversion}".rstrip()
+            for name, own in self.measures.items()
+            if key(read[name]) != key(name) and key(name) not in map(key, self._options.columns)
+        ]
+        for subject in left.doubts if renamed else ():  # so that a layout can be settled at one go
+            doubts[subject] += f". Read already: {some(renamed)}"
         for measure in self.measures.values():
             doubts |= measure.doubts()
         return Ledger(

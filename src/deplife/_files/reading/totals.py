@@ -21,7 +21,7 @@ from deplife._files.cells import cells as _cells
 from deplife._files.cells.columns import key
 from deplife._files.cells.numbers import is_number
 from deplife._files.grids.grid import FIRST_ROWS, Block, Grid
-from deplife._files.grids.layout import TOTAL
+from deplife._files.grids.layout import SURNAMES, TOTAL
 from deplife._files.ledger import some
 
 _LABEL = (
@@ -170,7 +170,7 @@ class Totals:
 def _verdict(signs: _Signs, added: int, is_last: bool) -> Literal["sure", "drop", "keep"] | None:
     """Whether a row that sums `added` others is surely a total, or is dropped or kept with a word."""
     if signs.label and (signs.unlike or signs.anonymous):
-        if added or (signs.only_the_word and signs.unlike):
+        if added or (signs.only_the_word and signs.unlike and key(signs.label) not in SURNAMES):
             return "sure" if signs.only_the_word or added > 1 else "drop"
         return "drop" if signs.only_the_word else "keep" if signs.unlike else None
     if signs.label and added > 1:

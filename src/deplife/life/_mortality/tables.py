@@ -46,7 +46,7 @@ class ImprovementScale(Value):
         values = _shaped("rates", rates, whole_ages.shape + (() if calendar is None else calendar.shape))
         _require_at_ages("the rate", values, np.abs(values) < 1, whole_ages, "between -1 and 1")
         settle(self, ages=whole_ages, rates=values, years=calendar, name=str(name))
-        query("rates", improvement_doubt(values))
+        query("rates", improvement_doubt(values) if whole_ages.size >= 10 else None)  # fewer is an exercise
 
     def __repr__(self) -> str:
         years = "" if self.years is None else f", years {self.years[0]} to {self.years[-1]}"

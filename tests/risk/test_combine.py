@@ -1,10 +1,11 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
-from deplife import InputError, copulas, distributions as d, risk
+from deplife import DeplifeWarning, InputError, copulas, distributions as d, risk
 
 LINES = {"motor": d.Normal(10, 3), "home": d.Normal(5, 4)}
 
@@ -48,3 +49,19 @@ def test_what_a_sample_cannot_tell_is_refused():
         joined.value_at_risk(0.9999)
     with pytest.raises(InputError, match="3 dimensions"):
         risk.combine(LINES, copulas.Independence(3))
+
+
+def test_combine_warns_when_a_labelled_copula_has_another_order():
+    lines = {"motor": d.Normal(0, 5), "home": d.Normal(0, 4), "pet": d.Normal(0, 1)}
+    matrix = [[1, 0.8, 0], [0.8, 1, 0.1], [0, 0.1, 1]]
+
+    def labelled(*names):
+        return pd.DataFrame(matrix, index=names, columns=names)
+
+    risk.combine(lines, copulas.Gaussian(labelled("Motor", "Home", "Pet")), draws=100, rng=1)
+    for copula in (
+        copulas.Gaussian(labelled("pet", "home", "motor")),
+        copulas.StudentT(labelled("Home", "Motor", "pets"), 4),
+    ):
+        with pytest.warns(DeplifeWarning, match="own order, motor, home, pet"):
+            risk.combine(lines, copula, draws=100, rng=1)

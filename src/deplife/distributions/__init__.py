@@ -13,6 +13,7 @@ from deplife.distributions._base import (
     vectorised as vectorised,
 )
 from deplife.distributions._derived.curve import Curve as Curve
+from deplife.distributions._derived.equilibrium import equilibrium as equilibrium
 from deplife.distributions._derived.mixture import Mixture, Spliced
 from deplife.distributions._derived.payment import Payment as Payment, paid as paid
 from deplife.distributions._derived.reweighted import (
@@ -51,6 +52,9 @@ from deplife.distributions._families.counts import (
     Poisson,
 )
 from deplife.distributions._families.power_tails import GeneralizedPareto, Lomax, Pareto
+from deplife.distributions._fits.fit import DistributionFit, DistributionSelection, fit, select
+from deplife.distributions._fits.listing import ClaimListing as ClaimListing, read_listing as read_listing
+from deplife.distributions._fits.sample import ClaimSample as ClaimSample
 from deplife.distributions._keys import from_keys as from_keys, prefixed as prefixed, to_keys as to_keys
 from deplife.distributions._quadrature import (
     Function as Function,
@@ -77,6 +81,8 @@ __all__ = [
     "Count",
     "Discrete",
     "Distribution",
+    "DistributionFit",
+    "DistributionSelection",
     "Draws",
     "Exponential",
     "Gamma",
@@ -92,6 +98,8 @@ __all__ = [
     "Spliced",
     "Uniform",
     "as_distribution",
+    "fit",
+    "select",
 ]
 
 _publish(globals())

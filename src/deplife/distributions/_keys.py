@@ -111,6 +111,13 @@ def to_keys(loss: Distribution) -> dict[str, Any]:
     """The table from which `from_keys` makes a fitted distribution again."""
     if isinstance(loss, Truncated):
         return to_keys(loss.loss) | {"truncation": loss.above}
+    if (frozen := getattr(loss, "frozen", None)) is not None:
+        shapes = dict(zip((frozen.dist.shapes or "").split(", "), frozen.args, strict=False))
+        return {
+            "distribution": f"scipy.{frozen.dist.name}",
+            **shapes,
+            **{k: float(x) for k, x in frozen.kwds.items()},
+        }
     name = next(name for name, forms in _FAMILIES.items() if type(loss) in forms.values())
     keys = {key: to_keys(x) if isinstance(x, Distribution) else x for key, x in loss.parameters.items()}
     return {"distribution": name, **keys}

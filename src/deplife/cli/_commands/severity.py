@@ -1,0 +1,157 @@
+"""`deplife severity`: the size and the number of claims from a listing, as a line for an aggregate model."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from deplife._base.errors import InputError, warn
+from deplife.cli._frame import Example, Progress, ReadOptions, given_or_example
+from deplife.cli._output.result import Facts, Plot, Result, Table
+
+if TYPE_CHECKING:
+    from deplife.distributions import ClaimListing, DistributionFit, DistributionSelection
+
+_LEVELS = (0.5, 0.9, 0.99, 0.995, 0.999)
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def severity(
+    claims: Annotated[
+        Path | None, typer.Argument(metavar="FILE", help="A table with a row for each claim.")
+    ] = None,
+    *,
+    use: Annotated[str | None, _option("HEADER", "The column of amounts, if that is not plain.")] = None,
+    truncation: Annotated[float | None, _option("AMOUNT", "Claims under this are not in the file.")] = None,
+    limit: Annotated[float | None, _option("AMOUNT", "Claims are capped here, and so censored.")] = None,
+    net: Annotated[bool, typer.Option("--net", help="The amounts are net of their deductibles.")] = False,
+    tail_from: Annotated[float | None, _option("AMOUNT", "Fit a generalised Pareto above this.")] = None,
+    family: Annotated[
+        list[str] | None, _option("NAME", "A family to try, such as lognormal or scipy.burr12. Repeatable.")
+    ] = None,
+    criterion: Annotated[str, _option("NAME", "Rank by aic or bic.")] = "aic",
+    years: Annotated[
+        float | None, _option("N", "The years that the file covers; by default from its dates.")
+    ] = None,
+    out: Annotated[Path | None, _option("FILE", "Write the line as a .toml model for `aggregate`.")] = None,
+    example: Example = False,
+    options: ReadOptions,
+    progress: Progress,
+) -> Result:
+    """Fit the size and number of claims, and write the line for an aggregate model."""
+    from deplife import datasets
+    from deplife._base import checks
+    from deplife._files.reading.toml import toml_text
+    from deplife._files.writing.atomic import write_text
+    from deplife.distributions import read_listing, to_keys
+
+    checks.choice("--criterion", criterion := criterion.lower(), ("aic", "bic"))
+    if out is not None and out.suffix.lower() != ".toml":
+        raise InputError(f"--out is {out}; expected a model file that ends in .toml")
+    source = given_or_example(claims, "FILE", example, datasets.path("large_claims.csv"))
+    listing = read_listing(source, options, use=use, truncation=truncation, limit=limit, net=net)
+    sizes = listing.sizes(family or None, criterion, tail_from, progress)
+    counts = listing.counts(sizes.best.distribution, criterion, years)
+    if listing.by_year is None and years is None and out is not None:
+        warn("the file has no dates, so its claims are taken as one year's; say otherwise with --years")
+    for note in sizes.best.notes:
+        if "infinite" in note:
+            warn(note)
+
+    line = {"count": to_keys(counts.best.distribution), "claim": to_keys(sizes.best.distribution)}
+    sections = [*_ranking("Size", sizes), _figures(sizes.best, listing), *listing.notes]
+    if listing.by_year is not None or years is not None:
+        sections += _ranking("Number a year", counts)
+    if out is not None:
+        write_text(out, toml_text(line))
+        sections.append(f"Line written to {out}; run it with: deplife aggregate {out}")
+    sample = listing.sample
+    return Result(
+        f"Claims in {listing.header!r}: {len(sample):,} rows",
+        sections,
+        assumptions=listing.assumptions | ({} if tail_from is None else {"Tail from": f"{tail_from:,.15g}"}),
+        plots=_plots(sizes),
+        data={
+            "column": listing.header,
+            "rows": len(sample),
+            "censored": int(sample.censored.sum()),
+            "criterion": criterion,
+            **_document(sizes),
+            "count": _document(counts) | {"by_year": listing.by_year},
+            "line": line,
+        },
+    )
+
+
+def _ranking(title: str, selection: "DistributionSelection") -> list[Table | Facts | str]:
+    best, frame = selection.best, selection.to_frame()
+    frame["distribution"] = [name.partition(" ")[0] for name in frame["distribution"]]
+    skipped = " ".join(f"Not ranked: {name}, as {reason}." for name, reason in selection.skipped.items())
+    ranking = Table(
+        f"{title}: ranking by {selection.criterion.upper()}",
+        frame.drop(columns="parameters"),
+        formats=dict.fromkeys(("loglik", "aic", "bic", "behind"), ",.2f"),
+        note=skipped,
+    )
+    estimates = Table(
+        f"{title}: {best.name}", best.to_frame(), formats={"estimate": ",.6g", "std_error": ",.3g"}
+    )
+    return [ranking, estimates] if len(selection.fits) > 1 or skipped else [estimates]
+
+
+def _figures(best: "DistributionFit", listing: "ClaimListing") -> Table:
+    import numpy as np
+
+    from deplife._base.result import amount
+
+    (x, above), loss = listing.sample.survival(), best.distribution
+    seen = ["-" if above[-1] > 0 else amount(float(-np.diff(above, prepend=1) @ x))]
+    for level in _LEVELS:
+        known = above[-1] <= 1 - level and len(listing.sample) * (1 - level) >= 1
+        seen.append(amount(x[np.argmax(above <= (1 - level) * (1 + 1e-9))]) if known else "-")
+    columns = {
+        "": ["mean", *(f"{100 * level:g}% quantile" for level in _LEVELS)],
+        "claims": seen,
+        "fitted": [amount(value) for value in (loss.mean(), *loss.ppf(_LEVELS))],
+    }
+    return Table(
+        "Size: the claims and the fit", columns, note="-: beyond what the claims show." * ("-" in seen)
+    )
+
+
+def _document(selection: "DistributionSelection") -> dict[str, Any]:
+    fits = [
+        {"distribution": f.name, "parameters": f.parameters, "loglik": f.loglik, "aic": f.aic, "bic": f.bic}
+        for f in selection.fits
+    ]
+    best = selection.best
+    quantiles = {f"{level:g}": best.distribution.ppf(level) for level in _LEVELS}
+    figures = {"std_errors": best.std_errors, "mean": best.distribution.mean(), "quantiles": quantiles}
+    return {"best": fits[0] | figures, "ranking": fits, "skipped": selection.skipped}
+
+
+def _plots(sizes: "DistributionSelection") -> list[Plot]:
+    from deplife import plots
+
+    drawings = [
+        Plot(
+            "Quantiles",
+            lambda ax: plots.quantiles(sizes, ax=ax),
+            caption="Points above the line are claims larger than the model expects.",
+        ),
+        Plot(
+            "Mean excess",
+            lambda ax: plots.mean_excess(sizes, ax=ax),
+            caption="Where it runs straight, --tail-from can start.",
+        ),
+        Plot(
+            "Hill's estimate",
+            lambda ax: plots.hill(sizes, ax=ax),
+            caption="Over 0.5 there is no variance, and over 1 no mean.",
+        ),
+    ]
+    sample = sizes.best._sample
+    return drawings if (~sample.censored & (sample.values > 0)).sum() >= 10 else drawings[:1]

@@ -1,0 +1,1 @@
+"""Fitting amounts and counts by maximum likelihood."""

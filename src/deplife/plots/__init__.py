@@ -15,6 +15,7 @@ from deplife.plots._life import cash_flows, ratio_to_independence, tornado, valu
 from deplife.plots._life_fit import survival_curves, tau_by_age_gap
 from deplife.plots._reserving import calibration, development, reserve_distribution, residuals
 from deplife.plots._risk import loss_distribution, loss_tail
+from deplife.plots._severity import hill, mean_excess, quantiles
 from deplife.plots._style import report_axes as report_axes
 from deplife.plots._vines import vine_trees
 
@@ -31,12 +32,15 @@ __all__ = [
     "diversification",
     "equity_fan",
     "factors",
+    "hill",
     "link_residuals",
     "loss_distribution",
     "loss_tail",
+    "mean_excess",
     "mortality_fan",
     "paid_to_incurred",
     "parameter_sweep",
+    "quantiles",
     "ratio_to_independence",
     "reserve_distribution",
     "residuals",

@@ -54,13 +54,18 @@ def mean_excess(claims: Any, *, ax: "Axes | None" = None) -> "Axes":
     ax = axes(
         ax, xlabel="threshold", ylabel="mean excess" + (f", with claims up to {top:,.6g}" * bool(limited))
     )
-    ax.plot(x[shown], areas[shown] / above[shown], ".", markersize=4, color=COLOURS[0], label="claims")
-    for fitted, colour in zip(fits, COLOURS[1:], strict=False):
+    ax.plot(x[shown], areas[shown] / above[shown], ".", markersize=4, color=GREY, label="claims")
+    for place, fitted in enumerate(fits):
         loss, grid = fitted.distribution, np.linspace(x[0], x[shown].max(initial=x[0]), 200)
         over = loss.limited_moment(top) - loss.limited_moment(grid) if limited else loss.stop_loss(grid)
         reached = loss.sf(grid) > 1e-9
         if np.isfinite(over).all():
-            ax.plot(grid[reached], over[reached] / loss.sf(grid[reached]), color=colour, label=_label(fitted))
+            ax.plot(
+                grid[reached],
+                over[reached] / loss.sf(grid[reached]),
+                label=_label(fitted),
+                zorder=3 - 0.1 * place,
+            )
     thousands(ax.xaxis)
     thousands(ax.yaxis)
     ax.locator_params(axis="x", nbins=6)

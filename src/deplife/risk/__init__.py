@@ -21,6 +21,7 @@ from deplife.risk._reinsurance.programme import (
 )
 from deplife.risk._reinsurance.terms import Stage as Stage
 from deplife.risk._reinsurance.treaties import ExcessOfLoss, QuotaShare, StopLoss, Treaty
+from deplife.risk._ruin import SurplusProcess
 from deplife.risk._utility import ExponentialUtility, LogUtility, PowerUtility, QuadraticUtility, Utility
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "QuadraticUtility",
     "QuotaShare",
     "StopLoss",
+    "SurplusProcess",
     "Tower",
     "Treaty",
     "Utility",

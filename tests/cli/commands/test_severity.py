@@ -18,9 +18,7 @@ def run_on(tmp_path, table, *arguments):
     return run("severity", tmp_path / "claims.csv", "--family", "lomax", *arguments)
 
 
-@pytest.mark.parametrize(
-    "more", [(), ("--tail-from", "150000"), ("--family", "weibull")]
-)
+@pytest.mark.parametrize("more", [(), ("--tail-from", "150000"), ("--family", "weibull")])
 def test_the_line_that_it_writes_runs_as_an_aggregate(tmp_path, more):
     outcome = run("severity", "--example", "--json", "--out", tmp_path / "line.toml", *more)
     fitted = outcome.json

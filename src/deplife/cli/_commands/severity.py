@@ -64,7 +64,11 @@ def severity(
     line = {"count": to_keys(counts.best.distribution), "claim": to_keys(sizes.best.distribution)}
     sections = [*_ranking("Size", sizes), _figures(sizes.best, listing), *listing.notes]
     if listing.by_year is not None or years is not None:
+        number = counts.best.distribution
         sections += _ranking("Number a year", counts)
+        sections.append(
+            f"On average {number.mean():,.5g} claims a year, with a deviation of {number.std():,.3g}."
+        )
     if out is not None:
         write_text(out, toml_text(line))
         sections.append(f"Line written to {out}; run it with: deplife aggregate {out}")

@@ -131,6 +131,12 @@ def test_bounds_over_all_dependence(risks, expected):
     )
 
 
+def test_the_worst_var_of_two_very_heavy_risks():
+    wild = d.Lomax(0.2, 1)
+    upper = Portfolio([wild, wild], copulas.Independence()).var_bounds(0.99).upper
+    assert upper == pytest.approx(2 * wild.ppf(0.995), rel=1e-3)
+
+
 def test_bounds_keep_a_groups_own_copula_unless_it_is_opened():
     result = TREE.simulate(400_000, rng=1)
     exact = Portfolio([d.Normal(0, math.sqrt(70_000)), NORMALS["c"]], copulas.Independence()).var_bounds(0.99)
@@ -159,6 +165,7 @@ def test_other_copulas_keep_the_taus():
             z * deviation, abs=4 * table.loc[name, "capital_std_error"]
         )
     assert table.loc["gaussian"].tolist() == pytest.approx(table.loc["as given"].tolist())
+    assert table.loc["as given", "tvar"] == TREE.simulate(100_000, rng=1).tvar()
     assert table.loc["frank", "capital"] < table.loc["gaussian", "capital"] < table.loc["gumbel", "capital"]
     opposed = Portfolio(PAIR.risks, copulas.Gaussian(-0.5))
     assert "gumbel" not in capital.compare(opposed, draws=2000, rng=1).index

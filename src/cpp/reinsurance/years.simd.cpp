@@ -222,7 +222,8 @@ void cede_given(const Programme& programme, GivenYears years, std::size_t n, Out
   for (std::size_t start = 0; start < n; start += kBlock) {
     Lanes lanes(years.counts + start, std::min(kBlock, n - start));
     accounts.open();
-    for (std::uint64_t claim = 0; const std::size_t busy = lanes.busy(claim); ++claim) {
+    for (std::uint64_t claim = 0; lanes.busy(claim) > 0; ++claim) {
+      const std::size_t busy = lanes.busy(claim);
       const auto take = [&](const double* from, Block& to) {
         for (std::size_t lane = 0; lane < padded(busy); ++lane) {
           const bool has_claim = lanes.counts().values[lane] > static_cast<double>(claim);
@@ -249,7 +250,8 @@ void cede_drawn(const Programme& programme, DrawnYears years, std::size_t n, Out
       scales.values[lane] = years.scales == nullptr ? 1 : years.scales[start + lanes.year(lane)];
     }
     accounts.open();
-    for (std::uint64_t claim = 0; const std::size_t busy = lanes.busy(claim); ++claim) {
+    for (std::uint64_t claim = 0; lanes.busy(claim) > 0; ++claim) {
+      const std::size_t busy = lanes.busy(claim);
       if (claim % 2 == 0) random.uniforms(claim / 2, busy, pair[0], pair[1]);
       Block& claims = pair[claim % 2];
       risk::DEPLIFE_ISA::look_up(*years.claim, claims, padded(busy), claims);

@@ -45,6 +45,7 @@ def _evened(quantiles: list[Floats], *, greatest: bool) -> float:
 
     A coarse arrangement is found first and then split, which leaves the full one little to do.
     """
+    _trim(quantiles, greatest)
     generator, rows = np.random.default_rng(0), np.zeros((len(quantiles), 1), np.uint32)
     for points, tolerance in _STAGES:
         step, parts = POINTS // points, points // rows.shape[1]
@@ -56,6 +57,17 @@ def _evened(quantiles: list[Floats], *, greatest: bool) -> float:
             core.capital.split(*risk, sums, before, generator.permutation(parts).astype(np.uint32))
         found = _settle(risks, sums, tolerance, greatest)
     return found
+
+
+def _trim(quantiles: list[Floats], greatest: bool) -> None:
+    """Cut off values too far out for their row to be the extreme one. They would swamp the sums' digits."""
+    place = POINTS // (2 * len(quantiles) + 1)
+    start, far = (-1, place) if greatest else (0, -1 - place)
+    # In any arrangement, some row has no value beyond the far one.
+    room = sum(x[far] - x[start] for x in quantiles)
+    for x in quantiles:
+        if abs(x[-1 - start] - x[start]) > 1e6 * abs(room):
+            (np.maximum if greatest else np.minimum)(x, x[start] + room, out=x)
 
 
 def _settle(

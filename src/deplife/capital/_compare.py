@@ -48,10 +48,8 @@ def compare(
     for variant in portfolios.values():
         result = variant.simulate(draws, rng=seed)
         figures = {name: getattr(result, name)(level) for name in ("value_at_risk", "capital", "tvar")}
-        errors = result.draws.std_errors_at(level)
-        rows.append(
-            figures | {"capital_std_error": errors["value_at_risk"], "tvar_std_error": errors["tvar"]}
-        )
+        errors = zip(("capital_std_error", "tvar_std_error"), result._errors_of_the_sum(level), strict=True)
+        rows.append(figures | dict(errors))
         del result  # before the next is drawn
         if progress is not None:
             progress(len(rows), len(portfolios))

@@ -263,6 +263,15 @@ class Result(Summarised):
             self._known["errors", level] = self._batch_errors(level)
         return self._known["errors", level]
 
+    def _errors_of_the_sum(self, level: float) -> Floats:
+        """Those of VaR and TVaR alone, which is much less work."""
+        batches = [
+            sample_measures(x, level) for x in np.split(self.totals, batch_edges(len(self.losses))[1:-1])
+        ]
+        errors: Floats = np.std(batches, axis=0, ddof=1) / math.sqrt(BATCHES)
+        errors[1] += math.inf if self.draws._without_variance else 0
+        return errors
+
     def _batch_errors(self, level: float) -> dict[str, Floats]:
         batches = [
             self._figures(_Batch._of(self.draws.names, self.losses[start:stop]), level)

@@ -1,11 +1,12 @@
 """The kinds of risk that a model file can hold."""
 
+import re
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from deplife._base import checks
 from deplife._base.checks import Progress
-from deplife._base.errors import InputError
+from deplife._base.errors import InputError, warn
 from deplife._base.quantities import MONEY
 from deplife._files.options import merged
 from deplife._files.reading.toml import ReadKeys, convert, rate
@@ -15,6 +16,10 @@ from deplife.dfa import TriangleKeys
 from deplife.distributions import Curve, Draws, from_keys, paid, prefixed
 from deplife.io import ReadOptions
 from deplife.risk import LineKeys
+
+_GAIN = re.compile(
+    r"(?i)(?<![a-z])(profit|gain|p&l|pnl|return|surplus|earnings|income|own.?funds|nav)(?![a-z])"
+)
 
 
 class Setting(NamedTuple):
@@ -45,10 +50,8 @@ class _Sample(ReadKeys, kw_only=True):
 
 def read_risk(table: dict[str, Any], at: str, setting: Setting) -> Risk:
     keys = dict(table)
-    given = keys.pop("scale_by", 1)
-    scale = checks.number(
-        f"{at}.scale_by", rate(f"{at}.scale_by", given) if isinstance(given, str) else given, above=0
-    )
+    given = keys.pop("scale_by", None)
+    scale = _scale(f"{at}.scale_by", given)
     if keys.keys() & {"triangles", "view"}:
         loss, words = _reserves(convert(keys, _Reserves, at=at), at, setting)
     elif "distribution" in keys:
@@ -60,12 +63,26 @@ def read_risk(table: dict[str, Any], at: str, setting: Setting) -> Risk:
             f"{at} has {', '.join(keys) or 'no keys'}; expected a distribution, a count and a claim, "
             "or triangles and a view"
         )
-    return Risk(loss, words) if scale == 1 else Risk(_scaled(loss, scale), f"{words}; times {scale:g}")
+    if given is None and (gain := _GAIN.search(str(keys.get("column", "")))):
+        warn(
+            f"{at}.column has the word {gain[0]!r}, but a risk is a loss; give scale_by = -1 if larger is "
+            "better, and scale_by = 1 if not"
+        )
+    return Risk(loss, words) if scale == 1 else Risk(_scaled(loss, scale, at), f"{words}; times {scale:g}")
 
 
-def _scaled(loss: Loss, scale: float) -> Loss:
+def _scale(name: str, given: object) -> float:
+    scale = checks.number(
+        name, rate(name, given) if isinstance(given, str) else 1 if given is None else given
+    )
+    checks.number(f"the size of {name}", abs(scale), above=0, maximum=1e30)
+    return scale
+
+
+def _scaled(loss: Loss, scale: float, at: str) -> Loss:
     if isinstance(loss, Draws):
         return Draws._of(loss.names, loss.losses * scale, loss._without_mean, loss._without_variance)
+    checks.number(f"{at}.scale_by, of a distribution,", scale, above=0)
     return paid(loss, Curve.line(scale))
 
 

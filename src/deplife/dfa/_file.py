@@ -1,9 +1,11 @@
 """Model files."""
 
+import math
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 from msgspec import field
 from msgspec.structs import asdict
 
@@ -17,11 +19,12 @@ from deplife.dfa._model import Model
 from deplife.dfa._parts import Asset, Claims, Costs, Cover, Cycle, Market, Reserves, Response, Rule
 from deplife.distributions import Distribution, from_keys, prefixed
 from deplife.io import ReadOptions
-from deplife.risk import Compound, TreatyKeys, fraction
+from deplife.risk import Compound, StopLoss, TreatyKeys, fraction
 
 if TYPE_CHECKING:
     from deplife.reserving import Triangle
 
+_FAR = 200
 _Share = float | str
 
 
@@ -154,7 +157,7 @@ def read_model(path: str | os.PathLike[str], *, options: ReadOptions | None = No
             costs = Costs(**asdict(file.costs))
         with prefixed("response."):
             response = None if file.response is None else Response(**asdict(file.response))
-        return Model(
+        model = Model(
             years=file.years,
             equity=file.equity,
             tax_rate=file.tax_rate,
@@ -178,6 +181,26 @@ def read_model(path: str | os.PathLike[str], *, options: ReadOptions | None = No
             inflation=_inflation(file.inflation, folder, options),
             carry_forward=file.carry_forward,  # type: ignore[arg-type]
         )
+
+    _query_amounts(model)
+    return model
+
+
+def _query_amounts(model: Model) -> None:
+    """Amounts far from the premium's size were likely meant as ratios of it, or are in another unit."""
+    premium = model.market.volume * model._yearly("market.share", model.market.share)[0]
+    claims = sum(source.distribution.mean() for source in model.claims.values())
+    if premium > 0 and 0 < claims < math.inf and not 1 / _FAR < claims / premium < _FAR:
+        warn(
+            f"claims average {claims:,.6g} against premiums of {premium:,.6g}; give both as amounts in one "
+            "unit, not as a loss ratio or in thousands"
+        )
+    for place, cover in enumerate(model.reinsurance, 1):
+        small = min(3, premium / _FAR)
+        if any(isinstance(x, StopLoss) and 0 < x.retention < small for x in cover.treaty._layers):
+            warn(f"reinsurance[{place}].retention looks like a loss ratio, but is read as an amount")
+        if 0 < np.max(cover.price or 0) < min(1, premium * 1e-5):
+            warn(f"reinsurance[{place}].price is read as an amount; for a share of the premium, give rate")
 
 
 def _shares(name: str, value: Any) -> Any:
@@ -213,7 +236,7 @@ def _split(table: dict[str, Any], own: str, at: str) -> tuple[Any, dict[str, Any
 def _rates(keys: dict[str, Any], at: str, folder: Path, options: ReadOptions | None) -> Distribution:
     rates = {key: rate(f"{at}.{key}", keys[key]) for key in keys.keys() & {"mean", "value"}}
     found = from_keys(keys | rates, at, folder, options)
-    if not isinstance(keys.get("std"), str) and 1.5 < found.std() < float("inf"):
+    if not isinstance(keys.get("std"), str) and 1.5 < found.std() < math.inf:
         warn(f'{at} has a standard deviation of {found.std():.0%}; write 5% as 0.05 or "5%"')
     return found
 

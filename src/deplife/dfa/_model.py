@@ -35,6 +35,7 @@ MAX_YEARS = 200
 MAX_SOURCES = 100
 MAX_RULES = 50
 MAX_COVERS = 20
+MAX_COVERED_CLAIMS = 1e5
 INFLATION = "inflation"
 
 
@@ -175,7 +176,7 @@ class Model:
                     f"{suggestion(cover.on, self.claims)}"
                 )
             if cover.on is not None and cover.treaty._on_each_claim:
-                checked_total(self.claims[cover.on].distribution, f"claims.{cover.on}")
+                checked_total(self.claims[cover.on].distribution, f"claims.{cover.on}", MAX_COVERED_CLAIMS)
 
     def _warn_of_covers(self) -> None:
         for cover in self.reinsurance:

@@ -3,7 +3,7 @@ import math
 import pandas as pd
 import pytest
 
-from deplife import capital, copulas, datasets, dfa, distributions as d, reserving, risk
+from deplife import DeplifeWarning, capital, copulas, datasets, dfa, distributions as d, reserving, risk
 from tests.cli.support import run
 
 RISKS = """
@@ -138,6 +138,14 @@ def test_triangles_and_samples_become_draws():
     exact = reserving.predict(reserving.read_triangles(triangles)).margins["liability"].reserve
     assert ultimate.mean() == pytest.approx(exact / 100, abs=4 * ultimate.std() / math.sqrt(len(ultimate)))
     assert outside.losses.tolist() == [[1, 5], [3, 9]]
+
+
+def test_a_sample_of_profits_is_queried_and_can_be_turned():
+    written("Net profit\n5\n-9\n1\n", "outside.csv")
+    text = '[risks.market]\ndistribution = "sample"\nfile = "outside.csv"\ncolumn = "Net profit"\n'
+    with pytest.warns(DeplifeWarning, match="a risk is a loss"):
+        capital.read_model(written(text))
+    assert capital.read_model(written(text + "scale_by = -1")).portfolio.mean() == 1
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from deplife import InputError, copulas, datasets, dfa, plots, risk
+from deplife import DeplifeWarning, InputError, copulas, datasets, dfa, plots, risk
 from tests.cli.support import run
 
 TEXT = datasets.path("dfa_assets_and_claims.toml").read_text(encoding="utf-8")
@@ -112,6 +112,21 @@ def test_a_bad_model_names_its_key(tmp_path, old, new, message):
     assert outcome.code == 2
     assert message in outcome.err
     assert "model.toml" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("std = 0.43", "std = 43", "standard deviation of 4300%"),
+        ("retention = 2e9", "retention = 1.1", "looks like a loss ratio"),
+        ("price = 1.5e7", "price = 0.02", "give rate"),
+        ("share = 0.15", "share = 0.00015", "not as a loss ratio or in thousands"),
+        ("risk_free_rate = 0.03", "risk_free_rate = 0.5", "risk_free_rate"),
+    ],
+)
+def test_figures_in_the_wrong_unit_are_queried(tmp_path, old, new, message):
+    with pytest.warns(DeplifeWarning, match=message):
+        dfa.read_model(written(tmp_path, (TEXT + EXTRAS).replace(old, new)))
 
 
 @pytest.mark.parametrize(

@@ -139,13 +139,15 @@ def _headline(found: _Found) -> Facts:
     return Facts(
         f"At {100 * found.model.level:.10g}%",
         {
-            "Capital (VaR less the mean)": f"{whole['capital']:{form}} ± {errors['capital']:{form}}",
+            "Capital: VaR less the mean": f"{whole['capital']:{form}}",
+            "Its standard error": f"{errors['capital']:{form}}",
             "Mean": f"{whole['mean']:{form}}",
             "VaR": f"{whole['value_at_risk']:{form}}",
-            "TVaR": f"{whole['tvar']:{form}} ± {errors['tvar']:{form}}",
+            "TVaR": f"{whole['tvar']:{form}}",
             "The risks' own capital, added up": f"{found.undiversified:{form}}",
             "Saved by diversification": f"{saved:{form}}{share}",
-            "Capital under any dependence": f"{least:{form}} to {greatest:{form}}",
+            "Least under any dependence": f"{least:{form}}",
+            "Greatest under any dependence": f"{greatest:{form}}",
         },
     )
 
@@ -218,7 +220,7 @@ def _by_copula(found: _Found) -> list[Table]:
 def _assumptions(model: "Model") -> dict[str, object]:
     top = model.portfolio._node
     groups = {f"Group {path}": node for path, node, _ in top.below()} | {"Dependence": top}
-    return {
+    words = {
         "Draws": f"{model.draws:,}",
         **{f"Risk {name}": words for name, words in model.descriptions.items()},
         **{
@@ -226,6 +228,9 @@ def _assumptions(model: "Model") -> dict[str, object]:
             for label, node in groups.items()
             if node.copula is not None
         },
+    }
+    return {
+        label: re.sub(r"\d+\.\d{7,}", lambda x: f"{float(x[0]):.6g}", text) for label, text in words.items()
     }
 
 

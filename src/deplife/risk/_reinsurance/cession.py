@@ -206,20 +206,20 @@ def _by_year(years: Any) -> tuple[list[Any], NDArray[np.intp], NDArray[Any]]:
     return list(range(first, last + 1)), np.bincount((numbers - first).astype(np.intp)), order
 
 
-def checked_total(total: object, name: str = "total") -> Total:
+def checked_total(total: object, name: str = "total", most_claims: float = MAX_CLAIMS_A_YEAR) -> Total:
     """A total whose claims can be drawn one by one."""
     loss = as_loss(total, name)
     if not isinstance(loss, Total):
         raise InputError(
             f"{name} is {loss!r:.80}; expected a risk.Compound, whose claims can be drawn one by one"
         )
-    checks.number(f"the mean count of {name}", loss.count.mean(), maximum=MAX_CLAIMS_A_YEAR)
+    checks.number(f"the mean count of {name}", loss.count.mean(), maximum=most_claims)
     return loss
 
 
 def _counts(total: Total, years: int, generator: np.random.Generator) -> NDArray[np.uint64]:
-    # A table is faster to draw from, while it is short.
-    if total.count.mean() + total.count.std() < 1000 < years:
+    # With few claims a year, drawing their number is most of the work, and a table does it faster.
+    if total.count.mean() + total.count.std() < 30:
         return np.rint(look_up(total.count, generator.random(years))).astype(np.uint64)
     return total.count._draw(years, generator).astype(np.uint64)
 

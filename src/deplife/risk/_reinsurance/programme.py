@@ -71,7 +71,8 @@ class Tower(Treaty):
                 end = min(x[1] for x in inside.values())
                 raise InputError(
                     f"layers {' and '.join(map(str, inside))} overlap, and together cede {100 * share:.10g}% "
-                    f"of the part from {start:,.15g} to {end:,.15g}; expected at most 100%"
+                    f"of the part from {start:,.15g} to {end:,.15g}; expected at most 100%. A limit is "
+                    "the width of a layer, not its top"
                 )
 
     def ceded(self, loss: object) -> Distribution:

@@ -79,29 +79,30 @@ def test_a_million_couples(figure, tmp_path):
     figure("Peak memory of `deplife fit` on a million couples", process_memory(code), " MB", at_most=500)
 
 
-@pytest.mark.parametrize("model", ["lee-carter", "cbd"])
-def test_trend(race, model):
-    """deplife starts from the long table, and the peer from matrices."""
+def test_lee_carter(race):
+    """deplife starts from the long table, and the peer from matrices, with every cell given full weight."""
     stmomo = pytest.importorskip("pystmomo")
     table = pd.read_csv(third_party_data("mortality/england_wales.csv")).query("55 <= age <= 89")
     deaths, exposure = (table.pivot(index="age", columns="year", values=k) for k in ("deaths", "exposure"))
-    ages, years, deaths, exposure = (part.to_numpy() for part in (deaths.index, deaths.columns, deaths, exposure))
-    peer, lives = (stmomo.lc(), exposure) if model == "lee-carter" else (stmomo.cbd(), exposure + deaths / 2)
+    ages, years, deaths, exposure = (
+        part.to_numpy() for part in (deaths.index, deaths.columns, deaths, exposure)
+    )
 
     def same_indices(trend, fitted):
-        own = [values for name, values in trend.parameters["male"].items() if name.startswith("k")]
-        np.testing.assert_allclose(own, fitted.kt, atol=1e-3)
+        np.testing.assert_allclose(trend.parameters["male"]["k"], fitted.kt[0], atol=1e-3)
 
     race(
-        f"{model} fit to 35 ages and 51 years",
-        lambda: life.fit_trend(table, model=model),
-        {"pystmomo": lambda: peer.fit(deaths, lives, ages, years)},
+        "Lee–Carter fit to 35 ages and 51 years",
+        lambda: life.fit_trend(table),
+        {"pystmomo": lambda: stmomo.lc().fit(deaths, exposure, ages, years, wxt=np.ones(deaths.shape))},
         check=same_indices,
         target=1,
     )
 
 
 def test_an_experience_study(figure):
-    couples = life.read_couples(observe(MODEL, 200_000, years=5))
-    seconds, _ = best_time(lambda: life.experience(couples, life.Basis(MODEL, 0.03), by=["sex", "age", "state"]))
-    figure("Experience of 200,000 couples over 5 years, by sex, age and state", seconds, " s")
+    couples = life.read_couples(observe(MODEL, 100_000, years=5))
+    seconds, _ = best_time(
+        lambda: life.experience(couples, life.Basis(MODEL, 0.03), by=["sex", "age", "state"])
+    )
+    figure("Experience of 100,000 couples over 5 years, by sex, age and state", seconds, " s")

@@ -20,7 +20,7 @@ from deplife.life._valuation.engine import Engine
 _POINTS_AT_ONCE = 1 << 18
 _WORST_ROUNDING = 1e-5
 _LOG_POINTS = 18
-_FEWEST_POINTS = 10_000
+_FEWEST_POINTS = 4_000
 _MOST_VAIN_DRAWS = 50_000_000
 _LONGEST = 512.0
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from deplife import copulas
-from deplife._base import checks
+from deplife._base import checks, quantities
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError, warn
 from deplife._base.result import Cells, Section, Summarised, note_lines
@@ -119,7 +119,8 @@ class Trend(Summarised):
         name = f"{surface.label} {self.years[0]}–{self.years[-1]}, {self.sexes[position]}"
         years = self.years[0] + np.arange(1, q.shape[1])
         try:
-            return ImprovementScale(self.ages, 1 - q[:, 1:] / q[:, :-1], years=years, name=name)
+            with quantities.unqueried():
+                return ImprovementScale(self.ages, 1 - q[:, 1:] / q[:, :-1], years=years, name=name)
         except InputError as error:
             raise InputError(
                 f"the fitted mortality doubles in a year, which no scale can hold ({error}); "

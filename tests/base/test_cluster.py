@@ -17,6 +17,20 @@ def test_results_come_in_order_and_bad_input_keeps_its_message(cluster):
         list(run_tasks(cluster, partial(checks.integer, "paths"), [1, -1, 2]))
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("__import__('sys').modules['deplife'] = None", "no deplife"),
+        ("__import__('deplife').__version__ = '0.0.9'", "deplife 0.0.9"),
+    ],
+)
+def test_a_worker_without_this_deplife_is_named(cluster, change, message):
+    odd = sorted(cluster.nthreads())[1]
+    cluster.run(exec, change, {}, workers=[odd])
+    with pytest.raises(InputError, match=f"the worker at {odd} has {message}"):
+        list(run_tasks(cluster, abs, range(10)))
+
+
 def test_an_unreachable_scheduler_is_reported_within_seconds():
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))  # ours, and not listening

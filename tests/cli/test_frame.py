@@ -16,7 +16,8 @@ import pytest
 import deplife
 from deplife import ConvergenceError, InputError, datasets
 from deplife._base.errors import warn
-from deplife._files.reading.table import Column, read_columns
+from deplife._base.quantities import INCOME
+from deplife._files.reading.table import Column, open_table, read_columns
 from deplife.cli import _app
 from deplife.cli._frame import Out, ReadOptions
 from deplife.cli._output.result import Facts, Plot, Result, Table
@@ -153,6 +154,43 @@ def test_the_summary_s_layout(probe):
         "  -----  --------  -----",
         "  total  20,000.2   0.0%",
     ]
+
+
+def queried(path, options):
+    with open_table(path, options, others="queried") as table:
+        data = table.read([Column("amount", quantity=INCOME), Column("sex", "sex")])
+    deplife.io.write({"amount": data["amount"]}, "out.csv")
+    return Result("Sum", data={"value": data["amount"].sum()})
+
+
+def test_the_ledger_is_shown_three_ways(probe):
+    Path("in.csv").write_text("Name,sex,amount,Lives,Salary\nAnn,2,10,1,5\nBo,1,25,3,5\n")
+    flags = ("in.csv", "--codes", "sex=1:M,2:F", "--unit", "amount=per_month", "--ignore", "Salary")
+    printed = probe(queried)(*flags, "--json", "--report", "report.html").json
+    (ledger,) = printed["run"]["ledger"]
+    assert (printed["value"], ledger["unread"], ledger["rows"]["used"]) == (420, ["Lives"], 2)
+    assert "Not read Lives" in " ".join(Page(Path("report.html")).text.split())
+    assert "descriptive: Name; not read: Lives" in " ".join(probe(queried)(*flags).out.split())
+
+
+def test_strict_stops_at_a_warning_and_writes_nothing(probe):
+    def late(path, options):
+        result = queried(path, options)
+        warn("a late doubt")
+        return result
+
+    Path("in.csv").write_text("sex,amount,Lives\nF,10,1\n")
+    Path("out.csv").write_text("earlier")
+    flags = ("in.csv", "--strict", "--out", "out.csv", "--report", "report.html")
+    for outcome, doubt in [
+        (probe(queried)(*flags), "'Lives'"),
+        (probe(late)(*flags, "--ignore", "*"), "late"),
+    ]:
+        assert (outcome.code, outcome.out, doubt in outcome.err) == (2, "", True)
+        assert sorted(path.name for path in Path().iterdir()) == ["in.csv", "out.csv"]
+        assert Path("out.csv").read_text() == "earlier"
+    assert probe(queried)(*flags, "--ignore", "Lives").code == 0
+    assert Path("out.csv").read_text().split() == ["amount", "10"]
 
 
 def test_json_is_strict(probe):

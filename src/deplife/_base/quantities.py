@@ -84,6 +84,7 @@ class Quantity:
     Attributes:
         noun: What to call it: "a rate of interest".
         measures: The kinds of unit that it can be given in.
+        nil: Whether a dash or "nil" means 0. Otherwise a dash is an empty cell.
     """
 
     noun: str
@@ -91,6 +92,7 @@ class Quantity:
     low: float = -inf
     high: float = inf
     mistaken: str = ""
+    nil: bool = False
 
     def takes(self, units: Iterable[str]) -> bool:
         return all(UNITS[name].measure in self.measures for name in units)
@@ -122,7 +124,7 @@ class Quantity:
 
 RATIO = Quantity("a ratio", ("ratio",))
 INTEREST = Quantity("a rate of interest", ("ratio",), -0.05, 0.25, "percent")
-GROWTH = Quantity("a yearly increase", ("ratio",), -0.2, 0.2, "percent")
+GROWTH = Quantity("a yearly increase", ("ratio",), -0.2, 0.2, "percent", nil=True)
 IMPROVEMENT = Quantity("a yearly improvement in mortality", ("ratio",), -0.15, 0.15, "percent")
 SHARE = Quantity("a share", ("ratio",), 0, 3, "percent")
 MULTIPLIER = Quantity("a multiple of mortality", ("ratio",), 0, 20, "percent")
@@ -130,9 +132,9 @@ MULTIPLIER = Quantity("a multiple of mortality", ("ratio",), 0, 20, "percent")
 TIME = Quantity("a time", ("time",))
 AGE = Quantity("an age", ("time",), high=150, mistaken="months")
 TERM = Quantity("a term", ("time",), high=125, mistaken="months")
-DURATION = Quantity("a time in force or to wait", ("time",), high=85, mistaken="months")
-GUARANTEE = Quantity("a guarantee", ("time",), high=50, mistaken="months")
+DURATION = Quantity("a time in force or to wait", ("time",), high=85, mistaken="months", nil=True)
+GUARANTEE = Quantity("a guarantee", ("time",), high=50, mistaken="months", nil=True)
 MATURITY = Quantity("a maturity", ("time",), high=200, mistaken="months")
 
-MONEY = Quantity("an amount", ("money",))
-INCOME = Quantity("an amount a year", ("money", "frequency"))
+MONEY = Quantity("an amount", ("money",), nil=True)
+INCOME = Quantity("an amount a year", ("money", "frequency"), nil=True)

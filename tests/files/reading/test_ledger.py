@@ -41,6 +41,12 @@ pytestmark = pytest.mark.usefixtures("scratch")
         ("When", ["arrears", "arrears", "advance"]),
         ("Partner", ["F", "M", "F"]),
         ("Deceased?", ["N", "Y", "N"]),
+        ("Currency", ["EUR", "USD", "EUR"]),
+        ("Per", ["year", "week", "year"]),
+        ("Mode", ["M", "Q", "A"]),
+        ("Zahlweise", ["vorschüssig", "nachschüssig", "vorschüssig"]),
+        ("Policy state", ["In force", "Lapsed", "In force"]),
+        ("Active", ["Y", "N", "Y"]),
         ("timeing", ["a", "b", "a"]),
     ],
 )
@@ -78,6 +84,9 @@ def test_a_column_that_could_bear_is_named(header, cells):
         ("Last updated", ["2024-01-02", "2024-03-04", "2024-03-04"]),
         ("Comments", ["", 2021, ""]),
         ("Section", ["Staff", "Works", "Staff"]),
+        ("Title", ["Mr", "Mrs", "Ms"]),
+        ("Currency", ["EUR", "EUR", "EUR"]),
+        ("Policy state", ["In force", "In force", "In force"]),
         ("Spare", ["", "", ""]),
     ],
 )
@@ -141,6 +150,31 @@ def test_options_that_change_nothing_are_named():
 )
 def test_sexes(cells, options):
     assert with_column("gender", *cells.split(), **options).data.labels("sex").codes.tolist() == [0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "expected"),
+    [
+        ("frequency", ["Aylık", "havi", "monatlich", "Mensuel", "per month", "Month"], [12] * 6),
+        ("frequency", ["M", "A", "Y", "jährlich"], [12, 1, 1, 1]),
+        ("age", ["65 yaş", "65 ans", "65 Jahre", "65 years old", "-"], [65, 65, 65, 65, np.nan]),
+        ("escalation", ["nil", "-", "Level", "keine"], [0] * 4),
+        ("amount", ["-", "€5", "7 EUR"], [0, 5, 7]),
+    ],
+)
+def test_words_with_one_meaning(header, cells, expected):
+    reading = with_column(header, *cells)
+    np.testing.assert_array_equal(reading[header], expected)
+    assert reading.said == ""
+
+
+def test_labels_in_other_languages():
+    codes, names = with_column("timing", "Vorschüssig", "arrears", "à terme échu").data.labels("timing")
+    assert [names[code] for code in codes] == ["advance", "arrears", "arrears"]
+
+
+def test_amounts_in_two_currencies():
+    assert "in EUR and USD" in with_column("amount", "€5", "$7").said
 
 
 def test_codes_for_numbers_and_unknown_codes():

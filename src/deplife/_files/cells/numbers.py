@@ -15,10 +15,12 @@ from deplife._files.arrow import Mask
 from deplife._files.cells.cells import SPACES, trimmed
 
 _CURRENCY_SIGNS = "$€£¥₺₹₽₩₪"
-_CURRENCY_NAMES = (
-    "TL TRY Ft HUF Kč CZK zł PLN lei RON kr SEK NOK DKK EUR USD GBP CHF CAD AUD NZD JPY CNY INR ZAR"
+CURRENCY_NAMES = (
+    *("TL", "TRY", "Ft", "HUF", "Kč", "CZK", "zł", "PLN", "lei", "RON", "kr", "SEK", "NOK", "DKK"),
+    *("EUR", "USD", "GBP", "CHF", "CAD", "AUD", "NZD", "JPY", "CNY", "INR", "ZAR"),
 )
-_CURRENCIES = (*_CURRENCY_SIGNS, "US$", "CA$", "C$", "A$", "R$", *_CURRENCY_NAMES.split())
+_CURRENCIES = (*_CURRENCY_SIGNS, "US$", "CA$", "C$", "A$", "R$", *CURRENCY_NAMES)
+_CODES = {"$": "USD", "€": "EUR", "£": "GBP", "₺": "TRY", "TL": "TRY", "Ft": "HUF", "Kč": "CZK", "zł": "PLN"}
 _GROUP_SPACES = " \xa0\u2009\u202f"
 _MINUS = "-−–"
 _DECORATION = "".join(sorted(set("".join(_CURRENCIES) + SPACES + _MINUS + "+()%'")))
@@ -59,6 +61,16 @@ def evidence(text: pa.Array) -> Evidence:
     doubtful = point & comma & _matches(text, "[.,]")
     first = int(doubtful.argmax()) if doubtful.any() else None
     return Evidence(int((point & ~comma).sum()), int((comma & ~point).sum()), first)
+
+
+def currencies(text: pa.Array) -> set[str]:
+    """The currencies that are written beside the numbers, each by its code."""
+    extras = bytes(arrow.to_parts(text)[1]).translate(None, b"0123456789., -")
+    return (
+        {_CODES.get(name, name) for name in (*_CURRENCY_SIGNS, *CURRENCY_NAMES) if name.encode() in extras}
+        if extras
+        else set()
+    )
 
 
 def is_number(cell: str) -> bool:

@@ -1,8 +1,8 @@
 """A block's cells as the kind of value that a column asks for."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,23 +18,11 @@ from deplife._files.arrow import Mask
 from deplife._files.cells import cells as _cells, dates as _dates, numbers, units
 from deplife._files.cells.cells import NO_VALUE
 from deplife._files.cells.columns import Column, key
+from deplife._files.cells.words import DASHES, FLAG_CODES, SEX_CODES, SEXES, in_english
 
-SEXES = ("male", "female")
+__all__ = ["SEXES", "Labels", "Parsed", "Parser"]
 
-
-def _lookup(*groups: str) -> dict[str, int]:
-    return {key(word): code for code, words in enumerate(groups) for word in words.split()}
-
-
-SEX_CODES = _lookup(
-    "m male males man men erkek férfi männlich mann homme masculin hombre masculino varón",
-    "f female females woman women w kadın nő weiblich frau femme féminin mujer femenino",
-)
-# "I" and "H" are left out: they are yes in Hungarian and no in Turkish, but also much else.
-_FLAG_CODES = _lookup(
-    "0 no n false f hayır yanlış nem hamis nein falsch non faux",
-    "1 yes y true t evet doğru igen igaz ja wahr oui vrai",
-)
+_FEW_WORDS = 1000
 _EXPECTED = {
     "number": "a number",
     "rate": "a rate such as 0.03 or 3%",
@@ -66,16 +54,6 @@ class Parsed(NamedTuple):
     marked: Mask | None = None
 
 
-def sex_codes(first: Collection[str]) -> Mapping[str, int]:
-    """The words and initials for the sexes, in the language that the `first` cells of a column show."""
-    seen = set(map(key, first))
-    if "n" in seen and "m" not in seen:  # férfi, nő
-        return SEX_CODES | {"f": 0, "n": 1}
-    if "h" in seen and "f" not in seen:  # hombre, mujer
-        return SEX_CODES | {"h": 0, "m": 1, "e": 0, "k": 1}
-    return SEX_CODES | {"e": 0, "k": 1} | ({"h": 0} if "h" in seen or "m" not in seen else {})
-
-
 @dataclass(frozen=True)
 class Parser:
     """Reads one column. The callables are asked only when the cells leave the matter open."""
@@ -86,6 +64,7 @@ class Parser:
     units: Callable[[], tuple[str, ...]]
     sexes: Callable[[], Mapping[str, int]]
     codes: Mapping[str, str] | None = None
+    currencies: set[str] = field(default_factory=set)
 
     @property
     def expected(self) -> str:
@@ -108,9 +87,9 @@ class Parser:
                 return Parsed(plain, _if_any(_cells.is_empty(cells)), [])
             case "label":
                 labels = _labels(cells, NO_VALUE if self.column.may_be_empty else ("",))
-                return Parsed(labels, _if_any(labels.codes < 0), [])
+                return Parsed(self._in_english(labels), _if_any(labels.codes < 0), [])
             case "sex":
-                labels = _labels(cells, NO_VALUE)
+                labels = _labels(cells, NO_VALUE + DASHES)
                 known = SEX_CODES if set(labels.names) == {"M", "F"} else self.sexes()
                 coded = self._coded(labels, lambda name: known.get(key(name), -1))
                 return coded._replace(values=Labels(coded.values, SEXES))
@@ -122,6 +101,17 @@ class Parser:
                 coded = self._coded(_labels(cells, NO_VALUE), self._flag)
                 return coded._replace(values=np.where(coded.values < 0, np.nan, coded.values))
 
+    def _in_english(self, labels: Labels) -> Labels:
+        """Labels in another language become those of the column's choices."""
+        choices = {key(choice): choice for choice in self.column.choices}
+        if not choices or len(labels.names) > _FEW_WORDS:
+            return labels
+        names = tuple(n if key(n) in choices else choices.get(in_english(n), n) for n in labels.names)
+        distinct = tuple(dict.fromkeys(names))
+        if len(distinct) == len(names):
+            return Labels(labels.codes, names)
+        return Labels(np.array([*map(distinct.index, names), -1], np.int32).take(labels.codes), distinct)
+
     def _numbers(self, cells: pa.Array) -> Parsed:
         figures, text = _cells.split(cells)
         values, marked = (None, None) if text is None else numbers.parse(text, self.decimal)
@@ -129,6 +119,8 @@ class Parser:
             stored = arrow.to_numpy(figures, np.float64, missing=np.nan)
             values = stored if values is None else np.where(np.isnan(stored), values, stored)
         assert values is not None
+        if text is not None and self.column.is_money:
+            self.currencies.update(numbers.currencies(text))
         values, faults = self._in_plain_units(values, marked)
         empty = None
         if not np.isfinite(values).all():
@@ -161,13 +153,17 @@ class Parser:
     def _words(self, text: pa.Array, values: Floats, faults: list[tuple[Mask, str]]) -> tuple[Floats, Mask]:
         """Sort the cells that are not numbers into words, figures with units, empty cells and faults."""
         unread = np.isnan(values)
-        gaps = tuple(word for word, value in self.column.words.items() if np.isnan(value))
-        codes, names = _labels(text.filter(arrow.from_numpy(unread)), NO_VALUE + gaps)
         known, quantity = _keyed(self.column.words), self.column.measured
+        gaps = tuple(word for word, value in self.column.words.items() if np.isnan(value))
+        gaps += DASHES if quantity and not quantity.nil else ()
+        codes, names = _labels(text.filter(arrow.from_numpy(unread)), NO_VALUE + gaps)
 
         def meaning(name: str) -> float:
-            if key(name) in known or quantity is None:
-                return known.get(key(name), np.nan)
+            word = key(name) if key(name) in known or len(names) > _FEW_WORDS else in_english(name, names)
+            if word in known or quantity is None:
+                return known.get(word, np.nan)
+            if quantity.nil and word in ("nil", *DASHES):
+                return 0
             figure = units.figure(name, quantity, self.units() if len(quantity.measures) > 1 else ())
             return np.nan if figure is None else figure
 
@@ -200,12 +196,12 @@ class Parser:
         unread = np.isnat(dates)
         empty = np.zeros(len(dates), np.bool_)
         if unread.any():
-            empty[unread] = _labels(cells.filter(arrow.from_numpy(unread)), NO_VALUE).codes < 0
+            empty[unread] = _labels(cells.filter(arrow.from_numpy(unread)), NO_VALUE + DASHES).codes < 0
         return Parsed(dates, _if_any(empty), [(unread & ~empty, self.expected)])
 
     def _flag(self, name: str) -> int:
         word = re.sub(r"[.,]0*(?:[eE]\+0+)?$", "", name) if numbers.is_number(name) else key(name)
-        return int(_keyed(self.column.words).get(word, _FLAG_CODES.get(word, -1)))
+        return int(_keyed(self.column.words).get(word, FLAG_CODES.get(word, -1)))
 
     def _coded(self, labels: Labels, code: Callable[[str], int]) -> Parsed:
         codes, names = labels

@@ -26,9 +26,9 @@ _SPELLINGS = {
     "thousands": rf"thousands?|(?:x ?1[ ,.]?)?['’]?000['’]?s?|1[ ,.]?000s|{_CURRENCY} ?k|[kt] ?{_CURRENCY}|k"
     r"|tsd\.?|tausend|bin tl|ezer|eft|milliers|miles de \w+",
     "cents": r"cents|pence|kuru[şs]",
-    "years": r"years?|yrs?|y[ıi]l|év|jahren?|ans|ann[ée]es|a[ñn]os",
-    "quarters": r"quarters|qtrs",
-    "months": r"months?|mths?|mnths?|mos?|mon|ay|h[óo]nap|monaten?|mois|meses",
+    "years": r"years?(?: old)?|yrs?|y[ıi]l|yaş|sene|év|jahr(?:en?)?|ans?|ann[ée]es|a[ñn]os",
+    "quarters": r"quarters?|qtrs?",
+    "months": r"months?|mths?|mnths?|mos?|mon|ay|h[óo]nap|monat(?:en?)?|mois|mes(?:es)?",
     "weeks": r"weeks?|wks?|hafta|wochen|semaines|semanas",
     "days": r"days?|g[üu]n|nap|tagen?|jours|d[íi]as",
 }

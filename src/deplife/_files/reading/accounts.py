@@ -109,7 +109,7 @@ class Accounts:
         renamed = [
             f"{read[name]!r} as {name} {own.conversion}".rstrip()
             for name, own in self.measures.items()
-            if key(read[name]) != key(name) and key(name) not in map(key, self._options.columns)
+            if not key(name).startswith(key(read[name])) and key(name) not in map(key, self._options.columns)
         ]
         for subject in left.doubts if renamed else ():  # so that a layout can be settled at one go
             doubts[subject] += f". Read already: {some(renamed)}"

@@ -17,7 +17,7 @@ from deplife._base.errors import InputError
 from deplife._files import arrow
 from deplife._files.cells import cells as _cells, dates, numbers
 from deplife._files.cells.numbers import Evidence
-from deplife._files.cells.parsers import sex_codes
+from deplife._files.cells.words import sex_codes
 from deplife._files.grids.grid import Grid
 from deplife._files.options import ReadOptions
 

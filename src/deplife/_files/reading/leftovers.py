@@ -8,8 +8,8 @@ from deplife._base import quantities
 from deplife._files.cells import units
 from deplife._files.cells.columns import Column, Headers, key, typed
 from deplife._files.cells.dates import is_date
-from deplife._files.cells.numbers import is_number
-from deplife._files.cells.parsers import SEX_CODES
+from deplife._files.cells.numbers import CURRENCY_NAMES, is_number
+from deplife._files.cells.words import FLAG_CODES, SEX_CODES, in_english
 from deplife._files.ledger import some
 
 
@@ -40,10 +40,18 @@ _IDENTIFIER = _keys(
     "version scheme employer member policy contract certificate claim customer client employee payroll"
 )
 _COUNTED = _keys("lives policies members contracts claims payments years months units instalments")
+_ENDED = _keys(
+    "deceased dead died lapsed surrendered cancelled canceled terminated matured expired inactive exited "
+    "suspended commuted transferred paid-up vefat iptal elhunyt törölt verstorben storniert décédé résilié "
+    "fallecido anulada"
+)
+_IN_FORCE = _keys("active inforce alive living current valid inpayment married include exclude deleted")
+_SHORT_PERIODS = ("weekly", "fortnightly", "monthly", "quarterly", "halfyearly")
 _JOINED_IDENTIFIER = re.compile(
     r"(?:pol|policy|member|memb|claim|cust|customer|client|emp|employee|row|rec|record|acct|account|ref|cert"
     r"|contract|scheme|plan|ni|tax|agent|branch|sort)(?:id|no|nr|num|nbr|number|ref|key|code)|level0|unnamed\d+"
 )
+_SEX_WORDS = set(SEX_CODES) - _keys("mr mrs ms miss bay bayan herr frau")  # a title only describes
 _LEADING_ZERO = re.compile(r"0\d+")
 _RUNNING = 20
 
@@ -76,6 +84,7 @@ def sort_out(
         alike = _look_alike(header, absent) if cells and (queried or key(header) not in known) else None
         figures = _holds_figures(cells) and not _identifies(header, cells, absent)
         if queried and cells:
+            figures = figures or _qualifies(header, cells)
             alike = alike or next((c for c in inputs if c.fits(header)), None) or _by_cells(cells, absent)
         if alike or (figures and queried):
             doubted[header] = alike or _guess(header, absent)
@@ -104,6 +113,21 @@ def _holds_figures(cells: Sequence[str]) -> bool:
 _WITH_UNITS = (quantities.TIME, quantities.RATIO, quantities.INCOME)
 
 
+def _qualifies(header: str, cells: Sequence[str]) -> bool:
+    """Whether a column of words says that rows differ in currency or period, or are no longer in force."""
+    distinct = set(cells)
+    spelt = set(map(key, distinct))
+    if len(distinct) > 30:
+        return False
+    answers = {FLAG_CODES.get(word) for word in spelt}
+    return bool(
+        len(distinct.intersection(CURRENCY_NAMES)) > 1
+        or _ENDED.intersection(spelt)
+        or (answers == {0, 1} and (_ENDED | _IN_FORCE).intersection([key(header), *_words(header)]))
+        or (any(in_english(cell) in _SHORT_PERIODS for cell in distinct if len(cell) > 2))
+    )
+
+
 def _identifies(header: str, cells: Sequence[str], absent: Sequence[Column]) -> bool:
     """Whether a column of figures holds identifiers, or numbers its rows."""
     if not all(re.fullmatch(r"\+?[\w /()-]+", cell) for cell in cells):
@@ -130,10 +154,15 @@ def _look_alike(header: str, absent: Sequence[Column]) -> Column | None:
 
 def _by_cells(cells: Sequence[str], absent: Sequence[Column]) -> Column | None:
     """The column whose words these are, such as "monthly" or "arrears"."""
-    spelt = {key(cell) for cell in cells}
-    for column in absent:
-        known = SEX_CODES if column.kind == "sex" else map(key, [*column.words, *column.choices])
-        if 2 * len(spelt.intersection(known)) > len(spelt):
+    spelt = {key(cell): cell for cell in cells}
+    for column in absent if len(spelt) <= 30 else ():
+        known = _SEX_WORDS if column.kind == "sex" else set(map(key, [*column.words, *column.choices]))
+        found = [
+            word in known or (len(word) > 1 and in_english(cell) in known) for word, cell in spelt.items()
+        ]
+        if 2 * sum(found) > len(spelt) or (
+            column.kind != "sex" and {"m", "q"} <= set(spelt) and "monthly" in known
+        ):
             return column
     return None
 

@@ -275,6 +275,8 @@ class Table:
         ]
         if doubt := self._conventions.doubt_points(money or plain, money):
             self.doubt("decimal mark", doubt)
+        if len(currencies := sorted(set().union(*(own.currencies for own in parsers.values())))) > 1:
+            self.doubt("currencies", f"its amounts are in {' and '.join(currencies)}, and are not converted")
         if not self.rows_read:
             raise InputError(f"{self.name} has no rows under its header")
 

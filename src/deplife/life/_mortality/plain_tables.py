@@ -14,7 +14,7 @@ from deplife._base.quantities import IMPROVEMENT, RATIO, UNITS
 from deplife._files.cells import units
 from deplife._files.cells.columns import Column, key
 from deplife._files.cells.numbers import is_number
-from deplife._files.cells.parsers import SEX_CODES
+from deplife._files.cells.words import SEX_CODES
 from deplife._files.reading.table import Batch, Source, Table, open_table
 from deplife.io import ReadOptions
 from deplife.life._mortality import table_headers

@@ -8,7 +8,7 @@ from deplife._base.errors import InputError
 from deplife._base.quantities import RATIO
 from deplife._files.cells import units
 from deplife._files.cells.columns import key
-from deplife._files.cells.parsers import SEX_CODES
+from deplife._files.cells.words import SEX_CODES
 from deplife._files.reading.table import Table
 
 # In the order in which they are preferred.

@@ -44,14 +44,24 @@ def test_fit(race, name):
 def test_bootstrap(race, name):
     copula, family = FAMILIES[name]
     u = copulas.pseudo_obs(copula.sample(1466, rng=1))
-    columns = np.asfortranarray(u)
+    replicates = 20 if family == "student" else 200
+
+    def peer_bootstrap():
+        """Each replicate is drawn, ranked and fitted. The peer has no Sn, so it is spared that."""
+        fitted = peer_fit(family, np.asfortranarray(u))
+        ranks = pytest.importorskip("pyvinecopulib").to_pseudo_obs
+        return [
+            fitted,
+            *(peer_fit(family, ranks(fitted.sample(len(u), seeds=[k]))) for k in range(replicates)),
+        ]
+
     race(
-        f"{name}: Sn with 1,000 refits of 1,466 points, against 200 fits",
-        lambda: copulas.gof(type(copula), u, replicates=1000, rng=1),
-        {"pyvinecopulib": lambda: [peer_fit(family, columns) for _ in range(200)]},
+        f"{name}: bootstrap, {replicates} refits of 1,466 points",
+        lambda: copulas.gof(type(copula), u, replicates=replicates, rng=1),
+        {"pyvinecopulib": peer_bootstrap},
         check=lambda test, pairs: no_worse(test.fit, pairs[0]),
         target=1,
-        rounds=1 if family == "student" else 3,
+        rounds=3,
     )
 
 

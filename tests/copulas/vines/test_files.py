@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from deplife import InputError, copulas as c
+from deplife import DeplifeWarning, InputError, copulas as c
 from tests.copulas.vines import plain
 from tests.copulas.vines.plain import EXAMPLE
 
@@ -81,6 +81,9 @@ def test_bad_json(tmp_path):
     c.write_copula(EXAMPLE, path)
     assert c.read_copula(path) == EXAMPLE
     good = path.read_text()
+    path.write_text(good.replace('"var_types": ["c"', '"var_types": ["d"'))
+    with pytest.warns(DeplifeWarning, match=r"variables \[0\], counted from 0, are marked discrete"):
+        assert c.read_copula(path) == EXAMPLE
     for text, message in [
         (good.replace('"BB7"', '"TLL"'), "tree1.pc1, .* is TLL, which deplife lacks"),
         (good.replace('"rot": 180', '"rot": 45'), "the rotation 45"),

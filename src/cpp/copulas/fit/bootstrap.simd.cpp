@@ -196,7 +196,7 @@ class Replicator {
   void model_cdf(const Points& u, const copulas::Spec& spec, std::size_t replicate) {
     const Joint copula(spec);
     const bool reflected = std::ranges::any_of(spec.flips, [](std::uint8_t flip) { return flip != 0; });
-    if (u.dim > 2 && (is_elliptical(spec.family) || reflected || !spec.edges.empty())) {
+    if (!spec.edges.empty() || (u.dim > 2 && (is_elliptical(spec.family) || reflected))) {
       stand_in_.resize(std::max<std::size_t>(20 * u.n, 10'000) * u.dim);
       empirical_cdf(sample(copula, stream_count(spec), replicate, stand_in_), u, model_.data());
       return;

@@ -3,7 +3,10 @@
 #include "copulas/model.hpp"
 
 #include <algorithm>
+#include <array>
+#include <mutex>
 #include <numeric>
+#include <tuple>
 
 #include "numerics/random.hpp"
 #include "numerics/threads.hpp"
@@ -156,6 +159,15 @@ class VineModel final : public Joint::Model {
   explicit VineModel(const Spec& spec)
       : Model(spec), chains_(chains_of(spec)), slots_(allocate(chains_, spec.dim + 2 * spec.edges.size())) {}
 
+  bool is(const Spec& other) const {
+    const auto key = [](const Edge& edge) {
+      const Bivariate& pair = edge.copula;
+      return std::tie(edge.variable, edge.axis, edge.partner, pair.family, pair.theta, pair.df, pair.flip_u,
+                      pair.flip_v, pair.shape);
+    };
+    return spec().order == other.order && std::ranges::equal(spec().edges, other.edges, {}, key, key);
+  }
+
   Scale sample(const Draws& draws, Scale /*wanted*/, Block* out) const override {
     RandomBlock random(draws.seed, draws.stream, draws.first_row, draws.n);
     for (std::size_t axis = 0; axis < dim(); ++axis) random.uniforms(out[axis]);
@@ -252,6 +264,20 @@ class VineModel final : public Joint::Model {
 
 }  // namespace
 
-std::shared_ptr<const Joint::Model> vine_model(const Spec& spec) { return std::make_shared<VineModel>(spec); }
+// A Student t edge takes as long to make as to work on thousands of rows, so the latest vines are kept
+// from one chunk of rows to the next.
+std::shared_ptr<const Joint::Model> vine_model(const Spec& spec) {
+  static std::mutex lock;
+  static constinit std::array<std::shared_ptr<const VineModel>, 4> kept{};
+  static constinit std::size_t made = 0;
+  {
+    const std::scoped_lock guard(lock);
+    for (const auto& model : kept)
+      if (model && model->is(spec)) return model;
+  }
+  auto model = std::make_shared<const VineModel>(spec);
+  const std::scoped_lock guard(lock);
+  return kept[made++ % kept.size()] = std::move(model);
+}
 
 }  // namespace deplife::copulas::DEPLIFE_ISA

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from deplife._base.errors import InputError, warn
+from deplife._base.errors import ConvergenceError, InputError, warn
 from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_example
 from deplife.cli._output.result import Facts, Plot, Result, Table
 
@@ -196,12 +196,18 @@ def _tests(
     tests = {}
     for place, fit in enumerate(selection.fits[: _TESTED if count else 0]):
         if replicates or fit.copula.name != "vine":
-            on_ranks = fit if fit._rectangles is None else estimate(fit._form, u, "ml")
+            try:
+                on_ranks = fit if fit._rectangles is None else estimate(fit._form, u, "ml")
+            except ConvergenceError as error:
+                warn(f"{fit.name} is not tested, since on average ranks {error}")
+                continue
             tests[place] = bootstrap(on_ranks, statistic, count, generator, progress)
     note = f"p-values are of {statistic}, from {count:,} replicates; under 0.05 rejects the family. " * bool(
         tests
     )
-    if replicates is None and len(tests) < len(selection.fits[:_TESTED]):
+    if replicates is None and (
+        not quick or any(fit.copula.name == "vine" for fit in selection.fits[:_TESTED])
+    ):
         untested = "The vine was" if quick else "The fits were"
         note += f"{untested} not tested, as that is slow at this size; ask with --replicates 1000."
     return tests, note.strip()

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from deplife._base import checks
-from deplife._base.errors import InputError
+from deplife._base.errors import InputError, warn
 from deplife.copulas._families.archimedean import Clayton, Frank, Gumbel, Joe
 from deplife.copulas._families.bivariate import BB1, BB7, Tawn
 from deplife.copulas._families.copula import Copula, unreflected
@@ -119,6 +119,10 @@ def _vine(document: Any) -> Vine:
     structure = document["structure"]
     dim = checks.integer("the number of variables", len(structure["order"]), minimum=2, maximum=MAX_VINE_DIM)
     order = [checks.integer("an entry of order", k, minimum=1, maximum=dim) - 1 for k in structure["order"]]
+    if discrete := [k for k, kind in enumerate(document.get("var_types") or ()) if kind != "c"]:
+        warn(
+            f"the variables {discrete}, counted from 0, are marked discrete; the copula is read without the marks"
+        )
     if not (array := structure["array"]["data"]):
         return Vine((a, b, (), Independence()) for a, b in pairwise(order))
     partners = [

@@ -17,6 +17,7 @@ from deplife.copulas._vines.structure import Forest, VineEdge, bits, links, memb
 
 MAX_VINE_VALUES = 10_000_000
 _CHUNK_POINTS = 20_000  # rows times edges, for each thread
+_CHUNK_FITS = 3_000_000  # rows times candidates
 
 Link: TypeAlias = tuple[int, int, int]
 """An edge without its copula, and with its given variables as bits."""
@@ -85,15 +86,22 @@ class Growth:
         size = core.threads() * (1 + _CHUNK_POINTS // self.sides.shape[2])
         chosen: list[Choice] = []
         for chunk in chunks(len(tree), size):
-            fits = core.copula_fit.fit_pairs(
-                self.sides, pairs[chunk], candidates.problems, True, candidates.by_sign
-            )
+            fits = self._fits(pairs[chunk], candidates)
             chosen += [
                 self._best(link, rows, candidates) for link, rows in zip(tree[chunk], fits, strict=True)
             ]
             if step:
                 step(len(fits))
         return chosen
+
+    def _fits(self, pairs: list[tuple[int, int]], candidates: Candidates) -> Floats:
+        """For each pair and candidate. On long columns even one edge is too much for one call."""
+        problems, size = candidates.problems, 1 + _CHUNK_FITS // self.sides.shape[2]
+        parts = [
+            core.copula_fit.fit_pairs(self.sides, pairs, problems[chunk], True, candidates.by_sign)
+            for chunk in chunks(len(problems), size)
+        ]
+        return np.concatenate(parts, axis=1)
 
     def _best(self, link: Link, fits: Floats, candidates: Candidates) -> Choice:
         """As `select` ranks them. A fit on a limit that shows it to be spurious is the last resort."""

@@ -94,3 +94,63 @@ def test_importing_loads_neither_plots_nor_the_command_line(module):
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
         == "[]\n"
     )
+
+
+SCHEME = [datasets.path("members.csv"), "--basis", datasets.path("scheme.toml")]
+
+
+def test_a_scheme_from_extract_to_report(tmp_path):
+    files = {flag: tmp_path / f"{flag}.csv" for flag in ("out", "cash-flows-out", "groups-out")}
+    asked = [
+        "--by",
+        "Section",
+        "--keep",
+        "Category",
+        "--details",
+        "--solvency",
+        "--scenarios",
+        datasets.path("scenarios.toml"),
+    ]
+    outputs = [word for flag, path in files.items() for word in (f"--{flag}", path)]
+    done = run("value", *SCHEME, *asked, *outputs, "--report", tmp_path / "report.html", "--json", "--strict")
+    assert done.code == 0, done.err
+    found, book = done.json, SCHEME[::2]
+    expected = life.value_book(*book, by="Section", keep="Category", details=True, cash_flows="monthly")
+    frames = expected.to_frame(), expected.monthly_cash_flows.reset_index(), expected.groups.reset_index()
+    for path, frame in zip(files.values(), frames, strict=True):
+        pd.testing.assert_frame_equal(pd.read_csv(path), frame, check_dtype=False)
+    assert [group["value"] for group in found["groups"]] == pytest.approx(expected.groups["value"].tolist())
+    assert found["reconciliation"]["read"] == pytest.approx(
+        {"rows": len(expected), "amount": pd.read_csv(book[0])["Current pension"].sum()}
+    )
+    assert found["solvency"]["risk_margin"] == pytest.approx(life.solvency(*book).risk_margin)
+    assert found["scenarios"] == pytest.approx(
+        life.value_scenarios(*book, datasets.path("scenarios.toml")).totals
+    )
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    for words in (
+        "Reconciliation",
+        "dependence alone",
+        "times 0.97",
+        "spot rates of the index cpi",
+        "70% mass lapse",
+        "SHA-256",
+    ):
+        assert words in page
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--by", "Sektion"], "--by names 'Sektion'"),
+        (["--yearly"], "goes with --cash-flows-out"),
+        (["--taper", "0.9"], "goes with --solvency"),
+        (["--cash-flows-out", "flows.txt"], "cannot tell how to write"),
+        (["--cash-flows-out", SCHEME[0]], "input"),
+        (["--scenarios", SCHEME[2]], "scenario 'valuation_date'"),
+    ],
+)
+def test_bad_options_for_a_scheme(arguments, words):
+    done = run("value", *SCHEME, *arguments)
+    assert done.code == 2
+    assert words in done.err

@@ -4,10 +4,10 @@ import shutil
 import numpy as np
 import pytest
 
-from deplife import InputError, copulas, datasets, life
+from deplife import DeplifeWarning, InputError, copulas, datasets, io, life
 from tests.cli.support import run
 from tests.life.support import AT_BIRTH, FEMALE, FRANK, HUNGARY, MALE, SIX_STATES
-from tests.support import REFERENCE
+from tests.support import REFERENCE, assert_pickles_by_stable_names
 
 EXAMPLE = datasets.path("basis.toml").read_text(encoding="utf-8")
 SELECT = life.SelectTable([60, 61], [[0.01, 0.02], [np.nan, 0.04]], HUNGARY[0], name="select")
@@ -43,6 +43,7 @@ def test_the_example():
             MALE, FEMALE, FRANK, tau_by_age_gap=life.TauByAgeGap([-1, 3], [0.3, 0.1], interpolate=True)
         ),
         life.CopulaModel(MALE, FEMALE, copulas.Comonotonic()),
+        life.CopulaModel(MALE, FEMALE, copulas.Tawn(2, 0.5, 0.8).survival()),
         life.CommonShock(SIX_STATES, 0.001),
     ],
 )
@@ -157,3 +158,110 @@ def test_the_valuation_date_option_moves_improvement_on(tmp_path):
 def test_a_family_may_be_named_as_a_fit_names_it(tmp_path):
     (tmp_path / "basis.toml").write_text(UNISEX + '[dependence]\nfamily = "survival-gumbel"\ntheta = 1.5\n')
     assert life.read_basis(tmp_path / "basis.toml").model.copula == copulas.Gumbel(1.5).survival()
+
+
+def scheme_basis(**changes):
+    today = datetime.date(2026, 6, 30)
+    improving = HUNGARY[0].improved(SCALE, base_year=2019, valuation_year=2026, year_fraction=0.25)
+    parts = {
+        "policy": {
+            "index": "cpi",
+            "cap": "45%",
+            "increase_date": "6 April",
+            "overlap": True,
+            "age_shift_x": -1,
+        },
+        "valuation_date": today,
+        "mortality": {"staff": (improving, None), "light": MALE, "alone now": (MALE, FEMALE)},
+        "younger": {"staff": ("light", None)},
+        "in_deferment": {"default": "light"},
+        "widowed": {"default": "alone now", "light": (None, "default")},
+        "indices": {"cpi": {1: 0.03, 10: 0.02}, "wages": "30%"},
+        "lapses": {"early": [0.1, 1]},
+        "age_gap": -2,
+        "read": io.ReadOptions(columns={"id": "No."}, date_order="dmy"),
+    }
+    return life.Basis(SIX_STATES, "45%", **parts | changes)
+
+
+def test_a_schemes_basis_is_saved_whole(tmp_path):
+    for basis in (scheme_basis(), life.read_basis(datasets.path("scheme.toml"))):
+        life.write_basis(basis, tmp_path / "basis.toml")
+        assert life.read_basis(tmp_path / "basis.toml") == basis == assert_pickles_by_stable_names(basis)
+    for words in (
+        "times 0.97",
+        "ages shifted by +5",
+        "scheme_improvement",
+        "staff at younger ages",
+        "1 April",
+    ):
+        assert words in basis.summary()
+
+
+def test_a_saved_basis_still_follows_the_valuation_date(tmp_path):
+    life.write_basis(life.read_basis(datasets.path("scheme.toml")), tmp_path / "basis.toml")
+    assert (
+        life.read_basis_at(tmp_path / "basis.toml", datetime.date(2030, 1, 1)).model.law_x.valuation_year
+        == 2030
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"younger": {"staff": "lite"}}, "mortality.staff.male.younger is 'lite'; did you mean 'light'"),
+        ({"younger": {"light": "default"}}, "younger needs a table"),
+        ({"younger": {"staff": ("staff", None)}}, "round in a circle"),
+        ({"younger": {"works": "light"}}, "'works', which is no set"),
+        ({"in_deferment": {"default": "staff"}}, "has no female law"),
+        ({"mortality": {"male": MALE}}, "cannot be called 'male'"),
+        ({"mortality": {"staff": 0.9}}, "expected a law"),
+        ({"lapses": {"early": [10, 5]}}, "lapses.early.*0.05 for 5%"),
+        ({"lapses": {"early": []}}, "lapses.early"),
+        ({"indices": {"cpi": 3}}, "indices.cpi"),
+        ({"age_gap": 300}, "spouse.age_gap"),
+        ({"policy": {"index": "rpi"}}, "policy.index is 'rpi'"),
+        ({"policy": {"index": "cpi", "escalation": 0.02}}, "both escalation and index"),
+        ({"policy": {"spouse_share": 0.5, "status": (1, 1, 1)}}, "both spouse_share and both"),
+        ({"policy": {"increase_date": "spring"}}, "a day of the year"),
+        ({"policy": {"cap": 0.05}, "indices": {}}, "no indices"),
+    ],
+)
+def test_a_fault_in_a_schemes_basis_is_named(changes, message):
+    with pytest.raises(InputError, match=message):
+        scheme_basis(**changes)
+
+
+def test_widowed_sets_need_a_markov_model():
+    with pytest.raises(InputError, match='widowed needs model = "markov"'):
+        life.Basis(AT_BIRTH, 0.03, mortality={"alone": MALE}, widowed={"default": "alone"})
+
+
+def test_a_files_options_go_with_it(tmp_path):
+    (tmp_path / "curve.csv").write_text("year,Euro,Pound\n1,0.02,0.5\n2,0.04,0.5\n")
+    (tmp_path / "scale.csv").write_text("age,a,b\n60,-2,0\n61,-2,0\n")
+    (tmp_path / "table.csv").write_text("age,rate\n60,0.4\n61,2\n")
+    basis = read(
+        tmp_path,
+        """interest = { file = "curve.csv", column = "Euro", kind = "forward" }
+        indices.cpi = { file = "curve.csv", column = "Euro", compounding = "continuous" }
+        lapses.all = ["10%", 0.05]
+        [mortality.unisex]
+        table = "table.csv"
+        holds = "mx"
+        improvement = { file = "scale.csv", column = "a", per = 100, sign = -1 }
+        base_year = 2020
+        valuation_year = 2021""",
+    )
+    assert basis.interest.discount(2) == pytest.approx(1 / 1.02 / 1.04)
+    assert basis.indices["cpi"].discount(2) == pytest.approx(np.exp(-0.08))
+    assert basis.model.law_x.survival(60, 1) == pytest.approx(1 - 0.98 * 0.4 / 1.2)
+    assert basis.lapses == {"all": (0.1, 0.05)}
+
+
+@pytest.mark.parametrize("lines", ["[policy]\nescalation = 0.75", "[indices]\ncpi = 0.75"])
+def test_a_rate_that_may_be_in_per_cent_is_queried_once(lines, tmp_path):
+    with pytest.warns(DeplifeWarning, match="per cent") as caught:
+        read(tmp_path, f"{EXAMPLE}\n{lines}")
+    assert len(caught) == 1
+    assert read(tmp_path, EXAMPLE + "\n" + lines.replace("0.75", '"75%"'))

@@ -1,7 +1,7 @@
 """Basis files, in TOML."""
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,18 +21,20 @@ from deplife._files.reading.toml import Rate, ReadKeys, Section, convert, load_t
 from deplife.copulas import Independence, names
 from deplife.life._books.basis import Basis
 from deplife.life._books.columns import checked_date, checked_defaults
-from deplife.life._books.curve_file import read_curve
+from deplife.life._books.curve_file import CurveKeys, read_curve
 from deplife.life._books.mortality_sets import DEFAULT, LINKS, SEXES
 from deplife.life._couples.age_gap import TauByAgeGap, read_tau_by_age_gap
 from deplife.life._couples.couple import CoupleModel
 from deplife.life._couples.models import CommonShock, CopulaModel, MarkovModel
 from deplife.life._mortality.laws import FORMULA_LAWS, MortalityLaw, Weibull
+from deplife.life._mortality.table_files import ScaleKeys, TableKeys
 from deplife.life._mortality.tables import GenerationalTable, ImprovementScale, LifeTable, SelectTable, Table
 from deplife.life._valuation.dates import share_of_year
 
 _T = TypeVar("_T")
 _Pair: TypeAlias = float | tuple[float, float]
 _Timing: TypeAlias = Literal["calendar", "exact"]
+_BESIDE_TABLE = ("column", "year", "per", "holds", "fractional", "sheet", "decimal", "encoding", "separator")
 _SEX_KEYS = (*SEXES, "unisex")
 
 
@@ -93,7 +95,8 @@ class _Improvement(Section):
 
 
 class _TableLaw(_Adjustments, kw_only=True):
-    table: str | _Rates
+    table: str | dict[str, Any]
+    holds: str | None = None
     column: str | int | None = None
     per: float | None = None
     sheet: str | int | None = None
@@ -102,7 +105,7 @@ class _TableLaw(_Adjustments, kw_only=True):
     separator: str | None = None
     year: int | None = None
     fractional: Literal["uniform", "constant_force"] = "uniform"
-    improvement: str | _Improvement | None = None
+    improvement: str | dict[str, Any] | None = None
     base_year: int | None = None
     valuation_year: int | None = None
     improvement_timing: _Timing | None = None
@@ -237,13 +240,8 @@ class _Reader:
             if name in _SEX_KEYS:
                 continue
             if name == DEFAULT or not by_sex or "law" in by_sex or "table" in by_sex:
-                named = (
-                    "" if name == DEFAULT else f" A named set goes under [mortality.{name}.male] and so on"
-                )
-                hint = suggestion(name, _SEX_KEYS)
-                raise InputError(
-                    f"{self._where}unknown key mortality.{name}; {hint}{'.' * (hint[-1] != '?')}{named}"
-                )
+                hint = f"{suggestion(name, _SEX_KEYS)} (a named set goes under [mortality.NAME.male])"
+                raise InputError(f"{self._where}unknown key mortality.{name}; {hint}")
             for sex in by_sex.keys() - set(_SEX_KEYS):
                 raise InputError(
                     f"{self._where}unknown key mortality.{name}.{sex}; {suggestion(sex, _SEX_KEYS)}"
@@ -270,16 +268,20 @@ class _Reader:
     def _file(self, name: str) -> Path:
         return self.path.parent / Path(name.replace("\\", "/")).expanduser()
 
+    def _read(self, read: Callable[[Path], _T], name: str, at: str) -> _T:
+        with self._at(at):
+            return read(self._file(name))
+
     def growth(self, key: str, value: object) -> float | YieldCurve:
+        if isinstance(value, dict) and "file" in value:
+            file = self._section(value, CurveKeys, key)
+            return self._read(file.read, file.file, key)
         if isinstance(value, dict):
             curve = self._section(value, _Curve, key)
             with self._at(key):
                 MATURITY.check("maturities", curve.maturities)
-                INTEREST.check(
-                    f"{key}.rates",
-                    [own for own in curve.rates if not own.marked],
-                    'if not, write it as "45%"',
-                )
+                bare = [own for own in curve.rates if not own.marked]
+                INTEREST.check(f"{key}.rates", bare, "if not, write it as text with a % sign")
                 return YieldCurve._of(curve.maturities, curve.rates)
         if isinstance(value, str) and Path(value).suffix[1:].isalpha():
             with self._at(key):
@@ -295,8 +297,10 @@ class _Reader:
             )
         if "table" in keys:
             adjustments = self._section(keys, _TableLaw, at)
+            law = self._table(adjustments, at)
+            scale = self._scale(adjustments.improvement, f"{at}.improvement")
             with self._at(at):
-                law = self._table(adjustments, today, file.improvement_timing)
+                law = _improved(law, scale, adjustments, today, file.improvement_timing)
         else:
             with self._at(""):
                 kind = FORMULA_LAWS[checks.choice(f"{at}.law", str(keys["law"]).lower(), FORMULA_LAWS)]
@@ -317,45 +321,25 @@ class _Reader:
             shifted = law.shifted(adjustments.age_shift)
             return shifted.scaled(checks.number("multiplier", adjustments.multiplier, above=0, maximum=20))
 
-    def _table(self, keys: _TableLaw, today: datetime.date | None, timing: str | None) -> Table:
-        from deplife.life._mortality.table_files import read_improvement_scale, read_table
+    def _table(self, keys: _TableLaw, at: str) -> Table:
+        if isinstance(keys.table, dict) and "file" not in keys.table:
+            rates = self._section(keys.table, _Rates, f"{at}.table")
+            with self._at(at):
+                return _listed_table(rates, keys.fractional)
+        beside = {name: value for name in _BESIDE_TABLE if (value := getattr(keys, name)) is not None}
+        named = {"file": keys.table} if isinstance(keys.table, str) else keys.table
+        file = self._section(beside | named, TableKeys, f"{at}.table")
+        return self._read(file.read, file.file, at)
 
-        table: Table
-        if isinstance(keys.table, str):
-            options = ReadOptions(
-                sheet=keys.sheet, decimal=keys.decimal, encoding=keys.encoding, separator=keys.separator
-            )
-            table = read_table(
-                self._file(keys.table),
-                column=keys.column,
-                year=keys.year,
-                per=keys.per,
-                fractional=keys.fractional,
-                options=options,
-            )
-        else:
-            table = _listed_table(keys.table, keys.fractional)
-        if keys.improvement is None:
-            if (keys.base_year, keys.valuation_year, keys.improvement_timing, keys.year_fraction) != (
-                None,
-            ) * 4:
-                raise InputError("base_year, valuation_year and improvement_timing need an improvement scale")
-            return table
-        year = keys.valuation_year or (today and today.year)
-        if keys.base_year is None or not year:
-            raise (InputError if keys.base_year is None else NoDateError)(
-                "an improvement scale needs the table's base_year, and a valuation_year or a valuation_date"
-            )
-        fraction = keys.year_fraction
-        if fraction is None and (keys.improvement_timing or timing) == "exact":
-            if today is None:
-                raise NoDateError('improvement_timing = "exact" needs a valuation_date')
-            fraction = float(share_of_year(np.array(today, "datetime64[D]")))
-        if isinstance(keys.improvement, str):
-            scale = read_improvement_scale(self._file(keys.improvement))
-        else:
-            scale = _listed_scale(keys.improvement)
-        return table.improved(scale, base_year=keys.base_year, valuation_year=year, year_fraction=fraction)
+    def _scale(self, value: str | dict[str, Any] | None, at: str) -> ImprovementScale | None:
+        if value is None:
+            return None
+        if isinstance(value, str) or "file" in value:
+            file = self._section({"file": value} if isinstance(value, str) else value, ScaleKeys, at)
+            return self._read(file.read, file.file, at)
+        rates = self._section(value, _Improvement, at)
+        with self._at(at):
+            return _listed_scale(rates)
 
     def _model(self, male: MortalityLaw, female: MortalityLaw, keys: dict[str, Any] | None) -> CoupleModel:
         if keys is None:
@@ -370,14 +354,8 @@ class _Reader:
         with self._at("dependence"):
             model: CoupleModel
             if isinstance(section, _Markov):
-                model = MarkovModel(
-                    male,
-                    female,
-                    section.married,
-                    section.widowed,
-                    section.bereaved,
-                    section.bereavement_years,
-                )
+                states = section.married, section.widowed, section.bereaved, section.bereavement_years
+                model = MarkovModel(male, female, *states)
             else:
                 by_gap = self._tau_by_age_gap(section.tau_by_age_gap)
                 if by_gap is not None and "tau" in keys:
@@ -392,6 +370,30 @@ class _Reader:
         if isinstance(value, str):
             return read_tau_by_age_gap(self._file(value))
         return None if value is None else TauByAgeGap(value.gaps, value.taus, interpolate=value.interpolate)
+
+
+def _improved(
+    table: Table,
+    scale: ImprovementScale | None,
+    keys: _TableLaw,
+    today: datetime.date | None,
+    timing: str | None,
+) -> Table:
+    if scale is None:
+        if {keys.base_year, keys.valuation_year, keys.improvement_timing, keys.year_fraction} != {None}:
+            raise InputError("base_year, valuation_year and improvement_timing need an improvement scale")
+        return table
+    year = keys.valuation_year or (today and today.year)
+    if keys.base_year is None or not year:
+        raise (InputError if keys.base_year is None else NoDateError)(
+            "an improvement scale needs the table's base_year, and a valuation_year or a valuation_date"
+        )
+    fraction = keys.year_fraction
+    if fraction is None and (keys.improvement_timing or timing) == "exact":
+        if today is None:
+            raise NoDateError('improvement_timing = "exact" needs a valuation_date')
+        fraction = float(share_of_year(np.array(today, "datetime64[D]")))
+    return table.improved(scale, base_year=keys.base_year, valuation_year=year, year_fraction=fraction)
 
 
 def _listed_table(rates: _Rates, fractional: str) -> Table:

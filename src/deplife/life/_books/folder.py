@@ -129,14 +129,21 @@ def _value_file(task: Partition, request: Request, write: Write | None) -> BookT
 def _value_into(out: Path, task: Partition) -> BookTotals:
     request, output = task.request, _output_of(out, task.name)
     rejects = out / REJECTS / task.name.with_suffix(".csv")
+    in_path = constants(task.name)  # the output's path has them too, and readers refuse a column twice
     if request.options.rejects is not None:
         rejects.parent.mkdir(parents=True, exist_ok=True)
         request = replace(request, options=replace(request.options, rejects=rejects))
     output.parent.mkdir(parents=True, exist_ok=True)
     with warnings.catch_warnings(), table_writer(output) as writer:
+
+        def write(columns: dict[str, Any]) -> None:
+            writer.write(
+                {name: x for name, x in columns.items() if name not in in_path or name not in request.keep}
+            )
+
         # That is told once, for the folder.
         warnings.filterwarnings("ignore", ".* rows set aside in ", DeplifeWarning)
-        totals = _value_file(task, request, writer.write)
+        totals = _value_file(task, request, write)
         _mark_unfinished(out)
     if not totals.rejected:
         rejects.unlink(missing_ok=True)

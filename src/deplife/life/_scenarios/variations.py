@@ -74,6 +74,8 @@ def _scenario(given: Any, base: Basis, folder: Path) -> Scenario:
         scenario = scenario._replace(interest=read_growth("interest", changes["interest"]))
     elif changes:
         path, keys = base._file or (folder / "basis", _without_gaps(basis_keys(base)))
+        if Path(path).is_relative_to(Path.cwd()):  # so that a report lists each table under one name
+            path = Path(path).relative_to(Path.cwd())
         scenario = _of_basis(
             basis_from(_replaced(keys, changes, ()), path, (base, keys)), base, scenario.in_words
         )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from deplife._base.errors import InputError, suggestion
-from deplife._files.cells.columns import key
+from deplife._files.cells.columns import key, typed
 from deplife._files.reading.table import Column, Table
 from deplife.life._books.basis import Basis
 from deplife.life._books.columns import AMOUNTS, COLUMNS, IN_FORCE_ALIASES, day_of_year
@@ -127,10 +127,11 @@ class Headers:
         names = [name for name in _BY_CHANCE if name in self.found and not self._table.chosen(name)]
         if names and not self._given("current_amount"):
             listed = " and ".join(f"{self.found[name]!r} is read as {name}" for name in names)
+            option = typed(f"{names[0]}={self.found[names[0]]}")
             self._table.doubt(
                 "by chance",
                 f"column {listed}, which changes the values. Confirm that with "
-                f"--column {names[0]}={key(self.found[names[0]])}, or leave it with --ignore",
+                f"--column {option}, or leave it with --ignore",
             )
 
     def _query_meanings(self) -> None:

@@ -1,0 +1,235 @@
+"""Books that could be misread: each is read rightly, or queried with the option that settles it."""
+
+import datetime
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from deplife import DeplifeWarning, InputError, io, life
+from deplife.life._books import folder
+from tests.life.support import AT_BIRTH, FEMALE, MALE
+
+TODAY = datetime.date(2024, 12, 31)
+PLAIN = {"age": 65, "sex": "M", "amount": 1000}
+COUPLE = PLAIN | {"age_y": 62, "sex_y": "F"}
+MEMBER = {"age": 65, "sex": "M", "current_amount": 1000}
+NO_AMOUNT = {"age": 65, "sex": "M"}
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def total(row, policy=(), **options):
+    io.write({header: [cell] for header, cell in row.items()}, "book.csv")
+    basis = life.Basis(AT_BIRTH, 0.03, valuation_date=TODAY, policy=dict(policy))
+    return life.value_book("book.csv", basis, options=io.ReadOptions(**options)).totals["value"]
+
+
+@pytest.mark.parametrize(
+    ("row", "told", "settled"),
+    [
+        (PLAIN | {"Defer": 5}, "'Defer'.* not read", {"columns": {"deferral": "Defer"}}),
+        (PLAIN | {"Wife age": 62, "Spouse %": 50}, "Wife age.*Spouse %", {"ignore": "*"}),
+        (PLAIN | {"Annual pension": 9}, "Annual pension", {"ignore": ["Annual pension"]}),
+        (PLAIN | {"Current pension": 1200}, "Current pension", {"ignore": "*"}),
+        (PLAIN | {"Increases": "CPI"}, "Increases", {"ignore": "*"}),
+        (PLAIN | {"cap": 0.05}, "'cap'", {"ignore": ["cap"]}),
+        (PLAIN | {"Count": 3}, "'Count' is read as count", {"columns": {"count": "Count"}}),
+        (
+            PLAIN | {"expense": 3, "Retirement age": 67},
+            "expense and .*retirement_age",
+            {"ignore": ["expense", "Retirement age"]},
+        ),
+        (
+            PLAIN | {"DOB": "1959-12-31", "issue_date": "2014-12-31"},
+            'date of birth.*ages_at = "today"',
+            {"policy": {"ages_at": "today"}},
+        ),
+        (PLAIN | {"DOB": "1959-12-31", "duration": 10}, "date of birth", {"policy": {"ages_at": "today"}}),
+        (PLAIN | {"DOB": "1939-12-31"}, "date of birth.*--ignore", {"ignore": ["DOB"]}),
+        (
+            COUPLE | {"status": "last", "Spouse DOB": "1990-01-31"},
+            "age_y is over a year",
+            {"ignore": ["Spouse DOB"]},
+        ),
+        (
+            COUPLE | {"status": "last", "duration": 9, "y_died": 1, "death_y": "2023-12-31"},
+            "y_died.*date of death",
+            {"ignore": ["y_died"]},
+        ),
+        (
+            NO_AMOUNT | {"Sum assured": 5},
+            "'Sum assured' is valued as an annuity",
+            {"policy": {"product": "insurance"}},
+        ),
+        (NO_AMOUNT | {"Sum insured (EUR)": 5}, "no product is given", {"policy": {"product": "annuity"}}),
+        (
+            COUPLE | {"status": "joint", "spouse_share": 0.5},
+            "status and the shares differ",
+            {"ignore": ["status"]},
+        ),
+        (PLAIN | {"premium_term": 10}, "has no premium", {"policy": {"premium": "net"}}),
+        (MEMBER | {"expense_inflation": 0.02}, "has no expense", {"policy": {"expense": 5}}),
+        (PLAIN | {"escalation": 0.5}, "per cent", {"units": {"escalation": "percent"}}),
+        (MEMBER | {"deferral": 5, "revaluation": 0.75}, "revaluation", {"units": {"revaluation": "percent"}}),
+        (PLAIN | {"guarantee": 60}, "months", {"units": {"guarantee": "months"}}),
+    ],
+)
+def test_a_doubt_is_told_once_and_an_option_settles_it(row, told, settled):
+    with pytest.warns(DeplifeWarning, match=f"(?s){told}") as caught:
+        total(row)
+    assert len(caught) == 1
+    assert total(row, **settled) is not None
+
+
+@pytest.mark.parametrize(
+    ("row", "more", "told"),
+    [
+        (
+            {"Current age": 65, "sex": "M", "amount": 1, "duration": 5},
+            {"columns": {"age_x": "Current age"}},
+            "ages_at",
+        ),
+        (
+            NO_AMOUNT | {"Pension today": 1, "duration": 5, "escalation": 0.03},
+            {"columns": {"amount": "Pension today"}},
+            "read it as current_amount",
+        ),
+        (NO_AMOUNT | {"Face amount": 1}, {"columns": {"amount": "Face amount"}}, "no product"),
+        (NO_AMOUNT | {"Pension": 1}, {"policy": {"product": "insurance"}}, "valued as a sum assured"),
+        (
+            PLAIN | {"commencement_date": "2010-01-01"},
+            {"policy": {"product": "insurance"}, "columns": {"commencement_date": "commencement_date"}},
+            "An insurance starts at its issue_date",
+        ),
+    ],
+)
+def test_a_header_that_says_otherwise_than_the_defaults_is_queried(row, more, told):
+    with pytest.warns(DeplifeWarning, match=told):
+        total(row, **more)
+
+
+@pytest.mark.parametrize(
+    ("row", "plain"),
+    [
+        (COUPLE | {"both": 1, "x_only": 1, "y_only (%)": 50}, COUPLE | {"spouse_share": 0.5}),
+        (COUPLE | {"Spouse share %": 60, "status": "last"}, COUPLE | {"spouse_share": 0.6}),
+        (
+            COUPLE | {"spouse_share": 1, "Proportion married (%)": 80},
+            COUPLE | {"spouse_share": 1, "proportion_married": 0.8},
+        ),
+        (NO_AMOUNT | {"Monthly pension": 100}, PLAIN | {"amount": 1200}),
+        (NO_AMOUNT | {"Current pension (£000)": 1}, MEMBER),
+        (MEMBER | {"Expense per month": 2, "NRA": 67}, MEMBER | {"expense": 24, "deferral": 2}),
+        (MEMBER | {"Multiplier x (%)": 150}, MEMBER | {"multiplier_x": 1.5}),
+        (
+            MEMBER | {"Policy term": 10, "duration_mth": 6, "policy_count": 2},
+            PLAIN | {"term": 10, "duration": 0.5, "amount": 2000},
+        ),
+        ({"DOB": "31/12/59", "sex": "M", "amount": 1000}, PLAIN),
+        (MEMBER | {"Retirement date": "31/12/26"}, MEMBER | {"deferral": 2}),
+        (PLAIN | {"index": 0, "Name": "A", "ZIP code": 10001}, PLAIN),
+        (PLAIN | {"DOB": "1949-03-20", "issue_date": "2014-12-31"}, PLAIN | {"duration": 10}),
+    ],
+)
+def test_an_ordinary_form_is_read_in_silence(row, plain):
+    assert total(row) == pytest.approx(total(plain), rel=1e-9)
+
+
+def test_a_spouse_in_the_basis_that_no_row_can_use_is_queried():
+    basis = life.Basis(AT_BIRTH, 0.03, age_gap=3)
+    with pytest.warns(DeplifeWarning, match="needs a proportion_married"):
+        life.value_book(MEMBER | {"spouse_share": 0.5}, basis)
+
+
+def test_a_date_that_cannot_move_a_fixed_scale_is_queried():
+    table = life.LifeTable([65, 66], qx=[0.5, 1]).improved(
+        life.ImprovementScale([65], [0.01]), base_year=2010, valuation_year=2019
+    )
+    with pytest.warns(DeplifeWarning, match="not in the basis's valuation_year, 2019"):
+        life.value_book(
+            PLAIN | {"valuation_date": "2024-12-31"}, life.Basis(AT_BIRTH._with_laws(table, table), 0.03)
+        )
+
+
+def test_the_layout_is_written_once_in_the_basis():
+    layout = io.ReadOptions(
+        columns={"amount": "Paid"},
+        units={"amount": "per_week"},
+        codes={"sex_x": {1: "M", 2: "F"}},
+        ignore="*",
+    )
+    life.write_basis(life.Basis(AT_BIRTH, 0.03, read=layout), "basis.toml")
+    assert life.read_basis("basis.toml").read == layout
+    book = {"age": 65, "sex": 2, "Paid": 1, "Salary": 9}
+    assert life.value_book(book, "basis.toml").totals["value"] == pytest.approx(
+        52 * FEMALE.annuity(65, interest=0.03)
+    )
+    over = io.ReadOptions(columns={"amount": "Salary"}, units={"amount": "per_year"})
+    assert life.value_book(book | {"sex": 1}, "basis.toml", options=over).totals["value"] == pytest.approx(
+        9 * MALE.annuity(65, interest=0.03)
+    )
+
+
+def partitions(**more):
+    Path("book").mkdir()
+    for k in range(2):
+        pd.DataFrame([PLAIN | more] * 2).to_parquet(f"book/{k}.parquet", index=False)
+
+
+def value_folder(interest=0.03, **more):
+    return life.value_book("book", life.Basis(AT_BIRTH, interest, valuation_date=TODAY), out="values", **more)
+
+
+def test_a_rerun_tells_what_the_first_run_told():
+    partitions(deferal=5, DOB="1930-01-31")
+    told = []
+    for skipped in (0, 2):
+        with pytest.warns(DeplifeWarning, match="(?s)deferal.*date of birth") as caught:
+            assert value_folder()._folder.skipped == skipped
+        told.append([str(warning.message) for warning in caught])
+    assert told[0] == told[1]
+    assert len(told[0]) == 1
+
+
+def test_rows_without_ids_can_be_traced_to_their_files():
+    partitions()
+    value_folder()
+    assert pd.read_parquet("values")["id"].tolist() == [
+        "0.parquet:1",
+        "0.parquet:2",
+        "1.parquet:1",
+        "1.parquet:2",
+    ]
+
+
+def test_another_build_does_not_trust_the_receipts(monkeypatch):
+    partitions()
+    value_folder()
+    monkeypatch.setattr(folder, "build_id", lambda: "mended")
+    assert value_folder()._folder.skipped == 0
+
+
+def test_a_run_that_stops_cannot_pass_for_a_finished_one():
+    def interrupt(done, _):
+        raise KeyboardInterrupt
+
+    partitions()
+    value_folder()
+    with pytest.raises(KeyboardInterrupt):
+        value_folder(0.05, progress=interrupt)
+    with pytest.raises(ValueError, match="UNFINISHED"):
+        pd.read_parquet("values")
+    assert value_folder(0.05).totals["value"] == pytest.approx(pd.read_parquet("values")["value"].sum())
+
+
+def test_a_run_that_fails_before_it_writes_leaves_the_folder_as_it_was():
+    partitions()
+    before = value_folder().totals["value"]
+    pd.DataFrame([PLAIN | {"age": -1}]).to_parquet("book/0.parquet", index=False)
+    with pytest.raises(InputError, match="row 1"):
+        value_folder(0.05)
+    assert pd.read_parquet("values")["value"].sum() == pytest.approx(before)

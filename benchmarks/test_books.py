@@ -1,0 +1,110 @@
+"""A scheme's book from file to file, and its year end, against the plain valuation of the same book."""
+
+import time
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from benchmarks import inforce_baseline
+from benchmarks.measure import best_times, process_memory
+from deplife import copulas, datasets, life
+from tests.support import third_party_data
+
+ROWS = 200_000
+PART = 500_000
+
+
+@pytest.fixture(scope="module")
+def basis():
+    laws = [
+        life.read_table(third_party_data(f"tables/t{table}.xml")).improved(
+            life.read_improvement_scale(third_party_data(f"tables/t{scale}.xml")),
+            base_year=inforce_baseline.BASE_YEAR,
+            valuation_year=inforce_baseline.VALUATION_YEAR,
+        )
+        for table, scale in ((2585, 2583), (2586, 2584))
+    ]
+    curve = life.YieldCurve(inforce_baseline.MATURITIES, inforce_baseline.SPOT_RATES)
+    return life.Basis(life.CopulaModel(*laws, copulas.Frank(inforce_baseline.THETA)), curve)
+
+
+def write_book(path, rows, groups):
+    """The baseline's book with ids, a group and a rating for each row, in row groups of `PART`."""
+    rng, writer = np.random.default_rng(1), None
+    for start in range(0, rows, PART):
+        part = pa.table(
+            inforce_baseline.book(PART, seed=start)
+            | {
+                "id": pa.array(np.arange(start, start + PART)).cast(pa.string()),
+                "section": pa.array([f"S{k}" for k in range(groups)]).take(rng.integers(groups, size=PART)),
+                "multiplier_x": rng.uniform(0.7, 1.5, PART),
+            }
+        )
+        writer = writer or pq.ParquetWriter(path, part.schema)
+        writer.write_table(part)
+    writer.close()
+
+
+@pytest.mark.parametrize(
+    ("rows", "groups", "cash_flows"), [(10_000_000, 20, "monthly"), (1_000_000, 10_000, "yearly")]
+)
+def test_memory(rows, groups, cash_flows, basis, figure, tmp_path):
+    write_book(tmp_path / "book.parquet", rows, groups)
+    life.write_basis(basis, tmp_path / "basis.toml")
+    book, saved, out = (str(tmp_path / name) for name in ("book.parquet", "basis.toml", "values.parquet"))
+    code = (
+        "from deplife import life\n"
+        f"found = life.value_book({book!r}, {saved!r}, out={out!r}, by='section', cash_flows='{cash_flows}')\n"
+        f"assert found.policies == {rows} and len(found.{cash_flows}_cash_flows) > len(found.groups)"
+    )
+    title = f"{rows:,} rated members, Parquet to Parquet, {groups:,} groups, {cash_flows} flows: peak memory"
+    figure(title, process_memory(code), " MB")
+
+
+def test_reading_and_writing(basis, figure, tmp_path):
+    write_book(tmp_path / "book.parquet", 2 * PART, 20)
+    table = pq.read_table(tmp_path / "book.parquet", read_dictionary=["sex_x", "sex_y", "section"])
+    value = partial(life.value_book, basis=basis, by="section", cash_flows="monthly")
+    seconds, totals = [], []
+    for source, out in ((table, None), (tmp_path / "book.parquet", tmp_path / "values.parquet")):
+        times = []
+        for _ in range(3):  # processor time, which includes the writer's thread
+            start = time.process_time()
+            result = value(source, out=out)
+            times.append(time.process_time() - start)
+        seconds.append(min(times))
+        totals.append(result.totals)
+    assert totals[0] == pytest.approx(totals[1], rel=1e-12)
+    figure("reading and writing Parquet, over valuing in memory", seconds[1] / seconds[0] - 1, "×")
+
+
+def test_scenarios_and_solvency(basis, figure):
+    book = inforce_baseline.book(ROWS)
+    shifts = {f"{shift:+.4f}": {"interest_shift": shift} for shift in np.linspace(-0.02, 0.02, 100).tolist()}
+    (plain, scenarios, solvency), (valued, found, capital) = best_times(
+        [
+            partial(life.value_book, book, basis),
+            partial(life.value_scenarios, book, basis, shifts),
+            partial(life.solvency, book, basis),
+        ],
+        budget=8,
+    )
+    apart = life.value_book(book, life.Basis(basis.model, basis.interest.shifted(0.02)))
+    assert found.totals["+0.0200"] == pytest.approx(apart.totals["value"], rel=1e-8)
+    assert capital.value == pytest.approx(valued.totals["value"], rel=1e-8)
+    figure(f"100 interest scenarios on {ROWS:,} members, in plain runs", scenarios / plain, "×")
+    figure(f"the whole solvency run on {ROWS:,} members, in plain runs", solvency / plain, "×")
+
+
+def test_an_extract_with_dates(benchmark, figure, tmp_path):
+    extract = pd.read_csv(datasets.path("members.csv"), dtype=str)
+    copies = ROWS // len(extract)
+    pd.concat([extract] * copies).to_csv(tmp_path / "members.csv", index=False)
+    scheme = life.read_basis(datasets.path("scheme.toml"))
+    result = benchmark.pedantic(partial(life.value_book, tmp_path / "members.csv", scheme), rounds=3)
+    assert result.totals["value"] == pytest.approx(copies * life.value_book(extract, scheme).totals["value"])
+    figure("the example scheme from CSV, each member", 1e6 * benchmark.stats["min"] / len(result), " µs")

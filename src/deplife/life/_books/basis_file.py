@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypeVar
@@ -324,7 +324,7 @@ class _Reader:
     def _table(self, keys: _TableLaw, at: str) -> Table:
         if isinstance(keys.table, dict) and "file" not in keys.table:
             rates = self._section(keys.table, _Rates, f"{at}.table")
-            with self._at(at):
+            with self._at(at), _queried_unless_saved(keys.table):
                 return _listed_table(rates, keys.fractional)
         beside = {name: value for name in _BESIDE_TABLE if (value := getattr(keys, name)) is not None}
         named = {"file": keys.table} if isinstance(keys.table, str) else keys.table
@@ -338,7 +338,7 @@ class _Reader:
             file = self._section({"file": value} if isinstance(value, str) else value, ScaleKeys, at)
             return self._read(file.read, file.file, at)
         rates = self._section(value, _Improvement, at)
-        with self._at(at):
+        with self._at(at), _queried_unless_saved(value):
             return _listed_scale(rates)
 
     def _model(self, male: MortalityLaw, female: MortalityLaw, keys: dict[str, Any] | None) -> CoupleModel:
@@ -394,6 +394,11 @@ def _improved(
             raise NoDateError('improvement_timing = "exact" needs a valuation_date')
         fraction = float(share_of_year(np.array(today, "datetime64[D]")))
     return table.improved(scale, base_year=keys.base_year, valuation_year=year, year_fraction=fraction)
+
+
+def _queried_unless_saved(keys: dict[str, Any]) -> AbstractContextManager[object]:
+    """`write_basis` names the rates that it lists, and they were queried when they were first given."""
+    return unqueried() if "name" in keys else nullcontext()
 
 
 def _listed_table(rates: _Rates, fractional: str) -> Table:

@@ -159,7 +159,9 @@ class _Stream:
         valued = job.value(wanted._replace(moments=bool(rates)), group=group, rate_class=classes)
         if "premium" in job.policies:
             job = replace(job, policies=job.policies | {"premium": valued.columns["premium"]})
-        done = ValuedBatch(job, valued.columns, dict(zip(rates, valued.moments, strict=False)))
+        done = ValuedBatch(
+            job, valued.columns, dict(zip(rates, valued.moments, strict=False)), self._partition
+        )
         columns = self._results(job.policies, valued)
         totals = _totals(job, columns)
         self._study(done, valued.stressed, totals)

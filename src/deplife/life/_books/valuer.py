@@ -158,11 +158,13 @@ class ValuedBatch:
 
     Attributes:
         moments: By the policies' own rate of interest, or None for the basis's; or empty, for too many.
+        partition: In a folder, the name of the file that the rows are from.
     """
 
     job: Job
     columns: dict[str, Floats]
     moments: dict[float | None, Moments]
+    partition: str | None
 
     def shifted(self, interest: float | YieldCurve, shift: float) -> float:
         """The total on `interest` for the basis's, with `shift` added to it and to policies' own rates."""

@@ -58,7 +58,8 @@ def test_memory(rows, groups, cash_flows, basis, figure, tmp_path):
     book, saved, out = (str(tmp_path / name) for name in ("book.parquet", "basis.toml", "values.parquet"))
     code = (
         "from deplife import life\n"
-        f"found = life.value_book({book!r}, {saved!r}, out={out!r}, by='section', cash_flows='{cash_flows}')\n"
+        f"found = life.value_book({book!r}, {saved!r}, out={out!r},"
+        f" by='section', cash_flows='{cash_flows}')\n"
         f"assert found.policies == {rows} and len(found.{cash_flows}_cash_flows) > len(found.groups)"
     )
     title = f"{rows:,} rated members, Parquet to Parquet, {groups:,} groups, {cash_flows} flows: peak memory"

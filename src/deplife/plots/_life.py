@@ -48,12 +48,18 @@ def cash_flows(valuation: "BookValuation", *, ax: "Axes | None" = None) -> "Axes
 def ratio_to_independence(valuation: "BookValuation", *, ax: "Axes | None" = None) -> "Axes":
     """The value over that for independent lives, by the first life's age today.
 
+    With `details=True` it also shows the value over that with the same margins.
+
     >>> result = life.value_book(datasets.path("book.csv"), datasets.path("basis.toml"))
     >>> ax = plots.ratio_to_independence(result)
     """
     ages, ratios = _ratios_by_age(valuation)
     ax = _ratio_axes(ax)
-    ax.plot(ages, ratios["value"], marker="o", color=COLOURS[0])
+    ax.plot(ages, ratios["value"], marker="o", color=COLOURS[0], label="Level and dependence")
+    if "same_margins" in ratios:
+        alone = ratios["value"] / np.where(ratios["same_margins"] == 0, np.nan, ratios["same_margins"])
+        ax.plot(ages, alone, marker="o", color=COLOURS[1], label="Dependence alone")
+        ax.legend()
     return ax
 
 

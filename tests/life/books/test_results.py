@@ -160,3 +160,15 @@ def test_sensitivities_shift_the_policies_own_rates(rates):
         70, interest=curve.shifted(0.01)
     )
     assert result.totals["value"] + result.sensitivities["interest +1%"] == pytest.approx(shifted, rel=1e-9)
+
+
+def test_the_summary_states_the_sets_and_ratings_in_use():
+    book = {
+        "age_x": 65,
+        "sex_x": "M",
+        "amount": 1,
+        "multiplier_x": [1, 1.2, 1.6],
+        "mortality_x": ["ill", None, None],
+    }
+    summary = life.value_book(book, life.Basis(AT_BIRTH, 0.05, mortality={"ill": MALE})).summary()
+    assert "Lives by set: default 2, ill 1\nLives with a multiplier: 2, on average 1.4" in summary

@@ -219,7 +219,7 @@ def _solvency(page: _Page, found: "Solvency") -> None:
         "stress": [name.replace("_", " ") for name in found.stresses],
         "cost": list(found.stresses.values()),
     }
-    note = "\n".join(f"{text[0].upper()}{text[1:]}." for text in SOLVENCY_NOTES)
+    note = " ".join(f"{text[0].upper()}{text[1:]}." for text in SOLVENCY_NOTES)
     page.sections += [
         Facts("Solvency II standard formula", found._figures()),
         Table("Stresses", columns, formats={"cost": ",.0f"}, note=note),

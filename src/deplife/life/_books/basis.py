@@ -11,7 +11,7 @@ import numpy as np
 from deplife._base import checks
 from deplife._base.errors import InputError, suggestion
 from deplife._base.interest import YieldCurve, split_interest
-from deplife._base.result import Section, Summarised
+from deplife._base.result import Cells, Section, Summarised
 from deplife._base.value import settle
 from deplife._files.options import ReadOptions
 from deplife.life._books import mortality_sets
@@ -150,6 +150,9 @@ class Basis(Summarised):
 
     def _sections(self) -> list[Section]:
         return [f"{name}: {words}" for name, words in self._assumptions().items()]
+
+    def _repr_html_(self) -> str:
+        return Cells(["assumption", ""], list(self._assumptions().items())).as_html()
 
     def _assumptions(self) -> dict[str, str]:
         return {name: text for name, text in self._in_words() if text}

@@ -232,6 +232,7 @@ def _totals(job: Job, columns: Mapping[str, Floats]) -> BookTotals:
     policies, size = job.policies, len(job.rows.batch)
     sums = {name: float(column.sum()) for name, column in columns.items()}
     compared = {name: column for name, column in columns.items() if name not in DETAILS}
+    like_for_like = {name: column for name, column in columns.items() if name == "same_margins"}
     product = np.where(policies["product"] > ENDOWMENT, INSURANCE, policies["product"])
     if product.ndim:
         by_product = _binned(product, compared)
@@ -243,13 +244,33 @@ def _totals(job: Job, columns: Mapping[str, Floats]) -> BookTotals:
         policies=size,
         sums=sums,
         by_product=by_product,
-        by_age=_binned(policies["x"] + policies["duration"], compared),
+        by_age=_binned(policies["x"] + policies["duration"], compared | like_for_like),
         amounts={
             "valued": float(amount.sum()),
             "counted": float((amount * policies["count"]).sum() if "count" in policies else amount.sum()),
         },
+        figures=_mortality_used(job),
         dates=[str(own_dates.min()), str(own_dates.max())] if own_dates.size else [],
     )
+
+
+def _mortality_used(job: Job) -> dict[str, Floats]:
+    """For the report: the lives on each set, and the number and the sum of each kind of rating."""
+    policies, size = job.rows.policies, len(job.rows.batch)
+    sets, used = len(job.valuer.basis.mortality) + 1, dict[str, Floats]()
+    for life in "xy":
+        law = np.broadcast_to(policies[f"law_{life}"], size)
+        if sets > 1:
+            used["used/sets"] = (
+                used.get("used/sets", 0.0) + np.bincount(law // 2 + 1, minlength=sets + 1)[1:] * 1.0
+            )
+        for kind, plain in (("multiplier", 1), ("age_shift", 0)):
+            if (rating := policies.get(f"{kind}_{life}")) is not None:
+                rated = (rating != plain) & (law >= 0)
+                used[f"used/{kind}"] = used.get(f"used/{kind}", 0.0) + np.array(
+                    [rated.sum(), (rating * rated).sum()]
+                )
+    return used
 
 
 def _binned(bins: Any, columns: Mapping[str, Floats]) -> dict[str, list[float]]:

@@ -126,9 +126,9 @@ def analyse_change(
         matching.check_match(new.old_ids[~new.stayed], entrants, int(new.stayed.sum()))
         died = np.zeros(new.stayed.shape, np.bool_)
         if exits is not None:
-            died = matching.deaths_among(
-                exits, new.old_ids, new.stayed, ~np.isnan(new.since_death).all(axis=0)
-            )
+            header = next((header for header, name in opening.ledger.read.items() if name == "id"), "id")
+            bereaved = ~np.isnan(new.since_death).all(axis=0)
+            died = matching.deaths_among(exits, header, new.old_ids, new.stayed, bereaved)
     levels = _projected(opening, new.years) | old.moved_on(old_basis, new, died) | new.levels
     reached = np.array([*levels.values(), closing.totals["value"]])
     amounts = dict(zip([*levels, "new"], np.diff(reached, prepend=0).tolist(), strict=True))

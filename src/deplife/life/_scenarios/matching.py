@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from deplife._base.errors import InputError, warn
 from deplife._files.cells.columns import key
 from deplife._files.ledger import some
-from deplife._files.options import ReadOptions
 from deplife._files.reading.table import Batch, Column, Source, open_table
 from deplife.life._books.columns import COLUMNS
 
@@ -62,14 +61,18 @@ def check_match(gone: "pd.Index[Any]", new: "pd.Index[Any]", matched: int) -> No
 
 
 def deaths_among(
-    exits: Source, ids: "pd.Index[Any]", stayed: NDArray[np.bool_], bereaved: NDArray[np.bool_]
+    exits: Source,
+    id_header: str,
+    ids: "pd.Index[Any]",
+    stayed: NDArray[np.bool_],
+    bereaved: NDArray[np.bool_],
 ) -> NDArray[np.bool_]:
     """Which of the old book's rows left by death. A `bereaved` row shows a death in its new record."""
     columns = [
-        Column("id", "text", COLUMNS["id"].aliases),
+        Column("id", "text", (id_header, *COLUMNS["id"].aliases)),
         Column("reason", "label", ("exit_reason", "reason_for_exit", "cause", "exit_type")),
     ]
-    with open_table(exits, ReadOptions(), expect=columns, may_lose="none") as table:
+    with open_table(exits, expect=columns, may_lose="none") as table:
         data = table.read(columns)
         listed, (codes, reasons) = ids_of(data, "exits"), data.labels("reason")
         places = ids.get_indexer(listed)

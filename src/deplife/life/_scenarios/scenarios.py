@@ -11,6 +11,7 @@ from deplife._base.checks import Floats, Progress
 from deplife._base.result import Section, Summarised, cells_of
 from deplife._files import inputs
 from deplife._files.inputs import PathLike
+from deplife._files.ledger import Ledger
 from deplife._files.options import ReadOptions, merged
 from deplife._files.reading.table import Source
 from deplife.life._books.basis import Basis
@@ -46,6 +47,7 @@ class ScenarioValues(Summarised):
     policies: int
     totals: Mapping[str, float]
     descriptions: Mapping[str, str]
+    ledger: Ledger
 
     def to_frame(self) -> "pd.DataFrame":
         """For each scenario its value, the change from the base, and that as a share of the base."""
@@ -64,6 +66,7 @@ class ScenarioValues(Summarised):
 
     def _sections(self) -> Iterator[Section]:
         yield f"Scenarios for {self.policies:,} policies"
+        yield f"Input: {self.ledger.summary()}"
         yield cells_of(self.to_frame(), {"value": ",.2f", "change": "+,.2f", "share": "+.2%"})
 
 
@@ -116,7 +119,11 @@ class ScenarioStudy:
         totals = dict(zip(self._scenarios, valuation._totals.figures["scenarios"].tolist(), strict=True))
         words = {name: own.in_words for name, own in self._scenarios.items()}
         return ScenarioValues(
-            valuation.basis, valuation.policies, {BASE: valuation.totals["value"], **totals}, words
+            valuation.basis,
+            valuation.policies,
+            {BASE: valuation.totals["value"], **totals},
+            words,
+            valuation.ledger,
         )
 
     @cached_property

@@ -14,6 +14,7 @@ from deplife._base.interest import YieldCurve
 from deplife._base.result import Cells, Section, Summarised, cells_of, note_lines
 from deplife._files import inputs
 from deplife._files.inputs import PathLike
+from deplife._files.ledger import Ledger
 from deplife._files.options import ReadOptions, merged
 from deplife._files.reading.table import Source
 from deplife.life._books.basis import Basis
@@ -65,6 +66,7 @@ class Solvency(Summarised):
     cost_of_capital: float
     taper: float
     projected_capital: tuple[float, ...]
+    ledger: Ledger
 
     def to_frame(self) -> "pd.DataFrame":
         """The cost of each stress."""
@@ -84,6 +86,7 @@ class Solvency(Summarised):
 
     def _sections(self) -> Iterator[Section]:
         yield f"Solvency II standard formula (Regulation 2015/35) for {self.policies:,} policies"
+        yield f"Input: {self.ledger.summary()}"
         yield cells_of(self.to_frame(), {"cost": ",.2f"})
         yield Cells(["", ""], list(self._figures().items()))
         yield from note_lines(SOLVENCY_NOTES)
@@ -171,6 +174,7 @@ class SolvencyStudy:
             cost_of_capital=self._cost,
             taper=self._taper,
             projected_capital=tuple(np.trim_zeros(capitals, "b").tolist()),
+            ledger=valuation.ledger,
         )
 
     def _shocked(self, own: float | None, *, up: bool) -> YieldCurve:

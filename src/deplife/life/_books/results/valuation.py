@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from deplife._base import checks
 from deplife._base.errors import InputError, suggestion
 from deplife._base.result import Cells, Section, Summarised, cells_of
+from deplife._files.ledger import Ledger
 from deplife.life._books.basis import Basis
 from deplife.life._books.columns import PRODUCTS
 from deplife.life._books.results.groups import by_year
@@ -62,6 +63,11 @@ class BookValuation(Summarised):
     def rejected(self) -> int:
         """The number of bad rows set aside."""
         return self._totals.rejected
+
+    @property
+    def ledger(self) -> Ledger:
+        """What became of each of the book's columns, rows and files."""
+        return self._totals.ledger
 
     @property
     def totals(self) -> Mapping[str, float]:
@@ -151,8 +157,8 @@ class BookValuation(Summarised):
         yield f"Policies: {self.policies:,}"
         if self.rejected:
             yield f"Rejected: {self.rejected:,}"
-        if self._totals.ledger.read:
-            yield f"Input: {self._totals.ledger.summary()}"
+        if self.ledger.read:
+            yield f"Input: {self.ledger.summary()}"
         yield Cells(
             ["", "total"],
             [[name.capitalize().replace("_", " "), f"{x:,.2f}"] for name, x in self.totals.items()],
@@ -174,6 +180,16 @@ class BookValuation(Summarised):
         own = (
             {"Valuation date": f"{' to '.join(dict.fromkeys(dates))}, as the book gives it"} if dates else {}
         )
+        used = self._totals.under("used/")
+        if "sets" in used:
+            counts = zip(self.basis._names("mortality"), used["sets"].tolist(), strict=True)
+            own["Lives by set"] = ", ".join(f"{name} {count:,.0f}" for name, count in counts if count)
+        for kind, title in (
+            ("multiplier", "Lives with a multiplier"),
+            ("age_shift", "Lives with an age shift"),
+        ):
+            if kind in used and used[kind][0]:
+                own[title] = f"{used[kind][0]:,.0f}, on average {used[kind][1] / used[kind][0]:.4g}"
         return self.basis._assumptions() | own
 
     def _ratio_to(self, name: str) -> float | None:

@@ -127,3 +127,8 @@ def test_a_cluster_gives_the_scenarios_and_the_solvency_of_one_table(tmp_path, c
     shared, whole = life.solvency(tmp_path / "book", basis, client=cluster), life.solvency(MEMBERS, basis)
     assert shared.stresses == pytest.approx(whole.stresses, rel=1e-10)
     assert shared.risk_margin == pytest.approx(whole.risk_margin, rel=1e-10)
+
+
+def test_a_misspelt_index_is_not_taken_for_a_new_one():
+    with pytest.raises(InputError, match="unknown key indices.cpl; did you mean 'cpi'"):
+        life.value_scenarios(MEMBERS, datasets.path("scheme.toml"), {"up": {"indices": {"cpl": 0.04}}})

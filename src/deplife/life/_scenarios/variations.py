@@ -79,6 +79,8 @@ def _scenario(given: Any, base: Basis, folder: Path) -> Scenario:
         scenario = _of_basis(
             basis_from(_replaced(keys, changes, ()), path, (base, keys)), base, scenario.in_words
         )
+    if changes and scenario.basis is not None:
+        _refuse_unused_names(scenario.basis, base)
     basis = scenario.basis or (None if factor == 1 else base._with(interest=scenario.interest))
     return scenario._replace(
         basis=basis,
@@ -90,6 +92,15 @@ def _scenario(given: Any, base: Basis, folder: Path) -> Scenario:
 def _of_basis(basis: Basis, base: Basis, in_words: str) -> Scenario:
     only_interest = basis._with(interest=base.interest, read=base.read) == base
     return Scenario(None if only_interest else basis, basis.interest, 0.0, 1.0, in_words)
+
+
+def _refuse_unused_names(basis: Basis, base: Basis) -> None:
+    """The book cannot use a name that the base lacks, so a new one that nothing points to is misspelt."""
+    used = {*basis.policy.values(), *(name for entry in basis._set_laws() for name in entry.links.values())}
+    for part in ("indices", "lapses", "mortality"):
+        known = getattr(base, part)
+        for name in getattr(basis, part).keys() - known.keys() - used if known else ():
+            raise InputError(f"unknown key {part}.{name}; {suggestion(name, known)}")
 
 
 def _replaced(keys: Mapping[str, Any], changes: Mapping[str, Any], at: tuple[str, ...]) -> dict[str, Any]:

@@ -156,7 +156,9 @@ COLUMNS = {
         _optional("lapses", "label"),
     )
 }
-IN_FORCE_ALIASES = {
+FURTHER_ALIASES = {
+    "amount": ("face_amount", "death_benefit"),
+    "age_x": ("current_age", "attained_age", "age_today", "age_at_valuation", "age_at_entry", "entry_age"),
     "current_amount": ("current_pension", "current_annual_pension", "pension_in_payment"),
     "revaluation": ("revaluation_rate",),
     "retirement_age": ("normal_retirement_age", "nra"),

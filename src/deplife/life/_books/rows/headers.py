@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from deplife._base.errors import InputError, suggestion
+from deplife._files.cells import units
 from deplife._files.cells.columns import key, typed
 from deplife._files.reading.table import Column, Table
 from deplife.life._books.basis import Basis
-from deplife.life._books.columns import AMOUNTS, COLUMNS, IN_FORCE_ALIASES, day_of_year
+from deplife.life._books.columns import AMOUNTS, COLUMNS, FURTHER_ALIASES, day_of_year
 from deplife.life._books.rows.cells import is_read
 from deplife.life._valuation.policies import SHARES
 
@@ -30,6 +31,7 @@ _SPANS = {
     "commencement": (55, 55),
     "increase": (50, 49),
 }
+_UNLESS = {"current_amount": ("amount",), "amount": AMOUNTS, "age_x": ("age_x", "birth_x")}
 _BY_CHANCE = ("count", "expense", "retirement_age", "commencement_date")
 _LUMP_SUM = re.compile(r"assured|insured|death|faceamount|facevalue|cover|lumpsum")
 _INCOME = re.compile(r"pension|annuity")
@@ -47,10 +49,11 @@ class Headers:
     def __init__(self, table: Table, bases: Sequence[Basis]) -> None:
         self._table, self._basis = table, bases[0]
         self._columns = {column.name: column for column in known_columns(bases)}
-        if not table.find(COLUMNS["amount"]):
-            self._add_aliases("current_amount")
+        for name, rivals in _UNLESS.items():
+            if not any(rival in self._basis.policy or table.find(self._columns[rival]) for rival in rivals):
+                self._add_aliases(name)
         if table.find(self._columns["current_amount"]):
-            self._add_aliases(*IN_FORCE_ALIASES.keys() - {"current_amount"})
+            self._add_aliases(*FURTHER_ALIASES.keys() - _UNLESS.keys())
         headers = {name: table.find(column) for name, column in self._columns.items()}
         self.found = {name: header for name, header in headers.items() if header is not None}
 
@@ -77,10 +80,10 @@ class Headers:
         return header
 
     def _add_aliases(self, *names: str) -> None:
-        """A book of another kind may have such headers for the record, so only a scheme's are read."""
+        """Such headers may be only for the record, so they count where nothing else does, or in a scheme."""
         for name in self._columns.keys() & set(names):
             column = self._columns[name]
-            self._columns[name] = replace(column, aliases=(*column.aliases, *IN_FORCE_ALIASES[name]))
+            self._columns[name] = replace(column, aliases=(*column.aliases, *FURTHER_ALIASES[name]))
 
     def _given(self, *names: str) -> bool:
         return any(name in self._basis.policy or name in self.found for name in names)
@@ -149,6 +152,16 @@ class Headers:
             and policy.get("product", "annuity") != "annuity"
         ):
             self._table.doubt("product", f"{amount!r} is valued as a sum assured, as policy.product says")
+        income = amount or self.found.get("current_amount", "")
+        often = [
+            unit for unit in units.in_header(income)[1] if unit.startswith("per_") and unit != "per_year"
+        ]
+        if often and not self._given("frequency"):
+            self._table.doubt(
+                "frequency",
+                f"{income!r} is made an amount a year and is paid yearly, as no frequency is given. "
+                "Add a column frequency, or frequency to [policy]",
+            )
         grows, aged = self._given("escalation"), self._given("duration", "issue_date")
         if (
             _TODAYS.search(key(amount))

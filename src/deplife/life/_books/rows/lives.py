@@ -15,6 +15,7 @@ from deplife.life._valuation.policies import Policies, check_lives
 
 LEEWAY = 1.0
 """The years by which a number may differ from what the dates give, as it may be rounded either way."""
+OLDEST = 115
 MULTIPLIERS = (0.001, 50)
 
 Days = NDArray[np.datetime64]
@@ -39,6 +40,13 @@ class Lives:
         self._laws(annuity)
         self._ratings()
         check_lives(self.columns, cells.require)
+        for life in "xy":
+            if (
+                cells.blame[life] == f"birth_{life}"
+                and (old := self.columns[life] + self.duration > OLDEST).any()
+            ):
+                told = f"birth_{life} makes a life over {OLDEST}. If it stands for an unknown date, mend it"
+                cells.query("oldest", old & np.isnan(self.columns[f"{life}_died"]), told)
 
     def _with_dates(
         self, values: Floats, name: str, date_name: str, years: Callable[[Days], Floats]

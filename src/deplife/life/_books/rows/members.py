@@ -51,6 +51,10 @@ def amounts(cells: Cells, annuity: Any) -> Policies:
 def deferral(cells: Cells, lives: Lives, annuity: Any) -> Floats:
     """The years from issue to commencement, in whichever way the row, or else the basis, gives them."""
     years = cells.within("deferral", cells.number("deferral"), 0, MAX_TERM, "years")
+    if "deferral" in cells:
+        like_an_age = annuity & (years >= 50) & (years <= 75) & (lives.columns["x"] + years > 85)
+        told = "deferral is taken as years to wait. If it is an age, read it as retirement_age with --column"
+        cells.query("deferral", like_an_age, told)
     ways = {"deferral": years + lives.backdated if lives.backdated.any() else years}
     if cells.given("commencement_date"):
         ways["commencement_date"] = _years_to(cells, lives, cells.date("commencement_date"))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from deplife import life
+from deplife import datasets, life
 from tests.cli.support import run
 from tests.life.experience.support import POPULATION, database_file
 
@@ -17,6 +17,21 @@ def test_the_scale_is_read_back(tmp_path, name, model):
     for sex in ("male", "female"):
         written = life.read_improvement_scale(tmp_path / name, column=sex)
         np.testing.assert_allclose(written.rates, trend.improvement(sex).rates, rtol=1e-12)
+
+
+def test_a_basis_names_the_scale(tmp_path):
+    assert run("trend", "--example", "--out", str(tmp_path / "scale.csv")).code == 0
+    table = datasets.path("hungary_2009.csv")
+    laws = "".join(
+        f"[mortality.{sex}]\ntable = '{table}'\ncolumn = '{sex}'\nbase_year = 2009\n"
+        f"improvement = {{ file = 'scale.csv', column = '{sex}' }}\n"
+        for sex in ("male", "female")
+    )
+    (tmp_path / "basis.toml").write_text(f"interest = 0.03\nvaluation_date = 2026-01-01\n{laws}")
+    scale = life.read_basis(tmp_path / "basis.toml").model.law_y.scale
+    np.testing.assert_allclose(
+        scale.rates, life.fit_trend(POPULATION).improvement("female").rates, rtol=1e-12
+    )
 
 
 def test_the_report_has_a_fan_for_each_sex(tmp_path):

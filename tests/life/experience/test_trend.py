@@ -1,9 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings, strategies as st
 from scipy import stats
 
-from deplife import DeplifeWarning, InputError, copulas, life
+from deplife import ConvergenceError, DeplifeWarning, InputError, copulas, life
 from tests.life.experience.support import POPULATION, database_file
 from tests.support import assert_pickles_by_stable_names, third_party_data
 
@@ -105,6 +106,31 @@ def test_the_databases_files_are_read_as_they_come(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             life.fit_trend(files[0], exposures=files[1], ages=ages)
+
+
+def test_other_layouts_give_the_same_fit():
+    def total(by, **label):
+        return POPULATION.groupby(by, as_index=False)[["deaths", "exposure"]].sum().assign(**label)
+
+    def wide(quantity):
+        table = POPULATION.replace({"M": "Men", "F": "Women"}).pivot(index=["year", "age"], columns="sex")
+        return table[quantity].reset_index()
+
+    with_totals = pd.concat(
+        [POPULATION, total(["year", "age"], sex="T"), total(["year", "sex"], age="All ages")]
+    )
+    wanted = life.fit_trend(POPULATION).logliks
+    assert life.fit_trend(with_totals.astype({"age": str})).logliks == wanted
+    assert life.fit_trend(POPULATION.sort_values("year").replace({"M": "F", "F": "N"})).logliks == wanted
+    assert life.fit_trend(wide("deaths"), exposures=wide("exposure")).logliks == wanted
+    assert life.fit_trend(total(["year", "age"], sex="Total")).sexes == ("all",)
+
+
+def test_mortality_that_never_moves_has_no_improvement():
+    still = POPULATION.assign(deaths=10 * POPULATION.age, exposure=50_000)
+    assert np.abs(life.fit_trend(still, model="cbd").improvement("male").rates).max() < 1e-12
+    with pytest.raises(ConvergenceError, match="share no movement"):
+        life.fit_trend(still)
 
 
 def test_a_fault_outside_the_ages_fitted_does_no_harm():

@@ -3,7 +3,7 @@
 import os
 import re
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,10 +12,13 @@ from numpy.typing import NDArray
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError, warn
+from deplife._files.cells.columns import key
 from deplife._files.cells.parsers import SEXES
+from deplife._files.cells.words import SEX_CODES
 from deplife._files.grids.encoding import marked_encoding
 from deplife._files.inputs import open_input, shared_inputs
-from deplife._files.reading.table import Batch, Column, Source, open_table
+from deplife._files.ledger import Ledger
+from deplife._files.reading.table import Batch, Column, Source, Table, open_table
 from deplife._saved import saved
 from deplife.io import ReadOptions
 
@@ -52,6 +55,7 @@ _BY_SEX = [
     for sex, aliases in (("male", ("males", "men")), ("female", ("females", "women")))
 ]
 _TOTAL = Column("total", aliases=("both sexes", "persons"), required=False, words=_GAP)
+_ALL = frozenset(map(key, ("total", "t", "b", "both", "both sexes", "persons", "all", "all ages", "unisex")))
 _LABEL = re.compile(r"(\d{1,4})(?:[.,]0*)?\s*(?:(\+|and over|or more)|[-–]\s*(\d{1,4}))?", re.I)
 _HMD_TITLE = re.compile(r"(?P<place>.+),\s*(?P<holds>[^,(]+?)\s*\((?P<form>[^()]*)\)[^()]*Last modified")
 
@@ -66,12 +70,13 @@ class Population:
     years: Whole
     deaths: Floats
     exposure: Floats
+    ledgers: tuple[Ledger, ...]
 
 
 class _Figures(NamedTuple):
     """One quantity, a row for each cell given. An age or year that is a group ends after it starts."""
 
-    source: str
+    ledger: Ledger
     name: str
     sex: Whole  # among (*SEXES, EITHER_SEX)
     age: tuple[Whole, Whole]
@@ -98,9 +103,10 @@ def read_population(
     axes = _axis("ages", ages, died.age[0], 2), _axis("years", years, died.year[0], FEWEST_YEARS)
     codes = np.flatnonzero(np.bincount(died.sex))
     sexes = tuple((*SEXES, EITHER_SEX)[code] for code in codes)
-    grids = (checks.frozen(_grid(figures, codes, sexes, *axes)) for figures in (died, lived))
-    population = Population(sexes, *axes, *grids)
-    _check_figures(population, died.source, lived.source)
+    counts, exposure = (checks.frozen(_grid(figures, codes, sexes, *axes)) for figures in (died, lived))
+    ledgers = (died.ledger,) if exposures is None else (died.ledger, lived.ledger)
+    population = Population(sexes, *axes, counts, exposure, ledgers)
+    _check_figures(population, died.ledger.name, lived.ledger.name)
     return population
 
 
@@ -133,18 +139,38 @@ def _read(source: Source, wanted: list[Column], options: ReadOptions | None) -> 
     expected = [_YEAR, _AGE, _SEX, *wanted, *([*_BY_SEX, _TOTAL] if len(wanted) == 1 else [])]
     with open_table(source, options, expect=expected, may_lose="none") as table:
         wide = [column for column in _BY_SEX if len(wanted) == 1 and table.find(column)]
-        columns = [*wide, _TOTAL] if wide else [_SEX, *wanted]
-        batch = table.read([_YEAR, _AGE, *columns])
+        batch, sex = _without_totals(table, [*wide, _TOTAL] if wide else wanted)
         age, year = _spans(batch, "age"), _spans(batch, "year")
         for column in wide or wanted:
             batch.reject(batch[column.name] < 0, column.name, "0 or more")
-    if wide:
-        sex = np.repeat([SEXES.index(column.name) for column in wide], len(batch))
-        age, year = ((np.tile(first, len(wide)), np.tile(last, len(wide))) for first, last in (age, year))
-        values = np.concatenate([batch[column.name] for column in wide])
-        return [_Figures(table.name, wanted[0].name, sex, age, year, values)]
-    sex = batch.labels("sex").codes.astype(np.int64) if "sex" in batch else np.full(len(batch), len(SEXES))
-    return [_Figures(table.name, column.name, sex, age, year, batch[column.name]) for column in wanted]
+    if not wide:
+        return [_Figures(table.ledger, column.name, sex, age, year, batch[column.name]) for column in wanted]
+    sex = np.repeat([SEXES.index(column.name) for column in wide], len(batch))
+    age, year = ((np.tile(first, len(wide)), np.tile(last, len(wide))) for first, last in (age, year))
+    values = np.concatenate([batch[column.name] for column in wide])
+    return [_Figures(table.ledger, wanted[0].name, sex, age, year, values)]
+
+
+def _without_totals(table: Table, columns: list[Column]) -> tuple[Batch, Whole]:
+    """The rows and their sexes. Statistical offices list both sexes and all ages among the others."""
+    batch = table.read([_YEAR, _AGE, replace(_SEX, kind="label"), *columns])
+    sex = np.full(len(batch), len(SEXES))
+    if "sex" in batch:
+        codes, names = batch.labels("sex")
+        known = [len(SEXES) if key(name) in _ALL else SEX_CODES.get(key(name), -1) for name in names]
+        if -1 in known:  # another language's letters, or bad cells
+            batch = table.read([_YEAR, _AGE, _SEX, *columns])
+            codes, known = batch.labels("sex").codes, [0, 1]
+        sex = np.array(known, np.int64)[codes]
+    codes, names = batch.labels("age")
+    totals = (
+        np.array([key(name) in _ALL for name in names], bool)[codes]
+        | (sex == len(SEXES)) & (sex < len(SEXES)).any()
+    )
+    if totals.all() or not totals.any():
+        return batch, sex
+    table.count_totals(int(totals.sum()))
+    return batch.where(~totals), sex[~totals]
 
 
 def _spans(batch: Batch, name: str) -> tuple[Whole, Whole]:
@@ -173,8 +199,8 @@ def _axis(name: str, span: Span | None, given: Whole, fewest: int) -> Whole:
 
 
 def _grid(figures: _Figures, codes: Whole, sexes: tuple[str, ...], ages: Whole, years: Whole) -> Floats:
-    source, name, sex, age, year, values = figures
-    used = np.isin(sex, codes)
+    ledger, name, sex, age, year, values = figures
+    source, used = ledger.name, np.isin(sex, codes)
     for (first, last), axis in ((age, ages), (year, years)):
         used &= (last >= axis[0]) & (first <= axis[-1])
     for (first, last), word in ((age, "ages"), (year, "years")):

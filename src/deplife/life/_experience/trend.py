@@ -160,13 +160,15 @@ class Trend(Summarised):
         yield "log-likelihood " + ", ".join(f"{value:.4f} ({sex})" for sex, value in self.logliks.items())
         if self.copula is not None:
             yield f"The sexes' steps are joined by {self._joined()}"
+        yield from (ledger.summary() for ledger in self._data.ledgers)
         yield from note_lines(self.notes)
 
     def _joined(self) -> str:
         assert self.copula is not None
         keys = copulas.names.describe(self.copula)
-        words = [f"{key} {value:.4g}" if isinstance(value, float) else key for key, value in keys.items()]
-        return ", ".join([f"the {keys['family']} copula", *words[1:], f"Kendall's tau {self.copula.tau:.3f}"])
+        words = [f"{name} {value:.4g}" for name, value in keys.items() if isinstance(value, float)]
+        words += ["reflected"] if isinstance(self.copula, copulas.Reflected) else []
+        return ", ".join([f"the {self.copula.name} copula", *words, f"Kendall's tau {self.copula.tau:.3f}"])
 
     def _index_labels(self) -> "pd.MultiIndex":
         import pandas as pd
@@ -291,7 +293,7 @@ def _join(form: Form, steps: Floats) -> tuple[Copula, list[str]]:
     if form.held is not None:
         return form.held, []
     spreads = steps.std(axis=1, ddof=1, keepdims=True)
-    if not spreads.all():
+    if not (spreads > 1e-12).all():
         return Independence(), []
     scores = (steps - steps.mean(axis=1, keepdims=True)) / spreads
     if form == Form.of(Gaussian, 2):

@@ -71,7 +71,7 @@ class LeeCarter(Surface):
                 size, centre = np.linalg.norm(b), k.mean()
                 a, b, k = a + b * centre, b / size, (k - centre) * size
                 expected = exposure * np.exp(a[:, None] + b[:, None] * k)
-                moved = max(np.abs(by_year).max(), np.abs(by_b).max() * np.abs(k).max())
+                moved = np.abs(by_year).max() + np.abs(by_b).max() * np.abs(k).max()
                 if not moved > _CLOSE:
                     break
         if not moved <= _CLOSE or abs(b.sum()) < 1e-6:

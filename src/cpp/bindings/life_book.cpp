@@ -67,20 +67,17 @@ py::tuple value(const Model& model, const py::dict& policies, std::size_t n, con
                 const std::vector<Knots>& indices, const LapseLists& lapses, const WantedFields& fields) {
   const auto& [independent, same_margins, legs, bounds, periods, moments, stresses, every_payment] = fields;
   require(periods == 0 || periods == 1 || periods == 12, "cash flows are yearly or monthly");
-  require(periods == 0 || n <= std::numeric_limits<std::uint32_t>::max(), "too many policies for one call");
+  require(n <= std::numeric_limits<std::uint32_t>::max(), "too many policies for one call");
   PolicyColumns columns(policies, n);
   const Rates rates = rates_of(interest, indices, lapses);
-  Valuation valuation{columns.contracts(rates),
-                      rates,
-                      {},
-                      {{true, independent || periods != 0, same_margins, bounds, bounds},
-                       legs,
-                       periods,
-                       moments,
-                       every_payment},
-                      columns.within<std::int32_t>("group", 0, kMostKeys),
-                      columns.within<std::int32_t>("rate_class", 0, kMostKeys),
-                      signal_check()};
+  Valuation valuation{
+      columns.contracts(rates),
+      rates,
+      {},
+      {{true, independent, same_margins, bounds, bounds}, legs, periods, moments, every_payment},
+      columns.within<std::int32_t>("group", 0, kMostKeys),
+      columns.within<std::int32_t>("rate_class", 0, kMostKeys),
+      signal_check()};
   for (const auto& [multiplier, factor, catastrophe, expense, inflation, lists] : stresses) {
     require(!lists || lists->size() == lapses.size(), "a stress needs every list of lapse rates");
     valuation.stresses.push_back(

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "life/couple.hpp"
+#include "life/frank_path.hpp"
 #include "life/patches.hpp"
 
 namespace deplife::life::DEPLIFE_ISA {
@@ -95,7 +96,7 @@ class CopulaCouple final : public Couple {
   static constexpr std::size_t kPiece = kBlock - kWidth;
   // Patches pay on long monthly streams. Their error, at its worst, is this share of the first probability.
   static constexpr std::size_t kFewestPatched = 96;
-  static constexpr double kPatchTolerance = 3e-10;
+  static constexpr double kPatchTolerance = 4e-9;
 
   // The copula's first coordinate is the model's x, which is the policy's y where a wife comes first.
   void cdf(std::size_t n, const Margins& x, const Margins& y) {
@@ -127,6 +128,7 @@ class CopulaCouple final : public Couple {
 
   void joined_curves(const Grid& grid, const Needs& needs, Curves& out) {
     const bool together = alive_[0] && alive_[1];
+    if (together && store_ != nullptr && FrankPath::serves(spec_)) return frank_curves(grid.n, needs, out);
     if (together && store_ != nullptr && spec_.theta == model_theta_ && grid.n >= kFewestPatched &&
         grid.step > 0 && grid.step < 0.1)
       return patched_curves(grid.n, needs, out);
@@ -136,9 +138,19 @@ class CopulaCouple final : public Couple {
     }
   }
 
+  void frank_curves(std::size_t n, const Needs& needs, Curves& out) {
+    if (!frank_ || frank_->theta() != spec_.theta) frank_.emplace(spec_.theta);
+    const double* p[2];
+    for (const int axis : {0, 1})
+      p[axis] = needs.alive[axis] || needs.both ? out.plain[axis].data() : nullptr;
+    const double today = frank_->start(today_[0].p, today_[1].p);
+    frank_->trace(n, p[0], p[1], inverse_of(today), needs.alive[0] ? out.alive[0].data() : nullptr,
+                  needs.alive[1] ? out.alive[1].data() : nullptr, needs.both ? out.both.data() : nullptr);
+  }
+
   void patched_curves(std::size_t n, const Needs& needs, Curves& out) {
     if (!patches_) patches_.emplace(spec_, *store_);
-    const double today = patches_->at(today_[swapped_], today_[1 - swapped_]);
+    const double today = patches_->at(today_[swapped_].p, today_[1 - swapped_].p);
     const double inverse = inverse_of(today);
     // A share that is paid after a death can be worth as little as the chance of one.
     double size = today;
@@ -149,8 +161,8 @@ class CopulaCouple final : public Couple {
     }
     const auto trace = [&](bool x_moves, bool y_moves, Buffer& curve) {
       const auto coordinate = [&](int axis) -> Coordinate {
-        if (axis == 0 ? x_moves : y_moves) return {out.plain[axis].data(), dead_[axis].data(), true};
-        return {&today_[axis].p, &today_[axis].q, false};
+        if (axis == 0 ? x_moves : y_moves) return {out.plain[axis].data(), true};
+        return {&today_[axis].p, false};
       };
       patches_->along(n, coordinate(swapped_), coordinate(1 - swapped_), kPatchTolerance * size, inverse,
                       curve.data());
@@ -241,6 +253,7 @@ class CopulaCouple final : public Couple {
   Margins fixed_;
   Block result_;
   std::optional<Patches> patches_;
+  std::optional<FrankPath> frank_;
   Curves scratch_;
   Unit<double> today_[2] = {};
   copulas::Bivariate spec_;

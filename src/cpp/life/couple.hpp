@@ -63,7 +63,13 @@ class Couple {
   double horizon_of(const Person& person, int law, double from);
   // Fills out.plain and dead_, from the anchor's origin.
   void plain_curve(int axis, const Grid& grid, const Needs& needs, Curves& out);
-  double inverse_of(double probability_today);
+  double inverse_of(double probability_today) {
+    // Below this, today's state cannot be told from an impossible one.
+    constexpr double kLeastProbability = 1e-280;
+    if (probability_today >= kLeastProbability) return 1 / probability_today;
+    status_ = Status::impossible;
+    return 0;
+  }
 
   const Model& model_;
   Person people_[2];  // a dead life is bound at the age of its death

@@ -26,14 +26,6 @@ void Couple::bind(Person& person, const Lives& lives, int axis, int law, Anchor 
   }
 }
 
-double Couple::inverse_of(double probability_today) {
-  // Below this, today's state cannot be told from an impossible one.
-  constexpr double kLeastProbability = 1e-280;
-  if (probability_today >= kLeastProbability) return 1 / probability_today;
-  status_ = Status::impossible;
-  return 0;
-}
-
 void Couple::plain_curve(int axis, const Grid& grid, const Needs& needs, Curves& out) {
   double* p = out.plain[axis].reserve(grid.n);
   double* q = dead_[axis].reserve(grid.n);

@@ -16,13 +16,13 @@ constexpr std::size_t terms_of(std::size_t degree) { return (degree + 1) * (degr
 // Two polynomials in x and y, which run over [-1, 1] as u and v cross the rectangle. The short one serves
 // where little is at stake. Coefficients are by power of y, and within it by power of x.
 struct alignas(64) Patch {
-  static constexpr std::size_t kShort = 5;
-  static constexpr std::size_t kLong = 9;
+  static constexpr std::size_t kShort = 4;
+  static constexpr std::size_t kLong = 8;
 
   float short_error;
   float long_error;
-  double short_terms[terms_of(kShort) + 2];
-  double long_terms[terms_of(kLong) + 9];  // with room to load whole vectors
+  double short_terms[terms_of(kShort)];
+  double long_terms[terms_of(kLong)];
 };
 
 class PatchStore {

@@ -7,10 +7,9 @@
 
 namespace deplife::life::DEPLIFE_ISA {
 
-// One coordinate with its complement: falling along the path, or the same throughout.
+// One coordinate: falling along the path, or the same throughout.
 struct Coordinate {
   const double* p;
-  const double* q;
   bool moves;
 };
 
@@ -18,8 +17,8 @@ class Patches {
  public:
   Patches(const copulas::Bivariate& copula, PatchStore& store);
 
-  // The cdf at one point, to a relative 1e-10.
-  double at(const Unit<double>& u, const Unit<double>& v);
+  // The cdf at one point, to a relative 1e-9.
+  double at(double u, double v);
   // `factor` times the cdf at n points, within `tolerance` of the cdf. Where no patch is that good, it is
   // worked out exactly. Arrays have room for a further 8 points.
   void along(std::size_t n, const Coordinate& u, const Coordinate& v, double tolerance, double factor,

@@ -15,35 +15,68 @@ constexpr double kReachUp = 1.3;
 constexpr std::uint64_t kHalf = std::bit_cast<std::uint64_t>(0.5) >> 50;
 
 // The exponent and the first two bits of the distance to the nearer end.
-DEPLIFE_INLINE std::size_t cell_of(double p, double q) {
+DEPLIFE_INLINE std::size_t cell_of(double p) {
   const auto steps = [](double distance) {
     return static_cast<std::int64_t>(kHalf - (std::bit_cast<std::uint64_t>(distance) >> 50 & 0x1fff));
   };
   const auto middle = static_cast<std::int64_t>(kMiddle);
-  const std::int64_t cell = p < 0.5 ? middle - steps(p) : middle + std::max<std::int64_t>(steps(q) - 1, 0);
+  const std::int64_t cell =
+      p < 0.5 ? middle - steps(p) : middle + std::max<std::int64_t>(steps(1 - p) - 1, 0);
   return static_cast<std::size_t>(std::clamp<std::int64_t>(cell, 0, kTop));
 }
 
 double distance_at(std::size_t steps) { return std::bit_cast<double>((kHalf - steps) << 50); }
 
-// Horner's rule in x for the power J of y.
-template <std::size_t Degree, std::size_t J>
-DEPLIFE_INLINE Vec row_at(const double* terms, const Vec& x) {
-  const double* row = terms + terms_of(Degree) - terms_of(Degree - J);
-  Vec sum(row[Degree - J]);
-  [&]<std::size_t... I>(std::index_sequence<I...>) {
-    ((sum = mul_add(sum, x, Vec(row[Degree - J - 1 - I]))), ...);
-  }(std::make_index_sequence<Degree - J>());
-  return sum;
+template <std::size_t Degree>
+DEPLIFE_INLINE double term(const double* terms, std::size_t i, std::size_t j) {
+  return terms[terms_of(Degree) - terms_of(Degree - j) + i];
 }
 
-template <std::size_t Degree>
-DEPLIFE_INLINE Vec polynomial_at(const double* terms, const Vec& x, const Vec& y) {
-  Vec sum = row_at<Degree, Degree>(terms, x);
-  [&]<std::size_t... J>(std::index_sequence<J...>) {
-    ((sum = mul_add(sum, y, row_at<Degree, Degree - 1 - J>(terms, x))), ...);
-  }(std::make_index_sequence<Degree>());
-  return sum;
+// The coefficient of the power K of one variable, by Horner's rule in the other.
+template <std::size_t Degree, bool OfY, std::size_t K, std::size_t From = 0, class T>
+DEPLIFE_INLINE T coefficient(const double* terms, const T& other) {
+  const T own(OfY ? term<Degree>(terms, From, K) : term<Degree>(terms, K, From));
+  if constexpr (From + K == Degree) {
+    return own;
+  } else {
+    return mul_add(coefficient<Degree, OfY, K, From + 1>(terms, other), other, own);
+  }
+}
+
+template <std::size_t Degree, std::size_t From = 0, class T>
+DEPLIFE_INLINE T polynomial_at(const double* terms, const T& x, const T& y) {
+  const T own = coefficient<Degree, true, From>(terms, x);
+  if constexpr (From == Degree) {
+    return own;
+  } else {
+    return mul_add(polynomial_at<Degree, From + 1>(terms, x, y), y, own);
+  }
+}
+
+// x or y along a path, from the coordinate.
+struct Axis {
+  const double* p;
+  double scale;
+  double offset;
+
+  DEPLIFE_INLINE Vec at(std::size_t i) const { return mul_add(load(p + i), Vec(scale), Vec(offset)); }
+  DEPLIFE_INLINE double fixed() const { return *p * scale + offset; }
+};
+
+// With one coordinate fixed, the patch comes down to a polynomial in the other.
+template <bool MovesU, bool MovesV, std::size_t... K>
+DEPLIFE_INLINE void trace(const double* terms, const Axis& x, const Axis& y, std::size_t from, std::size_t to,
+                          double factor, double* out, std::index_sequence<K...> /*powers*/) {
+  constexpr std::size_t kDegree = sizeof...(K) - 1;
+  if constexpr (MovesU && MovesV) {
+    for (std::size_t i = from; i < to; i += kWidth)
+      store(out + i, factor * polynomial_at<kDegree>(terms, x.at(i), y.at(i)));
+  } else {
+    const double fixed = MovesU ? y.fixed() : x.fixed();
+    const double line[] = {coefficient<kDegree, MovesV, K>(terms, fixed)...};
+    for (std::size_t i = from; i < to; i += kWidth)
+      store(out + i, factor * polynomial((MovesU ? x : y).at(i), line));
+  }
 }
 
 using Square = std::array<std::array<double, kNodes>, kNodes>;
@@ -112,17 +145,15 @@ Patch Patches::fit(std::size_t u, std::size_t v) {
   }
   if (u == kTop || v == kTop) return patch;
   constexpr std::size_t kPoints = kNodes * kNodes;
-  Block p[2], q[2], values;
+  Block p[2], values;
   for (const int axis : {0, 1}) {
     const Cell& cell = cells_[axis == 0 ? u : v];
     for (std::size_t k = 0; k < padded(kPoints); ++k) {
-      const double fall =
-          (cell.top - cell.floor) * basis_.place(axis == 0 ? k % kNodes : k / kNodes % kNodes);
-      p[axis].values[k] = cell.top - fall;
-      q[axis].values[k] = (1 - cell.top) + fall;
+      const double place = basis_.place(axis == 0 ? k % kNodes : k / kNodes % kNodes);
+      p[axis].values[k] = cell.top - (cell.top - cell.floor) * place;
     }
   }
-  exact(0, kPoints, {p[0], q[0], true}, {p[1], q[1], true}, 1, values);
+  exact(0, kPoints, {p[0], true}, {p[1], true}, 1, values);
   Square series;
   for (std::size_t k = 0; k < kPoints; ++k) series[k / kNodes][k % kNodes] = values.values[k];
   series = transformed(series, [&](std::size_t k, std::size_t j) { return basis_.share(k, j); });
@@ -137,30 +168,25 @@ void Patches::exact(std::size_t from, std::size_t to, const Coordinate& u, const
     const std::size_t n = std::min(kBlock, to - from);
     for (const int axis : {0, 1}) {
       const Coordinate& at = axis == 0 ? u : v;
-      if (at.moves) {
-        pair_.margins(axis, n, at.p + from, at.q + from, margins_[axis]);
-        continue;
-      }
-      double p[kWidth], q[kWidth];
-      fill(1, p, *at.p);
-      fill(1, q, *at.q);
-      pair_.margins(axis, 1, p, q, margins_[axis]);
-      repeat(margins_[axis], 0, n, margins_[axis]);
+      Block p, q;
+      const std::size_t points = at.moves ? n : 1;
+      at.moves ? scale(n, at.p + from, 1, p) : fill(1, p, *at.p);
+      pass(points, q, [](const Vec& alive) { return 1.0 - alive; }, p);
+      pair_.margins(axis, points, p, q, margins_[axis]);
+      if (!at.moves) repeat(margins_[axis], 0, n, margins_[axis]);
     }
     pair_.cdf(n, margins_[0], margins_[1], out + from);
     scale(n, out + from, factor, out + from);
   }
 }
 
-double Patches::at(const Unit<double>& u, const Unit<double>& v) {
-  const std::size_t first = cell_of(u.p, u.q);
-  const std::size_t second = cell_of(v.p, v.q);
-  const Patch& own = patch(first, second);
-  double value[kWidth];
-  store(value,
-        polynomial_at<Patch::kLong>(own.long_terms, Vec(cells_[first].scale * u.p + cells_[first].offset),
-                                    Vec(cells_[second].scale * v.p + cells_[second].offset)));
-  if (!(own.long_error <= 1e-10 * value[0])) exact(0, 1, {&u.p, &u.q, false}, {&v.p, &v.q, false}, 1, value);
+double Patches::at(double u, double v) {
+  const Cell& across = cells_[cell_of(u)];
+  const Cell& down = cells_[cell_of(v)];
+  const Patch& own = patch(cell_of(u), cell_of(v));
+  double value[kWidth] = {polynomial_at<Patch::kLong>(own.long_terms, across.scale * u + across.offset,
+                                                      down.scale * v + down.offset)};
+  if (!(own.long_error <= 1e-9 * value[0])) exact(0, 1, {&u, false}, {&v, false}, 1, value);
   return value[0];
 }
 
@@ -170,32 +196,47 @@ void Patches::walk(std::size_t n, const Coordinate& u, const Coordinate& v, doub
   const auto allowed = static_cast<float>(tolerance);
   const double* const us = u.p;
   const double* const vs = v.p;
-  std::size_t first = cell_of(*us, *u.q);
-  std::size_t second = cell_of(*vs, *v.q);
+  std::size_t first = cell_of(*us);
+  std::size_t second = cell_of(*vs);
   std::size_t done = 0;
-  for (std::size_t i = 0; i < n; i += kGroup) {
-    const std::size_t last = std::min(i + kGroup, n) - 1;
-    // A patch is kept for as long as it reaches.
-    if (MovesU && us[last] < cells_[first].floor) first = cell_of(us[i], u.q[i]);
-    if (MovesV && vs[last] < cells_[second].floor) second = cell_of(vs[i], v.q[i]);
+  for (std::size_t i = 0; i < n;) {
+    if (MovesU) first = cell_of(us[i]);
+    if (MovesV) second = cell_of(vs[i]);
     const Cell& across = cells_[first];
     const Cell& down = cells_[second];
     const Patch& own = patch(first, second);
-    if (!(own.long_error <= allowed) || (MovesU && us[last] < across.floor) ||
-        (MovesV && vs[last] < down.floor))
-      continue;
-    if (done < i) exact(done, i, u, v, factor, out);
-    done = i + kGroup;
-    const bool is_short = own.short_error <= allowed;
-    for (std::size_t k = i; k < done; k += kWidth) {
-      const Vec x = mul_add(MovesU ? load(us + k) : Vec(*us), Vec(across.scale), Vec(across.offset));
-      const Vec y = mul_add(MovesV ? load(vs + k) : Vec(*vs), Vec(down.scale), Vec(down.offset));
-      const Vec value = is_short ? polynomial_at<Patch::kShort>(own.short_terms, x, y)
-                                 : polynomial_at<Patch::kLong>(own.long_terms, x, y);
-      store(out + k, factor * value);
+    const auto reaches = [&](std::size_t k) {
+      return !((MovesU && us[k] < across.floor) || (MovesV && vs[k] < down.floor));
+    };
+    std::size_t end = i;
+    if constexpr (MovesU && MovesV) {
+      // Nothing is saved by staying, and a run of one group leaves no branch to guess.
+      if (reaches(std::min(i + kGroup, n) - 1)) [[likely]]
+        end += kGroup;
+    } else {
+      while (end < n && reaches(std::min(end + kGroup, n) - 1)) end += kGroup;
     }
+    // In a table's last year, survival falls through several patches within a group.
+    if (end == i) [[unlikely]] {
+      while (end == i || (end < n && reaches(end))) ++end;
+    }
+    if (!(own.long_error <= allowed)) [[unlikely]] {
+      i += kGroup;
+      continue;
+    }
+    if (done < i) exact(done, i, u, v, factor, out);
+    const Axis x{us, across.scale, across.offset};
+    const Axis y{vs, down.scale, down.offset};
+    if (own.short_error <= allowed) {
+      trace<MovesU, MovesV>(own.short_terms, x, y, i, end, factor, out,
+                            std::make_index_sequence<Patch::kShort + 1>());
+    } else {
+      trace<MovesU, MovesV>(own.long_terms, x, y, i, end, factor, out,
+                            std::make_index_sequence<Patch::kLong + 1>());
+    }
+    done = i = end;
   }
-  exact(done, n, u, v, factor, out);
+  if (done < n) exact(done, n, u, v, factor, out);
 }
 
 void Patches::along(std::size_t n, const Coordinate& u, const Coordinate& v, double tolerance, double factor,

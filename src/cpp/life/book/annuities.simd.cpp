@@ -14,6 +14,12 @@ double round_up(double x) { return std::ceil(x - kSameDay); }
 double round_down(double x) { return std::floor(x + kSameDay); }
 std::uint32_t whole(double x) { return static_cast<std::uint32_t>(x); }
 
+double power(double base, std::uint32_t exponent) {
+  double result = 1;
+  for (; exponent > 0; exponent /= 2, base *= base) result *= exponent % 2 != 0 ? base : 1;
+  return result;
+}
+
 }  // namespace
 
 void Valuer::add_annuity(double amount) {
@@ -73,7 +79,8 @@ Views Valuer::guarantee_chances() {
   Views chances{};
   if (const double wait = deferral - lives_->duration; wait > kSameDay) {
     for (std::uint8_t view = 0; view < kViews; ++view) {
-      if (wanted_->views[view]) chances[view] = evaluate_at(mix_of(pays), static_cast<View>(view), wait);
+      if (wanted_->views[view] || (view == kIndependent && diaries_.flows != nullptr))
+        chances[view] = evaluate_at(mix_of(pays), static_cast<View>(view), wait);
     }
     return chances;
   }
@@ -134,7 +141,7 @@ Stream Valuer::stream_of(const Run& run, double& amount, double& count) {
   const double done = first < first_risen ? 0 : floor((first - first_risen) / frequency) + 1;
   stream.rise = whole(first_risen + done * frequency - first);
   if (run.increases.index == nullptr) {
-    if (done > 0) amount *= std::pow(1 + run.increases.rate, done);
+    if (done > 0) amount *= power(1 + run.increases.rate, whole(done));
   } else {
     const double* past = rises(run.increases, whole(done));
     for (std::size_t k = 0; k < whole(done); ++k) amount *= past[k];
@@ -154,17 +161,15 @@ void Valuer::add_certain(const Run& run, const Views& chances) {
     Stream stream = stream_of(run, amount, count);
     if (count <= 0) return;
     stream.count = whole(count);
-    if (stream.can_share() && run.increases.index == nullptr && discount_.flat() && !wanted_->records()) {
-      value = amount * discount_.factor(stream.start) * rules_.rule(stream, kExact, discount_).total;
-    } else {
-      const Payments payments = lay_payments(run, stream);
-      value = amount * block_sum(payments.weights, stream.count);
-      for (const View view : {kModel, kIndependent}) {
-        if (!wanted_->records()) break;
-        scale(stream.count, payments.amounts, amount * chances[view], values_.reserve(stream.count));
-        record(kGuarantee, view, {rules_.dates(stream), run.timing == Timing::advance}, values_.data());
-      }
+    const bool shared = stream.can_share() && run.increases.index == nullptr && discount_.flat();
+    const Payments payments = !shared || wanted_->records() ? lay_payments(run, stream) : Payments{};
+    for (const View view : {kModel, kIndependent}) {
+      if (!wanted_->records()) break;
+      scale(stream.count, payments.amounts, amount * chances[view], values_.reserve(stream.count));
+      record(kGuarantee, view, {rules_.dates(stream), run.timing == Timing::advance}, values_.data());
     }
+    value = amount * (shared ? discount_.factor(stream.start) * rules_.rule(stream, kExact, discount_).total
+                             : block_sum(payments.weights, stream.count));
   }
   credit(kGuarantee, chances[kModel] * value);
   credit(kGuarantee, chances, value);
@@ -195,60 +200,68 @@ bool Valuer::is_resolved(const PaymentRule& rule, const Chances& at, const Sums&
 }
 
 void Valuer::add_run(const Run& run, const Payees& payees) {
-  const Mix all = payees.own + payees.spouse;
-  if (all.empty()) return;
+  if ((payees.own + payees.spouse).empty()) return;
   if (run.timing == Timing::continuous) return add_continuous(run, payees);
   double amount = 0, count = 0;
-  Stream stream = stream_of(run, amount, count);
+  const Stream stream = stream_of(run, amount, count);
   if (count <= 0) return;
-
   const Outputs& wanted = *wanted_;
-  const Mix net = payees.net();
-  Needs needs{};
-  needs.x_until = payees.x_until;
-  add_needs(all, kModel, needs);
-  if (wanted.legs || diaries_.flows != nullptr || payees.guaranteed) add_needs(payees.spouse, kModel, needs);
-  if (wanted.views[kIndependent]) add_needs(net, kIndependent, needs);
-  if (wanted.views[kSameMargins] || wanted.views[kLower]) add_needs(net, kSameMargins, needs);
+  const bool smooth = stream.can_share() && run.increases.index == nullptr &&
+                      couple_->smooth_from() < kInfinity && !wanted.every_payment;
+  const bool bounds = wanted.views[kLower] && payees.net().both != 0;
+  if (!smooth || !(bounds || wanted.records()))
+    return add_stream(run, payees, stream, amount, count, wanted, smooth);
+  // Smooth curves are interpolated, but bounds and cash flows need every payment. The value stays as it is
+  // without them.
+  Outputs values = wanted;
+  values.periods = 0;
+  values.moments = false;
+  const Outputs rest{{false, false, false, bounds, bounds}, false, wanted.periods, wanted.moments};
+  if (bounds) values.views[kLower] = values.views[kUpper] = false;
+  add_stream(run, payees, stream, amount, count, values, true);
+  add_stream(run, payees, stream, amount, count, rest, false);
+}
 
-  const bool shared = stream.can_share() && run.increases.index == nullptr && !wanted.records();
-  const bool smooth = shared && couple_->smooth_from() < kInfinity && !wanted.every_payment &&
-                      !(wanted.views[kLower] && net.both != 0);
+void Valuer::add_stream(const Run& run, const Payees& payees, Stream stream, double amount, double count,
+                        const Outputs& wanted, bool smooth) {
+  const Mix all = payees.own + payees.spouse;
+  const Mix net = payees.net();
+  const Needs needs = needs_of(payees, wanted);
+  const bool shared =
+      stream.can_share() && run.increases.index == nullptr && (discount_.flat() || stream.start == 0);
   const double end = stream.start + (count - 1) / run.frequency;
   until_negligible(all, stream.start, end, [&](double to) {
     // Whole years, so that policies of about the same age share a rule.
-    const double ahead =
-        (shared && (smooth || discount_.flat()) ? round_up(to - stream.start) : to - stream.start);
+    const double ahead = shared || smooth ? round_up(to - stream.start) : to - stream.start;
     stream.count = whole(min(round_up(ahead * run.frequency) + 1, count));
     stream.fades = to < end;
     for (std::size_t level = smooth ? 0 : kExact;; ++level) {
       if (level != kExact && !PaymentRules::worthwhile(stream, level)) level = kExact;
-      PaymentRule* rule = nullptr;
-      if (level != kExact || (shared && (discount_.flat() || stream.start == 0)))
-        rule = &rules_.rule(stream, level, discount_);
-      const Payments payments =
-          rule != nullptr ? Payments{nullptr, rule->weights.data()} : lay_payments(run, stream);
+      PaymentRule* rule = level != kExact || shared ? &rules_.rule(stream, level, discount_) : nullptr;
+      const Payments payments = rule == nullptr || wanted.records() ? lay_payments(run, stream) : Payments{};
       const Grid grid = level == kExact ? rules_.dates(stream)
                                         : Grid{rule->offsets.data(), rule->size, stream.start, &rule->growth};
       const Chances at = chances(grid, needs);
-      const Sums sums(at, payments.weights, grid.n, wanted, needs.plain[0] || needs.plain[1]);
+      const Sums sums(at, rule != nullptr ? rule->weights.data() : payments.weights, grid.n, wanted,
+                      needs.plain[0] || needs.plain[1]);
       if (level != kExact && !is_resolved(*rule, at, sums, payees)) continue;
 
       // Cash flows are not discounted, so for them the tail must be small as it stands.
       double last_rate = rule != nullptr ? rule->last_rate : run.frequency * payments.weights[grid.n - 1];
       if (wanted.records()) last_rate = max(last_rate, run.frequency * payments.amounts[grid.n - 1]);
-      for (const View view : {kModel, kIndependent, kSameMargins, kUpper}) {
-        if (!stream.fades || !wanted.views[view]) continue;
-        const Mix& mix = view == kModel ? all : net;
-        const double left = last_rate * at.envelope(mix, view, grid.n - 1) * years_beyond(to - stream.start);
-        if (!Partial{sums.of(mix, view), left}.is_whole()) return false;
+      last_rate *= stream.fades ? years_beyond(to - stream.start) : 0;
+      if (!Partial{sums.of(all, kModel), last_rate * at.envelope(all, kModel, grid.n - 1)}.is_whole())
+        return false;
+      Views views{wanted.views[kModel] ? sums.of(net, kModel) : 0};
+      for (const View view : {kIndependent, kSameMargins, kLower, kUpper}) {
+        if (!wanted.views[view]) continue;
+        views[view] = sums.of(net, view);
+        if (view != kLower &&
+            !Partial{views[view], last_rate * at.envelope(net, view, grid.n - 1)}.is_whole())
+          return false;
       }
       const double factor =
           rule != nullptr && discount_.flat() ? amount * discount_.factor(stream.start) : amount;
-      Views views{};
-      for (std::uint8_t view = 0; view < kViews; ++view) {
-        if (wanted.views[view]) views[view] = sums.of(net, static_cast<View>(view));
-      }
       credit(payees.leg, views, factor);
       if (wanted.legs)
         credit(payees, factor * sums.of(payees.own, kModel), factor * sums.of(payees.spouse, kModel));
@@ -257,6 +270,16 @@ void Valuer::add_run(const Run& run, const Payees& payees) {
       return true;
     }
   });
+}
+
+Needs Valuer::needs_of(const Payees& payees, const Outputs& wanted) {
+  Needs needs{};
+  needs.x_until = payees.x_until;
+  add_needs(payees.own + payees.spouse, kModel, needs);
+  if (wanted.legs || wanted.periods != 0 || payees.guaranteed) add_needs(payees.spouse, kModel, needs);
+  if (wanted.views[kIndependent] || wanted.periods != 0) add_needs(payees.net(), kIndependent, needs);
+  if (wanted.views[kSameMargins] || wanted.views[kLower]) add_needs(payees.net(), kSameMargins, needs);
+  return needs;
 }
 
 void Valuer::credit(const Payees& payees, double own, double spouse) {

@@ -2,6 +2,7 @@
 
 #include <map>
 #include <numeric>
+#include <span>
 
 #include "life/book/valuer.hpp"
 #include "life/workers.hpp"
@@ -75,23 +76,46 @@ class Worker {
   const Results& results_;
 };
 
-// The rows by group, so that a thread adds to one group's cash flows at a time. Empty if they are so already.
-std::vector<std::uint32_t> rows_by_group(Column<std::int32_t> group, std::size_t n) {
-  if (group.mask == 0) return {};
-  std::vector<std::uint32_t> starts(
-      static_cast<std::size_t>(*std::max_element(group.values, group.values + n)) + 2);
-  for (std::size_t row = 0; row < n; ++row) ++starts[static_cast<std::size_t>(group[row]) + 1];
+// A counting sort, which keeps the order of rows with equal keys.
+template <class Key>
+void sort_by(std::span<std::uint32_t> rows, const Key& key_of) {
+  std::vector<std::pair<std::uint32_t, std::uint32_t>> keyed(rows.size());
+  std::ranges::transform(rows, keyed.begin(), [&](std::uint32_t row) { return std::pair(key_of(row), row); });
+  std::vector<std::uint32_t> starts(std::ranges::max(keyed).first + std::size_t{2});
+  for (const auto& [key, row] : keyed) ++starts[key + 1];
   std::partial_sum(starts.begin(), starts.end(), starts.begin());
-  std::vector<std::uint32_t> rows(n);
-  for (std::uint32_t row = 0; row < n; ++row) rows[starts[static_cast<std::size_t>(group[row])]++] = row;
+  for (const auto& [key, row] : keyed) rows[starts[key]++] = row;
+}
+
+// Couples of about the same ages read the same patches and rows of tables, which then stay in the cache; and
+// a thread adds to one group's cash flows at a time. Empty where the order does not matter.
+std::vector<std::uint32_t> order_of(const Book& book, const Valuation& valuation) {
+  constexpr std::size_t kNear = 1 << 14;  // rows whose columns fit in the cache together
+  const bool by_age = book.model.law(0).kind == LawKind::table;
+  const bool by_group = valuation.wanted.periods != 0 && valuation.group.mask != 0;
+  if (book.n < 2 || !(by_age || by_group)) return {};
+  std::vector<std::uint32_t> rows(book.n);
+  std::iota(rows.begin(), rows.end(), 0U);
+  const auto ages = [&lives = book.lives](std::uint32_t row) {
+    const auto whole = [&](double age) {
+      return age >= 0 ? static_cast<std::uint32_t>(min(age + lives.duration[row], 127.0)) : 0;
+    };
+    return whole(lives.x[row]) << 7 | whole(lives.y[row]);
+  };
+  if (by_age) {
+    parallel_for(book.n, kNear, [&](std::size_t begin, std::size_t end) {
+      sort_by(std::span(rows).subspan(begin, end - begin), ages);
+    });
+  }
+  if (by_group)
+    sort_by(rows, [&](std::uint32_t row) { return static_cast<std::uint32_t>(valuation.group[row]); });
   return rows;
 }
 
 }  // namespace
 
 Shared value(const Book& book, const Valuation& valuation, const Results& results) {
-  std::vector<std::uint32_t> rows;
-  if (valuation.wanted.periods != 0 && book.n > 0) rows = rows_by_group(valuation.group, book.n);
+  const std::vector<std::uint32_t> rows = order_of(book, valuation);
   std::vector<Shared> pieces(piece_count(book.n, kGrain));
   const std::thread::id caller = std::this_thread::get_id();
   const auto work = [&](Worker& worker, std::size_t begin, std::size_t end) {

@@ -183,12 +183,12 @@ void Valuer::add_insurance(double amount) {
   for (std::uint8_t number = 0; number < kViews; ++number) {
     const auto view = static_cast<View>(number);
     // Survival curves do not order deaths: all that is sure is between nothing and any death of that life.
-    if (!wanted_->views[view] || (ordered && view == kLower)) continue;
+    const bool recorded =
+        view == kModel ? wanted_->records() : view == kIndependent && diaries_.flows != nullptr;
+    if (!(wanted_->views[view] || recorded) || (ordered && view == kLower)) continue;
     const bool by_density = ordered && view != kUpper;
     Mix mix = in_force;
     if (ordered && view == kUpper) std::swap(mix.both, mix.alive[axis]);
-    const bool recorded =
-        view == kModel ? wanted_->records() : view == kIndependent && diaries_.flows != nullptr;
     if (product == Product::endowment) {
       const double matures = max(end, 0.0);
       double expected[kWidth] = {evaluate_at(mix, view, matures) * staying_.chance(matures)};
@@ -198,13 +198,16 @@ void Valuer::add_insurance(double amount) {
     }
     if (end - from <= kSameDay) continue;
     double value = 0;
-    const double reached = until_negligible(mix, from, end, [&](double to) {
+    until_negligible(mix, from, end, [&](double to) {
       value = by_density ? mix.both * first_deaths(axis, view, from, to) : claims(mix, view, from, to);
-      const double discount = max(discount_.factor(to), recorded ? 1.0 : 0.0);
-      return to >= end || Partial{value, envelope_at(mix, view, to) * discount}.is_whole();
+      return to >= end || Partial{value, envelope_at(mix, view, to) * discount_.factor(to)}.is_whole();
     });
     views[view] += value;
-    if (!recorded || reached - from <= kSameDay) continue;
+    if (!recorded) continue;
+    const double reached = until_negligible(mix, from, end, [&](double to) {
+      return to >= end || Partial{value, envelope_at(mix, view, to)}.is_whole();
+    });
+    if (reached - from <= kSameDay) continue;
     by_density ? record_first_deaths(axis, view, from, reached, mix.both * amount)
                : record_claims(mix, view, from, reached, amount);
   }

@@ -101,22 +101,27 @@ struct Chances {
 class Sums {
  public:
   Sums(const Chances& at, const double* weights, std::size_t n, const Outputs& wanted, bool plain) {
-    add_up(weights, n, alive_[0], alive_[1], joint_[kModel], [&](std::size_t i) {
+    const auto model = [&](std::size_t i) {
       return std::array{load(at.alive[0] + i), load(at.alive[1] + i), load(at.both + i)};
-    });
+    };
     if (plain) {
-      add_up(weights, n, plain_[0], plain_[1], joint_[kIndependent], [&](std::size_t i) {
-        const Vec x = at.plain_scale[0] * load(at.plain[0] + i);
-        const Vec y = at.plain_scale[1] * load(at.plain[1] + i);
-        return std::array{x, y, x * y};
-      });
+      add_up(weights, n,
+             std::array{alive_, alive_ + 1, joint_ + kModel, plain_, plain_ + 1, joint_ + kIndependent},
+             [&](std::size_t i) {
+               const Vec x = at.plain_scale[0] * load(at.plain[0] + i);
+               const Vec y = at.plain_scale[1] * load(at.plain[1] + i);
+               return std::array{model(i)[0], model(i)[1], model(i)[2], x, y, x * y};
+             });
+    } else {
+      add_up(weights, n, std::array{alive_, alive_ + 1, joint_ + kModel}, model);
     }
     if (wanted.views[kSameMargins] || wanted.views[kLower]) {
-      add_up(weights, n, joint_[kSameMargins], joint_[kLower], joint_[kUpper], [&](std::size_t i) {
-        const Vec x = load(at.alive[0] + i);
-        const Vec y = load(at.alive[1] + i);
-        return std::array{x * y, least_together(x, y), min(x, y)};
-      });
+      add_up(weights, n, std::array{joint_ + kSameMargins, joint_ + kLower, joint_ + kUpper},
+             [&](std::size_t i) {
+               const Vec x = load(at.alive[0] + i);
+               const Vec y = load(at.alive[1] + i);
+               return std::array{x * y, least_together(x, y), min(x, y)};
+             });
     }
   }
 
@@ -127,20 +132,18 @@ class Sums {
   }
 
  private:
-  template <class Three>
-  DEPLIFE_INLINE static void add_up(const double* weights, std::size_t n, double& first, double& second,
-                                    double& third, const Three& three) {
-    Vec a(0.0), b(0.0), c(0.0);
+  // Several sums in one loop, as each alone would wait on its own additions.
+  template <std::size_t N, class Values>
+  DEPLIFE_INLINE static void add_up(const double* weights, std::size_t n, const std::array<double*, N>& out,
+                                    const Values& values_at) {
+    Vec sums[N];
+    for (Vec& sum : sums) sum = Vec(0.0);
     for (std::size_t i = 0; i < n; i += kWidth) {
       const Vec weight = load(weights + i);
-      const auto values = three(i);
-      a = mul_add(weight, values[0], a);
-      b = mul_add(weight, values[1], b);
-      c = mul_add(weight, values[2], c);
+      const std::array<Vec, N> values = values_at(i);
+      for (std::size_t k = 0; k < N; ++k) sums[k] = mul_add(weight, values[k], sums[k]);
     }
-    first = lane_sum(a);
-    second = lane_sum(b);
-    third = lane_sum(c);
+    for (std::size_t k = 0; k < N; ++k) *out[k] = lane_sum(sums[k]);
   }
 
   double alive_[2] = {};

@@ -110,6 +110,9 @@ class Valuer {
   void credit(const Payees& payees, double own, double spouse);
   void add_certain(const Run& run, const Views& chances);
   void add_run(const Run& run, const Payees& payees);
+  void add_stream(const Run& run, const Payees& payees, Stream stream, double amount, double count,
+                  const Outputs& wanted, bool smooth);
+  static Needs needs_of(const Payees& payees, const Outputs& wanted);
   Stream stream_of(const Run& run, double& amount, double& count);
   const double* rises(const Increases& increases, std::uint32_t count);
   bool is_resolved(const PaymentRule& rule, const Chances& at, const Sums& sums, const Payees& payees);

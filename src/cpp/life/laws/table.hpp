@@ -63,8 +63,7 @@ class TableLife {
   Unit<double> survival_today() const { return {today_ / at_origin_, (at_origin_ - today_) / at_origin_}; }
 
   void survival(const Grid& grid, double* p, double* q) const {
-    if (!constant_force_ && grid.step > 0 && grid.step * (kWidth - 1) <= 1)
-      return frequent_survival(grid, p, q);
+    if (!constant_force_ && 12 * grid.step == 1) return monthly_survival(grid, p, q);
     const double first = age_ + grid.start;
     const Vec at_origin(at_origin_);
     const Vec inverse(1 / at_origin_);
@@ -122,24 +121,37 @@ class TableLife {
     return row;
   }
 
-  // A vector of times then lies within two years of age: two straight lines that meet at a birthday.
-  void frequent_survival(const Grid& grid, double* p, double* q) const {
+  // Birthdays fall on the same lanes every two years, so each vector is a fixed blend of three entries.
+  void monthly_survival(const Grid& grid, double* p, double* q) const {
+    constexpr std::size_t kMonths = 24;
+    constexpr std::size_t kVectors = kMonths / kWidth;
     const double first = age_ + grid.start;
-    const double last_year = end_ - 1;
-    const double* survivors = survivors_;
-    const double* offsets = grid.offsets;
-    const Vec at_origin(at_origin_);
-    const Vec inverse(1 / at_origin_);
-    for (std::size_t i = 0, n = grid.n; i < n; i += kWidth) {
-      const auto year = static_cast<std::ptrdiff_t>(min(first + offsets[i], last_year));
-      const double* at = survivors + year;
-      const Vec ahead = (static_cast<double>(year + 1) - first) - load(offsets + i);
-      const Vec next(at[1]);
-      const Vec slope = select(ahead > Vec(0.0), at[0] - next, next - at[2]);
-      const Vec left = min(max(mul_add(ahead, slope, next), Vec(0.0)), at_origin);
-      store(p + i, left * inverse);
-      store(q + i, (at_origin - left) * inverse);
+    const double birthday = floor(first);
+    Vec blend[kVectors][3];
+    std::size_t years[kVectors];
+    for (std::size_t k = 0; k < kVectors; ++k) {
+      const double lead = first - birthday + static_cast<double>(k * kWidth) / 12;
+      years[k] = static_cast<std::size_t>(lead);
+      const Vec time = mul_add(lane_numbers(), Vec(1.0 / 12), Vec(lead - floor(lead)));
+      const Vec inverse(1 / at_origin_);
+      blend[k][0] = max(1.0 - time, Vec(0.0)) * inverse;
+      blend[k][1] = min(time, 2.0 - time) * inverse;
+      blend[k][2] = max(time - 1.0, Vec(0.0)) * inverse;
     }
+    const auto months_left = static_cast<std::size_t>(12 * max(end_ - birthday, 0.0));
+    const double* at = survivors_ + static_cast<std::ptrdiff_t>(min(birthday, end_));
+    std::size_t i = 0;
+    for (const std::size_t n = std::min(grid.n, months_left); i < n; i += kMonths, at += 2) {
+      for (std::size_t k = 0; k < kVectors; ++k) {
+        const double* own = at + years[k];
+        const Vec left = min(blend[k][0] * own[0] + blend[k][1] * own[1] + blend[k][2] * own[2], Vec(1.0));
+        store(p + i + k * kWidth, left);
+        store(q + i + k * kWidth, 1.0 - left);
+      }
+    }
+    if (i >= grid.n) return;
+    fill(grid.n - i, p + i, 0);
+    fill(grid.n - i, q + i, 1);
   }
 
   template <class T>

@@ -28,7 +28,6 @@ from deplife.life._valuation.policies import Policies, select, shape_of
 Kernel: TypeAlias = Callable[[core.life.Model, Policies, int, int], tuple[Floats, Codes]]
 """Takes the model, a chunk of policies, their number, and the position of the first."""
 
-FASTEST, SUM, LOWER_BOUND, UPPER_BOUND = range(4)
 FINE, X_OUTSIDE_LAW, Y_OUTSIDE_LAW, IMPOSSIBLE, NO_LIMIT = range(5)
 ANCHORS = ("birth", "issue", "valuation")
 CLOSURE_TOLERANCE = 1e-4
@@ -37,7 +36,7 @@ _CHUNK = 1 << 17
 _CLOSURE_SAMPLE = 32
 
 
-class Law(Protocol):
+class Law(Hashable, Protocol):
     """What the engine asks of a mortality law."""
 
     def _compile(self) -> core.life.Law: ...
@@ -151,18 +150,6 @@ class Engine:
         results, codes = self.run(kernel, policies, width)
         self.raise_for(codes, policies)
         return results
-
-    def values(
-        self, policies: Policies, curve: YieldCurve | None, method: int = FASTEST
-    ) -> tuple[Floats, Codes]:
-        unit = {name: column for name, column in policies.items() if name not in ("amount", "premium")}
-        wanted = Wanted(bounds=method >= LOWER_BOUND, every_payment=method == SUM)
-        valued = self.value_book(unit, curve or 0.0, wanted)
-        return valued.columns[("value", "value", "lower", "upper")[method]], valued.codes
-
-    def cash_flows(self, policies: Policies) -> Floats:
-        plain = {name: column for name, column in policies.items() if name != "premium"}
-        return np.asarray(self.value_book(plain, 0.0, Wanted(periods=1)).cash_flows[0, :3].sum(axis=0))
 
     def alive(self, policies: Policies) -> Floats:
         """The chances that both are, that x is, and that y is alive in `t` years, along the last axis."""

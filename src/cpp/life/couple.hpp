@@ -89,17 +89,17 @@ class Couple {
 
 std::unique_ptr<Couple> make_copula_couple(const Model& model, const copulas::Bivariate& copula,
                                            double shock_rate, PatchStore* patches);
-std::unique_ptr<Couple> make_markov_couple(const Model& model);
+std::unique_ptr<Couple> make_markov_couple(const Model& model, bool exact);
 
 // Picks the model for a couple, and the plain law for a single life.
 class Household {
  public:
-  // With `exact`, no probability comes from a patch.
+  // With `exact`, no probability is interpolated.
   explicit Household(const Model& model, bool exact = true)
       : single_(make_copula_couple(model, {}, 0, nullptr)),
         pair_(model.multipliers.empty() ? make_copula_couple(model, model.survival_copula, model.shock_rate,
                                                              exact ? nullptr : model.patches.get())
-                                        : make_markov_couple(model)) {}
+                                        : make_markov_couple(model, exact)) {}
 
   Couple& start(const Lives& lives) {
     Couple& couple = lives.law[1] < 0 ? *single_ : *pair_;

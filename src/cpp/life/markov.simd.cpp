@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <functional>
 
-#include "life/couple.hpp"
+#include "life/markov_monthly.hpp"
 #include "life/mesh.hpp"
 
 namespace deplife::life::DEPLIFE_ISA {
@@ -14,6 +14,7 @@ namespace {
 
 constexpr double kStepTolerance = 2e-9;
 constexpr std::size_t kMostPoints = 48;
+constexpr std::size_t kFewestMonths = 96;
 
 // Summed hazards at some times: under each life's law, under the one that it follows when widowed if that
 // is another, and under the latter a bereavement period on.
@@ -25,7 +26,7 @@ struct Summed {
 
 class MarkovCouple final : public Couple {
  public:
-  explicit MarkovCouple(const Model& model) : Couple(model) {
+  MarkovCouple(const Model& model, bool exact) : Couple(model), exact_(exact) {
     double constant = 1.0 / 24;
     for (std::size_t points = 1; points <= kMostPoints; ++points) {
       const auto n = static_cast<double>(points);
@@ -59,7 +60,10 @@ class MarkovCouple final : public Couple {
     } else if (!is_nan(needs.x_until)) {
       curves_with_x_held(grid, needs.x_until, out);
     } else if (needs.alive[0] || needs.alive[1]) {
-      march(grid, needs, kInfinity, out);
+      const MarkovLives lives{
+          {people_, people_ + 1}, {&widow(0), &widow(1)}, {factors_[0], factors_[1]}, model_.shock_rate};
+      const bool monthly = !exact_ && 12 * grid.step == 1 && grid.n >= kFewestMonths;
+      if (!monthly || !monthly_.curves(lives, grid, needs, out)) march(grid, needs, kInfinity, out);
     } else if (needs.both) {
       both_alive(grid, out.both.data());
     }
@@ -357,6 +361,8 @@ class MarkovCouple final : public Couple {
 
   Multipliers factors_[2];
   Person widows_[2];
+  MonthlyMarkov monthly_;
+  bool exact_;
   int widowed_laws_[2] = {-1, -1};
   std::unique_ptr<Mesh> meshes_[128];
   std::vector<double> rough_;
@@ -371,8 +377,8 @@ class MarkovCouple final : public Couple {
 
 }  // namespace
 
-std::unique_ptr<Couple> make_markov_couple(const Model& model) {
-  return std::make_unique<MarkovCouple>(model);
+std::unique_ptr<Couple> make_markov_couple(const Model& model, bool exact) {
+  return std::make_unique<MarkovCouple>(model, exact);
 }
 
 }  // namespace deplife::life::DEPLIFE_ISA

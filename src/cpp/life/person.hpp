@@ -73,6 +73,10 @@ class Person {
   double years_left() const {
     return last_->from + last_->with([](const auto& life) { return life.years_left(); });
   }
+  // The years to the next birthday, if the hazard jumps at birthdays alone; otherwise NaN.
+  double birthday() const {
+    return count_ == 1 && surge_ == 0 && !last_->smooth() ? std::ceil(age_) - age_ : kNone;
+  }
   // Today's age under the law that was asked for, with all shifts.
   double age() const { return age_; }
 

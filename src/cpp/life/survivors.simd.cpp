@@ -30,7 +30,7 @@ std::size_t fill_survivors(const Table& table, const TableRow& row, std::size_t 
         },
         rates + from, factors + from, factors - table.stride + from);
   }
-  std::fill_n(out + n, 4, 0.0);
+  std::fill_n(out + n, 12, 0.0);  // whole vectors are read past the end
   // Four years at a time, so that the chain of products is a quarter as long.
   double left = survivors[from] = 1;
   for (std::size_t i = 0; i < n; i += 4) {

@@ -64,6 +64,7 @@ class TableLife {
 
   void survival(const Grid& grid, double* p, double* q) const {
     if (!constant_force_ && 12 * grid.step == 1) return monthly_survival(grid, p, q);
+    if (!constant_force_ && grid.step == 1) return yearly_survival(grid, p, q);
     const double first = age_ + grid.start;
     const Vec at_origin(at_origin_);
     const Vec inverse(1 / at_origin_);
@@ -76,6 +77,7 @@ class TableLife {
   }
 
   void accumulate(const Grid& grid, double* cumulative, double* hazard) const {
+    if (!constant_force_ && grid.step == 1) return yearly_hazards(grid, cumulative, hazard);
     const double first = age_ + grid.start;
     const Vec inverse(1 / today_);
     for (std::size_t i = 0; i < grid.n; i += kWidth) {
@@ -152,6 +154,50 @@ class TableLife {
     if (i >= grid.n) return;
     fill(grid.n - i, p + i, 0);
     fill(grid.n - i, q + i, 1);
+  }
+
+  // Yearly times fall equally far into successive years of age. Calls use(i, survivors, deaths in the year)
+  // for each vector that has anyone alive, and returns where those end.
+  template <class Use>
+  DEPLIFE_INLINE std::size_t each_year(const Grid& grid, const Use& use) const {
+    const double first = min(age_ + grid.start, end_);
+    const double birthday = floor(first);
+    const Vec to_go(1 - (first - birthday));
+    const double* at = survivors_ + static_cast<std::ptrdiff_t>(birthday);
+    std::size_t i = 0;
+    for (const std::size_t n = std::min(grid.n, static_cast<std::size_t>(end_ - birthday)); i < n;
+         i += kWidth) {
+      const Vec after = load(at + i + 1);
+      const Vec deaths = load(at + i) - after;
+      use(i, mul_add(to_go, deaths, after), deaths);
+    }
+    return std::min(i, grid.n);
+  }
+
+  void yearly_survival(const Grid& grid, double* p, double* q) const {
+    const Vec inverse(1 / at_origin_);
+    const Vec at_origin(at_origin_);
+    const std::size_t done = each_year(grid, [&](std::size_t i, const Vec& survivors, const Vec& /*deaths*/) {
+      const Vec left = min(survivors, at_origin);
+      store(p + i, left * inverse);
+      store(q + i, (at_origin - left) * inverse);
+    });
+    fill(grid.n - done, p + done, 0);
+    fill(grid.n - done, q + done, 1);
+  }
+
+  void yearly_hazards(const Grid& grid, double* cumulative, double* hazard) const {
+    const Vec today(today_);
+    const Vec inverse(1 / today_);
+    const std::size_t done = each_year(grid, [&](std::size_t i, const Vec& survivors, const Vec& deaths) {
+      const Mask living = survivors > Vec(0.0);
+      const Vec left = select(living, min(survivors, today), today);
+      store(cumulative + i, select(living, -log(left * inverse), Vec(kCertainDeath)));
+      if (hazard != nullptr)
+        store(hazard + i, select(living, min(deaths / left, Vec(kLargestHazard)), Vec(kLargestHazard)));
+    });
+    fill(grid.n - done, cumulative + done, kCertainDeath);
+    if (hazard != nullptr) fill(grid.n - done, hazard + done, kLargestHazard);
   }
 
   template <class T>

@@ -1,0 +1,298 @@
+#include "life/markov_monthly.hpp"
+
+#include <algorithm>
+
+#include "numerics/quadrature.hpp"
+
+namespace deplife::life::DEPLIFE_ISA {
+namespace {
+
+// A curve's highest coefficients over its mean. The error in a sum of months is under a hundredth of that.
+constexpr double kMostRoughness = 1e-7;
+// The chance that both see a table's last year, over their years together. Those widowed in it are dropped.
+constexpr double kMostAtEnd = 1e-7;
+
+// Calls action<size>(), so that its loops over a rule's points are unrolled.
+template <std::size_t N = 3, class Action>
+DEPLIFE_INLINE void with_size(std::size_t size, const Action& action) {
+  if (size == N) return action.template operator()<N>();
+  if constexpr (N < 12) with_size<N + 1>(size, action);
+}
+
+}  // namespace
+
+MonthlyMarkov::Rule::Rule(std::size_t points)
+    : size(points),
+      places(gauss_legendre(points).nodes),
+      whole(gauss_legendre(points).weights),
+      partial(points * points) {
+  double leading = 1;  // the highest Legendre polynomial's, on [0, 1]
+  for (std::size_t k = 1; k < size; ++k) leading *= 4 - 2 / static_cast<double>(k);
+  for (std::size_t i = 0; i < size; ++i) {
+    double product = 1;
+    for (std::size_t j = 0; j < size; ++j) product *= i == j ? 1 : places[i] - places[j];
+    barycentric.push_back(1 / product);
+    highest.push_back(1 / (product * leading));
+  }
+  double weights[kMostPoints];
+  for (std::size_t j = 0; j < size; ++j) {
+    for (std::size_t k = 0; k < size; ++k) {
+      weights_at(places[j] * places[k], weights);
+      for (std::size_t i = 0; i < size; ++i) partial[j * size + i] += places[j] * whole[k] * weights[i];
+    }
+  }
+}
+
+void MonthlyMarkov::Rule::weights_at(double place, double* out) const {
+  double product = 1;
+  for (std::size_t i = 0; i < size; product *= place - places[i++]) out[i] = product * barycentric[i];
+  product = 1;
+  for (std::size_t i = size; i-- > 0; product *= place - places[i]) out[i] *= product;
+}
+
+void MonthlyMarkov::Rows::reserve(std::size_t rows, std::size_t lead, std::size_t length) {
+  lead_ = padded(lead);
+  stride_ = lead_ + padded(length) + kWidth;
+  double* values = values_.reserve(rows * stride_);
+  for (std::size_t row = 0; row < rows; ++row) fill(lead_, values + row * stride_, 0);
+}
+
+// Lanes so long that each bereavement is a whole number of them.
+bool MonthlyMarkov::lay_lanes(const MarkovLives& lives, const Grid& grid) {
+  for (const int axis : {0, 1}) {
+    const double apart = lives.married[axis]->birthday() - lives.widowed[axis]->birthday();
+    if (!(abs(apart) < kRounding)) return false;
+    last_years_[axis] = min(lives.married[axis]->years_left(), lives.widowed[axis]->years_left()) - 1;
+  }
+  for (per_year_ = 1; per_year_ <= 4; ++per_year_) {
+    const auto per_year = static_cast<double>(per_year_);
+    bool fits = true;
+    for (const int axis : {0, 1}) {
+      const double lag = lives.factors[axis].bereavement_years * per_year;
+      lags_[axis] = static_cast<std::size_t>(lag + 0.5);
+      fits = fits && abs(lag - static_cast<double>(lags_[axis])) < 1e-12;
+    }
+    if (!fits) continue;
+    lanes_ = padded(static_cast<std::size_t>(grid.time(grid.n - 1) * per_year + kRounding) + 1);
+    offsets_.resize(padded(lanes_ + std::max(lags_[0], lags_[1])));
+    for (std::size_t k = 0; k < offsets_.size(); ++k) offsets_[k] = static_cast<double>(k) / per_year;
+    return true;
+  }
+  return false;
+}
+
+// Hazards have no bound in a table's last year, and no polynomial follows them there.
+bool MonthlyMarkov::ends_are_negligible(const MarkovLives& lives, const Grid& grid) {
+  constexpr std::size_t kTimes = 8;
+  const double end = min(last_years_[0] - lives.factors[0].bereavement_years,
+                         last_years_[1] - lives.factors[1].bereavement_years);
+  if (end < grid.start + 4) return false;
+  double times[kTimes], summed[kTimes], both[kTimes] = {};
+  for (std::size_t k = 0; k < kTimes; ++k)
+    times[k] = grid.start + (end - grid.start) * static_cast<double>(k + 1) / kTimes;
+  for (const int axis : {0, 1}) {
+    const Multipliers& own = lives.factors[axis];
+    lives.married[axis]->accumulate({times, kTimes}, summed);
+    for (std::size_t k = 0; k < kTimes; ++k) both[k] -= own.married * summed[k];
+    // The stocks are divided by what a survivor has left, which must not underflow.
+    lives.widowed[axis]->accumulate(moment(last_years_[axis]), summed);
+    if (max(own.bereaved, own.widowed) * summed[0] > 300) return false;
+  }
+  pass(kTimes, both, [](const Vec& x) { return decay(x); }, both);
+  return end > grid.time(grid.n - 1) ||
+         both[kTimes - 1] <= kMostAtEnd * block_sum(both, kTimes) * (end - grid.start) / kTimes;
+}
+
+void MonthlyMarkov::lay_pieces(const MarkovLives& lives, std::size_t further_points) {
+  const double lane = 1 / static_cast<double>(per_year_);
+  double edges[kPieces + 1] = {0, 0, 0, lane};
+  for (const int axis : {0, 1}) edges[axis + 1] = std::fmod(lives.married[axis]->birthday(), lane);
+  if (edges[1] > edges[2]) std::swap(edges[1], edges[2]);
+  pieces_.clear();
+  points_ = 0;
+  for (std::size_t k = 0; k < kPieces; ++k) {
+    const double length = edges[k + 1] - edges[k];
+    if (length < 1e-12) continue;
+    const auto points = static_cast<std::size_t>(3.2 + 4 * sqrt(length)) + further_points;
+    if (!rules_[points]) rules_[points] = std::make_unique<Rule>(points);
+    pieces_.push_back({edges[k], length, rules_[points].get(), points_});
+    points_ += points;
+  }
+  const std::size_t lead = std::max(lags_[0], lags_[1]);
+  both_.reserve(points_, 0, offsets_.size());
+  for (const int axis : {0, 1}) {
+    alive_[axis].reserve(points_, 0, lanes_);
+    for (Rows& rows : left_[axis]) rows.reserve(points_, 0, offsets_.size());
+    for (Rows& rows : stocks_[axis]) rows.reserve(points_, lead, lanes_);
+  }
+}
+
+// At one point of every lane: the chance that both live, and the rates at which the stocks fill.
+void MonthlyMarkov::find_rates(const MarkovLives& lives, const Needs& needs, std::size_t row, double time) {
+  const std::size_t n = lanes_ + std::max(lags_[0], lags_[1]);
+  const Grid grid{offsets_.data(), n, time, nullptr, offsets_[1]};
+  for (const int axis : {0, 1})
+    lives.married[axis]->accumulate(grid, summed_[axis].reserve(n), hazards_[axis].reserve(n));
+  double* both = both_[row];
+  const Vec x(-lives.factors[0].married), y(-lives.factors[1].married), shock(-lives.shock_rate);
+  pass(
+      lanes_, both,
+      [&](const Vec& t, const Vec& own, const Vec& other) {
+        return decay(x * own + y * other + shock * (t + time));
+      },
+      grid.offsets, summed_[0].data(), summed_[1].data());
+  for (const int axis : {0, 1}) {
+    if (!needs.alive[axis]) continue;
+    const double* summed = summed_[axis].data();
+    if (lives.widowed[axis] != lives.married[axis]) {
+      lives.widowed[axis]->accumulate(grid, alone_.reserve(n));
+      summed = alone_.data();
+    }
+    const Multipliers& own = lives.factors[axis];
+    const double rates[] = {-own.bereaved, -own.widowed};
+    for (std::size_t k = 0; k < (lags_[axis] > 0 ? 2U : 1U); ++k)
+      pass(n, left_[axis][k][row], [rate = rates[k]](const Vec& h) { return decay(rate * h); }, summed);
+    const Vec partner(lives.factors[1 - axis].married);
+    const Vec last(last_years_[axis] - time);
+    const double* bereaved = left_[axis][0][row];
+    pass(
+        lanes_, stocks_[axis][0][row],
+        [&](const Vec& t, const Vec& p, const Vec& hazard, const Vec& left) {
+          return select(t < last, partner * hazard * p / left, Vec(0.0));
+        },
+        grid.offsets, both, hazards_[1 - axis].data(), bereaved);
+    if (lags_[axis] == 0) continue;
+    pass(
+        lanes_, stocks_[axis][1][row],
+        [&](const Vec& then, const Vec& rate, const Vec& left, const Vec& widowed) {
+          return select(then < last, rate * left / widowed, Vec(0.0));
+        },
+        grid.offsets + lags_[axis], stocks_[axis][0][row], bereaved + lags_[axis],
+        left_[axis][1][row] + lags_[axis]);
+  }
+}
+
+// Turns rates at the points into their integrals from today.
+void MonthlyMarkov::integrate(Rows& rates) {
+  double* totals = totals_.reserve(lanes_);
+  for (std::size_t k = 0; k < lanes_; k += kWidth) {
+    Vec total(0.0);
+    for (const Piece& piece : pieces_) {
+      Vec sum(0.0);
+      for (std::size_t i = 0; i < piece.rule->size; ++i)
+        sum += piece.rule->whole[i] * load(rates[piece.first + i] + k);
+      total += piece.length * sum;
+    }
+    store(totals + k, total);
+  }
+  double so_far = 0;
+  for (std::size_t k = 0; k < lanes_; ++k) so_far += std::exchange(totals[k], so_far);
+  for (const Piece& piece : pieces_) {
+    with_size(piece.rule->size, [&]<std::size_t N>() {
+      const double* partial = piece.rule->partial.data();
+      for (std::size_t k = 0; k < lanes_; k += kWidth) {
+        Vec at[N];
+        for (std::size_t i = 0; i < N; ++i) at[i] = piece.length * load(rates[piece.first + i] + k);
+        const auto up_to = [&, before = load(totals + k)](const double* weights) {
+          Vec sum = before;
+          for (std::size_t i = 0; i < N; ++i) sum = mul_add(at[i], Vec(weights[i]), sum);
+          return sum;
+        };
+        for (std::size_t j = 0; j < N; ++j) store(rates[piece.first + j] + k, up_to(partial + j * N));
+        store(totals + k, up_to(piece.rule->whole.data()));
+      }
+    });
+  }
+}
+
+void MonthlyMarkov::find_alive(int axis) {
+  const std::size_t lag = lags_[axis];
+  integrate(stocks_[axis][0]);
+  if (lag > 0) integrate(stocks_[axis][1]);
+  for (std::size_t row = 0; row < points_; ++row) {
+    double* alive = alive_[axis][row];
+    const double* stock = stocks_[axis][0][row];
+    if (lag == 0) {
+      pass(
+          lanes_, alive,
+          [](const Vec& both, const Vec& left, const Vec& now) { return mul_add(left, now, both); },
+          both_[row], left_[axis][0][row], stock);
+      continue;
+    }
+    pass(
+        lanes_, alive,
+        [](const Vec& both, const Vec& left, const Vec& now, const Vec& then, const Vec& widowed,
+           const Vec& recovered) { return both + left * (now - then) + widowed * recovered; },
+        both_[row], left_[axis][0][row], stock, stock - lag, left_[axis][1][row],
+        stocks_[axis][1][row] - lag);
+  }
+}
+
+bool MonthlyMarkov::is_resolved(Rows& curve, const Grid& grid) {
+  Vec roughness(0.0), size(0.0);
+  for (const Piece& piece : pieces_) {
+    for (std::size_t k = 0; k < lanes_; k += kWidth) {
+      Vec highest(0.0);
+      for (std::size_t i = 0; i < piece.rule->size; ++i)
+        highest += piece.rule->highest[i] * load(curve[piece.first + i] + k);
+      const Vec length = select(load(&offsets_[k]) > Vec(grid.start - 1), Vec(piece.length), Vec(0.0));
+      roughness += length * abs(highest);
+      size += length * load(curve[piece.first] + k);
+    }
+  }
+  return lane_sum(roughness) <= kMostRoughness * lane_sum(size);
+}
+
+void MonthlyMarkov::read_months(const Grid& grid, const std::array<Rows*, 3>& curves,
+                                const std::array<double*, 3>& out) {
+  const std::size_t months = 12 / per_year_;
+  const auto skipped = static_cast<std::size_t>(12 * grid.start);
+  double* values = months_.reserve(lanes_);
+  const Piece* piece = pieces_.data();
+  for (std::size_t month = 0; month < months; ++month) {
+    const double time = grid.start + (static_cast<double>(month) - static_cast<double>(skipped)) / 12;
+    while (piece != &pieces_.back() && time > piece->from + piece->length) ++piece;
+    double weights[kMostPoints];
+    piece->rule->weights_at((time - piece->from) / piece->length, weights);
+    const std::size_t first_lane = (skipped + months - 1 - month) / months;
+    for (std::size_t c = 0; c < curves.size(); ++c) {
+      if (curves[c] == nullptr) continue;
+      with_size(piece->rule->size, [&]<std::size_t N>() {
+        for (std::size_t k = 0; k < lanes_; k += kWidth) {
+          Vec sum(0.0);
+          for (std::size_t i = 0; i < N; ++i) sum += weights[i] * load((*curves[c])[piece->first + i] + k);
+          store(values + k, max(sum, Vec(0.0)));
+        }
+      });
+      const double* from = values + first_lane;
+      double* to = out[c];
+      for (std::size_t i = first_lane * months + month - skipped, n = grid.n; i < n; i += months)
+        to[i] = *from++;
+    }
+  }
+  for (double* curve : out) fill(1, curve + grid.n, 0);
+}
+
+bool MonthlyMarkov::curves(const MarkovLives& lives, const Grid& grid, const Needs& needs, Curves& out) {
+  if (!lay_lanes(lives, grid) || !ends_are_negligible(lives, grid)) return false;
+  for (const std::size_t further_points : {0U, 2U, 5U}) {
+    lay_pieces(lives, further_points);
+    for (const Piece& piece : pieces_) {
+      for (std::size_t i = 0; i < piece.rule->size; ++i)
+        find_rates(lives, needs, piece.first + i, piece.from + piece.length * piece.rule->places[i]);
+    }
+    bool resolved = is_resolved(both_, grid);
+    for (const int axis : {0, 1}) {
+      if (!needs.alive[axis] || !resolved) continue;
+      find_alive(axis);
+      resolved = is_resolved(alive_[axis], grid);
+    }
+    if (!resolved) continue;
+    read_months(grid, {needs.alive[0] ? alive_ : nullptr, needs.alive[1] ? alive_ + 1 : nullptr, &both_},
+                {out.alive[0].data(), out.alive[1].data(), out.both.data()});
+    return true;
+  }
+  return false;
+}
+
+}  // namespace deplife::life::DEPLIFE_ISA

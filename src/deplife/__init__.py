@@ -9,13 +9,14 @@ from deplife._base.errors import ConvergenceError, DeplifeWarning, InputError
 from deplife._version import __version__
 
 if TYPE_CHECKING:
-    from deplife import copulas, datasets, dfa, distributions, io, life, plots, reserving, risk
+    from deplife import capital, copulas, datasets, dfa, distributions, io, life, plots, reserving, risk
 
 __all__ = [
     "ConvergenceError",
     "DeplifeWarning",
     "InputError",
     "__version__",
+    "capital",
     "copulas",
     "datasets",
     "dfa",

@@ -90,7 +90,7 @@ _RELEASE_0_1 = {
     "risk._treaties": "Treaty QuotaShare ExcessOfLoss StopLoss",
     "risk._utility": "Utility ExponentialUtility QuadraticUtility LogUtility PowerUtility",
 }
-_PARTS = ("distributions", "copulas", "life", "risk", "reserving", "dfa")
+_PARTS = ("distributions", "copulas", "life", "risk", "reserving", "dfa", "capital")
 _private: dict[str, Callable[..., Any]] = {}
 
 

@@ -1,7 +1,7 @@
 #include <chrono>
 
 #include "bindings/life_columns.hpp"
-#include "life/book/book.hpp"
+#include "life/simulation/simulation.hpp"
 
 namespace deplife::bindings {
 namespace {
@@ -111,12 +111,40 @@ py::tuple value(const Model& model, const py::dict& policies, std::size_t n, con
                         added_up(shared.moments, kMomentRows));
 }
 
+// `factors` has the axes of TrendFactors, or no entries for no trend.
+py::tuple simulate(const Model& model, const py::dict& policies, std::size_t n, const Knots& interest,
+                   const std::vector<Knots>& indices, const LapseLists& lapses, const Doubles& factors,
+                   double first_age, std::uint64_t seed, std::uint64_t first_path, std::size_t paths) {
+  require(factors.size() == 0 ||
+              (factors.ndim() == 4 && factors.shape(0) == 2 && std::cmp_equal(factors.shape(2), paths)),
+          "the trend's factors have the wrong shape");
+  PolicyColumns columns(policies, n);
+  const Rates rates = rates_of(interest, indices, lapses);
+  const Valuation valuation{columns.contracts(rates), rates, {}, {}, {}, {}, signal_check()};
+  Simulation simulation{{}, seed, first_path, paths, columns.get<std::int64_t>("number", 0)};
+  if (factors.size() > 0)
+    simulation.trend = {factors.data(), first_age, static_cast<std::size_t>(factors.shape(1)),
+                        static_cast<std::size_t>(factors.shape(3))};
+  Doubles values({std::size_t{2}, paths});
+  double* out = values.mutable_data();
+  std::fill_n(out, 2 * paths, 0.0);
+  Array<std::uint8_t> status(static_cast<py::ssize_t>(n));
+  const Book book{model, columns.lives(model), n, reinterpret_cast<Status*>(status.mutable_data())};
+  {
+    const py::gil_scoped_release unlocked;
+    DEPLIFE_DISPATCH(life, simulate)(book, valuation, simulation, out, out + paths);
+  }
+  return py::make_tuple(values, status);
+}
+
 }  // namespace
 
 void register_book(py::module_ module) {
   using py::arg;
   module.def("value", &value, arg("model"), arg("policies"), arg("n"), arg("interest"), arg("indices"),
              arg("lapses"), arg("wanted"));
+  module.def("simulate", &simulate, arg("model"), arg("policies"), arg("n"), arg("interest"), arg("indices"),
+             arg("lapses"), arg("factors"), arg("first_age"), arg("seed"), arg("first_path"), arg("paths"));
 }
 
 }  // namespace deplife::bindings

@@ -91,6 +91,23 @@ class CopulaCouple final : public Couple {
     return top.values[0] * inverse_of(result_.values[0]) * today_[axis].p;
   }
 
+  void join(int axis, std::size_t n, const double* partner, double* levels) override {
+    if (!joined_) return;
+    const int given = 1 - axis;
+    Block p, q;
+    const Unit<double> other = today_[given];
+    partner != nullptr ? scale(n, partner, other.p, p) : fill(n, p, other.p);
+    pass(n, q, [&](const Vec& u) { return other.q + (other.p - u); }, p);
+    pair_.margins(given ^ swapped_, n, p, q, margins_[given]);
+    today_margins(axis);
+    repeat(margins_[axis], 0, n, margins_[axis]);
+    conditional(given, n, margins_[0], margins_[1], p);
+    pass(n, p, std::multiplies<>(), p, levels);
+    pass(n, q, [](const Vec& u) { return 1.0 - u; }, p);
+    pair_.conditional_quantile(given ^ swapped_, n, margins_[given], p, q, levels);
+    scale(n, levels, 1 / today_[axis].p, levels);
+  }
+
  private:
   // A piece of the grid leaves room for today's point, which rides along at its end.
   static constexpr std::size_t kPiece = kBlock - kWidth;

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <memory>
+#include <optional>
 
 #include "life/person.hpp"
 
@@ -26,6 +27,13 @@ struct Curves {
   double plain_scale[2] = {};
 };
 
+struct MarkovLives {
+  Person* married[2];
+  Person* widowed[2];  // the same people, unless they move to another law
+  Multipliers factors[2];
+  double shock_rate;
+};
+
 class Couple {
  public:
   explicit Couple(const Model& model) : model_(model), reach_(model.laws.size()) {}
@@ -42,6 +50,14 @@ class Couple {
   // Today's hazard of a living life over its law's, leaving out the shock.
   virtual double hazard_factor(int axis) = 0;
 
+  // Turns uniforms into life `axis`'s chance, under its own law, of outliving its drawn death. `partner` has
+  // the same for the other life, or is null if that is dead. Leaves them as they are if no copula joins the
+  // two.
+  virtual void join(int /*axis*/, std::size_t /*n*/, const double* /*partner*/, double* /*levels*/) {}
+  virtual std::optional<MarkovLives> as_markov() { return {}; }
+  virtual void follow(const Path& path);
+
+  Person& person(int axis) { return people_[axis]; }
   Status status() const { return status_; }
   bool alive(int axis) const { return alive_[axis]; }
   double law_hazard(int axis);
@@ -104,6 +120,7 @@ class Household {
   Couple& start(const Lives& lives) {
     Couple& couple = lives.law[1] < 0 ? *single_ : *pair_;
     couple.start(lives);
+    if (lives.path != nullptr && couple.status() == Status::fine) couple.follow(*lives.path);
     return couple;
   }
 

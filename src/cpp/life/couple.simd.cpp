@@ -38,6 +38,13 @@ void Couple::plain_curve(int axis, const Grid& grid, const Needs& needs, Curves&
   out.plain_scale[axis] = inverse_of(people_[axis].survival_today().p);
 }
 
+void Couple::follow(const Path& path) {
+  smooth_from_ = kInfinity;
+  for (const int axis : {0, 1}) {
+    if (alive_[axis]) people_[axis].follow(path.factors[axis], path.years);
+  }
+}
+
 double Couple::law_hazard(int axis) {
   double cumulative[kWidth];
   double hazard[kWidth];
@@ -66,7 +73,7 @@ double Couple::find_reach(const Law& law, double age) {
 }
 
 double Couple::horizon_of(const Person& person, int law, double from) {
-  if (person.smooth_from() == kInfinity) return max(from, person.years_left());
+  if (person.years_left() < kInfinity) return max(from, person.years_left());
   auto& known = reach_[static_cast<std::size_t>(law)];
   if (!known) known = std::make_unique<std::array<double, kReachAges>>();
   const double then = min(max(person.age() + from, 0.0), static_cast<double>(kReachAges - 1));

@@ -60,15 +60,22 @@ class MarkovCouple final : public Couple {
     } else if (!is_nan(needs.x_until)) {
       curves_with_x_held(grid, needs.x_until, out);
     } else if (needs.alive[0] || needs.alive[1]) {
-      const MarkovLives lives{
-          {people_, people_ + 1}, {&widow(0), &widow(1)}, {factors_[0], factors_[1]}, model_.shock_rate};
       const bool monthly = !exact_ && 12 * grid.step == 1 && grid.n >= kFewestMonths;
-      if (!monthly || !monthly_.curves(lives, grid, needs, out)) march(grid, needs, kInfinity, out);
+      if (!monthly || !monthly_.curves(lives(), grid, needs, out)) march(grid, needs, kInfinity, out);
     } else if (needs.both) {
       both_alive(grid, out.both.data());
     }
     for (const int axis : {0, 1}) {
       if (needs.plain[axis]) plain_curve(axis, grid, needs, out);
+    }
+  }
+
+  std::optional<MarkovLives> as_markov() override { return lives(); }
+
+  void follow(const Path& path) override {
+    Couple::follow(path);
+    for (const int axis : {0, 1}) {
+      if (moves(axis)) widows_[axis].follow(path.factors[axis], path.years);
     }
   }
 
@@ -110,6 +117,9 @@ class MarkovCouple final : public Couple {
  private:
   bool grieves(int axis) const { return factors_[axis].bereavement_years > 0; }
 
+  MarkovLives lives() {
+    return {{people_, people_ + 1}, {&widow(0), &widow(1)}, {factors_[0], factors_[1]}, model_.shock_rate};
+  }
   bool moves(int axis) const { return widowed_laws_[axis] >= 0; }
   Person& widow(int axis) { return moves(axis) ? widows_[axis] : people_[axis]; }
   double* alone(Summed& summed, int axis) const {

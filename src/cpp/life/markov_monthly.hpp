@@ -10,13 +10,6 @@
 
 namespace deplife::life::DEPLIFE_ISA {
 
-struct MarkovLives {
-  Person* married[2];
-  Person* widowed[2];  // the same people, unless they move to another law
-  Multipliers factors[2];
-  double shock_rate;
-};
-
 class MonthlyMarkov {
  public:
   // False where this cannot be trusted to 1e-9 of a value: then nothing has been written.

@@ -80,6 +80,12 @@ struct Model {
   const Links& links_of(int index) const { return links[static_cast<std::size_t>(index)]; }
 };
 
+// What each life's hazard is multiplied by in each year from today. The last year's factor carries on.
+struct Path {
+  const double* factors[2];
+  std::size_t years;
+};
+
 // Times are in years since issue. Axis 0 is x, and axis 1 is y.
 struct Lives {
   int law[2];            // an index into Model::laws; law[1] is negative for a single life
@@ -94,6 +100,7 @@ struct Lives {
   double year_fraction;  // NaN for the table's own
   double factor;         // a further multiplier, from today
   double catastrophe;    // taken from the chance of living through the next year
+  const Path* path = nullptr;
 };
 
 enum class Status : std::uint8_t { fine, x_outside_law, y_outside_law, impossible, no_limit };

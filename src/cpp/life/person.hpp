@@ -52,22 +52,29 @@ class Person {
   // Takes up life `axis` under `law`, today or at its death. False if its laws do not cover it.
   bool bind(const Model& model, const Lives& lives, int axis, int law, Anchor anchor);
 
+  // From now on the hazard in each year from today is multiplied by its factor.
+  void follow(const double* factors, std::size_t years);
+  bool follows_path() const { return factors_ != nullptr; }
+  // Between the hazard summed from today on the path, and the same without it.
+  double path_hazard(double time, double central) const;
+  double central_hazard(double on_path) const;
+
   // From the anchor's origin to today, and on to each time.
   Unit<double> survival_today() const { return today_; }
   void survival(const Grid& grid, double* p, double* q) {
+    if (follows_path()) return path_survival(grid, p, q);
     if (!plain_) return staged_survival(grid, p, q);
     last_->with([&](const auto& life) { life.survival(grid, p, q); });
   }
 
   // The hazard summed from today to each time, and unless that pointer is null, the hazard itself.
   void accumulate(const Grid& grid, double* cumulative, double* hazard = nullptr) {
-    if (!plain_) return staged_accumulate(grid, cumulative, hazard);
-    last_->with([&](const auto& life) { life.accumulate(grid, cumulative, hazard); });
+    follows_path() ? path_accumulate(grid, cumulative, hazard) : central_accumulate(grid, cumulative, hazard);
   }
 
   // The hazard has no jump after this time; infinite for tables.
   double smooth_from() const {
-    return last_->smooth() ? max(last_->from, min(surge_ * 1e300, 1.0)) : kInfinity;
+    return last_->smooth() && !follows_path() ? max(last_->from, surge_ != 0 ? 1.0 : 0.0) : kInfinity;
   }
   // The years after which death is certain.
   double years_left() const {
@@ -75,7 +82,7 @@ class Person {
   }
   // The years to the next birthday, if the hazard jumps at birthdays alone; otherwise NaN.
   double birthday() const {
-    return count_ == 1 && surge_ == 0 && !last_->smooth() ? std::ceil(age_) - age_ : kNone;
+    return count_ == 1 && surge_ == 0 && !follows_path() && !last_->smooth() ? std::ceil(age_) - age_ : kNone;
   }
   // Today's age under the law that was asked for, with all shifts.
   double age() const { return age_; }
@@ -88,8 +95,15 @@ class Person {
  private:
   struct Course;
 
-  void follow(const Course& course, int law, double from, double to);
+  void add_law(const Course& course, int law, double from, double to);
   void take_up(const Course& course, const Law& law, double from, double to);
+  void central_accumulate(const Grid& grid, double* cumulative, double* hazard) {
+    if (!plain_) return staged_accumulate(grid, cumulative, hazard);
+    last_->with([&](const auto& life) { life.accumulate(grid, cumulative, hazard); });
+  }
+  void path_accumulate(const Grid& grid, double* cumulative, double* hazard);
+  void path_survival(const Grid& grid, double* p, double* q);
+  void add_past(std::size_t n, double* p, double* q) const;
   void add_catastrophe(double share);
   void staged_survival(const Grid& grid, double* p, double* q);
   void staged_accumulate(const Grid& grid, double* cumulative, double* hazard);
@@ -103,6 +117,10 @@ class Person {
   bool covered_ = true;
   bool plain_ = true;  // one stage, which holds the past too, and has nothing to add to it
   Buffer times_, summed_, hazard_;
+
+  const double* factors_ = nullptr;
+  std::size_t years_ = 0;     // that have a factor of their own
+  Buffer central_, on_path_;  // the hazard summed to each of those years
 };
 
 }  // namespace deplife::life::DEPLIFE_ISA

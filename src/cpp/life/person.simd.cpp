@@ -45,26 +45,27 @@ bool Person::bind(const Model& model, const Lives& lives, int axis, int law, Anc
   count_ = 0;
   today_ = {1, 0};
   surge_ = 0;
+  factors_ = nullptr;
   age_ = today + model.law(law).shift;
   covered_ = plain_ = true;
 
   const int in_deferment = axis == 0 ? model.links_of(law).in_deferment : -1;
   if (const double commences = issue + lives.commencement; in_deferment >= 0 && commences > origin) {
-    follow(course, in_deferment, origin, commences);
+    add_law(course, in_deferment, origin, commences);
     origin = commences;
   }
-  follow(course, law, origin, kInfinity);
+  add_law(course, law, origin, kInfinity);
   if (covered_ && alive && lives.catastrophe != 0) add_catastrophe(lives.catastrophe);
   return covered_;
 }
 
 // The ages from `from` to `to` under a law, and under those that supply its younger ages.
-void Person::follow(const Course& course, int law, double from, double to) {  // NOLINT(misc-no-recursion)
+void Person::add_law(const Course& course, int law, double from, double to) {  // NOLINT(misc-no-recursion)
   const Law& own = course.model.law(law);
   if (const int younger = course.model.links_of(law).younger; younger >= 0 && own.kind == LawKind::table) {
     const double start = start_of(own.table, course.issue + own.shift) - own.shift;
     if (from < start - kRounding) {
-      follow(course, younger, from, min(start, to));
+      add_law(course, younger, from, min(start, to));
       from = start;
     }
   }
@@ -133,10 +134,64 @@ void Person::staged_survival(const Grid& grid, double* p, double* q) {
     }
     if (so_far.q != 0) return;  // the stage holds the past itself
   }
+  add_past(grid.n, p, q);
+}
+
+void Person::add_past(std::size_t n, double* p, double* q) const {
   if (today_.q == 0) return;
   const Unit<double> today = today_;
-  pass(grid.n, q, [today](const Vec& dead) { return mul_add(Vec(today.p), dead, Vec(today.q)); }, q);
-  scale(grid.n, p, today.p, p);
+  pass(n, q, [today](const Vec& dead) { return mul_add(Vec(today.p), dead, Vec(today.q)); }, q);
+  scale(n, p, today.p, p);
+}
+
+void Person::follow(const double* factors, std::size_t years) {
+  if (!follows_path()) {
+    double* times = on_path_.reserve(years);
+    for (std::size_t year = 0; year < padded(years); ++year) times[year] = static_cast<double>(year);
+    central_accumulate({times, years}, central_.reserve(years), nullptr);
+    years_ = static_cast<std::size_t>(
+        std::lower_bound(central_.data(), central_.data() + years, kCertainDeath) - central_.data());
+  }
+  factors_ = factors;
+  const double* central = central_.data();
+  double* on_path = on_path_.data();
+  double summed = on_path[0] = 0;
+  for (std::size_t year = 1, n = years_; year < n; ++year)
+    on_path[year] = summed += factors[year - 1] * (central[year] - central[year - 1]);
+}
+
+double Person::path_hazard(double time, double central) const {
+  const std::size_t year = std::min(static_cast<std::size_t>(time), years_ - 1);
+  return central < kCertainDeath
+             ? min(on_path_[year] + factors_[year] * (central - central_[year]), kCertainDeath)
+             : kCertainDeath;
+}
+
+double Person::central_hazard(double on_path) const {
+  const double* summed = on_path_.data();
+  const auto year =
+      static_cast<std::size_t>(std::upper_bound(summed + 1, summed + years_, on_path) - summed) - 1;
+  return central_[year] + (on_path - summed[year]) / factors_[year];
+}
+
+void Person::path_accumulate(const Grid& grid, double* cumulative, double* hazard) {
+  if (grid.step == 1 && grid.start == 0 && grid.n <= years_ && hazard == nullptr) {
+    std::copy_n(on_path_.data(), grid.n, cumulative);
+    std::fill(cumulative + grid.n, cumulative + padded(grid.n), on_path_[grid.n - 1]);
+    return;
+  }
+  central_accumulate(grid, cumulative, hazard);
+  for (std::size_t i = 0; i < padded(grid.n); ++i) {
+    cumulative[i] = path_hazard(grid.time(i), cumulative[i]);
+    if (hazard != nullptr)
+      hazard[i] *= factors_[std::min(static_cast<std::size_t>(grid.time(i)), years_ - 1)];
+  }
+}
+
+void Person::path_survival(const Grid& grid, double* p, double* q) {
+  path_accumulate(grid, p, nullptr);
+  exp_unit(0.0 - Span{p, grid.n}, Slot{p, grid.n}, Slot{q, grid.n});
+  add_past(grid.n, p, q);
 }
 
 void Person::staged_accumulate(const Grid& grid, double* cumulative, double* hazard) {
@@ -190,7 +245,8 @@ void add_by_stage(const std::deque<Stage>& stages, std::size_t count, double unt
 void Person::add_kinks(double until, std::vector<double>& breaks) const {
   add_by_stage(stages_, count_, until, breaks,
                [&](const auto& life, double end) { life.add_kinks(end, breaks); });
-  if (surge_ != 0 && until > 1) breaks.push_back(1);
+  const double last = follows_path() ? static_cast<double>(years_ - 1) : (surge_ != 0 ? 1 : 0);
+  for (int year = 1; year <= last && year < until; ++year) breaks.push_back(year);
 }
 
 void Person::add_singularities(double until, std::vector<double>& breaks) const {

@@ -47,6 +47,19 @@ def value(
     lapses: Sequence[Sequence[float]],
     wanted: tuple[object, ...],
 ) -> tuple[NDArray[np.uint8], dict[str, Floats], Floats, Floats, Floats]: ...
+def simulate(
+    model: Model,
+    policies: _Policies,
+    n: int,
+    interest: _Knots,
+    indices: Sequence[_Knots],
+    lapses: Sequence[Sequence[float]],
+    factors: Floats,
+    first_age: float,
+    seed: int,
+    first_path: int,
+    paths: int,
+) -> _Done: ...
 def survival(model: Model, policies: _Policies, n: int) -> _Done: ...
 def hazards(model: Model, policies: _Policies, n: int, of_y: bool) -> _Done: ...
 def sample(model: Model, policies: _Policies, n: int, seed: int, first_row: int) -> _Done: ...

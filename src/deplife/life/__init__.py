@@ -48,6 +48,7 @@ from deplife.life._mortality.table_files import read_improvement_scale, read_tab
 from deplife.life._mortality.tables import GenerationalTable, ImprovementScale, LifeTable, SelectTable
 from deplife.life._scenarios.change import STEP_MEANINGS as STEP_MEANINGS, Change, analyse_change
 from deplife.life._scenarios.scenarios import ScenarioStudy as ScenarioStudy, ScenarioValues, value_scenarios
+from deplife.life._scenarios.simulation import BookSimulation, simulate_book
 from deplife.life._solvency.solvency import (
     SOLVENCY_NOTES as SOLVENCY_NOTES,
     Solvency,
@@ -58,6 +59,7 @@ from deplife.life._solvency.solvency import (
 __all__ = [
     "AgeGapFit",
     "Basis",
+    "BookSimulation",
     "BookValuation",
     "Change",
     "CommonShock",
@@ -96,6 +98,7 @@ __all__ = [
     "read_table",
     "read_tau_by_age_gap",
     "select",
+    "simulate_book",
     "solvency",
     "value_book",
     "value_scenarios",

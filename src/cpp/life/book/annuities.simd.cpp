@@ -70,11 +70,15 @@ void Valuer::add_guarantee(const Run& run) {
   add_run(run, payees);
 }
 
-// The chance that the state at commencement sets the guarantee going.
-Views Valuer::guarantee_chances() {
+// The states at commencement that set the guarantee going.
+Shares Valuer::entitled() const {
   const Shares paid = shares();
-  Shares pays{1, paid.x_only > 0 ? 1.0 : 0.0, paid.y_only > 0 ? 1.0 : 0.0};
-  if (contracts_.guarantee_on_x[row_] != 0) pays = {1, 1, 0};
+  if (contracts_.guarantee_on_x[row_] != 0) return {1, 1, 0};
+  return {1, paid.x_only > 0 ? 1.0 : 0.0, paid.y_only > 0 ? 1.0 : 0.0};
+}
+
+Views Valuer::guarantee_chances() {
+  const Shares pays = entitled();
   const double deferral = contracts_.deferral[row_];
   Views chances{};
   if (const double wait = deferral - lives_->duration; wait > kSameDay) {
@@ -173,6 +177,8 @@ void Valuer::add_certain(const Run& run, const Views& chances) {
   }
   credit(kGuarantee, chances[kModel] * value);
   credit(kGuarantee, chances, value);
+  if (wanted_->plan && run.commencement > kSameDay)
+    add_term(kGuarantee, mix_of(entitled()), moment(run.commencement), &value, 1);
 }
 
 Payments Valuer::lay_payments(const Run& run, Stream stream) {
@@ -201,7 +207,12 @@ bool Valuer::is_resolved(const PaymentRule& rule, const Chances& at, const Sums&
 
 void Valuer::add_run(const Run& run, const Payees& payees) {
   if ((payees.own + payees.spouse).empty()) return;
-  if (run.timing == Timing::continuous) return add_continuous(run, payees);
+  x_until_ = payees.x_until;
+  run.timing == Timing::continuous ? add_continuous(run, payees) : add_dated(run, payees);
+  x_until_ = kNone;
+}
+
+void Valuer::add_dated(const Run& run, const Payees& payees) {
   double amount = 0, count = 0;
   const Stream stream = stream_of(run, amount, count);
   if (count <= 0) return;
@@ -215,8 +226,9 @@ void Valuer::add_run(const Run& run, const Payees& payees) {
   // without them.
   Outputs values = wanted;
   values.periods = 0;
-  values.moments = false;
-  const Outputs rest{{false, false, false, bounds, bounds}, false, wanted.periods, wanted.moments};
+  values.moments = values.plan = false;
+  const Outputs rest{
+      {false, false, false, bounds, bounds}, false, wanted.periods, wanted.moments, false, wanted.plan};
   if (bounds) values.views[kLower] = values.views[kUpper] = false;
   add_stream(run, payees, stream, amount, count, values, true);
   add_stream(run, payees, stream, amount, count, rest, false);
@@ -267,6 +279,7 @@ void Valuer::add_stream(const Run& run, const Payees& payees, Stream stream, dou
         credit(payees, factor * sums.of(payees.own, kModel), factor * sums.of(payees.spouse, kModel));
       if (wanted.records())
         record_payments(payees, {grid, run.timing == Timing::advance}, at, payments.amounts, amount);
+      if (wanted.plan) add_term(payees.leg, net, grid, payments.weights, amount);
       return true;
     }
   });
@@ -368,7 +381,6 @@ void Valuer::add_continuous(const Run& run, const Payees& payees) {
   const double from = max(run.commencement + run.from, 0.0);
   const double end = run.commencement + run.to;
   if (end <= from) return;
-  x_until_ = payees.x_until;
   double reached = from;
   const auto value_of = [&](const Mix& mix, View view) {
     double value = 0;
@@ -396,7 +408,11 @@ void Valuer::add_continuous(const Run& run, const Payees& payees) {
     record_integral(run, &payees.own, kModel, kGuarantee, reached, -1);
   if (!net.empty() && diaries_.flows != nullptr)
     record_integral(run, &net, kIndependent, payees.leg, reached, 1);
-  x_until_ = kNone;
+  if (!wanted_->plan || reached - from < kSameDay) return;
+  const Grid grid = spread(run, nullptr, kModel, reached, 1).grid;
+  discount_.factors(grid, values_.reserve(grid.n));
+  pass(grid.n, weights_.data(), std::multiplies<>(), weights_.data(), values_.data());
+  add_term(payees.leg, net, grid, weights_.data(), 1);
 }
 
 }  // namespace deplife::life::DEPLIFE_ISA

@@ -82,7 +82,9 @@ struct Outputs {
   bool moments = false;
   bool every_payment = false;  // no interpolation of any kind
 
-  bool records() const { return periods != 0 || moments; }
+  bool plan = false;
+
+  bool records() const { return periods != 0 || moments || plan; }
 };
 
 }  // namespace deplife::life

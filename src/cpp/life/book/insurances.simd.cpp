@@ -1,5 +1,6 @@
 // Insurances. Claims are summed by parts, so that only the order of two deaths needs a density.
 #include <functional>
+#include <numeric>
 
 #include "life/book/valuer.hpp"
 
@@ -169,6 +170,21 @@ void Valuer::record_first_deaths(int axis, View view, double from, double to, do
   record_deaths(grid, view, amount);
 }
 
+// By parts: being in force at an edge counts for the step that it opens, and against the one before.
+void Valuer::plan_claims(const Mix& mix, double from, double to, double amount, int dies_first) {
+  std::vector<double> edges = claim_edges(from, to);
+  const std::size_t steps = edges.size() - 1;
+  times_.clear();
+  for (std::size_t i = 0; i < steps; ++i) times_.push_back((edges[i] + edges[i + 1]) / 2);
+  pad(times_);
+  double* jumps = rises_.reserve(steps + 1);
+  claim_weights({times_.data(), steps}, jumps);
+  jumps[steps] = 0;
+  std::adjacent_difference(jumps, jumps + steps + 1, jumps);
+  pad(edges);
+  add_term(kMember, mix, {edges.data(), steps + 1}, jumps, amount, dies_first);
+}
+
 void Valuer::add_insurance(double amount) {
   const auto product = static_cast<Product>(contracts_.product[row_]);
   const double from = max(contracts_.deferral[row_] - lives_->duration, 0.0);
@@ -193,6 +209,8 @@ void Valuer::add_insurance(double amount) {
       const double matures = max(end, 0.0);
       double expected[kWidth] = {evaluate_at(mix, view, matures) * staying_.chance(matures)};
       views[view] = discount_.factor(matures) * expected[0];
+      const double worth = discount_.factor(matures) * staying_.chance(matures);
+      if (view == kModel) add_term(kMember, mix, moment(matures), &worth, amount);
       expected[0] *= amount;
       if (recorded) record(kMember, view, {moment(matures), false}, expected);
     }
@@ -208,6 +226,11 @@ void Valuer::add_insurance(double amount) {
       return to >= end || Partial{value, envelope_at(mix, view, to)}.is_whole();
     });
     if (reached - from <= kSameDay) continue;
+    if (wanted_->plan) {
+      plan_claims(mix, from, reached, amount, ordered ? axis : -1);
+      if (ordered) diaries_.plan->expected += amount * in_value(kMember) * value;
+      continue;
+    }
     by_density ? record_first_deaths(axis, view, from, reached, mix.both * amount)
                : record_claims(mix, view, from, reached, amount);
   }

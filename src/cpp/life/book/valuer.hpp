@@ -8,6 +8,7 @@
 #include "life/book/integrator.hpp"
 #include "life/book/mix.hpp"
 #include "life/book/payment_rules.hpp"
+#include "life/book/plan.hpp"
 
 namespace deplife::life::DEPLIFE_ISA {
 
@@ -16,10 +17,11 @@ struct Worth {
   std::array<double, kLegs> legs{};
 };
 
-// Where a policy's expected payments are written. Either may be null.
+// Where a policy's expected payments are written. Any may be null.
 struct Diaries {
   Diary<kFlowRows>* flows = nullptr;
   Diary<kMomentRows>* moments = nullptr;
+  Plan* plan = nullptr;
 };
 
 class Valuer {
@@ -85,6 +87,7 @@ class Valuer {
   Mix while_x_lives(double both, double x_only) const;
   Mix while_only_y_lives(double share) const;
   Mix mix_of(const Shares& shares) const;
+  double in_value(Leg leg) const { return leg == kPremiums ? -1 : (leg == kExpenses ? 1 : 1 + loading_); }
   void credit(Leg leg, double value);
   void credit(Leg leg, const Views& views, double factor);
   template <class Expected>
@@ -92,6 +95,8 @@ class Valuer {
   template <class Expected>
   void record_net(Leg leg, const Dates& dates, const Expected& expected);
   void record(Leg leg, View view, const Dates& dates, const double* expected);
+  void add_term(Leg leg, const Mix& mix, const Grid& grid, const double* weights, double factor,
+                int dies_first = -1);
   Chances chances(const Grid& grid, const Needs& needs);
   const double* evaluate(const Mix& mix, View view, const Grid& grid, const double* signs = nullptr);
   double evaluate_at(const Mix& mix, View view, double time, double sign = 1);
@@ -105,11 +110,13 @@ class Valuer {
   // annuities.simd.cpp
   void add_annuity(double amount);
   void add_guarantee(const Run& run);
+  Shares entitled() const;
   Views guarantee_chances();
   Payments lay_payments(const Run& run, Stream stream);
   void credit(const Payees& payees, double own, double spouse);
   void add_certain(const Run& run, const Views& chances);
   void add_run(const Run& run, const Payees& payees);
+  void add_dated(const Run& run, const Payees& payees);
   void add_stream(const Run& run, const Payees& payees, Stream stream, double amount, double count,
                   const Outputs& wanted, bool smooth);
   static Needs needs_of(const Payees& payees, const Outputs& wanted);
@@ -126,6 +133,7 @@ class Valuer {
   std::vector<double>& breaks_of(const Run& run, double to);
 
   // insurances.simd.cpp
+  void plan_claims(const Mix& mix, double from, double to, double amount, int dies_first);
   void add_insurance(double amount);
   double claims(const Mix& mix, View view, double from, double to);
   double first_deaths(int axis, View view, double from, double to);

@@ -1,6 +1,8 @@
 // A policy as benefits, expenses and premiums, and what all kinds of benefit share.
 #include "life/book/valuer.hpp"
 
+#include <numeric>
+
 namespace deplife::life::DEPLIFE_ISA {
 
 Valuer::Valuer(const Model& model, const ContractColumns& contracts, const Rates& rates,
@@ -149,7 +151,7 @@ void Valuer::credit(Leg leg, double value) {
 }
 
 void Valuer::credit(Leg leg, const Views& views, double factor) {
-  factor *= leg == kPremiums ? -1 : (leg == kExpenses ? 1 : 1 + loading_);
+  factor *= in_value(leg);
   for (std::size_t view = 0; view < kViews; ++view) {
     // A difference of equal curves may round below zero.
     worth_.views[view >= kLower && factor < 0 ? kLower + kUpper - view : view] +=
@@ -166,6 +168,21 @@ void Valuer::record(Leg leg, View view, const Dates& dates, const double* expect
   } else if (diaries_.flows != nullptr && leg < kExpenses) {
     diaries_.flows->add(kIndependentFlow, dates, at);
   }
+}
+
+// A term that depends on the order of deaths leaves it to the caller to add what is expected.
+void Valuer::add_term(Leg leg, const Mix& mix, const Grid& grid, const double* weights, double factor,
+                      int dies_first) {
+  if (diaries_.plan == nullptr || mix.empty()) return;
+  Term& term = diaries_.plan->terms.emplace_back(Term{mix, x_until_, dies_first, grid.step, {}, {}});
+  for (std::size_t i = 0; i < grid.n; ++i) {
+    term.times.push_back(grid.time(i));
+    term.weights.push_back(factor * in_value(leg) * weights[i]);
+  }
+  pad(term.times);
+  if (dies_first >= 0) return;
+  const double* expected = evaluate(mix, kModel, grid);
+  diaries_.plan->expected += std::inner_product(term.weights.begin(), term.weights.end(), expected, 0.0);
 }
 
 Chances Valuer::chances(const Grid& grid, const Needs& needs) {

@@ -124,6 +124,36 @@ class Engine:
             [Moments(sums.reshape(2, 4, sums.shape[-1])) for sums in moments],
         )
 
+    def simulate(
+        self,
+        policies: Policies,
+        interest: float | YieldCurve,
+        trend: tuple[Floats, int],
+        seed: int,
+        paths: slice,
+        *,
+        indices: Sequence[float | YieldCurve] = (),
+        lapses: Lapses = (),
+    ) -> Floats:
+        """The policies' value on each path: from the trend alone, and with lifetimes drawn too.
+
+        `trend` is the factors on hazards by role, age today, path and year, and the first of those ages.
+        """
+        curves = knots_of(interest), [knots_of(index) for index in indices]
+        values, codes = core.life.simulate(
+            self._model,
+            self._with_thetas(policies),
+            policies["x"].size,
+            *curves,
+            lapses,
+            *trend,
+            seed,
+            paths.start,
+            paths.stop - paths.start,
+        )
+        self.raise_for(codes, policies)
+        return values
+
     def checked_columns(
         self, policies: Policies, curve: YieldCurve | None, wanted: Wanted
     ) -> dict[str, Floats]:

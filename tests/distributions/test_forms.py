@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from deplife import DeplifeWarning, InputError, distributions as d, risk
+from deplife import DeplifeWarning, InputError, copulas, distributions as d, risk
 
 
 class OnlyDensity(stats.rv_continuous):
@@ -101,3 +101,32 @@ def test_a_spliced_distribution_is_its_two_halves():
     observed = d.Spliced([1, 2, 2, 3, 50], d.GeneralizedPareto(0.2, 2, 4), 4, 0.2)
     assert observed.pmf(2) == pytest.approx(0.4)
     assert risk.Compound(d.Poisson(2), observed).rvs(50_000, rng=1).mean() == pytest.approx(2 * 2.9, rel=0.02)
+
+
+def test_totals_and_row_numbers_are_not_taken_for_losses_in_silence():
+    amounts = [120, 250, 400, 930, 75, 1610, 340, 515]
+    listed = pd.Series([*amounts, sum(amounts)], index=[*range(8), "Total"])
+    table = pd.DataFrame({"motor": amounts, "home": amounts[::-1]})
+    for call, message in [
+        (lambda: risk.Compound(d.Poisson(2), listed), "claim holds 4,240, the sum"),
+        (lambda: d.fit(d.Gamma, [sum(amounts), *amounts]), "data holds 4,240, the sum"),
+        (lambda: d.Draws(table.assign(Total=table.sum(axis=1))), "'Total' is the sum"),
+        (lambda: d.Draws(table.assign(**{"Scenario ID": range(1, 9)})), "'Scenario ID' numbers"),
+    ]:
+        with pytest.warns(DeplifeWarning, match=message):
+            call()
+
+
+def test_a_quantile_that_a_grid_or_a_sample_cannot_resolve_warns():
+    total, few = risk.Compound(d.Poisson(3), d.Lognormal(8, 4)), d.Draws(np.arange(200))
+    joined = risk.combine([few, d.Gamma(1, 1)], copulas.Frank(2), draws=10_000, rng=1)
+    for call, message in [
+        (lambda: total.lattice(size=4096).ppf(0.25), "too coarse"),
+        (lambda: total.lattice(step=1e6, size=4096).value_at_risk(0.25), "too coarse"),
+        (lambda: few.value_at_risk(0.001), "under the least"),
+        (lambda: joined.value_at_risk(0.995), "'line 1' is a sample"),
+        (lambda: risk.StopLoss(50).ceded(few).tvar(0.995), "200 draws"),
+    ]:
+        with pytest.warns(DeplifeWarning, match=message):
+            call()
+    assert total.lattice(size=4096).ppf(0.04) == 0

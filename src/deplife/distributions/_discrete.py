@@ -53,6 +53,14 @@ def _is_tally(series: Any) -> bool:
     return bool(series.is_monotonic_decreasing and not series.index.is_monotonic_increasing)
 
 
+def warn_if_totalled(name: str, sample: Floats) -> None:
+    """A list of amounts from a spreadsheet may begin or end with their sum."""
+    if sample.size < 6 or (top := max(sample[0], sample[-1])) < 100:
+        return
+    if math.isclose(sample.sum(), 2 * top, rel_tol=1e-6) and np.unique(sample[:100]).size >= 5:
+        warn(f"{name} holds {top:,.15g}, the sum of its other values; if that is a total, leave it out")
+
+
 class Discrete(Distribution):
     """Finitely many `values` with their `probabilities`; without those, a sample of equal weights.
 

@@ -1,6 +1,7 @@
 """Simulated losses, and the measures of risk that a sample gives."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -21,6 +22,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FEWEST_IN_TAIL = 10
+_NUMBERING = re.compile(
+    r"(?i)(scenario|sim(ulation)?|trial|path|run|draw|year|iter(ation)?|row|index)?"
+    r"[ _]?(id|no\.?|number|#)?|unnamed: 0"
+)
+_SUM = re.compile(r"(?i)total|sum|all|aggregate|combined|gross|portfolio")
 _LEVELS_SHOWN = (0.995, 0.99, 0.95, 0.9, 0.75)
 
 
@@ -90,7 +96,19 @@ def _columns(losses: Any) -> dict[str, Floats]:
                 "each row is one scenario, so all parts need as many"
             )
         checks.require(f"losses[{name!r}]", column, np.isfinite(column), "a finite number")
+    _warn_unless_losses(columns)
     return columns
+
+
+def _warn_unless_losses(columns: dict[str, Floats]) -> None:
+    """An exported table often has a column that numbers its rows, or that sums the others."""
+    starts = {name: column[:100] for name, column in columns.items()}
+    for name, start in starts.items() if len(starts) > 1 else ():
+        others = [x for other, x in starts.items() if other != name and not _NUMBERING.fullmatch(other)]
+        if _NUMBERING.fullmatch(name) and (np.diff(start) == 1).all():
+            warn(f"{name!r} numbers the rows, but is added to the total as a loss; leave it out")
+        elif len(others) > 1 and _SUM.search(name) and np.allclose(start, sum(others), rtol=1e-3):
+            warn(f"{name!r} is the sum of the other parts, so the total counts them twice; leave it out")
 
 
 class Draws(Summarised, Value):
@@ -190,7 +208,12 @@ class Draws(Summarised, Value):
             ranks = [_rank(p, len(self)) for p in q]
             return (np.partition(self.total, ranks) if len(ranks) < 4 else np.sort(self.total))[ranks]
 
-        return elementwise(quantiles, warn_if_thin(level, len(self)))
+        checked = warn_if_thin(level, len(self))
+        if (lowest := checked.min(initial=1)) < 0.5 and lowest * len(self) < 1 - 1e-9:
+            warn(
+                f"level is {lowest:.15g}, under the least of the {len(self):,} draws; give more draws"
+            )
+        return elementwise(quantiles, checked)
 
     def tvar(self, level: ArrayLike) -> Any:
         """The mean of the total's quantiles above `level`."""

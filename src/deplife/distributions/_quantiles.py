@@ -17,7 +17,7 @@ _NODES = 0.5 - 0.5 * np.cos((np.arange(4) + 0.5) * np.pi / 4)
 _FARTHEST_NEEDED = 1e-13
 _FARTHEST_KEPT = 1e-20
 _LARGEST = 1e100
-_SLICES = 1 << 16
+_SLICES = 1 << 14
 
 
 def look_up(distribution: Distribution, uniforms: Floats) -> Floats:
@@ -47,7 +47,7 @@ def quantile_table(distribution: Distribution, df: float | None) -> core.risk.Qu
 
 def _fine_steps(distribution: Distribution) -> tuple[Floats, Floats]:
     """The quantile in the middle of each of many slices of probability, which narrow towards both ends."""
-    tails = np.concatenate([np.arange(_SLICES // 2, 256, -1), 256 * 0.5 ** (np.arange(40 * 177) / 177), [0]])
+    tails = np.concatenate([np.arange(_SLICES // 2, 128, -1), 128 * 0.5 ** (np.arange(40 * 89) / 89), [0]])
     middles, masses = (tails[:-1] + tails[1:]) / (2 * _SLICES), -np.diff(tails) / _SLICES
     values = np.concatenate([distribution._ppf(middles[::-1]), distribution._isf(middles)])
     if not (np.abs(values) < _LARGEST).all():

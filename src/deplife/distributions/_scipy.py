@@ -13,7 +13,13 @@ from deplife._base.checks import Floats
 from deplife._base.errors import ConvergenceError, InputError
 from deplife._saved import saved
 from deplife.distributions._base import EVERYWHERE, Distribution, elementwise, points
-from deplife.distributions._discrete import Discrete, atom_expectations, step_integral, sums_above
+from deplife.distributions._discrete import (
+    Discrete,
+    atom_expectations,
+    step_integral,
+    sums_above,
+    warn_if_totalled,
+)
 from deplife.distributions._draws import Draws
 from deplife.distributions._inversion import quantiles
 from deplife.distributions._quadrature import Function, doubling_knots, log_integrals
@@ -319,12 +325,13 @@ def converted(value: object, name: str) -> Distribution:
             "such as scipy.stats.weibull_min(0.8), or a sample"
         ) from None
     if sample.ndim == 2 and sample.shape[1] == 1:
-        return Discrete(sample[:, 0])
+        value = sample = sample[:, 0]
     if sample.ndim > 1:
         raise InputError(
             f"{name} has shape {sample.shape}; give one column as a sample, Draws(table) for the sum of its "
             "columns, or Discrete(values, probabilities)"
         )
+    warn_if_totalled(name, sample)
     return Discrete(value if hasattr(value, "reindex") else sample)  # type: ignore[arg-type]
 
 

@@ -37,11 +37,12 @@ def _bins(loss: "Distribution", start: float, stop: float) -> checks.Floats:
     from deplife.risk import Total, round_step
 
     base, slope = (loss.loss, max(loss.curve.slopes)) if isinstance(loss, Payment) else (loss, 1.0)
-    step = slope * base._spliced.finest.step if isinstance(base, Total) else 0.0
+    grid = getattr(base._solution, "finest", None) if isinstance(base, Total) else None
+    step = slope * grid.step if grid else 0.0
     step = max(step, loss._span() or 0.0)
     width = round_step((stop - start) / 250, up=True)
     width = math.ceil(width / step) * step if step else width
-    return np.arange(math.floor(start / width) - 1.0, math.ceil(stop / width) + 1.0) * width + step / 2
+    return np.arange(math.floor(start / width) - 1.0, math.ceil(stop / width) + 1.0) * width + (step / 2 or width / 1e6)
 
 
 def _atoms(loss: "Distribution", width: float) -> list[tuple[float, float]]:

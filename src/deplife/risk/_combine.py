@@ -106,8 +106,12 @@ class Combined(Summarised):
         return frame.assign(mean=[*(line.mean() for line in self.lines.values()), self.mean()])
 
     def _enough_for(self, level: ArrayLike) -> Draws:
-        if reason := thin_tail(float(levels(level).max(initial=0)), len(self.losses)):
+        highest = float(levels(level).max(initial=0))
+        if reason := thin_tail(highest, len(self.losses)):
             raise InputError(reason)
+        for name, line in self.lines.items():
+            if reason := thin_tail(highest, getattr(line, "size", len(self.losses))):
+                warn(f"line {name!r} is a sample: {reason}")
         return self.draws
 
 

@@ -12,6 +12,7 @@ from deplife._base.errors import InputError
 from deplife._base.value import settle
 from deplife._saved import saved
 from deplife.distributions._base import aligned, finite_points, points
+from deplife.distributions._discrete import warn_if_totalled
 
 MAX_OBSERVATIONS = 100_000_000
 
@@ -40,6 +41,8 @@ class ClaimSample:
             raise InputError(
                 f"data has shape {values.shape}; expected one list of up to {MAX_OBSERVATIONS:,}"
             )
+
+        warn_if_totalled("data", values)
 
         def beside(name: str, given: object) -> Floats:
             column = np.array(points(name, aligned(name, given, data)))

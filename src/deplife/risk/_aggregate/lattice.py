@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from deplife._base import checks
 from deplife._base.checks import Floats
-from deplife._base.errors import InputError
+from deplife._base.errors import InputError, warn
 from deplife._base.result import Cells, Section, Summarised
 from deplife.distributions import (
     Count,
@@ -29,6 +29,7 @@ from deplife.distributions import (
 if TYPE_CHECKING:
     import pandas as pd
 
+_FEWEST_STEPS = 25  # under a quantile, for rounding to move it by less than 2%
 _IGNORABLE = 1e-9
 _SNAP = 1 + 1e-13  # so that 0.3 counts as three steps of 0.1
 
@@ -63,6 +64,7 @@ class Lattice(Summarised):
     discretisation: str
     _claims_above: Floats = field(kw_only=True)
     _resolution: float = field(kw_only=True)
+    _is_automatic: bool = field(kw_only=True, default=False)
 
     @property
     def size(self) -> int:
@@ -113,11 +115,11 @@ class Lattice(Summarised):
 
     def ppf(self, q: ArrayLike) -> Any:
         """The least point x with P(S ≤ x) ≥ q."""
-        return elementwise(self._ppf, probabilities("q", q))
+        return elementwise(self._resolved_ppf, probabilities("q", q))
 
     def value_at_risk(self, level: ArrayLike) -> Any:
         """The quantile at `level`."""
-        return elementwise(self._ppf, levels(level))
+        return elementwise(self._resolved_ppf, levels(level))
 
     def tvar(self, level: ArrayLike) -> Any:
         """The mean of the quantiles above `level`, those beyond the grid included."""
@@ -146,7 +148,7 @@ class Lattice(Summarised):
         for level in (0.9, 0.99, 0.995, 0.999):
             figures = "beyond the grid"
             if 1 - level > self.mass_beyond:
-                figures = f"{self.ppf(level):,.8g}, {self.tvar(level):,.8g}"
+                figures = f"{self._ppf(np.array([level]))[0]:,.8g}, {self.tvar(level):,.8g}"
             rows[f"VaR, TVaR at {100 * level:g}%"] = figures
         return [repr(self.total), Cells(("figure", "value"), list(rows.items()))]
 
@@ -202,6 +204,19 @@ class Lattice(Summarised):
         if outside.any() and (matters or self.mass_beyond > _IGNORABLE):
             raise self._too_short(f"{name} = {x[outside].min():g}")
         return x
+
+    def _resolved_ppf(self, q: Floats) -> Floats:
+        """A step that the user chose is their own affair, unless it leaves nothing of a quantile."""
+        found, span = self._ppf(q), self.total.claim._span()
+        lost = found < self.step * (_FEWEST_STEPS if self._is_automatic else 0.5)
+        if lost.any() and not (span and span >= self.step) and self.discretisation in ("mean", "rounding"):
+            lost &= q > self.total.count.pgf(self.total.claim.cdf(0)) + 1e-12
+            if lost.any():
+                warn(
+                    f"the step of {self.step:g} is too coarse for the quantile at {q[lost].max():.15g}; "
+                    "give a smaller step, or use the total's own ppf"
+                )
+        return found
 
     def _ppf(self, q: Floats) -> Floats:
         complete = self.total.support()[1] <= (self.size - 1) * self.step * _SNAP

@@ -76,6 +76,7 @@ class Total(SumOfClaims):
             step = checks.number("step", step, minimum=1e-140, maximum=1e140)
         if size is not None:
             size = checks.integer("size", size, minimum=1, maximum=MAX_SIZE[method])
+        is_automatic = step is None
         step, size = choose_grid(self.count, self.claim, step, size)
         if size > MAX_SIZE[method]:
             raise InputError(f'this total needs {size:,} points, too many for {method}; use method="fft"')
@@ -96,7 +97,17 @@ class Total(SumOfClaims):
         g.setflags(write=False)
         beyond = 0.0 if top < size else max(1 - float(g.sum()), 0.0)
         floor = resolution(self.count.mean())
-        return Lattice(self, step, g, beyond, method, discretisation, _claims_above=above, _resolution=floor)
+        return Lattice(
+            self,
+            step,
+            g,
+            beyond,
+            method,
+            discretisation,
+            _claims_above=above,
+            _resolution=floor,
+            _is_automatic=is_automatic,
+        )
 
     def pgf(self, z: ArrayLike) -> Any:
         """E[z^S] for z ≥ 0, which is the probability generating function when claims are whole numbers."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from benchmarks.measure import extra_memory
 from deplife import distributions as d, risk
@@ -72,6 +73,37 @@ def test_simulation(race):
         lambda: TOTAL.rvs(50_000, rng=1),
         {"NumPy": peer},
         check=check,
+    )
+
+
+def test_quantiles_to_six_digits(race):
+    """The peer's grid is the shortest, of a power of two, on which its quantiles are as good."""
+    aggregate = pytest.importorskip("aggregate")
+    levels, step = [0.01, 0.5, 0.995], 2**-12
+    theirs = aggregate.Aggregate(
+        "a", exp_en=100, sev_name="lognorm", sev_a=1, sev_scale=1, freq_name="poisson"
+    )
+
+    def peer():
+        theirs.update_work(np.arange(2**20) * step, padding=1, normalize=False)
+        return np.searchsorted(np.cumsum(theirs.agg_density), levels) * step
+
+    race(
+        "three quantiles of a total, to 1e-6",
+        lambda: risk.Compound(TOTAL.count, TOTAL.claim).ppf(levels),
+        {"aggregate": peer},
+        check=lambda ours, theirs: np.testing.assert_allclose(ours, theirs, rtol=1e-6),
+    )
+
+
+def test_censored_fit(race):
+    claims = np.minimum(d.Lomax(1.8, 60_000).rvs(200_000, rng=1), 1e6)
+    data = stats.CensoredData.right_censored(claims, claims == 1e6)
+    race(
+        "Lomax fit, 200,000 claims with censoring",
+        lambda: d.fit(d.Lomax, claims, censored=claims == 1e6).parameters,
+        {"SciPy": lambda: stats.lomax.fit(data, 2, floc=0, scale=2.4 * np.median(claims))},
+        check=lambda ours, theirs: np.testing.assert_allclose([*ours.values()], theirs[::2], rtol=1e-4),
     )
 
 

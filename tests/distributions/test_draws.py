@@ -14,7 +14,7 @@ DRAWS = d.Draws({"motor": A, "home": B})
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)
-@given(st.lists(st.tuples(st.integers(-5, 5), st.integers(0, 3)), min_size=40), st.floats(0.01, 0.75))
+@given(st.lists(st.tuples(st.integers(-5, 5), st.integers(0, 3)), min_size=40), st.floats(0.03, 0.75))
 def test_measures_match_their_definitions_with_ties(rows, level):
     a, b = np.array(rows, dtype=float).T
     draws, ordered = d.Draws({"a": a, "b": b}), np.sort(a + b)

@@ -210,9 +210,7 @@ class Draws(Summarised, Value):
 
         checked = warn_if_thin(level, len(self))
         if (lowest := checked.min(initial=1)) < 0.5 and lowest * len(self) < 1 - 1e-9:
-            warn(
-                f"level is {lowest:.15g}, under the least of the {len(self):,} draws; give more draws"
-            )
+            warn(f"level is {lowest:.15g}, under the least of the {len(self):,} draws; give more draws")
         return elementwise(quantiles, checked)
 
     def tvar(self, level: ArrayLike) -> Any:

@@ -42,7 +42,9 @@ def _bins(loss: "Distribution", start: float, stop: float) -> checks.Floats:
     step = max(step, loss._span() or 0.0)
     width = round_step((stop - start) / 250, up=True)
     width = math.ceil(width / step) * step if step else width
-    return np.arange(math.floor(start / width) - 1.0, math.ceil(stop / width) + 1.0) * width + (step / 2 or width / 1e6)
+    return np.arange(math.floor(start / width) - 1.0, math.ceil(stop / width) + 1.0) * width + (
+        step / 2 or width / 1e6
+    )
 
 
 def _atoms(loss: "Distribution", width: float) -> list[tuple[float, float]]:

@@ -116,7 +116,7 @@ def test_nests_against_gumbel(figure, family):
         [(2, 2), (3, 3), (10, 10), "deep"], [(0.02, 0.3), (0.2, 0.5), (0.7, 0.85)]
     ):
         calls = [partial(nest(kind, shape, *taus).sample, 50_000, rng=1) for kind in (family, c.Gumbel)]
-        (own, gumbel), _ = best_times(calls, budget=0.2)
+        (own, gumbel), _ = best_times(calls, budget=0.6)
         ratios.append(own / gumbel)
     figure(
         f"Nested {family.__name__} sample over nested Gumbel's: the worst of 12 nests",

@@ -45,19 +45,20 @@ class ClaytonRoom {
     return log(clocks.next()) - frailty;
   }
 
-  Step propose(const Step& outer, const ClaytonRoom* /*child*/, Clocks& clocks) {
-    rise_ = softplus<Column>(outer - alpha_ * level_, 1.0) * (1 / alpha_);
+  // Turns the step that the parent proposes into this room's.
+  void propose(Step& step, const ClaytonRoom* /*child*/, Clocks& clocks) {
+    rise_ = softplus<Column>(step - alpha_ * level_, 1.0) * (1 / alpha_);
     if (!empty_) {
       const Column own = clocks.next() / shape_;
       is_new_ = select(own < rise_, 0.0, 1.0);
       rise_ = min(rise_, own);
     }
-    return level_ + log_expm1(rise_);
+    step = level_ + log_expm1(rise_);
   }
 
   // For when a risk further in came first.
   void shorten(const Step& step) { rise_ = softplus<Column>(step - level_, 1.0); }
-  Step outer_step() const { return alpha_ * level_ + log_expm1(alpha_ * rise_); }
+  void outer_step(Step& step) const { step = alpha_ * level_ + log_expm1(alpha_ * rise_); }
 
   // `rung` is 1 where this room's clock rang, and is left so where the parent's did.
   void commit(Column& rung) {
@@ -67,9 +68,9 @@ class ClaytonRoom {
     empty_ = false;
   }
 
-  Column coordinate(const Step& step, bool flip) const {
+  void write(const Step& step, bool flip, double* out) const {
     const Unit<Column> u = exp_unit(-1 / theta_ * softplus<Column>(step, 1.0));
-    return flip ? u.q : u.p;
+    evaluate_into(out, flip ? u.q : u.p);
   }
 
  private:
@@ -80,6 +81,11 @@ class ClaytonRoom {
   Column is_new_;
   bool empty_ = true;
 };
+
+// -ln(1 - z) after a step, from 1 - z and z before it.
+DEPLIFE_INLINE auto level_after(const Unit<Column>& from, const Unit<Column>& step) {
+  return -log_unit(from.p + from.q * step.q, from.q * step.p);
+}
 
 // The frailty is a number of guests, each of whom opens a table in every room further in. Those who have been
 // met are known. The others at their tables are negative binomial, with z = 1 - exp(-theta C), where C is the
@@ -92,78 +98,103 @@ class FrankRoom {
       : theta_(theta),
         alpha_(parent_theta / theta),
         start_(exp_unit(-theta)),
-        level_(n, theta),
-        next_level_(n),
-        own_{Column(n, start_.p), Column(n, start_.q)},
-        outer_{Column(n, exp(-parent_theta)), Column(n, -expm1(-parent_theta))},
+        states_{State(theta, parent_theta, n), State(n)},
         tables_(n, 0.0),
         known_(n, 0.0),
         is_new_(n, 1.0),
         meets_(n, 1.0) {}
 
-  Column root_frailty(const Column& log_frailty) const { return floor(exp(log_frailty) + 0.5); }
+  static Column root_frailty(const Column& log_frailty) { return floor(exp(log_frailty) + 0.5); }
   static Step root_step(const Column& frailty, const FrankRoom* child, Clocks& clocks) {
     return among(frailty, child, clocks);
   }
 
-  Step propose(const Step& outer, const FrankRoom* child, Clocks& clocks) {
+  void propose(Step& step, const FrankRoom* child, Clocks& clocks) {
+    Column& level = next().level;
+    if (!has_outer_) set(now().outer, -alpha_ * now().level);
+    level = level_after(now().outer, step) * (1 / alpha_);
     if (!empty_) {
-      own_ = exp_unit(-level_);
-      outer_ = exp_unit(-alpha_ * level_);
+      const Column unknown = now().level - clocks.next() / (known_ - alpha_ * tables_);
+      const Step rung = among(known_, child, clocks);
+      const Column known = level_after(now().own, rung);
+      is_new_ = select(level < max(unknown, known), 0.0, 1.0);
+      meets_ = select(max(level, unknown) < known, 0.0, 1.0);
+      level = max(max(level, unknown), known);
     }
-    next_level_ = level_after(outer_, outer) * (1 / alpha_);
-    if (!empty_) {
-      const Column unknown = level_ - clocks.next() / (known_ - alpha_ * tables_);
-      const Column known = level_after(own_, among(known_, child, clocks));
-      is_new_ = select(next_level_ < max(unknown, known), 0.0, 1.0);
-      next_level_ = max(next_level_, unknown);
-      meets_ = select(next_level_ < known, 0.0, 1.0);
-      next_level_ = max(next_level_, known);
-    }
-    return step_to(own_, next_level_);
+    set(next().own, -level);
+    between(now().own, next().own, step);
+    has_outer_ = false;
   }
 
-  void shorten(const Step& step) { next_level_ = level_after(own_, step); }
-  Step outer_step() const { return step_to(outer_, alpha_ * next_level_); }
+  void shorten(const Step& step) {
+    next().own.p = now().own.p + now().own.q * step.q;
+    next().own.q = now().own.q * step.p;
+    next().level = -log_unit(next().own.p, next().own.q);
+  }
+
+  void outer_step(Step& step) {
+    set(next().outer, -alpha_ * next().level);
+    between(now().outer, next().outer, step);
+    has_outer_ = true;
+  }
 
   void commit(Column& rung) {
-    level_ = next_level_;
+    current_ = 1 - current_;
     known_ = known_ + rung * meets_;
     rung = rung * is_new_;
     tables_ = tables_ + rung;
     empty_ = false;
   }
 
-  Column coordinate(const Step& step, bool flip) const {
-    if (flip) return log1p(start_.q / start_.p * step.q) * (1 / theta_);
-    return log_unit(start_.p + start_.q * step.q, start_.q * step.p) * (-1 / theta_);
+  void write(const Step& step, bool flip, double* out) const {
+    if (flip)
+      evaluate_into(out, log1p(start_.q / start_.p * step.q) * (1 / theta_));
+    else
+      evaluate_into(out, log_unit(start_.p + start_.q * step.q, start_.q * step.p) * (-1 / theta_));
   }
 
  private:
+  struct State {
+    Column level;             // theta C
+    Unit<Column> own, outer;  // 1 - z and z at this theta, and at the parent's
+
+    explicit State(std::size_t n) : level(n), own{Column(n), Column(n)}, outer{Column(n), Column(n)} {}
+    State(double theta, double parent_theta, std::size_t n)
+        : level(n, theta),
+          own{Column(n, exp(-theta)), Column(n, -expm1(-theta))},
+          outer{Column(n, exp(-parent_theta)), Column(n, -expm1(-parent_theta))} {}
+  };
+
+  State& now() { return states_[current_]; }
+  State& next() { return states_[1 - current_]; }
+
   // The first to ring among so many guests, but for those whose table the child has met.
   static Step among(const Column& guests, const FrankRoom* child, Clocks& clocks) {
-    const Column free = child != nullptr ? Column(guests - child->tables_) : guests;
-    return exp_unit(Column(-clocks.next() / free));
+    Column exponent = clocks.next();
+    if (child != nullptr)
+      exponent = -exponent / (guests - child->tables_);
+    else
+      exponent = -exponent / guests;
+    return exp_unit(exponent);
   }
 
-  // `from` is 1 - z and z.
-  static Column level_after(const Unit<Column>& from, const Step& step) {
-    return -log_unit(from.p + from.q * step.q, from.q * step.p);
+  static void set(Unit<Column>& to, const auto& exponent) {
+    exp_unit(exponent, Slot{to.p.data(), to.p.n}, Slot{to.q.data(), to.q.n});
   }
-  static Step step_to(const Unit<Column>& from, const Column& level) {
-    const Unit<Column> to = exp_unit(-level);
-    const Column inverse = 1.0 / max(from.q, kSmallest);
-    return {to.q * inverse, max(gap(to.p, to.q, from.p, from.q), 0.0) * inverse};
+  static void between(const Unit<Column>& from, const Unit<Column>& to, Step& step) {
+    step.q = 1.0 / max(from.q, kSmallest);
+    step.p = to.q * step.q;
+    step.q = max(gap(to.p, to.q, from.p, from.q), 0.0) * step.q;
   }
 
   double theta_, alpha_;
   Unit<double> start_;
-  Column level_;  // theta C
-  Column next_level_;
-  Unit<Column> own_, outer_;  // 1 - z and z at this theta, and at the parent's
+  State states_[2];  // so far, and as proposed
+  std::size_t current_ = 0;
   Column tables_, known_;
   Column is_new_, meets_;  // whether the proposal opens a table, and whether it meets a guest
   bool empty_ = true;
+  bool has_outer_ = true;  // whether the state so far has it
 };
 
 template <class Room>
@@ -179,11 +210,14 @@ void seat(const Spec& spec, const std::vector<Group>& groups, const Column& log_
     for (std::size_t inner = group; inner > 0; inner = groups[inner].parent) path.push_back(&rooms[inner]);
     for (const std::size_t axis : groups[group].coordinates) {
       typename Room::Step step = Room::root_step(frailty, path.back(), clocks);
-      for (std::size_t k = path.size() - 1; k > 0; --k) step = path[k]->propose(step, path[k - 1], clocks);
-      evaluate_into(out[axis], rooms[group].coordinate(step, is_flipped(spec, axis)));
+      for (std::size_t k = path.size() - 1; k > 0; --k) path[k]->propose(step, path[k - 1], clocks);
+      rooms[group].write(step, is_flipped(spec, axis), out[axis]);
       Column rung(draws.n, 1.0);
       for (std::size_t k = 1; k < path.size(); ++k) {
-        if (k + 1 < path.size()) path[k + 1]->shorten(path[k]->outer_step());
+        if (k + 1 < path.size()) {
+          path[k]->outer_step(step);
+          path[k + 1]->shorten(step);
+        }
         path[k]->commit(rung);
       }
     }

@@ -120,9 +120,7 @@ def _vine(document: Any) -> Vine:
     dim = checks.integer("the number of variables", len(structure["order"]), minimum=2, maximum=MAX_VINE_DIM)
     order = [checks.integer("an entry of order", k, minimum=1, maximum=dim) - 1 for k in structure["order"]]
     if discrete := [k for k, kind in enumerate(document.get("var_types") or ()) if kind != "c"]:
-        warn(
-            f"the variables {discrete}, counted from 0, are marked discrete; the copula is read without the marks"
-        )
+        warn(f"the variables {discrete}, counted from 0, are marked discrete; only the copula is read")
     if not (array := structure["array"]["data"]):
         return Vine((a, b, (), Independence()) for a, b in pairwise(order))
     partners = [

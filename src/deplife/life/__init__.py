@@ -48,7 +48,11 @@ from deplife.life._mortality.table_files import read_improvement_scale, read_tab
 from deplife.life._mortality.tables import GenerationalTable, ImprovementScale, LifeTable, SelectTable
 from deplife.life._scenarios.change import STEP_MEANINGS as STEP_MEANINGS, Change, analyse_change
 from deplife.life._scenarios.scenarios import ScenarioStudy as ScenarioStudy, ScenarioValues, value_scenarios
-from deplife.life._scenarios.simulation import BookSimulation, simulate_book
+from deplife.life._scenarios.simulation import (
+    BookSimulation,
+    SimulationStudy as SimulationStudy,
+    simulate_book,
+)
 from deplife.life._solvency.solvency import (
     SOLVENCY_NOTES as SOLVENCY_NOTES,
     Solvency,

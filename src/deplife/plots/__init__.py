@@ -11,7 +11,14 @@ from deplife.plots._experience import (
     trend_residuals as trend_residuals,
 )
 from deplife.plots._ladders import factors, link_residuals, paid_to_incurred, run_off
-from deplife.plots._life import cash_flows, ratio_to_independence, tornado, value_bounds, waterfall
+from deplife.plots._life import (
+    cash_flows,
+    ratio_to_independence,
+    simulated_values,
+    tornado,
+    value_bounds,
+    waterfall,
+)
 from deplife.plots._life_fit import survival_curves, tau_by_age_gap
 from deplife.plots._reserving import calibration, development, reserve_distribution, residuals
 from deplife.plots._risk import loss_distribution, loss_tail
@@ -45,6 +52,7 @@ __all__ = [
     "reserve_distribution",
     "residuals",
     "run_off",
+    "simulated_values",
     "survival_curves",
     "tail_concentration",
     "tau_by_age_gap",

@@ -11,7 +11,7 @@ from deplife.plots._style import COLOURS, GREY, axes, plain, thousands
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from deplife.life import BookValuation, Change, ScenarioValues, Solvency
+    from deplife.life import BookSimulation, BookValuation, Change, ScenarioValues, Solvency
 
 _BAND = 5
 _BARS = 30
@@ -129,6 +129,27 @@ def waterfall(change: "Change", *, ax: "Axes | None" = None) -> "Axes":
     ax.set_ylim(floor, reached.max() + 0.12 * room)
     ax.grid(axis="x", visible=False)
     thousands(ax.yaxis)
+    return ax
+
+
+def simulated_values(run: "BookSimulation", *, ax: "Axes | None" = None) -> "Axes":
+    """The distribution of a book's value from the trend and the lifetimes, and from the trend alone.
+
+    >>> run = life.simulate_book(datasets.path("members.csv"), datasets.path("scheme.toml"), 200, rng=1)
+    >>> ax = plots.simulated_values(run)
+    """
+    ax = axes(ax, xlabel="Value", ylabel="Share of paths")
+    bins = min(max(round(np.sqrt(run.total.size)), 5), 60)
+    edges = np.histogram_bin_edges(np.append(run.total, run.trend_only), bins)
+    total, trend = (np.histogram(values, edges)[0] / values.size for values in (run.total, run.trend_only))
+    label = "Lifetimes" if run.trend is None else "Trend and lifetimes"
+    ax.stairs(total, edges, fill=True, color=COLOURS[0], label=label)
+    if run.trend is not None:
+        ax.stairs(trend, edges, color=COLOURS[1], linewidth=1.5, label="Trend alone")
+    ax.axvline(run.valuation.totals["value"], color=GREY, linewidth=1.2, label="On the basis")
+    ax.locator_params(axis="x", nbins=6)
+    thousands(ax.xaxis)
+    ax.legend()
     return ax
 
 

@@ -154,3 +154,23 @@ def test_bad_options_for_a_scheme(arguments, words):
     done = run("value", *SCHEME, *arguments)
     assert done.code == 2
     assert words in done.err
+
+
+def test_a_simulation_agrees_with_the_library(tmp_path):
+    deaths = datasets.path("population.csv")
+    done = run(
+        "value",
+        *SCHEME,
+        "--simulate",
+        100,
+        "--trend",
+        deaths,
+        "--seed",
+        5,
+        "--json",
+        "--report",
+        tmp_path / "r.html",
+    )
+    expected = life.simulate_book(*SCHEME[::2], 100, trend=life.fit_trend(deaths), rng=5)
+    assert done.json["simulation"]["total"]["std"] == pytest.approx(expected.std(), rel=1e-12)
+    assert (tmp_path / "r.html").read_text(encoding="utf-8").count("<figure") == 3

@@ -74,12 +74,9 @@ def test_each_row_is_valued_as_its_own_contract():
     frame = result.to_frame()
     assert list(frame) == ["id", "value", "independent", "lower", "upper"]
     assert frame["id"].tolist() == table["id"].tolist()
-    plain = life.value_book(table, BASIS)
-    np.testing.assert_allclose(plain["value"], [100 * value for _, value in cases], rtol=1e-12)
+    np.testing.assert_allclose(frame["value"], [100 * value for _, value in cases], rtol=1e-12)
     apart = life.value_book(table, life.Basis(AT_BIRTH.independent(), 0.04))
-    np.testing.assert_allclose(plain["independent"], apart["value"], rtol=1e-12)
-    # Bounds sum every payment, where a plain run may interpolate to within 1e-9.
-    np.testing.assert_allclose(frame["value"], plain["value"], rtol=1e-9)
+    np.testing.assert_array_equal(frame["independent"], apart["value"])
     assert result.totals["value"] == pytest.approx(frame["value"].sum())
     assert result.ratio == pytest.approx(frame["value"].sum() / frame["independent"].sum())
     assert "anchor birth" in result.summary()

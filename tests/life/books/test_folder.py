@@ -33,7 +33,7 @@ def test_a_folder_gives_the_values_of_one_file(folder):
     )
     assert result.totals == pytest.approx(whole.totals, rel=1e-14)
     pd.testing.assert_frame_equal(result.cash_flows, whole.cash_flows, rtol=1e-13)
-    assert life.value_book(folder, BASIS, cash_flows=True).totals == result.totals
+    assert life.value_book(folder, BASIS).totals == result.totals
 
 
 def test_a_rerun_skips_what_is_finished_and_unchanged(folder):

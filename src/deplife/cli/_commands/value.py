@@ -67,6 +67,18 @@ def value(
     taper: Annotated[
         float | None, typer.Option(metavar="FACTOR", help="For the risk margin; by default 1.")
     ] = None,
+    simulate: Annotated[
+        int | None, typer.Option(metavar="N", help="Simulate the book's value on N paths.")
+    ] = None,
+    trend: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="With a trend fitted to these deaths and exposures.")
+    ] = None,
+    trend_model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="lee-carter (the default) or cbd.")
+    ] = None,
+    rng: Annotated[
+        int | None, typer.Option("--seed", metavar="N", help="Seed of those paths; by default 1.")
+    ] = None,
     scheduler: Scheduler = None,
     workers: Workers = None,
     example: Example = False,
@@ -85,11 +97,13 @@ def value(
         raise InputError(
             f"--scheduler and --workers share out a folder of Parquet files; {book} is not a folder"
         )
-    _needs(("--yearly", yearly, "--cash-flows-out", cash_flows_out))
-    _needs(("--groups-out", groups_out, "--by", by), ("--taper", taper is not None, "--solvency", solvency))
-    _needs(("--cost-of-capital", cost_of_capital, "--solvency", solvency))
+    _only_with("--cash-flows-out", cash_flows_out, yearly=yearly or None)
+    _only_with("--by", by, groups_out=groups_out)
+    _only_with("--solvency", solvency or None, taper=taper, cost_of_capital=cost_of_capital)
+    _only_with("--simulate", simulate, trend=trend, seed=rng)
+    _only_with("--trend", trend, trend_model=trend_model)
     _check_tables(
-        {"--cash-flows-out": cash_flows_out, "--groups-out": groups_out}, book, basis, scenarios, out
+        {"--cash-flows-out": cash_flows_out, "--groups-out": groups_out}, book, basis, scenarios, trend, out
     )
     assumptions = _basis(book, basis, valuation_date, options)
     shift = checks.number("--interest-shift", rate("--interest-shift", interest_shift), above=0, below=0.5)
@@ -97,6 +111,12 @@ def value(
     if solvency:
         cost = rate("--cost-of-capital", cost_of_capital or "6%")
         studies.append(life.SolvencyStudy(assumptions, cost, 1.0 if taper is None else taper))
+    seed = checks.integer("--seed", 1 if rng is None else rng)
+    if simulate is not None:
+        fitted = None if trend is None else life.fit_trend(trend, model=trend_model or "lee-carter")
+        studies.append(
+            life.SimulationStudy(simulate, fitted, seed, None if life.is_folder(book) else progress)
+        )
     request = life.Request(  # a report shows everything
         assumptions,
         merged(assumptions.read, options),
@@ -117,7 +137,7 @@ def value(
         io.write(valuation._totals.groups.table(), groups_out)
     written = {"Values": out, "Cash flows": cash_flows_out, "Groups": groups_out}
     return value_report.result(
-        valuation, [own.result(valuation) for own in studies], written, show_cash_flows=cash_flows
+        valuation, [own.result(valuation) for own in studies], written, show_cash_flows=cash_flows, seed=seed
     )
 
 
@@ -131,10 +151,10 @@ def _basis(book: Path, path: Path, day: str | None, options: ReadOptions) -> "Ba
     )
 
 
-def _needs(*pairs: tuple[str, object, str, object]) -> None:
-    for flag, given, other, other_given in pairs:
-        if given and not other_given:
-            raise InputError(f"{flag} goes with {other}")
+def _only_with(flag: str, given: object, **others: object) -> None:
+    for name, other in others.items():
+        if other is not None and given is None:
+            raise InputError(f"--{name.replace('_', '-')} goes with {flag}")
 
 
 def _check_tables(outputs: dict[str, Path | None], *others: Path | None) -> None:

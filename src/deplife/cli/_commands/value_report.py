@@ -9,7 +9,7 @@ from deplife._base.errors import InputError
 from deplife.cli._output.result import Facts, Plot, Result, Table
 
 if TYPE_CHECKING:
-    from deplife.life import Basis, BookValuation, ScenarioValues, Solvency
+    from deplife.life import Basis, BookSimulation, BookValuation, ScenarioValues, Solvency
 
 MONEY = ",.2f"
 
@@ -37,12 +37,13 @@ class _Page:
 
 def result(
     valuation: "BookValuation",
-    studies: Sequence["ScenarioValues | Solvency"],
+    studies: Sequence["ScenarioValues | Solvency | BookSimulation"],
     written: Mapping[str, Path | None],
     *,
     show_cash_flows: bool,
+    seed: int,
 ) -> Result:
-    from deplife.life import Solvency
+    from deplife.life import ScenarioValues, Solvency
 
     page = _Page()
     _totals(page, valuation)
@@ -51,7 +52,12 @@ def result(
     if valuation._totals.sensitivities:
         _sensitivities(page, valuation)
     for study in studies:
-        _solvency(page, study) if isinstance(study, Solvency) else _scenarios(page, study)
+        if isinstance(study, ScenarioValues):
+            _scenarios(page, study)
+        elif isinstance(study, Solvency):
+            _solvency(page, study)
+        else:
+            _simulation(page, study, seed)
     if valuation._totals.groups.periods:
         _projection(page, valuation, hidden=not show_cash_flows)
     page.sections += curve_tables(valuation.basis)
@@ -231,6 +237,21 @@ def _solvency(page: _Page, found: "Solvency") -> None:
             caption="The interest stresses are not in the capital.",
         )
     )
+
+
+def _simulation(page: _Page, found: "BookSimulation", seed: int) -> None:
+    frame, level = found.to_frame(), found.draws._level_shown()
+    trend = None if found.trend is None else found.trend._title()
+    facts = {"paths": len(found.total), "seed": seed, "level": level, "trend": trend}
+    page.data["simulation"] = facts | frame.to_dict("index")
+    shown = frame.rename(index={"trend_only": "the trend", "total": "all" if trend else "lifetimes"})
+    note = f"{len(found.total):,} paths from seed {seed}; VaR and TVaR at {100 * level:g}%."
+    note += f" Trend: {trend}." if trend else ""
+    table = shown.rename_axis("risk").iloc[0 if trend else 1 :]
+    page.sections.append(
+        Table("Simulated value", table, formats=dict.fromkeys(frame.columns, ",.0f"), note=note)
+    )
+    page.plots.append(Plot("Simulated value", drawn("simulated_values", found)))
 
 
 def _projection(page: _Page, valuation: "BookValuation", *, hidden: bool) -> None:

@@ -129,35 +129,35 @@ def simulate_book(
     >>> bool(run.total.std() > run.trend_only.std() > 0)
     True
     """
-    if not isinstance(trend, Trend | None):
-        raise InputError(f"trend is {trend!r:.60}; expected the result of life.fit_trend, or None")
-    count = checks.integer("paths", paths, minimum=2, maximum=MAX_PATHS)
     # A cluster's workers cannot report, so there the progress is by partition.
-    study = _SimulationStudy(count, trend, checks.seed(rng), None if client else progress)
+    study = SimulationStudy(paths, trend, rng, None if client else progress)
     with inputs.shared_inputs():
         basis = basis_for(table, basis, options)
         request = Request(basis, merged(basis.read, options), independent=False, studies=(study,))
-        valuation = run(table, request, None, client, progress if client else None)
-    figures = valuation._totals.figures
-    if trend is not None and "all" not in trend.sexes:
-        for sex, lives in zip(SEXES, figures.get("lives", ()), strict=False):
-            if lives and sex not in trend.sexes:
-                warn(
-                    f"the trend was not fitted to {sex} lives; "
-                    f"the book's {lives:,.0f} follow the {trend.sexes[0]} trend"
-                )
-    trend_only, total = map(checks.frozen, figures.get("simulated", np.zeros((2, count))))
-    return BookSimulation(valuation, total, trend_only, trend)
+        return study.result(run(table, request, None, client, progress if client else None))
 
 
-@dataclass(frozen=True)
-class _SimulationStudy:
-    paths: int
-    trend: Trend | None
-    seed: int
-    progress: Progress | None
+class SimulationStudy:
     bases: Sequence[Basis] = ()
     wanted = Wanted()
+
+    def __init__(self, paths: int, trend: Trend | None, rng: Rng, progress: Progress | None) -> None:
+        if not isinstance(trend, Trend | None):
+            raise InputError(f"trend is {trend!r:.60}; expected the result of life.fit_trend, or None")
+        self.paths = checks.integer("paths", paths, minimum=2, maximum=MAX_PATHS)
+        self.trend, self.seed, self.progress = trend, checks.seed(rng), progress
+
+    def result(self, valuation: BookValuation) -> BookSimulation:
+        figures, trend = valuation._totals.figures, self.trend
+        if trend is not None and "all" not in trend.sexes:
+            for sex, lives in zip(SEXES, figures.get("lives", ()), strict=False):
+                if lives and sex not in trend.sexes:
+                    warn(
+                        f"the trend was not fitted to {sex} lives; "
+                        f"the book's {lives:,.0f} follow the {trend.sexes[0]} trend"
+                    )
+        trend_only, total = map(checks.frozen, figures.get("simulated", np.zeros((2, self.paths))))
+        return BookSimulation(valuation, total, trend_only, trend)
 
     def fingerprint(self) -> str:
         return repr((self.paths, self.seed, self.trend and self.trend.summary()))

@@ -47,9 +47,10 @@ def race(benchmark):
     """
 
     def run(title, ours, peers, *, check, target=None, rounds=5):
-        result = benchmark.pedantic(ours, rounds=rounds, warmup_rounds=1)
+        # These rounds are for pytest-benchmark's own table. The ratio comes from the equal turns below.
+        result = benchmark.pedantic(ours, rounds=min(rounds, 2))
         (seconds, *peer_times), (_, *answers) = best_times([ours, *peers.values()])
-        seconds, times = min(seconds, benchmark.stats["min"]), dict(zip(peers, peer_times, strict=True))
+        times = dict(zip(peers, peer_times, strict=True))
         for theirs in answers:
             check(result, theirs)
         fastest = min(times, key=times.get)

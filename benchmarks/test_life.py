@@ -12,7 +12,8 @@ from benchmarks import numpy_baseline
 from benchmarks.measure import best_time, best_times, process_memory
 from deplife import datasets, life
 from deplife._base import cluster
-from deplife.life._valuation import engine, policies as _policies
+from deplife.life._valuation import policies as _policies
+from deplife.life._valuation.book_kernel import Wanted
 from tests.life.support import AT_BIRTH, FEMALE, FOUR_STATES, FRANK, HUNGARY, MALE
 
 BASIS = life.Basis(AT_BIRTH, 0.05)
@@ -33,7 +34,7 @@ def payment_by_payment(model, x, y, frequency):
     policies = _policies.annuity(
         _policies.lives(x, y), np.array(0.05), status="last", frequency=frequency, **terms
     )
-    return model._engine().checked_values(policies, None, engine.SUM)
+    return model._engine().checked_columns(policies, None, Wanted(every_payment=True))["value"]
 
 
 def numpy_with_tables(x, y, frequency):

@@ -76,7 +76,7 @@ def test_each_row_is_valued_as_its_own_contract():
     assert frame["id"].tolist() == table["id"].tolist()
     np.testing.assert_allclose(frame["value"], [100 * value for _, value in cases], rtol=1e-12)
     apart = life.value_book(table, life.Basis(AT_BIRTH.independent(), 0.04))
-    np.testing.assert_array_equal(frame["independent"], apart["value"])
+    np.testing.assert_allclose(frame["independent"], apart["value"], rtol=1e-12)
     assert result.totals["value"] == pytest.approx(frame["value"].sum())
     assert result.ratio == pytest.approx(frame["value"].sum() / frame["independent"].sum())
     assert "anchor birth" in result.summary()

@@ -79,13 +79,13 @@ def test_simulation(race):
 def test_quantiles_to_six_digits(race):
     """The peer's grid is the shortest, of a power of two, on which its quantiles are as good."""
     aggregate = pytest.importorskip("aggregate")
-    levels, step = [0.01, 0.5, 0.995], 2**-12
+    levels, step = [0.01, 0.5, 0.995], 2**-11
     theirs = aggregate.Aggregate(
         "a", exp_en=100, sev_name="lognorm", sev_a=1, sev_scale=1, freq_name="poisson"
     )
 
     def peer():
-        theirs.update_work(np.arange(2**20) * step, padding=1, normalize=False)
+        theirs.update_work(np.arange(2**19) * step, padding=1, normalize=False)
         return np.searchsorted(np.cumsum(theirs.agg_density), levels) * step
 
     race(

@@ -97,6 +97,15 @@ def test_results_do_not_depend_on_threads(instruction_set):
     assert np.abs(results[0][0] - total.lattice(size=9000).probabilities).max() < 1e-13
 
 
+def test_a_long_convolution_goes_in_parts(monkeypatch):
+    total = risk.IndependentSum(5, d.Gamma(2, 1))
+    whole = total.lattice(size=512, method="convolution").probabilities
+    monkeypatch.setattr("deplife.risk._aggregate.methods._WORK_PER_CALL", 50_000)
+    assert total.lattice(size=512, method="convolution").probabilities == pytest.approx(
+        whole, rel=1e-12, abs=0
+    )
+
+
 def test_an_unstable_recursion_is_detected():
     claim = d.Discrete(range(1, 11), [0.15, 0.2, 0.25, 0.125, 0.075, 0.05, 0.05, 0.05, 0.025, 0.025])
     with pytest.raises(ConvergenceError, match="unstable"):

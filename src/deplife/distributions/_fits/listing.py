@@ -90,6 +90,7 @@ def _columns() -> "dict[str, Column]":
         Column("limit", aliases=("policy limit",), required=False, words=_NO_LIMIT, quantity=MONEY),
         Column("censored", "flag", aliases=("capped", "at limit"), required=False),
         Column("date", "date", aliases=_DATES, required=False, blank=False),
+        Column("claim_id", "text", aliases=("claim number", "claim no", "claim ref"), required=False),
         Column("year", aliases=_YEARS, required=False, blank=False),
     ]
     return {column.name: column for column in columns}
@@ -97,8 +98,8 @@ def _columns() -> "dict[str, Column]":
 
 def _amount_header(table: "Table", columns: "dict[str, Column]") -> str:
     """The one that is named as amounts are, or else the only column of figures with no other job."""
-    if table.chosen("amount"):
-        return table.find(columns["amount"]) or ""
+    if table.chosen("amount") or not any(table.first_cells().values()):
+        return table.find(columns["amount"]) or "amount"
     taken = {table.find(column) for name, column in columns.items() if name != "amount"}
     figures = [h for h in table.numeric_headers() if h not in taken and not _IDENTIFIER.fullmatch(h)]
     named = [header for header in figures if columns["amount"].fits(header)]
@@ -156,6 +157,49 @@ def _starts_abruptly(x: Floats) -> bool:
     return bool(x.size >= 50 and tenth < 1.25 * least and high > 2.5 * least)
 
 
+def _query_terms(table: "Table", columns: "dict[str, Column]", header: str) -> None:
+    """Doubt terms that are not read, and terms that may be another column's."""
+    found = {name: table.find(column) for name, column in columns.items() if name != "amount"}
+    for other in table.headers:
+        if _BEARING.search(other) and other not in (header, *found.values()):
+            remedy = "name it with --column truncation=, limit= or censored=, or --ignore it"
+            table.doubt(other, f"{other!r} is not read; {remedy}")
+    terms = [repr(found[name]) for name in ("truncation", "limit", "censored") if found[name]]
+    owners = [other for other in table.headers if columns["amount"].fits(other)]
+    if terms and owners and header not in owners:
+        applied = f"{' and '.join(terms)} are applied to {header!r}"
+        table.doubt("terms", f"{applied}; if they belong to {owners[0]!r}, --ignore them")
+
+
+def _rows(source: Any, options: ReadOptions, *, net: bool) -> "tuple[str, Batch]":
+    from deplife._files.reading.table import open_table
+
+    columns = _columns()
+    with open_table(source, options, expect=list(columns.values())) as table:
+        header = _amount_header(table, columns)
+        if table.find(columns["date"]) and table.find(columns["year"]):
+            del columns["date" if table.chosen("year") else "year"]
+        _query_terms(table, columns, header)
+        if not table.chosen("amount"):
+            columns["amount"] = replace(columns["amount"], header=header)
+        rows = table.read(list(columns.values()))
+        if "year" in rows:
+            rows.reject((rows["year"] % 1 != 0) | (rows["year"] < 0), "year", "a year")
+        if not net and "truncation" in rows:
+            under = (rows["amount"] > 0) & (rows["amount"] < rows["truncation"])
+            rows.reject(under, "amount", "at least its deductible; if amounts are net of it, say --net")
+        rows = rows.kept()
+        table.raise_bad_rows()
+        if "claim_id" in rows:
+            named = [name for name in rows.text("claim_id").to_pylist() if name]
+            if repeats := len(named) - len(set(named)):
+                remedy = "if they are payments, sum them by claim; if not, --ignore that column"
+                table.doubt(
+                    "repeats", f"{repeats:,} rows repeat a claim's number, but count as claims; {remedy}"
+                )
+    return header, rows
+
+
 def read_listing(
     source: Any,
     options: ReadOptions,
@@ -166,33 +210,12 @@ def read_listing(
     net: bool,
 ) -> ClaimListing:
     """With `net`, amounts and limits are payments above the truncation, which is a deductible."""
-    from deplife._files.reading.table import open_table
-
     if use is not None:
+        if options.columns.get("amount", use) != use:
+            raise InputError("--use and --column amount= name different columns; give one")
         options = replace(options, columns={**options.columns, "amount": use})
-    columns, notes = _columns(), []
-    with open_table(source, options, expect=list(columns.values())) as table:
-        header = _amount_header(table, columns)
-        if table.find(columns["date"]) and table.find(columns["year"]):
-            del columns["date" if table.chosen("year") else "year"]
-        found = {name: table.find(column) for name, column in columns.items() if name != "amount"}
-        for other in table.headers:
-            if _BEARING.search(other) and other not in (header, *found.values()):
-                table.doubt(
-                    other,
-                    f"{other!r} is not read; name it with --column truncation=, limit= or "
-                    "censored=, or --ignore it",
-                )
-        chosen = columns["amount"] if table.chosen("amount") else replace(columns["amount"], header=header)
-        rows = table.read(list((columns | {"amount": chosen}).values()))
-        if "year" in rows:
-            rows.reject((rows["year"] % 1 != 0) | (rows["year"] < 0), "year", "a year")
-        if not net and "truncation" in rows:
-            under = (rows["amount"] > 0) & (rows["amount"] < rows["truncation"])
-            rows.reject(under, "amount", "at least its deductible; if amounts are net of it, say --net")
-        rows = rows.kept()
-        table.raise_bad_rows()
-
+    header, rows = _rows(source, options, net=net)
+    notes: list[str] = []
     rows = rows.where(_usable(rows["amount"], header, None if net else truncation))
     least, most = _terms(rows, "truncation", truncation, 0.0), _terms(rows, "limit", limit, np.inf)
     if net and not least.any():

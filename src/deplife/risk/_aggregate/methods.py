@@ -93,7 +93,11 @@ def by_convolution(copies: int, above: Floats, size: int, progress: Progress | N
     """By repeated squaring. Every term is positive, so each probability keeps its relative accuracy."""
 
     def convolve(first: Floats, second: Floats) -> Floats:
-        return core.risk.convolve(first, second, min(size, first.size + second.size - 1))
+        result = np.zeros(min(size, first.size + second.size - 1))
+        for part in chunks(min(first.size, size), max(_WORK_PER_CALL // second.size, 1)):
+            length = min(result.size - part.start, part.stop - part.start + second.size - 1)
+            result[part.start : part.start + length] += core.risk.convolve(first[part], second, length)
+        return result
 
     f, g = masses(above), np.ones(1)
     bits = f"{copies:b}"

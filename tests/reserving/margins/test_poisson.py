@@ -93,4 +93,4 @@ def test_a_copula_joins_it_to_other_margins(method):
 )
 def test_what_it_cannot_fit(cells, message):
     with pytest.raises(InputError, match=message):
-        reserving.fit(Triangle(cells, cumulative=False), margins="odp")
+        reserving.fit(Triangle(cells, cumulative=False, absent="gap"), margins="odp")

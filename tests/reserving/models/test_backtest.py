@@ -114,3 +114,11 @@ def test_the_other_simulations_are_tested_alike(using):
 def test_an_argument_of_another_model_is_refused(options):
     with pytest.raises(InputError, match="takes no such argument"):
         reserving.backtest(turkish(), **options)
+
+
+def test_predict_is_tested_where_the_chain_ladder_and_the_premiums_fail():
+    square = Triangle([[0, 5, 2], [0, 6, 3], [1, 4, 2]], cumulative=False, premium=[9, 0, 9])
+    with pytest.warns(DeplifeWarning) as caught:
+        test = reserving.backtest(square, diagonals="lower", using="predict", draws=100, rng=1)
+    assert "chain ladder's errors are NaN" in str(caught[0].message)
+    assert (test.outcome, np.isfinite(test.mse), np.isnan(test.chain_ladder_mse)) == (9, True, True)

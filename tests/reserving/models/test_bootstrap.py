@@ -71,7 +71,9 @@ def test_draws_depend_on_the_seed_alone():
 def test_holes_and_bad_premiums_are_no_obstacle():
     cells = turkish()["liability"].values.copy()
     cells[1, 2] = np.nan
-    simulated = reserving.bootstrap(Triangle(cells, cumulative=False, premium=np.zeros(7)), 5000, rng=1)
+    simulated = reserving.bootstrap(
+        Triangle(cells, cumulative=False, absent="gap", premium=np.zeros(7)), 5000, rng=1
+    )
     assert simulated.mean() == pytest.approx(
         reserving.fit(turkish()["liability"]._with(cells), margins="odp").reserve, rel=0.01
     )

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from deplife import DeplifeWarning, InputError, copulas, reserving
+from deplife import ConvergenceError, DeplifeWarning, InputError, copulas, reserving
 from tests.reserving.support import lognormal_lines, loss_ratios, turkish
 from tests.support import assert_pickles_by_stable_names
 
@@ -125,7 +125,7 @@ def test_blocks_keep_their_groups_apart():
     blocks = copulas.Blocks([copulas.Gaussian(0.9), None])
     for simulated in (
         reserving.predict(lines, blocks, rng=1),
-        reserving.fit(lines, copula=blocks).simulate(10_000, rng=1),
+        reserving.fit(lines, margins="gamma", copula=blocks).simulate(10_000, rng=1),
     ):
         assert simulated.correlation[0, 1] > 0.5
         assert_allclose(simulated.correlation[2, :2], 0, atol=0.04)
@@ -143,3 +143,15 @@ def test_blocks_keep_their_groups_apart():
 def test_bad_requests(options, message):
     with pytest.raises(InputError, match=message):
         reserving.fit(turkish(), **options)
+
+
+@pytest.mark.parametrize(("lines", "size"), [(2, 3), (5, 4)])
+def test_the_default_gives_way_where_the_margins_use_up_the_cells(lines, size):
+    triangles = lognormal_lines(copulas.Independence(lines), size, 0.05, seed=1)
+    with pytest.warns(DeplifeWarning, match="taken as independent"):
+        assert reserving.fit(triangles, margins="lognormal").copula == copulas.Independence(lines)
+
+
+def test_the_default_does_not_take_twins_for_independent():
+    with pytest.raises(ConvergenceError, match="perfect"):
+        reserving.fit([turkish()["liability"]] * 2)

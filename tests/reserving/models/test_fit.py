@@ -197,7 +197,7 @@ def test_a_mack_line_beside_a_regression_in_a_joint_fit():
 def test_holes_and_trapezoids():
     cells = np.exp(np.random.default_rng(3).normal(-np.arange(5), 0.1, (8, 5)))
     cells[0, 0] = cells[2, 1] = np.nan
-    triangle = Triangle(cells, cumulative=False, premium=1).upper()
+    triangle = Triangle(cells, cumulative=False, absent="gap", premium=1).upper()
     y, design = loss_ratios(triangle)
     margin = reserving.fit(triangle, margins="lognormal").margins["line"]
     assert_allclose(
@@ -206,6 +206,7 @@ def test_holes_and_trapezoids():
     assert np.isfinite(margin.predictions).sum() == 10
 
 
+@pytest.mark.filterwarnings("ignore:.*which was chosen by AIC", "ignore:allowing for drift")
 def test_every_cas_triangle_goes_through_the_defaults():
     reasons = {}
     for name, square in cas_squares().items():
@@ -223,7 +224,8 @@ def test_four_lines_of_sixty_quarters():
     lines = reserving.read_triangles(third_party_data("triangles/gfcib_quarterly.csv"), period="quarter")
     fit = reserving.fit(lines)
     assert fit.reserve == pytest.approx(reserving.chain_ladder(lines).reserve.sum())
-    assert fit.simulate(100, rng=1).by_calendar().shape == (100, 59)
+    with pytest.warns(DeplifeWarning, match="moves the mean reserve of all lines from 318,025"):
+        assert fit.simulate(100, rng=1).by_calendar().shape == (100, 59)
     assert reserving.fit({name: t.coarsen("year") for name, t in lines.items()}).copula.dim == 4
 
 

@@ -51,7 +51,9 @@ def test_reference_values(instruction_set, name, mean, dispersion, weights, devi
 
 
 def test_reference_values_with_a_negative_cell_and_with_quarters():
-    quarterly = reserving.read_triangles(third_party_data("triangles/gfcib_quarterly.csv"), period="quarter")["bodilyInjury"]
+    quarterly = reserving.read_triangles(third_party_data("triangles/gfcib_quarterly.csv"), period="quarter")[
+        "bodilyInjury"
+    ]
     for triangle, expected in [(published("raa"), [56_321.7, 24_464]), (quarterly, [63_773.5, 20_350])]:
         margin = margin_of(triangle)
         assert margin.reserve == pytest.approx(expected[0], rel=1e-5)
@@ -133,7 +135,10 @@ def test_the_result_serves_as_a_loss():
     ranges = reserving.predict(turkish(), rng=1)
     assert distributions.as_distribution(ranges).value_at_risk(0.99) == ranges.value_at_risk(0.99)
     joined = risk.combine(
-        {"reserves": ranges.one_year, "other": distributions.Normal(0, 1)}, copulas.Frank(2), draws=50_000, rng=1
+        {"reserves": ranges.one_year, "other": distributions.Normal(0, 1)},
+        copulas.Frank(2),
+        draws=50_000,
+        rng=1,
     )
     assert joined.draws["reserves"].std() == pytest.approx(ranges.one_year.std(), rel=0.03)
     with pytest.warns(DeplifeWarning, match="fewer than 10"):
@@ -144,7 +149,7 @@ def test_lines_with_their_own_holes_keep_their_own_means():
     lines, cells = dict(turkish()), turkish()["liability"].values.copy()
     cells[1, 2] = cells[3, 3] = np.nan
     cells[2] = np.nan
-    lines["liability"] = Triangle(cells, cumulative=False, origins=range(2012, 2019))
+    lines["liability"] = Triangle(cells, cumulative=False, absent="gap", origins=range(2012, 2019))
     ranges = reserving.predict(lines, "gaussian", 40_000, rng=1)
     for name, margin in ranges.margins.items():
         assert_allclose(ranges.by_origin(name).mean(), margin.reserves, rtol=0.02)

@@ -1,4 +1,5 @@
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import deplife
-from deplife import InputError, copulas, reserving
+from deplife import DeplifeWarning, InputError, copulas, reserving
 from deplife.reserving import Effect, Triangle
 from deplife.reserving._models import distribution
 from tests.reserving.support import (
@@ -157,7 +158,10 @@ def test_model_uncertainty_follows_a_change_in_the_speed_of_settlement(rate, mar
     square = speeding_square(rate, seed=1)
     outcome = square.values[np.isnan(square.upper().values)].sum()
     fit = reserving.fit(square.upper(), margins=margins)
-    drifting = fit.simulate(4000, rng=1, model_uncertainty=None if margins == "auto" else True)
+    drifting = fit.simulate(4000, rng=1, model_uncertainty=True)
+    if margins == "auto":
+        with pytest.warns(DeplifeWarning, match="model_uncertainty") if rate else nullcontext():
+            assert_array_equal(fit.simulate(4000, rng=1).total, drifting.total)
     assert drifting.value_at_risk(0.1) < outcome < drifting.value_at_risk(0.9)
     assert drifting.mean() == pytest.approx(outcome, rel=0.05)
     assert abs(fit.reserve / outcome - 1) > 4 * abs(rate)
@@ -175,7 +179,7 @@ def test_lines_with_different_holes():
     lines = dict(turkish())
     cells = lines["liability"].values.copy()
     cells[1, 2] = cells[3, 3] = np.nan
-    lines["liability"] = Triangle(cells, cumulative=False, origins=range(2012, 2019))
+    lines["liability"] = Triangle(cells, cumulative=False, absent="gap", origins=range(2012, 2019))
     fit = reserving.fit(lines, margins="lognormal")
     assert_allclose(
         [x.mean() for x in fit.simulate(5000, rng=1).by_line.values()],

@@ -9,9 +9,10 @@ import numpy as np
 
 from deplife._base import checks
 from deplife._base.checks import Floats, Progress, Rng
-from deplife._base.errors import ConvergenceError, DeplifeWarning, InputError
+from deplife._base.errors import ConvergenceError, DeplifeWarning, InputError, warn
 from deplife._base.result import Section, Summarised, cells_of, note_lines
 from deplife.reserving._ladders.chain_ladder import ladder_of
+from deplife.reserving._margins.calibrated import unusable_premium
 from deplife.reserving._margins.effect import DISTRIBUTIONS, STRUCTURES, Effect
 from deplife.reserving._models.bootstrap import resampling
 from deplife.reserving._models.dependence import CopulaChoice
@@ -241,11 +242,20 @@ def _hold_out(triangles: Mapping[str, Triangle], diagonals: Hidden) -> dict[str,
         if not cells.any():
             cause = "it is not a completed square" if diagonals == "lower" else "hide fewer diagonals"
             raise InputError(f"{name} has no hidden cell that could be predicted; {cause}")
-        projected = np.diff(ladder_of(name, past).completed, axis=1, prepend=0.0)
+        try:
+            projected = np.diff(ladder_of(name, past).completed, axis=1, prepend=0.0)
+        except InputError as reason:
+            warn(f"the chain ladder's errors are NaN: {reason}")
+            projected = np.full(past.shape, np.nan)
         held[name] = _Holdout(
-            past, cells, increments[cells], past._exposure(name)[np.nonzero(cells)[0]], projected[cells]
+            past, cells, increments[cells], _exposure(name, past)[np.nonzero(cells)[0]], projected[cells]
         )
     return held
+
+
+def _exposure(name: str, triangle: Triangle) -> Floats:
+    """A model that needs premiums refuses bad ones itself; the others go without, and so does `mse`."""
+    return triangle._exposure(name) if unusable_premium(triangle) is None else np.ones(triangle.shape[0])
 
 
 def _predictions(held: Mapping[str, _Holdout], fitted: Fit | None) -> Floats:

@@ -73,11 +73,7 @@ def second_stage(
     """
     cells, lines = scores.shape
     if isinstance(choice, Form) and choice.free and cells < lines + 3:
-        shortage = f"the lines share {cells} cells with a residual, too few to fit a copula"
-        if not optional:
-            raise InputError(f"{shortage}; give one with its parameter, or None for independence")
-        doubts.append(f"{shortage}, so they are taken as independent")
-        choice = Form(copulas.Independence, lines)
+        return _too_few(cells, lines, doubts, optional=optional)
     if choice is None:
         return FittedCopula(None, None, 0.0, {}, {})
     if isinstance(choice, copulas.Copula):
@@ -91,6 +87,9 @@ def second_stage(
     try:
         found = estimate(choice, uniforms(scores), "ml", known_margins=True)
     except ConvergenceError as error:
+        # The margins use up so many of a few cells that the residuals are bound to agree.
+        if optional and cells < 10 * lines:
+            return _too_few(cells, lines, doubts, optional=True)
         cause = str(error).split(". ")[0]
         raise ConvergenceError(f"the lines' copula: {cause}. Try another family, or a fixed copula") from None
     notes = found._form.edge_notes(found.parameters.values(), doubtful=True)
@@ -101,6 +100,14 @@ def second_stage(
         except InputError as reason:
             notes.append(str(reason))
     return FittedCopula(found.copula, found._form, found.loglik, found.parameters, errors, notes)
+
+
+def _too_few(cells: int, lines: int, doubts: list[str], *, optional: bool) -> FittedCopula:
+    shortage = f"the lines share {cells} cells with a residual, too few to fit a copula"
+    if not optional:
+        raise InputError(f"{shortage}; give one with its parameter, or None for independence")
+    doubts.append(f"{shortage}, so they are taken as independent")
+    return FittedCopula(copulas.Independence(lines), Form(copulas.Independence, lines), 0.0, {}, {})
 
 
 def _log_density(first: FittedCopula, unknowns: Sequence[Unknown]) -> Callable[..., Floats]:

@@ -56,10 +56,6 @@ class ReserveDistribution(Summarised):
         vars(self).update(state)
 
     @property
-    def _bootstrap(self) -> Simulation:
-        return self._simulation
-
-    @property
     def margins(self) -> Mapping[str, MarginFit | CalibratedMargin]:
         """Each line's fitted model, with its `reserve`, `predictions` and `residuals`."""
         return self._simulation.margins

@@ -10,7 +10,9 @@ from deplife import copulas
 from deplife._base import checks
 from deplife._base.checks import Progress
 from deplife._base.errors import ConvergenceError, InputError, suggestion, warn
+from deplife._base.result import amount
 from deplife._fitting.maximise import METHODS, Maximum
+from deplife.reserving._ladders.chain_ladder import ladder_of
 from deplife.reserving._margins.cell_effect import CellEffect, UnidentifiedEffect
 from deplife.reserving._margins.design import Design
 from deplife.reserving._margins.effect import Effect
@@ -33,6 +35,7 @@ from deplife.reserving._triangles.triangle import Triangle, named_lines
 
 MARGINS = ("auto", *REGRESSIONS, "mack", "odp")
 _INTEGRATION_TOLERANCE = 0.25
+_FAR_FROM_LADDER = 0.2
 
 
 def fit(
@@ -138,6 +141,8 @@ def _reserve_fit(
 ) -> ReserveFit:
     fits = margins.fits
     doubts = [*margins.doubts, *_doubts(fits, effect), *(f"the copula's {note}" for note in dependence.notes)]
+    chosen = [name for name, family in families.items() if family == "auto" and effect is None]
+    doubts += [doubt for name in chosen if (doubt := _far_from_the_ladder(name, fits[name]))]
     if effect is not None and effect.integration != "trapezoid":
         doubts += _integration_doubts(margins, effect)
     for doubt in doubts:
@@ -157,7 +162,7 @@ def _reserve_fit(
         _doubts=tuple(doubts),
         _dependence=dependence,
         _size=sum(margin._size for margin in fits.values()) + len(dependence.parameters) - shared_spreads,
-        _chosen=frozenset(name for name, family in families.items() if family == "auto" and effect is None),
+        _chosen=frozenset(chosen),
     )
 
 
@@ -272,6 +277,19 @@ def _doubts(fits: Mapping[str, MarginFit], effect: Effect | None) -> list[str]:
             "infinite; use the median and quantiles of the simulated reserve"
         )
     return doubts
+
+
+def _far_from_the_ladder(name: str, margin: MarginFit) -> str:
+    try:
+        plain = ladder_of(name, margin.triangle).reserve
+    except InputError:  # there is nothing to compare with
+        return ""
+    if margin.family == "mack" or abs(margin.reserve - plain) <= _FAR_FROM_LADDER * abs(plain):
+        return ""
+    return (
+        f"{name}: the {margin.family} margin, which was chosen by AIC, gives a reserve of "
+        f"{amount(margin.reserve)} and the chain ladder {amount(plain)}; look for an odd cell, or name one"
+    )
 
 
 def _integration_doubts(margins: _Margins, effect: Effect) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from deplife import copulas
 from deplife._base.checks import Floats, Progress, Rng
-from deplife._base.errors import InputError
+from deplife._base.errors import InputError, warn
 from deplife._base.result import Section, Summarised, amount, cells_of, figure, note_lines
 from deplife.reserving._margins.effect import Effect
 from deplife.reserving._margins.margin_fit import MarginFit, parameter_frame
@@ -18,6 +18,8 @@ from deplife.reserving._models.distribution import ReserveDistribution, distribu
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_FAR_IN_TOTAL, _FAR_IN_A_LINE = 0.1, 0.2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -91,9 +93,13 @@ class ReserveFit(Summarised):
             parameter_uncertainty: Whether each draw first refits the model to a triangle simulated from it.
             model_uncertainty: Whether settlement may speed up or slow down across origins and calendar
                 periods, as far as the triangle suggests. This moves the mean away from `reserve`. By default
-                it applies, with parameter uncertainty, to lines whose margin was left to "auto".
+                it applies, with parameter uncertainty, to lines whose margin was left to "auto", and warns if
+                the mean moves by over a tenth, or a line's by a fifth.
         """
-        return distribution(self._bootstrap(rng, parameter_uncertainty, model_uncertainty), n, progress)
+        simulated = distribution(self._bootstrap(rng, parameter_uncertainty, model_uncertainty), n, progress)
+        if model_uncertainty is None and parameter_uncertainty and self._chosen:
+            self._warn_of_drift(simulated)
+        return simulated
 
     def gof(
         self,
@@ -151,6 +157,19 @@ class ReserveFit(Summarised):
         else:
             drifting = frozenset(self.margins if model_uncertainty else ())
         return Bootstrap(self.margins, self._dependence, rng, refit=bool(refit), drifting=drifting)
+
+    def _warn_of_drift(self, simulated: ReserveDistribution) -> None:
+        parts = [("all lines", simulated.draws, self.reserve, _FAR_IN_TOTAL)]
+        parts += [(name, simulated.draws[name], x, _FAR_IN_A_LINE) for name, x in self.reserves.items()]
+        for name, draws, reserve, far in parts:
+            noise = 2 * draws.std() / len(draws) ** 0.5
+            if len(draws) >= 100 and abs(draws.mean() - reserve) - noise > far * abs(reserve) > 0:
+                whose = f" of {name}" if len(self.margins) > 1 else ""
+                warn(
+                    f"allowing for drift in the speed of settlement moves the mean reserve{whose} from "
+                    f"{amount(reserve)} to {amount(draws.mean())}; set model_uncertainty to choose"
+                )
+                return
 
     def _title(self) -> str:
         parts = [" and ".join(dict.fromkeys(margin.family for margin in self.margins.values()))]

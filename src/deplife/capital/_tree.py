@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
 
+import numpy as np
+
 from deplife._base.errors import InputError, warn
 from deplife._saved import saved
 from deplife.copulas import Copula
@@ -39,7 +41,12 @@ class Node:
 
     @cached_property
     def mean(self) -> float:
-        return sum(child.mean for child in self.children) if self.loss is None else self.loss.mean()
+        if self.loss is None:
+            return sum(child.mean for child in self.children)
+        mean = self.loss.mean()
+        # Draws that were centred average 0 but for rounding.
+        is_centred = isinstance(self.loss, Draws) and abs(mean) < 1e-13 * np.abs(self.loss.total).max()
+        return 0.0 if is_centred else mean
 
     def placed(self, first: int = 0) -> "Iterator[tuple[Node, slice]]":
         """The children, with their columns."""

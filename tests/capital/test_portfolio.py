@@ -70,6 +70,7 @@ def test_a_flat_portfolio_gives_the_draws_of_combine(copula, instruction_set):
         risk.combine(risks, copula, draws=270_001, rng=3),
     )
     assert np.array_equal(ours.losses, theirs.losses)
+    assert np.array_equal(ours.totals, theirs.totals)
     assert (ours.mean(), ours.allocation(0.99)) == (pytest.approx(theirs.mean()), theirs.allocation(0.99))
     assert ours.diversification(0.99) == pytest.approx(theirs.diversification(0.99))
 

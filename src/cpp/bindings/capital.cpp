@@ -80,7 +80,7 @@ void cede_drawn(const py::handle& stages, const Counts& counts, const risk::Quan
 
 // Each of `sources` is a table of quantiles, a sample's rows in order, or None for the uniform itself.
 void draw(const py::handle& copula, const py::list& sources, std::uint64_t seed, std::uint64_t first_row,
-          std::vector<Strided> outs) {
+          std::vector<Strided> outs, std::optional<Strided> totals) {
   const copulas::Spec spec = spec_of(copula);
   require(sources.size() == spec.dim && outs.size() == spec.dim, "the risks do not fit the copula");
   const std::size_t n = Columns(outs[0]).rows;
@@ -102,9 +102,11 @@ void draw(const py::handle& copula, const py::list& sources, std::uint64_t seed,
     child.out = out.values;
     child.stride = out.stride;
   }
+  require(!totals || (Columns(*totals).rows == n && size_of(*totals) == n), "the totals do not fit the rows");
+  double* const sums = totals ? totals->mutable_data() : nullptr;
   const py::gil_scoped_release unlocked;
   parallel_for(n, whole_blocks(2 * kValuesPerPiece / spec.dim), [&](std::size_t begin, std::size_t end) {
-    DEPLIFE_DISPATCH(capital, draw)(spec, children, seed, first_row, begin, end);
+    DEPLIFE_DISPATCH(capital, draw)(spec, children, seed, first_row, begin, end, sums);
   });
 }
 
@@ -152,7 +154,7 @@ void register_capital(py::module_ module) {
   module.def("cede_drawn", &cede_drawn, py::arg("stages"), py::arg("counts"), py::arg("claim"),
              py::arg("seed"), py::arg("first_year"), py::arg("out").noconvert());
   module.def("draw", &draw, py::arg("copula"), py::arg("sources"), py::arg("seed"), py::arg("first_row"),
-             py::arg("outs").noconvert());
+             py::arg("outs").noconvert(), py::arg("totals").noconvert());
   module.def("reorder", &reorder, py::arg("uniforms"), py::arg("table").noconvert(), py::arg("edges"));
   module.def("split", &split, py::arg("quantiles"), py::arg("rows").noconvert(), py::arg("sums").noconvert(),
              py::arg("coarse"), py::arg("order"));

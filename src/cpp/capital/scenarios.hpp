@@ -22,7 +22,8 @@ struct Child {
 };
 
 // Rows first_row + begin ... first_row + end - 1 of the copula's sample go to out[begin] ... out[end - 1].
+// Their sums over all the children go to the same places in `totals`, unless that is null.
 DEPLIFE_KERNEL(void draw(const copulas::Spec& copula, const std::vector<Child>& children, std::uint64_t seed,
-                         std::uint64_t first_row, std::size_t begin, std::size_t end))
+                         std::uint64_t first_row, std::size_t begin, std::size_t end, double* totals))
 
 }  // namespace deplife::capital

@@ -16,23 +16,35 @@ void pick_rows(const Child& child, const Block& uniforms, std::size_t n, double*
     for (std::size_t i = 0; i < n; ++i) out[i] = child.rows[places[i] + part];
 }
 
+void turn_into_losses(const Child& child, const Block& uniforms, std::size_t n, double* out) {
+  if (child.quantiles != nullptr)
+    risk::DEPLIFE_ISA::look_up(*child.quantiles, uniforms, n, out);
+  else if (child.rows != nullptr)
+    pick_rows(child, uniforms, n, out);
+  else
+    std::copy_n(uniforms.values, n, out);
+}
+
 }  // namespace
 
 void draw(const copulas::Spec& copula, const std::vector<Child>& children, std::uint64_t seed,
-          std::uint64_t first_row, std::size_t begin, std::size_t end) {
+          std::uint64_t first_row, std::size_t begin, std::size_t end, double* totals) {
+  // Several blocks are drawn at a time, so that each child's table stays in the first-level cache for them.
+  constexpr std::size_t kBlocks = 8;
+  const std::size_t dim = children.size();
   const copulas::DEPLIFE_ISA::Joint joint(copula);
-  std::vector<Block> uniforms(children.size());
-  for (std::size_t start = begin; start < end; start += kBlock) {
-    const std::size_t n = std::min(kBlock, end - start);
-    joint.sample(seed, 0, first_row + start, n, uniforms.data());
-    for (std::size_t k = 0; k < children.size(); ++k) {
+  std::vector<Block> uniforms(std::min(kBlocks, (end - begin + kBlock - 1) / kBlock) * dim);
+  for (; begin < end; begin += kBlocks * kBlock) {
+    const std::size_t stop = std::min(begin + kBlocks * kBlock, end);
+    for (std::size_t at = begin, place = 0; at < stop; at += kBlock, place += dim)
+      joint.sample(seed, 0, first_row + at, std::min(kBlock, stop - at), &uniforms[place]);
+    if (totals != nullptr) std::fill(totals + begin, totals + stop, 0.0);
+    for (std::size_t k = 0; k < dim; ++k) {
       const Child& child = children[k];
-      if (child.quantiles != nullptr)
-        risk::DEPLIFE_ISA::look_up(*child.quantiles, uniforms[k], n, child.out + start);
-      else if (child.rows != nullptr)
-        pick_rows(child, uniforms[k], n, child.out + start);
-      else
-        std::copy_n(uniforms[k].values, n, child.out + start);
+      for (std::size_t at = begin, place = k; at < stop; at += kBlock, place += dim)
+        turn_into_losses(child, uniforms[place], std::min(kBlock, stop - at), child.out + at);
+      for (std::size_t part = 0; totals != nullptr && part < child.width; ++part)
+        for (std::size_t row = begin; row < stop; ++row) totals[row] += child.out[part * child.stride + row];
     }
   }
 }

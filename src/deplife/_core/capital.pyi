@@ -18,6 +18,7 @@ def draw(
     seed: int,
     first_row: int,
     outs: Sequence[Floats],
+    totals: Floats | None,
 ) -> None: ...
 def reorder(uniforms: Floats, table: Floats, edges: Sequence[int]) -> None: ...
 def split(

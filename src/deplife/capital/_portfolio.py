@@ -71,9 +71,9 @@ class Portfolio(Summarised):
         self, draws: int = 1_000_000, *, rng: Rng = None, progress: Progress | None = None
     ) -> Result:
         """So many scenarios. A group's rows are reordered so that its total follows its parent's copula."""
-        losses = scenarios(self._node, draws, checks.seed(rng), progress)
+        losses, totals = scenarios(self._node, draws, checks.seed(rng), progress)
         losses.setflags(write=False)
-        return Result(losses, self._node)
+        return Result(losses, self._node, totals)
 
     def var_bounds(self, level: float = LEVEL, *, draws: int = 1_000_000, rng: Rng = 0) -> VarBounds:
         """The least and the greatest VaR under any dependence between the risks, by rearrangement.

@@ -14,6 +14,7 @@ from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError, suggestion
 from deplife._base.result import Section, Summarised, amount, cells_of
+from deplife._base.value import settle
 from deplife.capital._bounds import VarBounds, var_bounds
 from deplife.capital._scenarios import BATCHES, batch_edges
 from deplife.capital._tree import SEPARATOR, Node
@@ -54,6 +55,7 @@ class Result(Summarised):
 
     losses: Floats
     _node: Node
+    _known_totals: Floats | None = None
 
     def __repr__(self) -> str:
         return f"<Result of {', '.join(self.names)}: {len(self.losses):,} draws>"
@@ -80,9 +82,11 @@ class Result(Summarised):
         """The scenarios, with a part for each leaf, named by its path."""
         leaves = self._node.leaves()
         no_mean = [path for path, loss in leaves.items() if math.isinf(loss.mean())]
-        return Draws._of(
-            leaves, self.losses, no_mean, [path for path, x in leaves.items() if math.isinf(x.std())]
-        )
+        no_variance = [path for path, loss in leaves.items() if math.isinf(loss.std())]
+        draws = Draws._of(leaves, self.losses, no_mean, no_variance)
+        if self._known_totals is not None:
+            settle(draws, total=self._known_totals)
+        return draws
 
     @property
     def totals(self) -> Floats:

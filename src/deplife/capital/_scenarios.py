@@ -25,8 +25,10 @@ def batch_edges(draws: int) -> list[int]:
     return [draws * k // BATCHES for k in range(BATCHES + 1)]
 
 
-def scenarios(group: Node, draws: int, seed: int, progress: Progress | None = None) -> Floats:
-    """A row for each scenario, and a column for each leaf."""
+def scenarios(
+    group: Node, draws: int, seed: int, progress: Progress | None = None
+) -> tuple[Floats, Floats | None]:
+    """A row for each scenario with a column for each leaf; and the rows' sums, if they came for free."""
     draws = checks.integer("draws", draws, minimum=100, maximum=MAX_CELLS // group.width)
     losses, done = np.empty((draws, group.width), order="F"), 0
     groups = 1 + sum(node.loss is None for _, node, _ in group.below())
@@ -37,8 +39,9 @@ def scenarios(group: Node, draws: int, seed: int, progress: Progress | None = No
         if progress is not None:
             progress(done // groups, draws)
 
-    _fill(group, losses, [seed], advance)
-    return losses
+    totals = np.empty((draws, 1)) if groups == 1 and len(group.children) > 1 else None
+    _fill(group, losses, [seed], advance, totals)
+    return losses, None if totals is None else totals[:, 0]
 
 
 def _source(risk: Node) -> "core.risk.Quantiles | Floats | None":
@@ -60,7 +63,7 @@ class _Sampler:
         self._sources = [_source(child) for child in group.children]
         self._copula, self._advance = group.copula or Independence(), advance
 
-    def draw(self, start: int, outs: list[Floats]) -> None:
+    def draw(self, start: int, outs: list[Floats], totals: Floats | None) -> None:
         # A copula has at least two coordinates, so a lone child leaves one over.
         spare = [np.empty((len(outs[0]), 1))] if len(outs) == 1 else []
         sources, least = self._sources + [None] * len(spare), max((1 << 21) // (len(outs) + 4) ** 2, 256)
@@ -69,14 +72,22 @@ class _Sampler:
             while at < rows.stop:
                 turn, first = divmod(start + at, _ROWS_PER_SEED)
                 stop = min(rows.stop, at + _ROWS_PER_SEED - first)
-                core.capital.draw(
-                    self._copula, sources, self._seeds[turn], first, [x[at:stop] for x in outs + spare]
+                own, sums = (
+                    [x[at:stop] for x in outs + spare],
+                    None if totals is None else totals[start + at : start + stop],
                 )
+                core.capital.draw(self._copula, sources, self._seeds[turn], first, own, sums)
                 at = stop
             self._advance(rows.stop - rows.start)
 
 
-def _fill(group: Node, losses: Floats, seeds: list[int], advance: Callable[[int], None]) -> None:
+def _fill(
+    group: Node,
+    losses: Floats,
+    seeds: list[int],
+    advance: Callable[[int], None],
+    totals: Floats | None = None,
+) -> None:
     columns = [losses[:, own] for _, own in group.placed()]
     inner = [k for k, child in enumerate(group.children) if child.loss is None]
     for k in inner:
@@ -86,7 +97,7 @@ def _fill(group: Node, losses: Floats, seeds: list[int], advance: Callable[[int]
     for batches in chunks(BATCHES, at_once):
         start, stop = edges[batches.start], edges[batches.stop]
         uniforms = {k: np.empty((stop - start, 1)) for k in inner}
-        sampler.draw(start, [uniforms.get(k, own[start:stop]) for k, own in enumerate(columns)])
+        sampler.draw(start, [uniforms.get(k, own[start:stop]) for k, own in enumerate(columns)], totals)
         cuts = [edge - start for edge in edges[batches.start : batches.stop + 1]]
         for k in inner:
             core.capital.reorder(uniforms[k], columns[k][start:stop], cuts)

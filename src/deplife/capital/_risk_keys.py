@@ -42,6 +42,21 @@ class _Reserves(TriangleKeys, kw_only=True):
     draws: float = 100_000
 
 
+class _Trend(ReadKeys, kw_only=True):
+    file: str
+    exposures: str | None = None
+    model: str = "lee-carter"
+    ages: tuple[int, int] | None = None
+    years: tuple[int, int] | None = None
+
+
+class _Book(ReadKeys, kw_only=True):
+    book: str
+    basis: str
+    trend: str | _Trend | None = None
+    draws: float = 20_000
+
+
 class _Sample(ReadKeys, kw_only=True):
     distribution: str
     file: str
@@ -54,6 +69,8 @@ def read_risk(table: dict[str, Any], at: str, setting: Setting) -> Risk:
     scale = _scale(f"{at}.scale_by", given)
     if keys.keys() & {"triangles", "view"}:
         loss, words = _reserves(convert(keys, _Reserves, at=at), at, setting)
+    elif keys.keys() & {"book", "basis"}:
+        loss, words = _book(convert(keys, _Book, at=at), at, setting)
     elif "distribution" in keys:
         loss, words = _distribution(keys, at, setting)
     elif keys.keys() & {"count", "claim"}:
@@ -61,7 +78,7 @@ def read_risk(table: dict[str, Any], at: str, setting: Setting) -> Risk:
     else:
         raise InputError(
             f"{at} has {', '.join(keys) or 'no keys'}; expected a distribution, a count and a claim, "
-            "or triangles and a view"
+            "triangles and a view, or a book and a basis"
         )
     if given is None and (gain := _GAIN.search(str(keys.get("column", "")))):
         warn(
@@ -143,3 +160,34 @@ def _between_lines(keys: _Reserves, lines: int, setting: Setting) -> Any:
         return keys.copula or ("gaussian" if lines > 1 else None)
     with prefixed("copula: "):
         return names.build(keys.copula, lines, folder=setting.folder)
+
+
+def _book(keys: _Book, at: str, setting: Setting) -> Risk:
+    from deplife import life
+
+    folder, trend = setting.folder, None
+    if keys.trend is not None:
+        own = _Trend(file=keys.trend) if isinstance(keys.trend, str) else keys.trend
+        with prefixed(f"{at}.trend: "):
+            trend = life.fit_trend(
+                folder / own.file,
+                exposures=own.exposures and folder / own.exposures,
+                model=own.model,
+                ages=own.ages,
+                years=own.years,
+                options=merged(setting.options, own.options()),
+            )
+    with prefixed(f"{at}: "):
+        run = life.simulate_book(
+            folder / keys.book,
+            folder / keys.basis,
+            checks.integer("draws", keys.draws),
+            trend=trend,
+            options=merged(setting.options, keys.options()),
+            rng=setting.seed,
+            progress=setting.progress,
+        )
+    words = f"the value of {keys.book} on {keys.basis}; {len(run.total):,} draws of the lifetimes"
+    if trend is None:
+        return Risk(Draws(run.total), words)
+    return Risk(run.draws, f"{words} and of the trend in {own.file}")

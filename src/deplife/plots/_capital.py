@@ -36,7 +36,7 @@ def _as_rows(ax: "Axes", names: list[str]) -> None:
 
 def _leaves(result: "Result", level: float) -> "pd.DataFrame":
     table = result.to_frame(level).loc[list(result.draws.names), ["capital", "capital_allocation"]]
-    short = [path.rpartition("/")[2] for path in table.index]
+    short = ["/".join(path.split("/")[-2:]) for path in table.index]
     return table.set_axis(short) if len(set(short)) == len(short) else table
 
 

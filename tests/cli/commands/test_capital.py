@@ -3,7 +3,7 @@ import math
 import pandas as pd
 import pytest
 
-from deplife import DeplifeWarning, capital, copulas, datasets, dfa, distributions as d, reserving, risk
+from deplife import DeplifeWarning, capital, copulas, datasets, dfa, distributions as d, life, reserving, risk
 from tests.cli.support import run
 
 RISKS = """
@@ -39,6 +39,8 @@ def test_the_example_joins_every_part(tmp_path):
     found = run("capital", "--example", "--json", "--report", "r.html", "--out", "figures.csv").json
     nodes = found["nodes"]
     leaves = ["nonlife/fire", "nonlife/reserves/liability", "nonlife/reserves/own_damage", "life"]
+    value = life.value_book(datasets.path("book.csv"), datasets.path("basis.toml"))["value"].sum()
+    assert nodes["life"]["mean"] == pytest.approx(value, rel=0.002)
     assert sum(nodes[name]["capital_allocation"] for name in leaves) == pytest.approx(found["capital"])
     assert min(nodes[name]["capital"] for name in leaves) > 0
     assert found["capital"] < found["undiversified_capital"]

@@ -1,5 +1,6 @@
 """deplife capital: risks of every kind under a tree of copulas, and the capital that they need."""
 
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -160,7 +161,7 @@ def _by_risk(found: _Found) -> Table:
         "own capital": figures["capital"],
         "part of capital": figures["capital_allocation"],
         "±": found.errors["capital_allocation"],
-        "share": figures["capital_allocation"] / (figures["capital"].iloc[-1] or float("inf")),
+        "share": figures["capital_allocation"] / (figures["capital"].iloc[-1] or math.inf),
         "own TVaR": figures["tvar"],
         "part of TVaR": figures["allocation"],
     }
@@ -174,10 +175,14 @@ def _by_risk(found: _Found) -> Table:
 
 
 def _by_group(found: _Found) -> list[Table]:
-    if not found.bounds:
+    top, whole = found.model.portfolio._node, found.figures.index[-1]
+    nodes = {path: node for path, node, _ in top.below()} | {whole: top}
+    groups = found.figures.loc[[path for path, node in nodes.items() if len(node.children) > 1]]
+    if groups.empty:
         return []
-    groups = found.figures.loc[list(found.bounds)]
-    least, greatest = zip(*found.bounds.values(), strict=True)
+    least, greatest = zip(
+        *(found.bounds.get(path, (math.nan, math.nan)) for path in groups.index), strict=True
+    )
     columns: dict[str, Any] = {
         "group": groups.index,
         "members' capital": groups["capital"] + groups["capital_diversification"],
@@ -191,7 +196,7 @@ def _by_group(found: _Found) -> list[Table]:
             "What diversification saves",
             {name: list(values) for name, values in columns.items()},
             formats=dict.fromkeys(list(columns)[1:], found.form),
-            note="Least and greatest: the group's capital under any dependence between its members.",
+            note="Least and greatest: under any dependence between the members, where a copula joins them.",
         )
     ]
 
@@ -204,7 +209,7 @@ def _by_copula(found: _Found) -> list[Table]:
         "copula": table.index,
         "capital": table["capital"],
         "±": table["capital_std_error"],
-        "change": table["capital"] / (table["capital"].iloc[0] or float("nan")) - 1,
+        "change": table["capital"] / (table["capital"].iloc[0] or math.nan) - 1,
         "TVaR": table["tvar"],
     }
     return [

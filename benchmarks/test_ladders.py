@@ -42,7 +42,9 @@ def listings(tmp_path_factory):
 def with_pandas(path):
     columns = ["line", "accident", "payment", "paid"]
     if path.suffix == ".csv":
-        table = pyarrow.csv.read_csv(path, convert_options=pyarrow.csv.ConvertOptions(include_columns=columns))
+        table = pyarrow.csv.read_csv(
+            path, convert_options=pyarrow.csv.ConvertOptions(include_columns=columns)
+        )
     else:
         table = pyarrow.parquet.read_table(path, columns=columns, read_dictionary=["line"])
     frame = table.to_pandas(date_as_object=False, strings_to_categorical=True)

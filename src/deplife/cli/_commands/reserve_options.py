@@ -206,14 +206,12 @@ class Ladders(Group):
         }
         drops = _by_line("--drop", self.drop, lines, "ORIGIN:STEP, such as 2019:0", str, int)
         typed = _by_line("--factor", self.factor, lines, "STEP:FACTOR, such as 8:1.01", int, float)
-        changed = {
+        return {
             name: replace(
                 one, drop=[*one.drop, *drops[name]], factors={**one.factors, **dict(typed[name])}, **common
             )
             for name, one in chosen.items()
         }
-        distinct = {one: one for one in changed.values()}  # lines that share one are worked out together
-        return {name: distinct[one] for name, one in changed.items()}
 
     def discounting(self) -> "Interest | None":
         from deplife._base.quantities import INTEREST

@@ -1,6 +1,6 @@
 """The chain ladder, with its errors, its cash flows and its tests."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, overload
@@ -17,9 +17,9 @@ from deplife.reserving._ladders import run_off, selection as _selection
 from deplife.reserving._ladders.links import LadderTest, Links
 from deplife.reserving._ladders.projection import (
     NO_VARIANCE as NO_VARIANCE,
-    SILENT,
     _Batch,
     bridged as bridged,
+    named,
     project,
 )
 from deplife.reserving._ladders.selection import PLAIN, Selection, Selections
@@ -330,38 +330,57 @@ def chain_ladder(
     """
     log_linear = checks.choice("variance", variance, ("mack", "log-linear")) != "mack"
     rule = tail_rule(tail)
-
-    def batch_of(prefixes: list[str], members: list[Triangle], chosen: Selection) -> _Batch:
-        if chosen.tail is not None and rule not in (1, chosen.tail):
-            raise InputError(
-                f"{prefixes[0]}tail is {describe(rule)}, but the selection has {describe(chosen.tail)}; "
-                "give only one"
-            )
-        batch = project(prefixes, members, chosen, chosen.tail or rule, log_linear)
-        doubts = [prefix + one.doubt for prefix, one in zip(prefixes, batch.tails, strict=False) if one.doubt]
-        if doubts:
-            warn(doubts[0] + f". The same holds for {len(doubts) - 1:,} more" * (len(doubts) > 1))
-        return batch
-
     if isinstance(triangles, Triangle):
-        return _detail("", triangles, batch_of([""], [triangles], _selection.single(selection)), 0)
+        batch = _batch([None], [triangles], _selection.single(selection), rule, log_linear)
+        return _detail("", triangles, batch, 0)
     lines = named_lines(triangles)
     chosen = _selection.selection_by_line(selection, lines)
     names, members = list(lines), list(lines.values())
-    own = [chosen] * len(names) if isinstance(chosen, Selection) else list(chosen.values())
     kinds: dict[object, list[int]] = {}
     for k, triangle in enumerate(members):
-        kinds.setdefault((triangle.values.shape, triangle.is_cumulative, id(own[k])), []).append(k)
+        kinds.setdefault((triangle.values.shape, triangle.is_cumulative), []).append(k)
     batches = [
-        (places, batch_of([f"{names[k]}: " for k in places], [members[k] for k in places], own[places[0]]))
-        for places in kinds.values()
+        (places, _batch([names[k] for k in places], [members[k] for k in places], own, rule, log_linear))
+        for alike in kinds.values()
+        for own, places in _by_selection(chosen, names, alike).items()
     ]
     return _stack(names, members, batches)
 
 
+def _by_selection(
+    chosen: Selection | Mapping[str, Selection], names: list[str], places: list[int]
+) -> dict[Selection, list[int]]:
+    if isinstance(chosen, Selection):
+        return {chosen: places}
+    groups: dict[Selection, list[int]] = {}
+    for k in places:
+        groups.setdefault(chosen[names[k]], []).append(k)
+    return groups
+
+
+def _batch(
+    names: Sequence[str | None],
+    members: list[Triangle],
+    chosen: Selection,
+    tail: float | str | Tail,
+    log_linear: bool,
+) -> _Batch:
+    if chosen.tail is not None and tail not in (1, chosen.tail):
+        raise InputError(
+            named(
+                names[0],
+                f"tail is {describe(tail)}, but the selection has {describe(chosen.tail)}; give only one",
+            )
+        )
+    batch = project(names, members, chosen, chosen.tail or tail, log_linear)
+    if doubts := [named(name, one.doubt) for name, one in zip(names, batch.tails, strict=False) if one.doubt]:
+        warn(doubts[0] + f". The same holds for {len(doubts) - 1:,} more" * (len(doubts) > 1))
+    return batch
+
+
 def ladder_of(name: str, triangle: Triangle) -> ChainLadder:
     """The plain chain ladder of a line, with its name in any error."""
-    return _detail(f"{name}: ", triangle, project([""], [triangle]), 0)
+    return _detail(f"{name}: ", triangle, project([name], [triangle]), 0)
 
 
 def _stack(
@@ -372,13 +391,11 @@ def _stack(
         totals[0, places] = (batch.ultimates - batch.latest).sum(axis=1)
         totals[1:, places] = batch.errors[:, :, -1].T
         found.update({k: (members[k], batch, row) for row, k in enumerate(places)})
-        troubled = (batch.steps > SILENT).any(axis=1) | np.isnan(totals[:, places]).any(axis=0)
-        for row in np.flatnonzero(troubled | np.isnan(batch.factors[:, -1])).tolist():
+        blocked, unknown = batch.blocked(), np.isnan(batch.errors[:, :, -1]).any(axis=1)
+        for row in np.flatnonzero(blocked | unknown).tolist():
             k = places[row]
-            if obstacle := batch.obstacle(members[k], row):
-                totals[:, k], reasons[k] = np.nan, obstacle
-            elif np.isnan(totals[:, k]).any():
-                reasons[k] = NO_VARIANCE
+            reasons[k] = (blocked[row] and batch.obstacle(members[k], row)) or NO_VARIANCE
+        totals[:, np.array(places)[blocked]] = np.nan
     reserve, std_error, one_year_error = checks.frozen(totals)
     return ChainLadderStack(
         reserve,

@@ -14,7 +14,7 @@ from deplife.reserving._ladders.selection import PLAIN, POWERS, Selection
 from deplife.reserving._ladders.tails import FittedTail, Tail, fit_tail
 from deplife.reserving._triangles.triangle import Mask, Triangle, last_observed
 
-SILENT, _UNSEEN, _INFINITE = 1, 2, 3
+_SILENT, _UNSEEN, _INFINITE = 1, 2, 3
 NO_VARIANCE = "no development period has two positive cumulative amounts to estimate a variance from"
 
 
@@ -41,11 +41,19 @@ class _Batch(NamedTuple):
         periods = self.steps.shape[1]
         return np.arange(periods) >= (int(ages.min()) if len(ages) else periods)
 
+    def blocked(self) -> Mask:
+        """Which triangles have an obstacle."""
+        periods = self.steps.shape[1]
+        needed = np.arange(periods) >= np.where(self.latest != 0, self.ages, periods).min(axis=1)[:, None]
+        figures = self.ultimates.sum(axis=1) + self.latest.sum(axis=1) + self.factors[:, -1]
+        blocked: Mask = (needed & (self.steps > _SILENT)).any(axis=1) | ~np.isfinite(figures)
+        return blocked
+
     def obstacle(self, triangle: Triangle, row: int) -> str | None:
         """Why this triangle has no reserve."""
         steps = np.where(self.needed_steps(row), self.steps[row], 0)
-        if (steps > SILENT).any():
-            j = int(np.argmax(steps > SILENT))
+        if (steps > _SILENT).any():
+            j = int(np.argmax(steps > _SILENT))
             if steps[j] == _INFINITE:
                 return (
                     f"the amounts at development {j} sum to zero and the next do not, "
@@ -76,7 +84,7 @@ class _Batch(NamedTuple):
                 np.isnan(cumulative[np.arange(len(ages)), ages]) & (ages >= 0)
             ],
             "the factor is taken as 1, for want of any amount, after development": periods[
-                ((steps == SILENT) & needed) | ((steps > SILENT) & ~needed)
+                ((steps == _SILENT) & needed) | ((steps > _SILENT) & ~needed)
             ],
             "the next factor spans a period with no data, at development": periods[
                 np.isnan(triangle.values).all(axis=0)
@@ -113,21 +121,26 @@ def totals_of(triangle: Triangle) -> Floats:
     return bridged(triangle.values) if triangle.is_cumulative else triangle.cumulative
 
 
+def named(name: str | None, text: str) -> str:
+    return text if name is None else f"{name}: {text}"
+
+
 def project(
-    prefixes: Sequence[str],
+    names: Sequence[str | None],
     triangles: Sequence[Triangle],
     selection: Selection = PLAIN,
     tail: float | str | Tail = 1.0,
     log_linear: bool = False,
 ) -> _Batch:
-    """`prefixes` start the message about a triangle that the selection does not fit."""
+    """`names` start the message about a triangle that the selection does not fit."""
     values = np.array([triangle.values for triangle in triangles])
     cumulative = bridged(values) if triangles[0].is_cumulative else np.cumsum(values, axis=2)
     ages = last_observed(values)
     latest = np.where(ages < 0, 0.0, np.take_along_axis(cumulative, ages[..., None], axis=2)[..., 0])
-    choices = (*_choices(selection, prefixes, triangles, cumulative), POWERS[selection.average], log_linear)
+    choices = (*_choices(selection, names, triangles, cumulative), POWERS[selection.average], log_linear)
     is_bare = isinstance(tail, float)
-    tails = np.tile([tail if isinstance(tail, float) else 1.0, np.nan, np.nan], (len(values), 1))
+    tails = np.full((len(values), 3), np.nan)
+    tails[:, 0] = tail if is_bare else 1.0
     results, fitted = core.ladders.chain_ladder(cumulative, latest, ages, tails, *choices), []
     if not is_bare or np.isnan(latest).any():
         factors, variances, factor_variances = (part[:, :-1] for part in results[:3])
@@ -143,18 +156,18 @@ def project(
 
 
 def _choices(
-    selection: Selection, prefixes: Sequence[str], triangles: Sequence[Triangle], cumulative: Floats
+    selection: Selection, names: Sequence[str | None], triangles: Sequence[Triangle], cumulative: Floats
 ) -> tuple[Mask | None, Floats | None]:
     """Each triangle's kept links and typed factors."""
     if not (selection.last or selection.drop or selection.high or selection.low or selection.factors):
         return None, None
     kept, typed = [], []
-    for prefix, triangle, totals in zip(prefixes, triangles, cumulative, strict=True):
+    for name, triangle, totals in zip(names, triangles, cumulative, strict=True):
         try:
             typed.append(selection._typed_factors(triangle))
             kept.append(selection._kept(triangle, totals))
         except InputError as error:
-            raise InputError(f"{prefix}{error}") from None
+            raise InputError(named(name, str(error))) from None
     return np.array(kept), np.array(typed)
 
 

@@ -16,7 +16,7 @@ from deplife.reserving._triangles.headers import Layout
 from deplife.reserving._triangles.periods import PERIODS, Span
 from deplife.reserving._triangles.triangle import MAX_AMOUNT, Triangle
 
-_ODD_SHARE = 0.05
+_JUDGED_LINES, _ODD_SHARE = 100, 0.1
 _LOSS_RATIOS = 0.005, 50  # beyond these, premiums and amounts are more likely in different units
 
 
@@ -205,13 +205,14 @@ class Assembly:
 
     def triangles(self, lines: Mapping[str, Indices]) -> dict[str, Triangle]:
         """For each line, from the places of its own among the amounts."""
-        found = {name: self._triangle(name, members) for name, members in lines.items()}
+        judged = set(list(lines)[:: 1 + len(lines) // _JUDGED_LINES])
+        found = {name: self._triangle(name, members, name in judged) for name, members in lines.items()}
         # A fault of layout is the whole table's. Among hundreds of lines, a few are odd by chance.
-        if len(self._doubted) >= _ODD_SHARE * len(found):
+        if len(self._doubted) >= _ODD_SHARE * len(judged):
             self.table.doubt("cells", self._doubted[0])
         return found
 
-    def _triangle(self, name: str, members: Indices) -> Triangle:
+    def _triangle(self, name: str, members: Indices, is_judged: bool) -> Triangle:
         if not len(members):
             raise InputError(f"{self.table.name}: {name} has no amounts")
         cumulative, fills = self.layout.cumulative, self.request.absent == "zero"
@@ -229,7 +230,7 @@ class Assembly:
         short = triangle._short_diagonal() if ratio > 1 and np.isnan(cells[0]).any() else ""
         if short:
             self.table.doubt("short diagonal", f"in {name}, {short}")
-        elif doubt := doubts.doubt(cells, cumulative, ratio, labels):
+        elif is_judged and (doubt := doubts.doubt(cells, cumulative, ratio, labels)):
             self._doubted.append(f"in {name}, {doubt}")
         elif self.request.absent is None and (
             absence := doubts.absence(cells, cumulative, ratio, labels, valuation)
@@ -276,7 +277,7 @@ class Assembly:
             return None
         rows, premium = self.rows[members], np.full(len(self.origins.labels), np.nan)
         premium[rows[::-1]] = given[::-1]
-        differs = ~np.isclose(given, premium[rows], rtol=1e-9, atol=0)
+        differs = np.abs(given - premium[rows]) > 1e-9 * np.abs(given)
         if differs.any():
             k = int(np.argmax(differs))
             raise InputError(

@@ -91,7 +91,7 @@ def test_a_hole_drops_only_its_own_pairs():
 def test_a_missing_increment_is_filled_from_the_pattern():
     increments = np.outer([1, 2, 3, 4, 5], [50.0, 30, 15, 5])
     increments[2, 1] = nan
-    result = chain_ladder(Triangle(increments, cumulative=False).upper())
+    result = chain_ladder(Triangle(increments, cumulative=False, absent="gap").upper())
     assert_allclose(result.ultimates, [100, 200, 300, 400, 500])
 
 

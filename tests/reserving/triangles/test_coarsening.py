@@ -92,7 +92,7 @@ def test_a_gap_loses_nothing_else(cumulative, cell):
     values = values.cumsum(axis=1) if cumulative else values.copy()
     values[cell] = nan
     with pytest.warns(DeplifeWarning, match=f"1 past cells whose amounts are unknown.*development {cell[1]}"):
-        coarse = Triangle(values, cumulative=cumulative, origins=QUARTERS[:8]).coarsen("year")
+        coarse = Triangle(values, cumulative=cumulative, origins=QUARTERS[:8], absent="gap").coarsen("year")
     assert np.nansum(coarse.incremental) == 8 * 40 - 60 - 10
 
 

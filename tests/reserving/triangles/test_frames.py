@@ -26,6 +26,7 @@ def by_year():
         lambda: long().pivot_table(["incremental"], "origin", "dev", aggfunc="sum", margins=True),
         lambda: pd.concat([wide().sum().to_frame("Grand Total").T, wide()]),
         lambda: wide().assign(**{"Total 2024": wide().sum(axis=1)}),
+        lambda: pd.concat([wide(), wide().mean().to_frame("Average").T]),
         lambda: wide().T,
         lambda: wide(columns=[12, 24, 36, 48, 60]).T.rename_axis(columns=None),
         lambda: wide().iloc[:, ::-1],
@@ -53,7 +54,9 @@ def test_headers_in_months_tell_the_development_period():
     assert Triangle(frame, cumulative=True).development_period == "half-year"
 
 
-def test_columns_that_are_no_periods():
+def test_labels_that_are_no_periods():
+    with pytest.warns(DeplifeWarning, match="the row 'Prior' is no period"):
+        Triangle(wide().rename(index={2020: "Prior"}), cumulative=False)
     with pytest.raises(InputError, match="column 'Ultimate 2024'"):
         Triangle(wide().assign(**{"Ultimate 2024": 1}), cumulative=False)
     with pytest.warns(DeplifeWarning, match="unevenly spaced"):
@@ -112,6 +115,7 @@ def test_a_pivot_of_a_listing_has_holes():
         (np.c_[PAID, np.nansum(PAID, axis=1)], False, "if it holds totals"),
         (np.c_[YEARS, PAID], False, "consecutive years"),
         (by_year().to_numpy(), False, "calendar periods"),
+        (changed((2, 1), nan), False, "no amount at origin 3, development 1"),
         (PAID[::-1], False, "oldest origin first"),
         (PAID, True, "fall away as increments do"),
         (TOTALS, False, "level off as running totals do"),

@@ -154,3 +154,9 @@ def test_doubts(rows, valuation, message):
 def test_bad_listings(rows, arguments, message):
     with pytest.raises(InputError, match=message):
         read_transactions(listing(rows), **HEADERS | arguments)
+
+
+def test_a_partitioned_folder(tmp_path):
+    table, arguments = random_listing(500, 2), {**HEADERS, "by": "line", "valuation": 2023}
+    table.to_parquet(tmp_path / "claims", partition_cols=["line"])
+    assert read_transactions(tmp_path / "claims", **arguments) == read_transactions(table, **arguments)

@@ -20,7 +20,7 @@ def test_zeros_stay_values():
 
 def test_the_increment_after_a_gap_is_unknown_and_not_the_whole_cumulative():
     assert_array_equal(Triangle([[10, nan, 30, 34]], cumulative=True).incremental, [[10, nan, nan, 4]])
-    assert_array_equal(Triangle([[10, nan, 5]], cumulative=False).cumulative, [[10, nan, nan]])
+    assert_array_equal(Triangle([[10, nan, 5]], cumulative=False, absent="gap").cumulative, [[10, nan, nan]])
 
 
 def test_a_triangle_is_an_immutable_value():

@@ -1,5 +1,6 @@
 """The models of `deplife reserve`, and their ranges."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -61,13 +62,19 @@ def _unless_impossible(
 ) -> ReserveDistribution | None:
     """A part that was not asked for does not stop the others."""
     try:
-        return simulate()
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            simulated = simulate()
     except (InputError, ConvergenceError) as error:
         if asked:
             raise
         report.notes.append(f"{key} is left out: {error}")
         report.data[key] = {"reason": str(error)}
         return None
+    for doubt in caught:  # the regression has a copula too
+        text = str(doubt.message).replace("the copula's", f"in {key}, the copula's")
+        warnings.warn(text, doubt.category, stacklevel=1)
+    return simulated
 
 
 def _add_ranges(report: Report, key: str, simulated: ReserveDistribution, level: float) -> None:

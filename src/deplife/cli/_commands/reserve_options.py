@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 Texts = list[str] | None
 
 
-def _option(flag: str, metavar: str | None, text: str, panel: str | None = None) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=None)
+def _option(flag: str, metavar: str | None, text: str, panel: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
 
 
 def _triangles(flag: str, metavar: str | None, text: str) -> Any:

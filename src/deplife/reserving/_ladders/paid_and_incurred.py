@@ -275,6 +275,8 @@ def _positive_totals(paid: Triangle, incurred: Triangle, method: str) -> Floats:
             f"{list(pair)[k]}: the cumulative amount at {paid._cell(i, j)} is {found}; "
             f"{method} needs positive amounts"
         )
+    if (empty := np.isnan(totals[0]).all(axis=0)).any():
+        raise InputError(f"no origin has an amount at development {np.argmax(empty)}; {method} needs one")
     if np.nansum(totals[0]) > 1.05 * np.nansum(totals[1]):
         warn("the paid amounts are above the incurred ones; if the two are exchanged, give paid first")
     return totals

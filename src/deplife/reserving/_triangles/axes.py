@@ -21,7 +21,10 @@ from deplife.reserving._triangles.periods import MAX_PERIODS, PERIODS, Label, Sp
 _LAG = re.compile(r"(?:[^\W\d]+[ ._-]*){0,3}(\d[\d,. ]*?) ?(?:[^\W\d]+\.?)?")
 _INTERVAL = re.compile(r"(?i)(\d{1,3}) ?(?:-|–|to) ?(\d{1,3})(?: ?(?:months?|mths?|m|years?|yrs?))?")
 _SHORT_UNIT = re.compile(r"(?i)(?<![a-z])(?:days?|weeks?|wks?)(?![a-z])")
-_TOTAL_WORDS = "total totals totale totaal subtotal sum summe gesamt toplam osszesen celkem razem all overall"
+_TOTAL_WORDS = (
+    "total totals totale totaal subtotal sum summe gesamt toplam osszesen celkem razem all overall "
+    "average mean avg"
+)
 _TOTALS = frozenset(_TOTAL_WORDS.split())
 _SUMMARIES = _TOTALS | {
     "ultimate",

@@ -41,6 +41,12 @@ def unpack(frame: "pd.DataFrame") -> Unpacked:
         )
     cells = checks.floats("values", frame.to_numpy(dtype=object, copy=True, na_value=np.nan))
     origins = None if list(frame.index) == list(range(len(frame))) else list(frame.index)
+    odd = [str(label) for label in origins or () if not periods.spans([periods.as_label(label)])]
+    if 0 < 2 * len(odd) < len(frame) and not all(map(str.isdigit, odd)):
+        warn(
+            f"the row {odd[0]!r} is no period like the others, but is taken as an origin; if it is a total, "
+            "drop it"
+        )
     if len(headers) < 2 or not cells.size:
         return Unpacked(cells, origins, None)
     if len(set(headers)) < len(headers):

@@ -172,7 +172,9 @@ def _amount_column(
         found = f"could have its amounts in {_either(candidates)}" if candidates else "has no amounts"
         raise InputError(f"{table.name} {found}; say which column to read with --column amount=HEADER")
     (header,) = candidates
-    rivals = [other for other in (money if exact else amounts) if other not in (header, *exact, *spare)]
+    # Under a header that says nothing, a few whole numbers are a code and not an amount.
+    likely = money if exact else [h for h in amounts if h in money or len(set(cells[h])) > 2]
+    rivals = [other for other in likely if other not in (header, *exact, *spare)]
     pair = typed(f"amount={header}")
     if rivals:
         table.descriptive(*rivals)

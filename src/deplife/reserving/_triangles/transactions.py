@@ -1,6 +1,9 @@
 """Triangles from a listing of payments or claims, read a batch at a time."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +13,10 @@ from deplife._base import checks
 from deplife._base.checks import Floats, Indices, Progress
 from deplife._base.errors import InputError
 from deplife._base.quantities import MONEY
+from deplife._files import folders
 from deplife._files.cells.cells import label_key
+from deplife._files.inputs import record_folder
+from deplife._files.ledger import Ledger
 from deplife._files.reading.table import Batch, Column, Source, Table, open_table
 from deplife.io import ReadOptions
 from deplife.reserving._triangles import axes, doubts, periods, read
@@ -64,6 +70,7 @@ def read_transactions(
     """Incremental triangles, by line, from a listing of any length. A cell with no rows is zero.
 
     Args:
+        source: A file, a table, or a folder of Parquet files.
         origin: The header of each row's date of origin, such as that of the accident.
         date: That of its own date, such as that of the payment.
         amount: That of its amount. Without one, the rows are counted.
@@ -90,23 +97,58 @@ def read_transactions(
         if not isinstance(header, str) and (header is not None or name != "amount"):
             raise InputError(f"{name} is {header!r}; expected a column's header")
     expected = [Column(header) for header in (*named.values(), *where) if header]
-    with open_table(source, options, expect=expected) as table:
+    sums, found = _Sums(calendar, last_day), set[tuple[str, str]]()
+
+    def add(table: Table, progress: Progress | None) -> None:
         times = [
             _time_column(table, "origin", origin, calendar.months),
             _time_column(table, "date", date, calendar.step),
         ]
-        others = [
-            Column(header, "label", header=header, blank=header not in keys) for header in {*keys, *where}
-        ]
+        others = [Column(h, "label", header=h, blank=h not in keys) for h in dict.fromkeys([*keys, *where])]
         if amount is not None:
             others.append(Column("amount", header=amount, blank=True, quantity=MONEY, words={"-": 0.0}))
-        sums, found = _Sums(table, calendar, last_day), set[tuple[str, str]]()
         for batch in table.batches([*times, *others], progress=progress):
-            rows = read.chosen_rows(batch, where, found)
-            if len(rows):
-                sums.add(rows, times, keys)
-        read.require_found(table.name, where, found)
-        return sums.triangles(read.source_name(source))
+            if len(rows := read.chosen_rows(batch, where, found)):
+                sums.add(table.name, rows, times, keys)
+
+    def finish(name: str) -> dict[str, Triangle]:
+        read.require_found(name, where, found)
+        return sums.triangles(name, read.source_name(source))
+
+    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
+        ledger = _add_folder(Path(source), options, expected, add, progress)
+        lines = finish(ledger.name)
+        ledger = replace(ledger, doubts={**ledger.doubts, **sums.doubts})
+        record_folder(ledger)
+        ledger.tell()
+        return lines
+    with open_table(source, options, expect=expected) as table:
+        add(table, progress)
+        lines = finish(table.name)
+        for subject, text in sums.doubts.items():
+            table.doubt(subject, text)
+    return lines
+
+
+def _add_folder(
+    folder: Path,
+    options: ReadOptions | None,
+    expected: list[Column],
+    add: Callable[[Table, None], None],
+    progress: Progress | None,
+) -> Ledger:
+    if options is not None and options.rejects is not None:
+        raise InputError(f"{folder} is a folder, and bad rows can be set aside only from a single listing")
+    names, ledger = folders.list_folder(folder, options)
+    for done, name in enumerate(names, 1):
+        with open_table(
+            folder / name, options, expect=expected, constants=folders.constants(name), tell=False
+        ) as table:
+            add(table, None)
+        ledger = ledger.with_part(table.ledger, name.as_posix())
+        if progress is not None:
+            progress(done, len(names))
+    return ledger
 
 
 def _calendar(period: str, development_period: str | None, year_start: int) -> _Calendar:
@@ -150,8 +192,9 @@ def _bounds(batch: Batch, column: Column) -> tuple[Days, Days]:
 class _Sums:
     """The amounts so far, by line, origin and development. The grid grows to hold what comes."""
 
-    def __init__(self, table: Table, calendar: _Calendar, last_day: np.datetime64 | None) -> None:
-        self.table, self.calendar, self.valuation = table, calendar, last_day
+    def __init__(self, calendar: _Calendar, last_day: np.datetime64 | None) -> None:
+        self.calendar, self.valuation, self.name = calendar, last_day, ""
+        self.doubts: dict[str, str] = {}
         self.lines: dict[tuple[str, ...], int] = {}
         self.spellings: dict[str, str] = {}
         self.grid: Floats = np.zeros((0, 0, 0))
@@ -159,7 +202,8 @@ class _Sums:
         self.earliest, self.latest = np.datetime64("9999-12-31"), np.datetime64("0001-01-01")
         self.origins_seen: set[int] = set()
 
-    def add(self, batch: Batch, times: Sequence[Column], keys: Sequence[str]) -> None:
+    def add(self, name: str, batch: Batch, times: Sequence[Column], keys: Sequence[str]) -> None:
+        self.name = name
         (begun, begun_by), (dated, dated_by) = (_bounds(batch, column) for column in times)
         amounts = batch["amount"] if "amount" in batch else np.ones(len(batch))
         # A claim that has paid nothing yet has no date of payment either.
@@ -188,7 +232,7 @@ class _Sums:
         for own, (days, months, counts) in zip(times, cuts, strict=True):
             if own.kind == "label" and (calendar.period_of(days, months) != counts).any():
                 raise InputError(
-                    f"{self.table.name}: the periods in {own.header!r} do not each lie within one "
+                    f"{self.name}: the periods in {own.header!r} do not each lie within one "
                     f"{PERIODS[months]} of a year that starts in month {calendar.offset + 1}"
                 )
         self.latest = max(self.latest, dated_by.max())
@@ -201,8 +245,8 @@ class _Sums:
         places = (lines * self.grid.shape[1] + rows) * self.grid.shape[2] + lags
         np.add.at(self.grid.reshape(-1), places, amounts[used])
 
-    def triangles(self, fallback: str) -> dict[str, Triangle]:
-        calendar, name = self.calendar, self.table.name
+    def triangles(self, name: str, fallback: str) -> dict[str, Triangle]:
+        calendar, self.name = self.calendar, name
         if not self.lines:
             raise InputError(
                 f"{name} has no rows" + f" up to {self.valuation}" * (self.valuation is not None)
@@ -240,14 +284,13 @@ class _Sums:
         shape = len(self.lines), origins, max(self.grid.shape[2], lag + 1)
         if max(shape[1:]) > MAX_PERIODS:
             raise InputError(
-                f"{self.table.name} spans {max(shape[1:]):,} periods, from {self.earliest} in row "
+                f"{self.name} spans {max(shape[1:]):,} periods, from {self.earliest} in row "
                 f"{self.first_row:,} to {max(self.latest, self.valuation or self.latest)}; the limit is "
                 f"{MAX_PERIODS:,}"
             )
         if np.prod(shape) > MAX_CELLS:
             raise InputError(
-                f"{self.table.name} makes {shape[0]:,} triangles or more, with over {MAX_CELLS:,} cells in "
-                "all"
+                f"{self.name} makes {shape[0]:,} triangles or more, with over {MAX_CELLS:,} cells in all"
             )
         if shape != self.grid.shape:
             old, self.grid = self.grid, np.zeros(shape)
@@ -260,23 +303,20 @@ class _Sums:
         # Without a valuation, the last few days of a period may just have had no payment.
         leeway = 0 if self.valuation is not None else 3 + calendar.step
         if end + leeway < after - 1:
-            self.table.doubt(
-                "short diagonal",
+            self.doubts["short diagonal"] = (
                 f"the last diagonal is short: it ends on {end}, and so covers only part of a {period}, but "
                 "is "
                 f"projected like a whole one. Give the valuation {start - 1} (--valuation), or {after - 1} "
-                "if the listing is complete to then, or a shorter development_period",
+                "if the listing is complete to then, or a shorter development_period"
             )
         elif self.latest < start:
-            self.table.doubt(
-                "late valuation",
+            self.doubts["late valuation"] = (
                 f"its last date is {self.latest}, so nothing at all is paid in the {period} up to the "
-                f"valuation {end}. If the listing ends sooner, give that valuation",
+                f"valuation {end}. If the listing ends sooner, give that valuation"
             )
         seen = sorted(self.origins_seen)
         if len(seen) > 1 and (seen[1] - seen[0]) * calendar.months > 12 * _QUIET_YEARS:
-            self.table.doubt(
-                "stray origin",
+            self.doubts["stray origin"] = (
                 f"row {self.first_row:,} has the origin {self.earliest}, and the next is "
-                f"{calendar.label(seen[1])}. If that date stands for an unknown one, correct it",
+                f"{calendar.label(seen[1])}. If that date stands for an unknown one, correct it"
             )

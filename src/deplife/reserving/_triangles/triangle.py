@@ -41,7 +41,7 @@ class Triangle(Summarised):
             read from the labels, and is a year if they are not dates.
         development_period: The time between columns, if it is shorter than `period`.
         absent: Whether a past cell with no amount is a "gap", or a "zero" payment. By default it is a gap,
-            with a warning for a DataFrame.
+            with a warning for increments and for a DataFrame.
 
     >>> reserving.Triangle([[50, 80], [60]], cumulative=True, origins=[2023, 2024]).incremental
     array([[50., 30.],
@@ -87,10 +87,9 @@ class Triangle(Summarised):
         doubt = doubts.doubt(cells, self.is_cumulative, self._ratio, labels)
         if absent == "zero":
             settle(self, values=doubts.with_zeros(cells, self.is_cumulative, self._ratio, self._valuation))
-        elif absent is None and is_table and not doubt:
-            doubt = self._short_diagonal() or doubts.absence(
-                cells, self.is_cumulative, self._ratio, labels, self._valuation
-            )
+        elif absent is None and (is_table or not cumulative) and not doubt:
+            short = self._short_diagonal() if self._ratio > 1 else ""
+            doubt = short or doubts.absence(cells, self.is_cumulative, self._ratio, labels, self._valuation)
         if doubt:
             warn(doubt)
 

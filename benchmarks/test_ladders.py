@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 from benchmarks.measure import process_memory
 from deplife import reserving
 
-ROWS = 10_000_000
 ARGUMENTS = {
     "origin": "accident",
     "date": "payment",
@@ -20,23 +19,27 @@ ARGUMENTS = {
 }
 
 
-@pytest.fixture(scope="module")
-def listings(tmp_path_factory):
-    """Ten years of payments on four lines, as CSV and as Parquet."""
-    folder, rng = tmp_path_factory.mktemp("listings"), np.random.default_rng(1)
-    accidents = np.datetime64("2015-01-01") + rng.integers(0, 3653, ROWS)
+FORMATS = pytest.mark.parametrize("kind", ["csv", "parquet"])
+
+
+def listing(path, rows):
+    """Ten years of payments on four lines."""
+    rng = np.random.default_rng(1)
+    accidents = np.datetime64("2015-01-01") + rng.integers(0, 3653, rows)
     table = pa.table(
         {
-            "claim": np.arange(ROWS),
-            "line": pa.array(["motor", "home", "liability", "marine"]).take(rng.integers(0, 4, ROWS)),
+            "claim": np.arange(rows),
+            "line": pa.array(["motor", "home", "liability", "marine"]).take(rng.integers(0, 4, rows)),
             "accident": accidents,
-            "payment": accidents + rng.exponential(400, ROWS).astype(int),
-            "paid": rng.lognormal(7, 1, ROWS).round(2),
+            "payment": accidents + rng.exponential(400, rows).astype(int),
+            "paid": rng.lognormal(7, 1, rows).round(2),
         }
     )
-    pyarrow.csv.write_csv(table, folder / "payments.csv", pyarrow.csv.WriteOptions(quoting_style="none"))
-    pyarrow.parquet.write_table(table, folder / "payments.parquet")
-    return folder
+    if path.suffix == ".csv":
+        pyarrow.csv.write_csv(table, path, pyarrow.csv.WriteOptions(quoting_style="none"))
+    else:
+        pyarrow.parquet.write_table(table, path)
+    return path
 
 
 def with_pandas(path):
@@ -53,9 +56,9 @@ def with_pandas(path):
     return frame.groupby([frame["line"], origin, date - origin], observed=True)["paid"].sum().unstack()
 
 
-@pytest.mark.parametrize("kind", ["csv", "parquet"])
-def test_ten_million_transactions(race, figure, listings, kind):
-    path = listings / f"payments.{kind}"
+@FORMATS
+def test_transactions(race, tmp_path, kind):
+    path = listing(tmp_path / f"payments.{kind}", 2_000_000)
     pa.set_cpu_count(1)
 
     def check(ours, theirs):
@@ -63,11 +66,17 @@ def test_ten_million_transactions(race, figure, listings, kind):
             assert_allclose(np.nan_to_num(triangle.values), theirs.loc[name].fillna(0), rtol=1e-9)
 
     race(
-        f"Ten million transactions to triangles, {kind}",
+        f"Two million transactions to triangles, {kind}",
         lambda: reserving.read_transactions(path, **ARGUMENTS),
         {"pyarrow and pandas": lambda: with_pandas(path)},
         check=check,
-        rounds=1,
+        rounds=2,
     )
+
+
+@FORMATS
+def test_memory_of_ten_million_transactions(figure, tmp_path, kind):
+    path = listing(tmp_path / f"payments.{kind}", 10_000_000)
     code = f"from deplife import reserving; reserving.read_transactions({str(path)!r}, **{ARGUMENTS!r})"
     figure(f"Peak memory for ten million transactions, {kind}", process_memory(code), " MB", at_most=1000)
+    path.unlink()

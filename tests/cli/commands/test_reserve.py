@@ -275,3 +275,10 @@ def test_what_is_not_used_is_told(arguments, message):
         message in warning
         for warning in run("reserve", "--example", *arguments.split(), "--json").json["warnings"]
     )
+
+
+@pytest.mark.parametrize("name", ["vine", "amh", "bb1", "bb7", "tawn"])
+def test_every_copula_joins_both_models(name):
+    data = run("reserve", "--example", "--copula", name, "--no-bootstrap", "--draws", 200, "--json").json
+    assert data["copula"]["family"] == data["predict"]["copula"] == name
+    assert data["loglik"] >= reserving.fit(turkish(), copula=None).loglik - 1e-6

@@ -50,7 +50,7 @@ def test_triangles_of_every_kind_and_name_read_back(tmp_path):
         plain.random_triangle(3, 12, 3, origins=[2021, 2022, 2023], development_period="quarter"),
         plain.random_triangle(3, 3, 4, period="half-year"),
         Triangle([[5, 0], [0]], cumulative=False, origins=["old", "new"]),
-        Triangle([[5], [6]], cumulative=True, origins=[2023, 2024]),
+        Triangle([[5, 6]], cumulative=True, origins=[2024]),
     ]
     names = ["Summary", "=1+1", "a/b: c", "x" * 40, "x" * 41, "its workings", "Total"]
     lines = dict(zip(names, kinds, strict=True))

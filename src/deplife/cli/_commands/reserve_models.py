@@ -188,9 +188,13 @@ def _add_fit(report: Report, fit: reserving.ReserveFit, seed: int) -> None:
     for name, value in dependence.parameters.items():
         facts[f"Copula's {name}"] = f"{value:.4f} (standard error {dependence.std_errors[name]:.3g})"
     if dependence.parameters and fit.pseudo_obs().size <= _GOF_VALUES:
-        test = fit.gof(statistic="SnB", replicates=_GOF_REPLICATES, rng=seed)
-        facts["Test of the copula"] = f"SnB {test.statistic:.4f}, p = {test.p_value:.2f}"
-        report.data["copula"].update(SnB=test.statistic, p_value=test.p_value)
+        try:
+            test = fit.gof(statistic="SnB", replicates=_GOF_REPLICATES, rng=seed)
+        except ConvergenceError as error:
+            report.notes.append(f"the copula is not tested, as a refit failed: {error}")
+        else:
+            facts["Test of the copula"] = f"SnB {test.statistic:.4f}, p = {test.p_value:.2f}"
+            report.data["copula"].update(SnB=test.statistic, p_value=test.p_value)
     report.sections.append(Facts("Copula regression", facts))
 
 

@@ -12,6 +12,7 @@ import pytest
 
 import deplife
 from benchmarks.measure import best_times, process_memory
+from deplife._base.quantities import AGE, INCOME
 from deplife._base.runtime import default_threads
 from deplife._files.reading.table import Column, open_table
 
@@ -25,7 +26,8 @@ KINDS = {
     "amount": "number",
 }
 KINDS |= {"status": "label", "frequency": "number", "timing": "label"}
-COLUMNS = [Column(name, kind) for name, kind in KINDS.items()]
+QUANTITIES = {"age_x": AGE, "age_y": AGE, "amount": INCOME}
+COLUMNS = [Column(name, kind, quantity=QUANTITIES.get(name)) for name, kind in KINDS.items()]
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +66,7 @@ def files(book, tmp_path_factory):
 
 
 def total(path):
-    with open_table(path, expect=COLUMNS) as table:
+    with open_table(path, expect=COLUMNS, others="queried") as table:
         return sum(batch["amount"].sum() for batch in table.batches(COLUMNS))
 
 
@@ -124,6 +126,8 @@ def test_memory_is_bounded(figure, files, tmp_path, millions):
     with path.open("wb") as stream:
         stream.writelines([header + b"\n", *[body] * millions])
     code = f"""
+from math import inf
+from deplife._base.quantities import Quantity
 from deplife._files.reading.table import Column, open_table
 with open_table({str(path)!r}) as table:
     assert sum(map(len, table.batches({COLUMNS!r}))) == {millions * ROWS}

@@ -66,6 +66,7 @@ class YieldCurve:
         return [0.0, *self.maturities], [0.0, *(-np.log1p(self.rates) * self.maturities).tolist()]
 
 
+@np.errstate(all="ignore")  # the curve refuses what is not finite
 def spot_curve(years: Floats, figures: Floats, kind: str, times: float) -> YieldCurve:
     """The curve of "spot", "forward" or "par" rates compounded `times` a year, or of "discount" factors."""
     if not years.size or (kind, times) == ("spot", 1):

@@ -168,6 +168,12 @@ def test_words_with_one_meaning(header, cells, expected):
     assert reading.said == ""
 
 
+def test_options_reach_a_plain_frame():
+    io.write({"sex": [1, 2], "rate": [3, 4], "old": [0, 0]}, "t.csv")
+    options = io.ReadOptions(codes={"sex": "1:M,2:F"}, units={"rate": "percent"}, ignore="old")
+    assert io.read("t.csv", options=options).to_dict("list") == {"sex": ["M", "F"], "rate": [0.03, 0.04]}
+
+
 def test_labels_in_other_languages():
     codes, names = with_column("timing", "Vorschüssig", "arrears", "à terme échu").data.labels("timing")
     assert [names[code] for code in codes] == ["advance", "arrears", "arrears"]

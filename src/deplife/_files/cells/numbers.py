@@ -56,6 +56,11 @@ def evidence(text: pa.Array) -> Evidence:
     data = bytes(arrow.to_parts(text)[1])
     if b"." not in data and b"," not in data:
         return Evidence(0, 0, None)
+    # The usual column: no cell has two marks, and one of the first is no group of thousands.
+    if not re.search(rb"[^0-9.-]", data[:200]) and b"," not in data and _are_floats(text):
+        starts = text[:50].to_pylist()
+        if any(cell and "." in cell and not re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", cell) for cell in starts):
+            return Evidence(1, 0, None)
     text = trimmed(text)
     point, comma = (_matches(text, _pattern(mark)) for mark in ".,")
     doubtful = point & comma & _matches(text, "[.,]")
@@ -107,6 +112,14 @@ def _parse_decorated(text: pa.Array, extras: bytes, mark: str) -> tuple[Floats, 
     if occurs(_MINUS + "("):
         values = np.where(_matches(text, f"^[^0-9]*[{_MINUS}(]|-$"), -values, values)
     return values, percent
+
+
+def _are_floats(text: pa.Array) -> bool:
+    try:
+        _cast(arrow.from_parts(*arrow.to_parts(text), ~arrow.no_text(text)))
+    except pa.ArrowInvalid:
+        return False
+    return True
 
 
 def _cast(text: pa.Array) -> Floats:

@@ -132,6 +132,7 @@ class Parser:
                 values, empty = self._words(text, values, faults)
         return Parsed(values, empty, faults, marked)
 
+    @np.errstate(over="ignore")
     def _in_plain_units(self, values: Floats, percent: Mask | None) -> tuple[Floats, list[tuple[Mask, str]]]:
         quantity, faults = self.column.measured, []
         is_ratio = quantity is not None and quantity.measures == ("ratio",)
@@ -206,7 +207,11 @@ class Parser:
     def _coded(self, labels: Labels, code: Callable[[str], int]) -> Parsed:
         codes, names = labels
         known = np.array([*map(code, names), -1], np.int32)
-        values, empty = known.take(codes), _if_any(codes < 0)
+        empty = _if_any(codes < 0)
+        if empty is None and len(names) == 1:
+            values = np.full(len(codes), known[0])
+        else:
+            values = codes if (known[:-1] == np.arange(len(names))).all() else known.take(codes)
         expected = f"{self.expected} (--codes says what other codes stand for)"
         faults = [((values < 0) & (codes >= 0), expected)] if (known[:-1] < 0).any() else []
         return Parsed(values, empty, faults)

@@ -85,6 +85,7 @@ class Accounts:
                 left = hidden if left is None else left | hidden
         return left
 
+    @np.errstate(over="ignore", invalid="ignore")
     def see(
         self, parsed: Mapping[str, Parsed], rows: NDArray[np.int64], used: Mask, bad: Mask | None
     ) -> None:

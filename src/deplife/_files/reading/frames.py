@@ -20,6 +20,8 @@ def read_frame(path: PathLike, options: ReadOptions | None) -> pd.DataFrame:
     with open_table(path, options) as table:
         renamed = {table.find(Column(name)): name for name in (options.columns if options else ())}
         starts = table.first_cells()
+        for name, codes in (options.codes if options else {}).items():
+            starts[table.find(Column(name)) or name] = list(codes.values())
         columns = [
             Column(renamed.get(header, header), _kind(starts.get(header, [])), blank=True)
             for header in table.headers

@@ -122,7 +122,7 @@ class Table:
         self._headers = Headers(grid.name, accounts.headers, options.columns)
         self._conventions = Conventions(grid, options)
         self._problems = Problems(grid, options.rejects, cleanup, may_lose)
-        self._held: list[tuple[_Loaded, Mask]] = []
+        self._held: list[tuple[_Loaded, NDArray[np.int64], Mask]] = []
         self._rejected: list[NDArray[np.int64]] = []
 
     @property
@@ -234,11 +234,10 @@ class Table:
 
     def _settle(self, *, keep: bool = False) -> None:
         """Account for the blocks at hand. If the model may yet reject some of their rows, `keep` them."""
-        self._rejected += [self._problems.settle([loaded.block for loaded, _ in self._held])]
+        self._rejected += [self._problems.settle([loaded.block for loaded, _, _ in self._held])]
         if not keep:
             rejected, self._rejected = np.concatenate(self._rejected), []
-            for (block, parsed, _), used in self._held:
-                rows = np.arange(block.first_row, block.first_row + block.size)
+            for (_, parsed, _), rows, used in self._held:
                 self._accounts.see(parsed, rows, used, np.isin(rows, rejected) if len(rejected) else None)
             self._held.clear()
 
@@ -359,7 +358,7 @@ class Table:
         faulty = reduce(np.logical_or, (mask for mask, _, _ in faults), np.zeros(block.size, np.bool_)) & used
         if (left := self._accounts.no_data(block, parsed, used, faulty)) is not None:
             used = used & ~left
-        self._held.append((loaded, used))
+        self._held.append((loaded, rows, used))
         self.rows_read += int(np.count_nonzero(used))
         for mask, position, complaint in faults:
             self._problems.add(rows[mask & used], position, complaint)

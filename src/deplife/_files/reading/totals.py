@@ -24,10 +24,14 @@ from deplife._files.grids.grid import FIRST_ROWS, Block, Grid
 from deplife._files.grids.layout import SURNAMES, TOTAL
 from deplife._files.ledger import some
 
-_LABEL = (
-    r"(?i)(?:^|[^\pL])(?:(?:grand|sub|sous|zwischen|gesamt|end|rész|mind|ara|genel)?"
-    r"(?:totals?|totale|totaal|totaux|totales|sum|summe|somme|suma|toplam[ıi]?|[öo]sszesen|[öo]sszeg|celkem|razem)"
-    r"|(?:ins)?gesamt|ergebnis|overall|all|average|mean|count|(?:carried|brought) forward)(?:$|[^\pL])"
+_WORDS = (
+    "total|totaal|totaux|sum|somme|toplam|sszesen|sszeg|celkem|razem|gesamt|ergebnis|all|average|mean|count"
+    "|forward"
+)
+_LABEL = re.compile(
+    r"(?i)(?<![^\W\d_])(?:(?:grand|sub|sous|zwischen|gesamt|end|rész|mind|ara|genel)?"
+    r"(?:totals?|totale|totaal|totaux|totales|sum|summe|somme|suma|toplam[ıi]?|[öo]sszesen|[öo]sszeg)|celkem"
+    r"|razem|(?:ins)?gesamt|ergebnis|overall|all|average|mean|count|(?:carried|brought) forward)(?![^\W\d_])"
 )
 _STEP = 4096
 _NEIGHBOURS = 20
@@ -87,7 +91,7 @@ class Totals:
             return None
         rows = _Rows(self._grid, block, self._identifier)
         whole = usable.all()
-        places = np.arange(block.size) if whole else np.flatnonzero(usable)
+        places = range(block.size) if whole else np.flatnonzero(usable)
         values = {name: _filled(columns[name] if whole else columns[name][places]) for name in self._sums}
         largest = {name: _largest(column) for name, column in values.items()}
         if self._first is None:
@@ -98,10 +102,10 @@ class Totals:
             or faulty.any()
             or any(rows.may_be_total(int(places[at])) for at in largest.values())
         )
-        labelled = np.flatnonzero(rows.labelled()[places]) if thorough else np.zeros(0, np.intp)
+        labelled = np.flatnonzero(rows.labelled()[usable]) if thorough else np.zeros(0, np.intp)
         found = self._search(rows, places, values, labelled, {n: values[n][at] for n, at in largest.items()})
         self.count += len(found)
-        return np.isin(np.arange(block.size), places[found]) if found else None
+        return np.isin(np.arange(block.size), [places[at] for at in found]) if found else None
 
     def doubts(self) -> dict[str, str]:
         doubted = {fate: list(rows) for fate, rows in self._doubted.items()}
@@ -119,7 +123,7 @@ class Totals:
     def _search(
         self,
         rows: "_Rows",
-        places: NDArray[np.intp],
+        places: NDArray[np.intp] | range,
         values: Mapping[str, Floats],
         labelled: NDArray[np.intp],
         largest: Mapping[str, float],
@@ -258,7 +262,10 @@ class _Rows:
 
 def _labels(text: pa.Array) -> Mask:
     """The cells with a word for a total. In a run of rows it is a name: a scheme may be "Total Foods"."""
-    found = arrow.to_mask(pc.match_substring_regex(text, _LABEL)).copy()
+    found = arrow.to_mask(pc.match_substring_regex(text, _WORDS, ignore_case=True)).copy()  # a quick sieve
+    if not found.any():
+        return found
+    found[found] = [bool(_LABEL.search(cell)) for cell in text.filter(arrow.from_numpy(found)).to_pylist()]
     places = np.flatnonzero(found)
     pairs = places[:-1][np.diff(places) == 1]
     if len(pairs):

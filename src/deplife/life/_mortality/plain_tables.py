@@ -265,7 +265,7 @@ def _is_by_attained_age(table: Table, age: Column, layout: Durations, values: Fl
     if (np.isfinite(values[0, 0]) and np.isnan(values[0, 1:-1]).any()) or (values[-2:] == 1).all():
         return True
     # By age at selection, a row's last select rate is not above the ultimate rate of the row before.
-    attained = bool(np.mean(values[1:, -2] > 1.02 * values[:-1, -1]) > 0.2)
+    attained = bool(np.sum(values[1:, -2] / 1.02 > values[:-1, -1]) > 0.2 * len(values))
     if attained or "ult" not in layout.ultimate.lower():
         header = table.find(age)
         table.doubt(

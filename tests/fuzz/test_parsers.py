@@ -1,0 +1,24 @@
+"""The fuzzer's seeds, and inputs at the edge of what can be computed."""
+
+import pytest
+
+from tests.fuzz import parsers
+
+EDGES = [
+    ("text", "id,Weekly pension\nA,1e308\nB,1e308\nC,x\n"),
+    ("tables", "age,1,2,Ultimate\n60,0.1,0.2,0.3\n"),
+    ("tables", "age,1,2,Ultimate\n60,,,\n"),
+    ("tables", ",qx\n0,0.1\n1,0.2\n2,1\n"),
+    ("curves", "term,discount factor\n1e-320,0.5\n"),
+    ("curves", "term,forward\n1e308,0.9\n0,0.9\n"),
+    ("curves", "term,par\n0,0.02\n"),
+    ("curves", "Date,1Y,2Y\n2024-12-31,,\n"),
+]
+
+
+@pytest.mark.parametrize(
+    ("target", "text"), [*((name, seed) for name, seeds in parsers.SEEDS.items() for seed in seeds), *EDGES]
+)
+def test_a_result_or_an_input_error(target, text, tmp_path):
+    assert parsers.attempts(target, text.encode(), tmp_path / "in")
+    parsers.check(target, text.encode(), tmp_path / "in")

@@ -12,8 +12,8 @@ from deplife._files.inputs import PathLike
 from deplife._files.options import ReadOptions
 from deplife._files.reading.table import open_table
 
-# Leading zeros, or more digits than a double keeps.
-_IDENTIFIER = re.compile(r"0\d+|\d{16,}")
+# Leading zeros, more digits than a double keeps, or a fraction, which only a model can tell from a date.
+_TEXT = re.compile(r"0\d+|\d{16,}|\d\d?/\d\d?")
 
 
 def read_frame(path: PathLike, options: ReadOptions | None) -> pd.DataFrame:
@@ -38,6 +38,6 @@ def read_frame(path: PathLike, options: ReadOptions | None) -> pd.DataFrame:
 
 def _kind(cells: list[str]) -> Kind:
     """By the majority, so that a mistyped number is a bad row and does not turn its column into text."""
-    if not any(map(_IDENTIFIER.fullmatch, cells)) and 2 * sum(map(is_number, cells)) > len(cells):
+    if not any(map(_TEXT.fullmatch, cells)) and 2 * sum(map(is_number, cells)) > len(cells):
         return "number"
     return "date" if 2 * sum(map(is_date, cells)) > len(cells) else "text"

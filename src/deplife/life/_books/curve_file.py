@@ -233,7 +233,7 @@ def _down(table: Table, request: _Request, custom: _Custom) -> YieldCurve:
     data.reject(
         chosen & checks.repeats(np.where(chosen, data["maturity"], -np.inf)), "maturity", "each maturity once"
     )
-    data.reject(data["maturity"] < 0, "maturity", "a number of years, at least 0")
+    data.reject((data["maturity"] < 0) | (data["maturity"] > 1e5), "maturity", "from 0 to 100,000 years")
     if kind == "discount":
         data.reject(
             (data["rate"] <= 0) | (data["rate"] > 2), "rate", "a discount factor, above 0 and at most 2"

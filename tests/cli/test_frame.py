@@ -173,6 +173,16 @@ def test_the_ledger_is_shown_three_ways(probe):
     assert "descriptive: Name; not read: Lives" in " ".join(probe(queried)(*flags).out.split())
 
 
+def test_a_table_read_for_each_sex_has_one_ledger(probe):
+    def both(path, options):
+        tables = [deplife.life.read_table(path, column=sex) for sex in ("male", "female")]
+        return Result("Tables", data={"ages": [len(table.ages) for table in tables]})
+
+    Path("in.csv").write_text("age,male,female,unisex\n60,0.2,0.1,0.15\n61,1,1,1\n")
+    (ledger,) = probe(both)("in.csv", "--json").json["run"]["ledger"]
+    assert (list(ledger["read"]), ledger["ignored"]) == (["age", "male", "female"], ["unisex"])
+
+
 def test_strict_stops_at_a_warning_and_writes_nothing(probe):
     def late(path, options):
         result = queried(path, options)

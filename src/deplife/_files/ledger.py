@@ -63,6 +63,21 @@ class Ledger:
             doubts={**self.doubts, **{key: text for key, text in own.items() if key not in self.doubts}},
         )
 
+    def after(self, earlier: "Ledger | None") -> "Ledger":
+        """This ledger with that of an earlier reading of the same table, such as for the other sex."""
+        if earlier is None:
+            return self
+        read = {**earlier.read, **self.read}
+        return replace(
+            self,
+            read=read,
+            units={**earlier.units, **self.units},
+            ignored=[header for header in self.ignored if header not in read],
+            descriptive=[header for header in self.descriptive if header not in read],
+            unread=[header for header in self.unread if header not in read],
+            doubts={**earlier.doubts, **self.doubts},
+        )
+
     def tell(self) -> None:
         """Give all the doubts as one warning."""
         texts = list(self.doubts.values())

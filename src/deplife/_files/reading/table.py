@@ -230,7 +230,8 @@ class Table:
         self._problems.finish(self.rows_read)
         self.ledger = self._accounts.ledger(self.rows_read, self.rows_rejected)
         if self._grid.source is not None:
-            self._grid.source.ledgers[self.name] = self.ledger
+            ledgers = self._grid.source.ledgers
+            ledgers[self.name] = self.ledger.after(ledgers.get(self.name))
 
     def _settle(self, *, keep: bool = False) -> None:
         """Account for the blocks at hand. If the model may yet reject some of their rows, `keep` them."""

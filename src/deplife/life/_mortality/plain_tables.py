@@ -82,6 +82,7 @@ def rates(source: Source, first_line: str, choice: Choice, options: ReadOptions)
         header = _header(table, figures, choice)
         title = Header("", "mx", "", None) if hmd else table_headers.in_title(table.title)
         _refuse_other_quantities(table, header, title, choice)
+        table.pass_over(*table.headers)  # the other lives, and other functions of this one
         wanted = Column(header.kind or "qx", blank=True, words=_GAP, header=header.text)
         rows = _rows(table, _age_column(table, header.text), [wanted], choice)
         place = f"{table.name}, column {header.text!r},"

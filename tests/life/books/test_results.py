@@ -172,3 +172,11 @@ def test_the_summary_states_the_sets_and_ratings_in_use():
     }
     summary = life.value_book(book, life.Basis(AT_BIRTH, 0.05, mortality={"ill": MALE})).summary()
     assert "Lives by set: default 2, ill 1\nLives with a multiplier: 2, on average 1.4" in summary
+
+
+def test_a_kept_column_of_numbers_and_words_becomes_text(tmp_path):
+    pd.DataFrame({"age": 60, "sex": "M", "amount": 1, "name": ["Zoë", 7]}).to_excel(
+        tmp_path / "book.xlsx", index=False
+    )
+    life.value_book(tmp_path / "book.xlsx", BASIS, keep="name", out=tmp_path / "values.parquet")
+    assert pd.read_parquet(tmp_path / "values.parquet")["name"].tolist() == ["Zoë", "7"]

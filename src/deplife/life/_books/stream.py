@@ -9,7 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from deplife._base.checks import Floats, Progress
+from deplife._base.errors import InputError
 from deplife._files import arrow
+from deplife._files.cells.cells import MIXED, as_text
 from deplife._files.options import ReadOptions
 from deplife._files.reading.table import Batch, Column, Source, Table, open_table
 from deplife.life._books.basis import Basis
@@ -121,6 +123,7 @@ class _Stream:
         numbers = {
             h: n for n, h in headers.found.items() if COLUMNS[n].kind == "number" and not COLUMNS[n].words
         }
+        self._kept_types: dict[str, pa.DataType] = {}
         self._kept_numbers = {name: numbers[header] for name, header in kept.items() if header in numbers}
 
     def take(self, batch: Batch) -> None:
@@ -222,9 +225,17 @@ class _Stream:
         columns = {}
         for name in self._request.keep:
             cells, number = batch.text(f"kept {name}"), self._kept_numbers.get(name)
+            cells = as_text(cells) if cells.type == MIXED else cells
             if number and cells.type == pa.string() and not self._table.units(number):
                 cells = arrow.from_numpy(batch[number], ~np.isnan(batch[number]))
-            columns[f"book_{name}" if name in ("id", *RESULTS) else name] = cells
+            kind = self._kept_types.setdefault(name, cells.type)
+            if cells.type != kind and kind != pa.string():
+                raise InputError(
+                    f"the kept column {name!r} starts with numbers and goes on with text; make it all text"
+                )
+            columns[f"book_{name}" if name in ("id", *RESULTS) else name] = (
+                cells if cells.type == kind else as_text(cells)
+            )
         return columns
 
 

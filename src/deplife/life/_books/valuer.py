@@ -19,8 +19,8 @@ from deplife.life._valuation.dates import share_of_year
 from deplife.life._valuation.engine import Y_OUTSIDE_LAW, Engine
 from deplife.life._valuation.policies import Policies, select
 
-MAX_YEARS = 200
-"""The most calendar years that a batch's own valuation dates may fall in."""
+MAX_YEARS_APART = 100
+"""How far a row's own valuation date may be from the basis's, where it moves an improvement scale."""
 
 
 class RejectedRowsError(Exception):
@@ -74,7 +74,7 @@ class Valuer:
             return policies, ()
         rows.require(
             "valuation_date",
-            ~dated | (np.abs(year - today.year) < MAX_YEARS / 2),
+            ~dated | (np.abs(year - today.year) < MAX_YEARS_APART),
             "a date within a century of the basis's",
         )
         if not rows.good.all():

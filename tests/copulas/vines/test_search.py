@@ -88,6 +88,12 @@ def test_select_and_gof_take_a_vine(u):
     assert c.gof(CHAIN.survival(), few, statistic="SnC", replicates=39, rng=1).p_value < 0.05
 
 
+def test_a_replicate_that_has_no_fit_is_drawn_again():
+    vine = c.Vine([(0, 1, (), c.Gumbel(4))])
+    u = np.array([[1, 2], [2, 1], [3, 3], [4, 4], [5, 5]]) / 6  # many replicates agree perfectly
+    assert c.gof(vine, u, statistic="SnB", replicates=20, rng=1).p_value > 0.05
+
+
 def test_standard_errors_match_the_spread_of_the_estimates():
     fits = [c.fit(CHAIN, c.pseudo_obs(CHAIN.sample(500, rng=seed))) for seed in range(200)]
     spread = np.std([list(fit.parameters.values()) for fit in fits], axis=0)

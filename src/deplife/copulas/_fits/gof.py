@@ -1,5 +1,6 @@
 """Tests of a copula family's fit."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from deplife.copulas._fits.rectangles import checked_points
 
 MAX_REPLICATES = 10**7
 MAX_POINTS_ABOVE_TWO_DIMENSIONS = 100_000
+_ATTEMPTS = 50
 STATISTICS = ("Sn", "SnB", "SnC")
 
 
@@ -114,8 +116,15 @@ def _plan(fitted: CopulaFit, statistic: str, seed: int) -> core.copula_fit.Boots
 
 
 def _replicate(fitted: CopulaFit, statistic: str, seed: int, index: int) -> float:
-    """As in the kernel, a replicate takes the data's own values in the order of its draws."""
-    generator = np.random.default_rng([seed, index])
-    ranks = fitted.copula.sample(fitted.n, rng=generator).argsort(axis=0).argsort(axis=0)
-    u = np.take_along_axis(np.sort(fitted.u, axis=0), ranks, axis=0)
-    return float(_plan(estimate(fitted._form, u, "ml"), statistic, checks.seed(generator)).run(u, 0, 1)[0])
+    """As in the kernel, it takes the data's own values in the order of its draws.
+
+    The data had a fit, so a replicate that has none is drawn again.
+    """
+    generator, values = np.random.default_rng([seed, index]), np.sort(fitted.u, axis=0)
+    for _ in range(_ATTEMPTS):
+        ranks = fitted.copula.sample(fitted.n, rng=generator).argsort(axis=0).argsort(axis=0)
+        u = np.take_along_axis(values, ranks, axis=0)
+        with suppress(ConvergenceError):
+            refitted = estimate(fitted._form, u, "ml")
+            return float(_plan(refitted, statistic, checks.seed(generator)).run(u, 0, 1)[0])
+    raise ConvergenceError(f"{fitted.name} cannot be tested: {_ATTEMPTS} replicates in a row had no fit")

@@ -3,7 +3,7 @@ project(deplife LANGUAGES C CXX)
 
 option(DEPLIFE_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(DEPLIFE_AVX512 "Build the AVX-512 kernels on x86-64" ON)
-set(DEPLIFE_ONLY "" CACHE STRING "Build one set of x86-64 kernels alone, for quick rebuilds: avx2 or avx512")
+set(DEPLIFE_ONLY "" CACHE STRING "Build one set of kernels alone, for quick rebuilds: avx2 or avx512; or emulated, for eight lanes on any CPU")
 option(DEPLIFE_WERROR "Treat compiler warnings as errors" OFF)
 
 set(CMAKE_CXX_STANDARD 20)

@@ -125,7 +125,7 @@ def test_simulation(race, policies, paths, trending):
         assert ours.total.std() == pytest.approx(theirs[1].std(), rel=6 / np.sqrt(paths))
         assert ours.total.mean() == pytest.approx(theirs[1].mean(), abs=6 * ours.total.std() / np.sqrt(paths))
 
-    title = f"{policies:,} monthly annuities on {paths:,} paths, {'with a trend' if trending else 'lifetimes alone'}"
+    title = f"{policies:,} monthly annuities on {paths:,} paths, {'with a' if trending else 'no'} trend"
     ours = partial(life.simulate_book, table, life.Basis(AT_BIRTH, 0.05), paths, trend=trend, rng=1)
     race(title, ours, {"NumPy": with_numpy}, check=check)
 

@@ -7,7 +7,6 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -20,8 +19,7 @@ from deplife.cli._help import GroupedHelp
 from deplife.cli._output.text import printable
 
 # Each name is a function in the module `deplife.cli._commands.<name>`, in the order that --help shows.
-_ORDER = "value change experience trend fit copula severity aggregate reserve capital dfa"
-COMMANDS = tuple(name for name in _ORDER.split() if find_spec(f"deplife.cli._commands.{name}"))
+COMMANDS = ("value", "change", "experience", "trend", "fit", "copula", "severity", "aggregate", "reserve", "capital", "dfa")
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

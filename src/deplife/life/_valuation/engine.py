@@ -28,7 +28,6 @@ from deplife.life._valuation.policies import Policies, select, shape_of
 Kernel: TypeAlias = Callable[[core.life.Model, Policies, int, int], tuple[Floats, Codes]]
 """Takes the model, a chunk of policies, their number, and the position of the first."""
 
-LOWER_BOUND, UPPER_BOUND = "lower", "upper"
 FINE, X_OUTSIDE_LAW, Y_OUTSIDE_LAW, IMPOSSIBLE, NO_LIMIT = range(5)
 ANCHORS = ("birth", "issue", "valuation")
 CLOSURE_TOLERANCE = 1e-4
@@ -181,9 +180,6 @@ class Engine:
         results, codes = self.run(kernel, policies, width)
         self.raise_for(codes, policies)
         return results
-
-    def values(self, policies: Policies, curve: YieldCurve | None, side: str) -> tuple[Floats]:
-        return (self.value_book(policies, curve or 0.0, Wanted(bounds=True)).columns[side],)
 
     def alive(self, policies: Policies) -> Floats:
         """The chances that both are, that x is, and that y is alive in `t` years, along the last axis."""

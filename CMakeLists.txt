@@ -37,6 +37,12 @@ file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS src/cpp/*.simd.cpp)
 file(GLOB binding_sources CONFIGURE_DEPENDS src/cpp/bindings/*.cpp)
 list(REMOVE_ITEM plain_sources ${kernel_sources} ${binding_sources})
 
+if(NOT MSVC)
+  # These fill small structs a field at a time. Reading them back as vectors stalls the processor.
+  file(GLOB policy_sources src/cpp/life/book/*.simd.cpp src/cpp/life/*couple.simd.cpp src/cpp/life/person.simd.cpp)
+  set_source_files_properties(${policy_sources} PROPERTIES COMPILE_OPTIONS -fno-tree-slp-vectorize)
+endif()
+
 pybind11_add_module(_core MODULE NO_EXTRAS ${binding_sources})
 target_link_libraries(_core PRIVATE deplife_options)
 target_compile_definitions(_core PRIVATE DEPLIFE_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")

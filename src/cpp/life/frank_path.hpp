@@ -27,7 +27,11 @@ class FrankPath {
   double start(double u, double v) {
     today_[0] = rise(u);
     today_[1] = rise(v);
-    return -inverse_ * log1p(-today_[0] * scale_ * today_[1]);
+    const double z = today_[0] * scale_ * today_[1];
+    if (abs(z) <= kSmallLogReach) return inverse_ * z * polynomial(z, kSmallLogTerms);
+    double logarithm[kWidth];
+    store(logarithm, log_less(Vec(z)));
+    return -inverse_ * logarithm[0];
   }
 
   // `factor` times the cdf with v as today, with u as today, and with both moving. Null for what is not

@@ -1,7 +1,7 @@
 // One person, rated, under whichever law, or under several in turn.
 #pragma once
 
-#include <deque>
+#include <memory>
 #include <variant>
 
 #include "life/laws/makeham.hpp"
@@ -13,7 +13,7 @@ namespace deplife::life::DEPLIFE_ISA {
 // One law, from one age to another.
 class Stage {
  public:
-  void bind(const Law& law, const Ages& ages, double multiplier, double year_fraction) {
+  DEPLIFE_INLINE void bind(const Law& law, const Ages& ages, double multiplier, double year_fraction) {
     scale_ = multiplier;
     switch (law.kind) {
       case LawKind::makeham:
@@ -96,6 +96,7 @@ class Person {
   struct Course;
 
   void add_law(const Course& course, int law, double from, double to);
+  inline bool take_up_one(const Course& course, const Law& law, double origin);
   void take_up(const Course& course, const Law& law, double from, double to);
   void central_accumulate(const Grid& grid, double* cumulative, double* hazard) {
     if (!plain_) return staged_accumulate(grid, cumulative, hazard);
@@ -108,7 +109,7 @@ class Person {
   void staged_survival(const Grid& grid, double* p, double* q);
   void staged_accumulate(const Grid& grid, double* cumulative, double* hazard);
 
-  std::deque<Stage> stages_;  // those from today on; a deque, as lives point into their stages
+  std::vector<std::unique_ptr<Stage>> stages_;  // those from today on
   std::size_t count_ = 0;
   Stage* last_ = nullptr;
   Unit<double> today_{1, 0};

@@ -9,12 +9,12 @@ Unit<double> followed_by(const Unit<double>& first, const Unit<double>& then) {
   return {first.p * then.p, first.q + first.p * then.q};
 }
 
-Unit<double> survival_so_far(const Stage& stage) {
+DEPLIFE_INLINE Unit<double> survival_so_far(const Stage& stage) {
   const Unit<double> own = stage.with([](const auto& life) { return life.survival_today(); });
   return stage.scale() == 1 ? own : exp_unit(stage.scale() * log(own));
 }
 
-bool covers(const Stage& stage, bool alive) {
+DEPLIFE_INLINE bool covers(const Stage& stage, bool alive) {
   return stage.with([alive](const auto& life) { return life.covered(alive); });
 }
 
@@ -35,6 +35,18 @@ struct Person::Course {
   }
 };
 
+// What take_up comes to for a life under one law as it stands.
+DEPLIFE_INLINE bool Person::take_up_one(const Course& course, const Law& law, double origin) {
+  last_ = stages_[0].get();
+  count_ = 1;
+  last_->bind(law, course.ages(law, origin, course.today), 1, course.lives.year_fraction);
+  last_->from = 0;
+  last_->until = kInfinity;
+  if ((origin != -kInfinity && origin + law.shift < 0) || !covers(*last_, course.alive)) return false;
+  today_ = survival_so_far(*last_);
+  return true;
+}
+
 bool Person::bind(const Model& model, const Lives& lives, int axis, int law, Anchor anchor) {
   const bool alive = is_nan(lives.died[axis]);
   const double issue = lives.age[axis] + lives.shift[axis];
@@ -50,6 +62,9 @@ bool Person::bind(const Model& model, const Lives& lives, int axis, int law, Anc
   covered_ = plain_ = true;
 
   const int in_deferment = axis == 0 ? model.links_of(law).in_deferment : -1;
+  if (in_deferment < 0 && model.links_of(law).younger < 0 && course.multiplier == 1 && lives.factor == 1 &&
+      lives.catastrophe == 0 && !stages_.empty()) [[likely]]
+    return take_up_one(course, model.law(law), origin);
   if (const double commences = issue + lives.commencement; in_deferment >= 0 && commences > origin) {
     add_law(course, in_deferment, origin, commences);
     origin = commences;
@@ -76,8 +91,8 @@ void Person::take_up(const Course& course, const Law& law, double from, double t
   const double today = course.today;
   const bool ahead = from > today + kRounding;
   if (ahead && !course.alive) return;
-  if (count_ == stages_.size()) stages_.emplace_back();
-  Stage& stage = stages_[count_];
+  if (count_ == stages_.size()) stages_.push_back(std::make_unique<Stage>());
+  Stage& stage = *stages_[count_];
   const Lives& lives = course.lives;
   covered_ = covered_ && (from == -kInfinity || from + law.shift >= 0);
   if (!ahead) {
@@ -203,7 +218,7 @@ void Person::staged_accumulate(const Grid& grid, double* cumulative, double* haz
   const Vec surge(surge_);
   pass(n, cumulative, [&](const Vec& t) { return surge * min(start + t, Vec(1.0)); }, grid.offsets);
   for (std::size_t k = 0; k < count_; ++k) {
-    const Stage& stage = stages_[k];
+    const Stage& stage = *stages_[k];
     const Vec from(stage.from);
     const Vec factor(stage.scale());
     if (count_ > 1) {
@@ -229,10 +244,10 @@ namespace {
 
 // Lets each stage add its breaks in its own time, and moves them to time from today.
 template <class Add>
-void add_by_stage(const std::deque<Stage>& stages, std::size_t count, double until,
+void add_by_stage(const std::vector<std::unique_ptr<Stage>>& stages, std::size_t count, double until,
                   std::vector<double>& breaks, const Add& add) {
-  for (std::size_t k = 0; k < count && stages[k].from < until; ++k) {
-    const Stage& stage = stages[k];
+  for (std::size_t k = 0; k < count && stages[k]->from < until; ++k) {
+    const Stage& stage = *stages[k];
     const std::size_t first = breaks.size();
     stage.with([&](const auto& life) { add(life, min(until, stage.until) - stage.from); });
     for (std::size_t i = first; i < breaks.size(); ++i) breaks[i] += stage.from;
@@ -257,8 +272,8 @@ void Person::add_singularities(double until, std::vector<double>& breaks) const 
 Roughness Person::roughness() const {
   Roughness most{0, 0};
   for (std::size_t k = 0; k < count_; ++k) {
-    const Roughness own = stages_[k].with([](const auto& life) { return life.roughness(); });
-    if (own.per_log_age > most.per_log_age) most.age = max(own.age - stages_[k].from, 1e-15);
+    const Roughness own = stages_[k]->with([](const auto& life) { return life.roughness(); });
+    if (own.per_log_age > most.per_log_age) most.age = max(own.age - stages_[k]->from, 1e-15);
     most = {max(most.per_year, own.per_year), max(most.per_hazard, own.per_hazard),
             max(most.per_log_age, own.per_log_age), most.age};
   }

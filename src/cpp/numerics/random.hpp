@@ -22,8 +22,10 @@ DEPLIFE_INLINE Words wide_product(const Words& a, std::uint32_t b) {
   return _mm512_mul_epu32(a, Words(b));
 #elif defined(__AVX2__)
   return _mm256_mul_epu32(a, Words(b));
-#else
+#elif defined(__ARM_NEON) && !XSIMD_WITH_EMULATED
   return vmull_n_u32(vmovn_u64(a), b);
+#else
+  return (a & Words(0xffffffffU)) * Words(b);
 #endif
 }
 

@@ -19,7 +19,19 @@ from deplife.cli._help import GroupedHelp
 from deplife.cli._output.text import printable
 
 # Each name is a function in the module `deplife.cli._commands.<name>`, in the order that --help shows.
-COMMANDS = ("value", "change", "experience", "trend", "fit", "copula", "severity", "aggregate", "reserve", "capital", "dfa")
+COMMANDS = (
+    "value",
+    "change",
+    "experience",
+    "trend",
+    "fit",
+    "copula",
+    "severity",
+    "aggregate",
+    "reserve",
+    "capital",
+    "dfa",
+)
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

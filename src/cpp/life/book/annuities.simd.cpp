@@ -122,7 +122,6 @@ Stream Valuer::stream_of(const Run& run, double& amount, double& count) {
   };
   const double first = max(payments_in(-run.commencement), payments_in(run.from));
   count = payments_in(run.to) - first;
-  if (count <= 0) return {};
   const double begins = run.commencement + first / frequency;
   double start = advance ? begins : begins + 1 / frequency;
   if (start < kSameDay) start = 0;
@@ -138,7 +137,7 @@ Stream Valuer::stream_of(const Run& run, double& amount, double& count) {
   }
   stream.head =
       whole(min(max(std::ceil((couple_->smooth_from() - start) * frequency), 0.0), kMaxYears * frequency));
-  if (run.increases.rate == 0 && run.increases.index == nullptr) return stream;
+  if (count <= 0 || (run.increases.rate == 0 && run.increases.index == nullptr)) return stream;
 
   // A payment takes the rate in force when its period begins.
   const double first_risen = round_up((run.increases.first - run.commencement) * frequency);
@@ -214,7 +213,7 @@ void Valuer::add_run(const Run& run, const Payees& payees) {
 
 void Valuer::add_dated(const Run& run, const Payees& payees) {
   double amount = 0, count = 0;
-  const Stream stream = stream_of(run, amount, count);
+  Stream stream = stream_of(run, amount, count);
   if (count <= 0) return;
   const Outputs& wanted = *wanted_;
   const bool smooth = stream.can_share() && run.increases.index == nullptr &&
@@ -234,7 +233,7 @@ void Valuer::add_dated(const Run& run, const Payees& payees) {
   add_stream(run, payees, stream, amount, count, rest, false);
 }
 
-void Valuer::add_stream(const Run& run, const Payees& payees, Stream stream, double amount, double count,
+void Valuer::add_stream(const Run& run, const Payees& payees, Stream& stream, double amount, double count,
                         const Outputs& wanted, bool smooth) {
   const Mix all = payees.own + payees.spouse;
   const Mix net = payees.net();

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <functional>
 
 #include "life/book/contract.hpp"
 #include "life/grid.hpp"
@@ -38,10 +39,17 @@ class Discount {
   double log_factor(double time) const { return flat_ ? -force_ * time : log_factor_on(segment(time), time); }
   double factor(double time) const { return time == 0 ? 1.0 : exp(log_factor(time)); }
 
+  // The factors times `amounts`.
+  void discount(const Grid& grid, const double* amounts, double* out) {
+    if (const std::size_t stride = stride_of(grid); stride > 0)
+      return from_table(grid, stride, out, [amounts](std::size_t i) { return load(amounts + i); });
+    factors(grid, out);
+    pass(grid.n, out, std::multiplies<>(), out, amounts);
+  }
+
   void factors(const Grid& grid, double* out) {
-    const double months = 12 * grid.step;
-    if (!own_rate_ && by_month_ && grid.n >= 16 && months >= 1 && months <= 12 && months == floor(months))
-      return from_table(grid, static_cast<std::size_t>(months), out);
+    if (const std::size_t stride = stride_of(grid); stride > 0)
+      return from_table(grid, stride, out, [](std::size_t) { return Vec(1.0); });
     if (flat_) {
       pass(grid.n, out, [&](const Vec& t) { return exp(-force_ * (grid.start + t)); }, grid.offsets);
       return;
@@ -68,6 +76,13 @@ class Discount {
     Aligned factors, forces;
   };
 
+  // The months between a grid's times, or 0 where the tables do not serve it.
+  std::size_t stride_of(const Grid& grid) const {
+    const double months = 12 * grid.step;
+    const bool served = !own_rate_ && by_month_ && grid.n >= 16 && months <= 12 && months == floor(months);
+    return served ? static_cast<std::size_t>(months) : 0;
+  }
+
   std::size_t segment(double time) const {
     const auto inner = curve_.times.begin() + 1;
     return static_cast<std::size_t>(std::upper_bound(inner, curve_.times.end() - 1, time) - inner);
@@ -93,7 +108,8 @@ class Discount {
   }
 
   // All of a stream's payments fall equally far into their months.
-  void from_table(const Grid& grid, std::size_t stride, double* out) {
+  template <class Amount>
+  void from_table(const Grid& grid, std::size_t stride, double* out, const Amount& amount) {
     const auto month = static_cast<std::size_t>(12 * grid.start);
     Monthly& table = tables_[stride - 1];
     const std::size_t reach = month / stride + padded(grid.n);
@@ -101,9 +117,10 @@ class Discount {
     const std::size_t first = month % stride * table.length + month / stride;
     const double back = static_cast<double>(month) / 12 - grid.start;
     const double terms[] = {1, back, back * back / 2, back * back * back / 6, back * back * back * back / 24};
-    pass(
-        grid.n, out, [&](const Vec& factor, const Vec& force) { return factor * polynomial(force, terms); },
-        &table.factors[first], &table.forces[first]);
+    const double* factors = &table.factors[first];
+    const double* forces = &table.forces[first];
+    for (std::size_t i = 0, n = grid.n; i < n; i += kWidth)
+      store(out + i, amount(i) * load(factors + i) * polynomial(load(forces + i), terms));
   }
 
   const Curve& curve_;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <tuple>
 
 #include "life/book/contract.hpp"
 #include "life/couple.hpp"
@@ -136,14 +137,15 @@ class Sums {
   template <std::size_t N, class Values>
   DEPLIFE_INLINE static void add_up(const double* weights, std::size_t n, const std::array<double*, N>& out,
                                     const Values& values_at) {
-    Vec sums[N];
-    for (Vec& sum : sums) sum = Vec(0.0);
-    for (std::size_t i = 0; i < n; i += kWidth) {
-      const Vec weight = load(weights + i);
-      const std::array<Vec, N> values = values_at(i);
-      for (std::size_t k = 0; k < N; ++k) sums[k] = mul_add(weight, values[k], sums[k]);
-    }
-    for (std::size_t k = 0; k < N; ++k) *out[k] = lane_sum(sums[k]);
+    [&]<std::size_t... K>(std::index_sequence<K...>) {
+      std::tuple sums{(static_cast<void>(K), Vec(0.0))...};
+      for (std::size_t i = 0; i < n; i += kWidth) {
+        const Vec weight = load(weights + i);
+        const std::array<Vec, N> values = values_at(i);
+        ((std::get<K>(sums) = mul_add(weight, values[K], std::get<K>(sums))), ...);
+      }
+      ((*out[K] = lane_sum(std::get<K>(sums))), ...);
+    }(std::make_index_sequence<N>());
   }
 
   double alive_[2] = {};

@@ -106,14 +106,10 @@ class PaymentRules {
       grid.growth->forget_unless_few();
     }
     if (stream.staying != nullptr) stream.staying->apply(grid, amounts);
-    discount.factors(grid, weights);
-    const Vec count(static_cast<double>(n));
-    for (std::size_t i = 0; i < n; i += kWidth) {
-      Vec paid = load(amounts + i);
-      if (i + kWidth > n)
-        store(amounts + i, paid = select(lane_numbers() + static_cast<double>(i) < count, paid, Vec(0.0)));
-      store(weights + i, paid * load(weights + i));
-    }
+    const std::size_t last = (n - 1) / kWidth * kWidth;
+    store(amounts + last,
+          select(lane_numbers() < Vec(static_cast<double>(n - last)), load(amounts + last), Vec(0.0)));
+    discount.discount(grid, amounts, weights);
     return {amounts, weights};
   }
 
@@ -123,17 +119,16 @@ class PaymentRules {
   }
 
   // The reference lasts until the next call.
-  PaymentRule& rule(Stream stream, std::size_t level, Discount& discount) {
-    if (discount.flat()) stream.start = 0;
-    if (stream.escalation == 0) stream.rise = 0;
-    stream.head = level == kExact ? 0 : static_cast<std::uint32_t>(head_of(stream, level));
+  PaymentRule& rule(const Stream& stream, std::size_t level, Discount& discount) {
+    const bool exact = level == kExact;
+    const std::uint64_t rise = stream.escalation == 0 ? 0 : stream.rise;
     const Key key{std::bit_cast<std::uint64_t>(discount.flat() ? discount.force(0) : stream.start),
                   std::bit_cast<std::uint64_t>(stream.drift), std::bit_cast<std::uint64_t>(stream.escalation),
-                  std::uint64_t{stream.frequency} << 48 | std::uint64_t{stream.rise} << 32 | stream.count,
-                  std::uint64_t{stream.head} << 8 | level << 2 | (discount.flat() ? 2U : 0U) |
-                      (stream.fades && level != kExact ? 1U : 0U)};
+                  std::uint64_t{stream.frequency} << 48 | rise << 32 | stream.count,
+                  (exact ? 0 : head_of(stream, level)) << 8 | level << 2 | (discount.flat() ? 2U : 0U) |
+                      (stream.fades && !exact ? 1U : 0U)};
     Entry*& recent = recent_[KeyHash()(key) % recent_.size()];
-    if (recent == nullptr || recent->first != key) recent = &find_or_build(key, stream, level, discount);
+    if (recent == nullptr || !same(recent->first, key)) recent = &find_or_build(key, stream, level, discount);
     return recent->second;
   }
 
@@ -157,7 +152,12 @@ class PaymentRules {
     }
   };
 
-  Entry& find_or_build(const Key& key, const Stream& stream, std::size_t level, Discount& discount) {
+  // The standard comparison calls memcmp, which costs a short stream several percent.
+  static bool same(const Key& a, const Key& b) {
+    return ((a[0] ^ b[0]) | (a[1] ^ b[1]) | (a[2] ^ b[2]) | (a[3] ^ b[3]) | (a[4] ^ b[4])) == 0;
+  }
+
+  DEPLIFE_COLD Entry& find_or_build(Key key, const Stream& stream, std::size_t level, Discount& discount) {
     if (const auto found = rules_.find(key); found != rules_.end()) return *found;
     if (stored_points_ > kMostStoredPoints) {
       rules_.clear();
@@ -222,7 +222,8 @@ class PaymentRules {
     std::vector<double> warped_places;
   };
 
-  PaymentRule build(const Stream& stream, std::size_t level, Discount& discount) {
+  PaymentRule build(Stream stream, std::size_t level, Discount& discount) {
+    if (discount.flat()) stream.start = 0;
     lay_payments(stream, discount);
     const double* offsets = dates(stream).offsets;
     const std::size_t n = stream.count;
@@ -230,7 +231,7 @@ class PaymentRules {
     PaymentRule rule;
     rule.total = block_sum(weights_.data(), n);
     rule.last_rate = weights_[n - 1] * stream.frequency;
-    rule.head = level == kExact ? n : stream.head;
+    rule.head = level == kExact ? n : head_of(stream, level);
     rule.size = rule.head + (level == kExact ? 0 : kLevels[level].degree + 1);
     rule.weights.resize(padded(rule.size));
     std::copy_n(weights_.data(), rule.head, rule.weights.data());

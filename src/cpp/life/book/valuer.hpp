@@ -31,6 +31,7 @@ class Valuer {
 
   // The row's premium, or if it asks for the net one, that.
   Status premium(const Lives& lives, std::size_t row, double& out);
+  // Adds to `out`.
   Status value(const Lives& lives, std::size_t row, double premium, const Diaries& diaries, Worth& out);
   // Leaves `value` as it is if the stress cannot touch the row.
   Status stressed(Lives lives, std::size_t row, double premium, std::size_t stress, double& value);
@@ -76,7 +77,7 @@ class Valuer {
 
   // valuer.simd.cpp: the parts of a policy, and what they share.
   Status start(const Lives& lives, std::size_t row, const Outputs& wanted, const Diaries& diaries,
-               std::vector<Lapses>& lapses);
+               std::vector<Lapses>& lapses, Worth& worth);
   Status finish() const;
   void add_benefits(double amount);
   void add_expenses(double factor, double further_inflation);
@@ -117,7 +118,7 @@ class Valuer {
   void add_certain(const Run& run, const Views& chances);
   void add_run(const Run& run, const Payees& payees);
   void add_dated(const Run& run, const Payees& payees);
-  void add_stream(const Run& run, const Payees& payees, Stream stream, double amount, double count,
+  void add_stream(const Run& run, const Payees& payees, Stream& stream, double amount, double count,
                   const Outputs& wanted, bool smooth);
   static Needs needs_of(const Payees& payees, const Outputs& wanted);
   Stream stream_of(const Run& run, double& amount, double& count);
@@ -168,7 +169,7 @@ class Valuer {
   std::size_t row_ = 0;
   Diaries diaries_;
   Staying staying_;
-  Worth worth_;
+  Worth* worth_ = nullptr;
   double married_ = 1;
   double loading_ = 0;  // expenses, as a share of every benefit
   double x_until_ = kNone;

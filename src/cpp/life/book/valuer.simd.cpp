@@ -26,23 +26,23 @@ Status Valuer::premium(const Lives& lives, std::size_t row, double& out) {
   issued.duration = 0;
   issued.died[0] = issued.died[1] = kNone;
   issued.factor = 1;
-  if (start(issued, row, value_only_, {}, lapses_) != Status::fine) return couple_->status();
+  Worth worth;
+  if (start(issued, row, value_only_, {}, lapses_, worth) != Status::fine) return couple_->status();
   add_benefits(contracts_.amount[row]);
-  const double benefits = std::exchange(worth_, {}).views[kModel];
+  const double benefits = std::exchange(worth, {}).views[kModel];
   add_premiums(1);
-  out = -benefits / worth_.views[kModel];
+  out = -benefits / worth_->views[kModel];
   return finish();
 }
 
 Status Valuer::value(const Lives& lives, std::size_t row, double premium, const Diaries& diaries,
                      Worth& out) {
-  if (start(lives, row, asked_, diaries, lapses_) != Status::fine) return couple_->status();
+  if (start(lives, row, asked_, diaries, lapses_, out) != Status::fine) return couple_->status();
   const double count = contracts_.count[row];
   loading_ = contracts_.expense_of_benefit[row];
   add_benefits(count * contracts_.amount[row]);
   add_expenses(count, 0);
   add_premiums(count * premium);
-  out = worth_;
   out.views[kLower] = min(out.views[kLower], out.views[kModel]);
   out.views[kUpper] = max(out.views[kUpper], out.views[kModel]);
   return finish();
@@ -57,25 +57,27 @@ Status Valuer::stressed(Lives lives, std::size_t row, double premium, std::size_
   for (double& multiplier : lives.multiplier) multiplier *= change.multiplier;
   lives.factor *= change.mortality_factor;
   lives.catastrophe = change.catastrophe;
-  if (start(lives, row, value_only_, {}, lapses_change ? stressed_lapses_[stress] : lapses_) != Status::fine)
+  Worth worth;
+  if (start(lives, row, value_only_, {}, lapses_change ? stressed_lapses_[stress] : lapses_, worth) !=
+      Status::fine)
     return couple_->status();
   const double count = contracts_.count[row];
   loading_ = change.expense_factor * contracts_.expense_of_benefit[row];
   add_benefits(count * contracts_.amount[row]);
   add_expenses(count * change.expense_factor, change.expense_inflation);
   add_premiums(count * premium);
-  value = worth_.views[kModel];
+  value = worth_->views[kModel];
   return finish();
 }
 
 Status Valuer::start(const Lives& lives, std::size_t row, const Outputs& wanted, const Diaries& diaries,
-                     std::vector<Lapses>& lapses) {
+                     std::vector<Lapses>& lapses, Worth& worth) {
   couple_ = &household_.start(lives);
   lives_ = &lives;
   wanted_ = &wanted;
   row_ = row;
   diaries_ = diaries;
-  worth_ = {};
+  worth_ = &worth;
   loading_ = 0;
   unbounded_ = false;
   married_ = lives.law[1] < 0 ? 1 : contracts_.proportion_married[row];
@@ -91,8 +93,9 @@ Status Valuer::start(const Lives& lives, std::size_t row, const Outputs& wanted,
 
 Status Valuer::finish() const {
   if (couple_->status() != Status::fine) return couple_->status();
-  double total = 0;
-  for (const double value : worth_.views) total += value;
+  const Views& views = worth_->views;
+  const double total =
+      views[kModel] + views[kIndependent] + views[kSameMargins] + views[kLower] + views[kUpper];
   return unbounded_ || !std::isfinite(total) ? Status::no_limit : Status::fine;
 }
 
@@ -146,15 +149,15 @@ Mix Valuer::mix_of(const Shares& shares) const {
 }
 
 void Valuer::credit(Leg leg, double value) {
-  worth_.legs[leg] += value;
-  if (leg < kExpenses) worth_.legs[kExpenses] += loading_ * value;
+  worth_->legs[leg] += value;
+  if (leg < kExpenses) worth_->legs[kExpenses] += loading_ * value;
 }
 
 void Valuer::credit(Leg leg, const Views& views, double factor) {
   factor *= in_value(leg);
   for (std::size_t view = 0; view < kViews; ++view) {
     // A difference of equal curves may round below zero.
-    worth_.views[view >= kLower && factor < 0 ? kLower + kUpper - view : view] +=
+    worth_->views[view >= kLower && factor < 0 ? kLower + kUpper - view : view] +=
         factor * max(views[view], 0.0);
   }
 }

@@ -129,7 +129,9 @@ def test_aggregate_terms_are_simulated_where_no_lattice_serves(tmp_path):
 def test_draws_do_not_hide_a_heavy_tail_from_a_premium(tmp_path):
     layer = '{ treaty = "excess_of_loss", retention = 100, limit = 200, aggregate_limit = 400 }'
     text = PLAIN + f"years = 5000\nreinsurance = [{layer}]\npremiums = {{ exponential = 1e-4 }}"
-    prices = run_on(tmp_path, text, "--json").json["lines"]["total"]["premiums"]
+    line = run_on(tmp_path, text, "--json").json["lines"]["total"]
+    prices = line["premiums"]
+    assert line["figures"]["retained"]["skewness"] is None
     assert [prices[side]["exponential"] for side in ("gross", "ceded", "retained")] == [
         None,
         pytest.approx(400),

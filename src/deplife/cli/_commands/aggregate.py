@@ -62,14 +62,17 @@ def _measured(line: "Line", book: "AggregateModel", label: str) -> dict[str, Any
     from deplife.distributions import Draws
 
     sides = _sides(line)
+    figures = {side: _figures(loss, book) for side, loss in sides.items()}
     prices = {side: _premiums(loss, book, label + side) for side, loss in sides.items()}
     drawn = [side for side, loss in line.sides.items() if isinstance(loss, Draws)]
     if heavy := [side for side in drawn if line.shares_the_tail(side)]:
         exact = _premiums(line.total, book, label + "gross")
         for side in heavy:
             prices[side] |= {name: price for name, price in exact.items() if price == math.inf}
+            if line.total.skewness() == math.inf:
+                figures[side]["skewness"] = math.inf
     return {
-        "figures": {side: _figures(loss, book) for side, loss in sides.items()},
+        "figures": figures,
         "premiums": prices,
         "grid": _grid(line),
         "simulated": {"years": line.years, "sides": drawn} if drawn else None,

@@ -5,6 +5,7 @@ import zipfile
 import openpyxl
 import pytest
 import xlsxwriter
+from openpyxl.styles import Font
 
 from deplife import InputError
 from tests.files.books import read
@@ -63,6 +64,15 @@ def test_hidden_rows(make):
 
 def test_hidden_rows_outside_the_table_are_quiet():
     assert read(saved(lambda sheet: sheet.row_dimensions.group(9, 20, hidden=True))).said == ""
+
+
+def test_rows_that_are_struck_through_or_have_no_height():
+    assert (
+        "struck through are used (3)"
+        in read(saved(lambda s: setattr(s["C3"], "font", Font(strike=True)))).said
+    )
+    assert read(saved(lambda s: setattr(s["C3"], "font", Font(strike=False, bold=True)))).said == ""
+    assert "are used (3)" in read(saved(lambda s: setattr(s.row_dimensions[3], "height", 0.1))).said
 
 
 def test_a_hidden_column():

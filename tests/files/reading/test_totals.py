@@ -27,6 +27,7 @@ HEADER = "id,Name,age,amount"
         ["North total,,61,3150", A, B, "South total,,68,1225", C, D],
         [A, B, C, D, "All members,,64,4375"],
         [A, B, C, D, ",,64,4375"],
+        [A, B, "小计,,61,3150", C, D, "Итого,,64,4375"],
         [A, B, C, D, "Acme scheme,Acme,64,4375"],
         [A, B, C, D, "Total (4 members),,64,4375"],
         [A, B, "Total,,61,3149", C, D],
@@ -48,6 +49,7 @@ def test_totals_are_left_out(rows, in_memory):
     "rows",
     [
         [A, B, "North,Region,61,3150", C],
+        [A, B, C, "P9,Zed,64,3650"],
         [A, B, "Total as last year,,61,2999", C],
         [A, B, C, D, "P5,Eve,61,10", "P9,Fay,64,4385"],
     ],
@@ -69,6 +71,7 @@ def test_a_doubtful_row_is_named(rows):
         ["Name,age,amount", "Ann Lee,60,1100", "Bob Ray,62,2050", "Sum,70,500"],
         ["Name,age,amount", "Ann Lee,60,1100", "Wei Sum,62,2050", "Bo de Wit,70,3150"],
         ["Employer,age,amount", "Total,60,1000", "Total,62,2000", "Total,70,3000"],
+        ["age,amount,term", "60,1000,5", "62,2000,5", "70,3000,"],
         ["age,amount", "60,1000", "62,1000", "70,2000", "71,4000"],
         ["id,age,amount", "1,60,0", "2,62,0", "3,70,0", "4,70,0", "5,70,0", "6,71,0"],
     ],

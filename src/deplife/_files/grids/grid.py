@@ -132,6 +132,7 @@ class ParquetGrid(Grid):
                 names = self._schema.names
         except (pa.ArrowException, OSError, UnicodeError) as error:
             raise self._damaged(error) from None
+        self._starts: dict[int, pa.Array] = {}
         self._whole_rows = whole_rows or self.row_count <= FIRST_ROWS
         implied = {
             name: value for name, value in {**self._ranges(), **constants}.items() if name not in names
@@ -153,6 +154,8 @@ class ParquetGrid(Grid):
                     rows, columns=None if everything else [names[i] for i in stored]
                 ):
                     columns = dict(zip(positions, batch.columns, strict=True))
+                    if not start and len(batch) >= min(FIRST_ROWS, self.row_count):
+                        self._starts |= {i: cells[:FIRST_ROWS] for i, cells in columns.items()}
                     yield partial(self._block, wanted, columns, start, len(batch))
                     start += len(batch)
         except (pa.ArrowException, OSError) as error:
@@ -173,6 +176,11 @@ class ParquetGrid(Grid):
             return _cells.standard(columns[position])
 
         return Block(size, {position: load(position) for position in wanted}, load)
+
+    def _first_rows(self, positions: Collection[int]) -> Mapping[int, pa.Array]:
+        if not self._starts.keys() >= set(positions):
+            return super()._first_rows(positions)
+        return self._block(dict.fromkeys(positions), self._starts, 0, min(FIRST_ROWS, self.row_count)).cells
 
     def _ranges(self) -> dict[str, Any]:
         """pandas keeps an index of evenly spaced numbers in the file's metadata, and not as a column."""

@@ -21,7 +21,9 @@ _NOT_CALCULATED = re.compile(
     rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f[^>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>'
 )
 _ZERO_FORMULA = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*><f[^>]*>([^<]*)</f><v>0</v>')
-_HIDDEN = re.compile(rb'<(?:\w+:)?(row|col) ([^>]*(?:hidden="(?:1|true)"| ht="0"| width="0")[^>]*)>')
+_HIDDEN = re.compile(
+    rb'<(?:\w+:)?(row|col) ([^>]*(?:hidden="(?:1|true)"|\b(?:ht|width)="0(?:\.\d+)?")[^>]*)>'
+)
 _STYLED = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"(?![^>]* t="(?:s|str|inlineStr)")([^>]*)(?<!/)>')
 _TEXT_CELL = re.compile(
     rb'<c r="[A-Z]+\d+"[^>]* t="(?:s"[^>]*><v>(\d+)</v>'
@@ -40,6 +42,7 @@ class Survey:
     by_hand: bool = False
     hidden_rows: list[int] = field(default_factory=list)
     hidden_columns: set[int] = field(default_factory=set)
+    struck_rows: list[int] = field(default_factory=list)
     percent_cells: dict[tuple[int, int], bool] = field(default_factory=dict)
 
 
@@ -48,6 +51,7 @@ def survey_xlsx(file: Path | io.BytesIO, title: str) -> Survey:
     survey, rows, columns, formulas, zeros = Survey(), 0, 26, 0, dict[tuple[int, int], str]()
     with zipfile.ZipFile(file) as archive:
         settings = archive.read("xl/workbook.xml")
+        percent, struck = _styles(archive)
         for number, data in enumerate(_pieces(archive, _member(archive, title))):
             # Rows are in order, so the last cell with a value is near the last value.
             near_end = max(data.rfind(b"v>"), data.rfind(b"is>")) - 100_000
@@ -57,12 +61,15 @@ def survey_xlsx(file: Path | io.BytesIO, title: str) -> Survey:
             if count := data.count(b"</f>"):
                 survey.failed |= _cells(_NOT_CALCULATED, data, "=")
                 formulas, zeros = formulas + count, zeros | _cells(_ZERO_FORMULA, data, "=")
-            if b"hidden=" in data or b'="0"' in data:
+            if b"hidden=" in data or b'ht="0' in data or b'width="0' in data:
                 _add_hidden(survey, data)
-            if number == 0 and (styles := _percent_styles(archive)):
+            if struck:
+                cell = rb'<c r="[A-Z]+(\d+)" s="(?:%b)"[^>]*(?<!/)>' % b"|".join(b"%d" % i for i in struck)
+                survey.struck_rows += [int(row) - 1 for row in dict.fromkeys(re.findall(cell, data))]
+            if number == 0 and percent:
                 for letters, row, attributes in _STYLED.findall(data, 0, 200_000):
                     style = re.search(rb' s="(\d+)"', attributes)
-                    survey.percent_cells[_place(letters, row)] = bool(style and int(style[1]) in styles)
+                    survey.percent_cells[_place(letters, row)] = bool(style and int(style[1]) in percent)
     # Programs that cannot calculate store 0 for a formula, and ask for a calculation on opening.
     if re.search(rb'fullCalcOnLoad="(?:1|true)"', settings):
         if len(zeros) == formulas:
@@ -154,18 +161,21 @@ def _add_hidden(survey: Survey, data: bytes) -> None:
             survey.hidden_rows.append(numbers[b"r"] - 1)
 
 
-def _percent_styles(archive: zipfile.ZipFile) -> set[int]:
+def _styles(archive: zipfile.ZipFile) -> tuple[set[int], set[int]]:
+    """The styles that show a percentage, and those that strike through."""
     if "xl/styles.xml" not in archive.namelist():
-        return set()
+        return set(), set()
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
     formats = _PERCENT_FORMATS | {
         own.get("numFmtId", "")
         for own in styles.iterfind("{*}numFmts/{*}numFmt")
         if "%" in re.sub(r'"[^"]*"|[\\_].', "", own.get("formatCode", ""))  # a quoted % is only a label
     }
-    return {
-        i for i, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")) if style.get("numFmtId") in formats
-    }
+    strikes = (font.find("{*}strike") for font in styles.iterfind("{*}fonts/{*}font"))
+    fonts = {str(i) for i, on in enumerate(strikes) if on is not None and on.get("val") not in ("0", "false")}
+    cells = list(enumerate(styles.iterfind("{*}cellXfs/{*}xf")))
+    percent = {i for i, style in cells if style.get("numFmtId") in formats}
+    return percent, {i for i, style in cells if style.get("fontId") in fonts}
 
 
 def _place(letters: bytes, row: bytes) -> tuple[int, int]:

@@ -116,10 +116,14 @@ class Workbook:
             column for column, percent in shown if percent and (column, False) not in shown
         }
         grid.stale_cells = {column: row + 1 for row, column in reversed(survey.stale) if row in rows}
+        if struck := some([str(row + 1) for row in survey.struck_rows if row in rows]):
+            advice = "Delete them, or clear the format"
+            grid.doubts = {"struck": f"rows with cells struck through are used ({struck}). {advice}"}
         if survey.by_hand:
             grid.doubts = {
+                **grid.doubts,
                 "calculation": "its formulas are calculated only on request, so their values may be old. "
-                "Set calculation to automatic and save it again"
+                "Set calculation to automatic and save it again",
             }
 
     def _hidden_twins(self, title: str, head: layout.Head) -> list[str]:

@@ -26,12 +26,13 @@ from deplife._files.ledger import some
 
 _WORDS = (
     "total|totaal|totaux|sum|somme|toplam|sszesen|sszeg|celkem|razem|gesamt|ergebnis|all|average|mean|count"
-    "|forward"
+    "|forward|计|計|того|сего|Σ"
 )
 _LABEL = re.compile(
     r"(?i)(?<![^\W\d_])(?:(?:grand|sub|sous|zwischen|gesamt|end|rész|mind|ara|genel)?"
     r"(?:totals?|totale|totaal|totaux|totales|sum|summe|somme|suma|toplam[ıi]?|[öo]sszesen|[öo]sszeg)|celkem"
     r"|razem|(?:ins)?gesamt|ergebnis|overall|all|average|mean|count|(?:carried|brought) forward)(?![^\W\d_])"
+    r"|[合总總小][计計]|итого|всего|^Σ$"
 )
 _STEP = 4096
 _NEIGHBOURS = 20
@@ -44,6 +45,7 @@ class _Signs(NamedTuple):
     only_the_word: bool
     unlike: bool
     anonymous: bool
+    averaged: bool
 
 
 class _Sums:
@@ -161,7 +163,7 @@ class Totals:
         return {start + at: int(counts[:, at].max()) for at in np.flatnonzero(found).tolist()}
 
     def _is_total(self, rows: "_Rows", at: int, added: int, is_last: bool) -> bool:
-        signs = rows.signs(at)
+        signs = rows.signs(at, added)
         verdict = _verdict(signs, added, is_last) if signs else None
         if signs and verdict in ("drop", "keep") and self._fate is None:
             reasons = [repr(signs.label[:40])] * bool(signs.label) + [f"the sum of {added:,} rows"] * (
@@ -181,6 +183,8 @@ def _verdict(signs: _Signs, added: int, is_last: bool) -> Literal["sure", "drop"
         return "drop" if signs.only_the_word else "keep"
     if added > 1 and signs.unlike:
         return "drop" if added > 2 else "keep"
+    if signs.averaged and is_last:
+        return "keep"
     return "keep" if added >= _NO_COINCIDENCE and (is_last or added > 10 * _NO_COINCIDENCE) else None
 
 
@@ -206,15 +210,21 @@ class _Rows:
             self._labels = {i: _labels(text) for i, text in texts.items() if text is not None}
         return np.logical_or.reduce([np.zeros(self._block.size, np.bool_), *self._labels.values()])  # type: ignore[no-any-return]
 
-    def signs(self, at: int) -> _Signs:
+    def signs(self, at: int, added: int) -> _Signs:
         labelled = [position for position, mask in (self._labels or {}).items() if mask[at]]
         label = self._text(labelled[0], at) if labelled else ""
         only_the_word = TOTAL.fullmatch(key(label[:60])) is not None
         name = self._name_column(at)
         unlike = name is not None and self._has_odd_name(name, at)
-        if not unlike and (label or name is None):
+        if not unlike and (label or (name is None and added > 2)):
             unlike = any(self._has_lone_gap(position, at) for position in self._loaded())
-        return _Signs(label, only_the_word, unlike, name is None or (only_the_word and name in labelled))
+        return _Signs(
+            label,
+            only_the_word,
+            unlike,
+            name is None or (only_the_word and name in labelled),
+            2 < added <= at and self._has_mean(at, added),
+        )
 
     def _load(self, position: int) -> pa.Array | None:
         cells = self._block.cells.get(position)
@@ -236,6 +246,15 @@ class _Rows:
         own, shapes = _shape(self._text(position, at)), list(map(_shape, self._neighbours(position, at)))
         usual = max(shapes, key=shapes.count, default=own)
         return own != usual and 2 * shapes.count(usual) > len(shapes) and 2 * shapes.count(own) < len(shapes)
+
+    def _has_mean(self, at: int, count: int) -> bool:
+        """Whether one of the row's figures, such as an age, is the rounded mean of the `count` rows above."""
+        for cells in self._block.cells.values():
+            if (figures := _cells.split(cells.slice(at - count, count + 1))[0]) is not None:
+                *above, own = arrow.to_numpy(figures, np.float64, missing=np.nan)
+                if np.ptp(above) > 5 and abs(np.mean(above) - own) <= 0.5:
+                    return True
+        return False
 
     def _has_lone_gap(self, position: int, at: int) -> bool:
         if self._text(position, at):
@@ -286,7 +305,7 @@ def _largest(values: Floats) -> int:
 
 
 def _filled(values: Floats) -> Floats:
-    return values if np.isfinite(values.sum()) else np.nan_to_num(values, posinf=0, neginf=0)
+    return values if np.isfinite(values).all() else np.nan_to_num(values, posinf=0, neginf=0)
 
 
 def _agree(values: Floats | float, sums: Floats | float, rows: NDArray[np.int64] | int) -> Mask:

@@ -7,6 +7,8 @@ from deplife.plots._experience import (
     MOST_GROUPS as MOST_GROUPS,
     actual_over_expected,
     mortality_fan,
+    survival_curves,
+    tau_by_age_gap,
     trend_indices as trend_indices,
     trend_residuals as trend_residuals,
 )
@@ -19,7 +21,6 @@ from deplife.plots._life import (
     value_bounds,
     waterfall,
 )
-from deplife.plots._life_fit import survival_curves, tau_by_age_gap
 from deplife.plots._reserving import calibration, development, reserve_distribution, residuals
 from deplife.plots._risk import loss_distribution, loss_tail
 from deplife.plots._severity import hill, mean_excess, quantiles

@@ -16,7 +16,7 @@ from deplife.capital._bounds import VarBounds, var_bounds
 from deplife.capital._result import LEVEL, WHOLE, Result
 from deplife.capital._scenarios import scenarios
 from deplife.capital._tree import Loss, Node
-from deplife.copulas import Copula, Gaussian, Reflected, StudentT
+from deplife.copulas import Copula, in_order
 from deplife.distributions import Draws, prefixed, thin_tail
 from deplife.risk import as_loss
 
@@ -140,7 +140,6 @@ def _matched(copula: Copula | None, names: list[str]) -> Copula | None:
             f"copula is {copula!r:.60}; expected one from deplife.copulas, such as "
             f"Independence({max(len(names), 2)})"
         )
-    base: Any = copula.base if isinstance(copula, Reflected) else copula
     labels = list(copula.labels or ())
     for label in labels:
         if label not in names:
@@ -149,13 +148,4 @@ def _matched(copula: Copula | None, names: list[str]) -> Copula | None:
         raise InputError(f"the risk {missing[0]!r} is not among the copula's labels, {', '.join(labels)}")
     if copula.dim != len(names):
         raise InputError(f"the copula has {copula.dim} dimensions, but the risks are {', '.join(names)}")
-    if not labels or labels == names:
-        return copula
-    places = [labels.index(name) for name in names]
-    matrix = base.matrix[np.ix_(places, places)]
-    ordered = (
-        Gaussian(matrix, labels=names)
-        if isinstance(base, Gaussian)
-        else StudentT(matrix, base.df, labels=names)
-    )
-    return ordered.flip([names.index(labels[axis]) for axis in getattr(copula, "axes", ())])
+    return in_order(copula, names)

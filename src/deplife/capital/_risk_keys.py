@@ -145,7 +145,7 @@ def _reserves(keys: _Reserves, at: str, setting: Setting) -> Risk:
                 raise InputError("copula is given, but the bootstrap joins the lines by their residuals")
             found, joined = reserving.bootstrap(lines, **shared), "joined by their residuals"
         else:
-            found = reserving.predict(lines, _between_lines(keys, len(lines), setting), **shared)
+            found = reserving.predict(lines, _between_lines(keys, list(lines), setting), **shared)
             joined = f"joined by {found.copula!r}"
     span = "to ultimate" if keys.view == "ultimate" else "over one year"
     words = f"the reserves of {', '.join(lines)} {span}" + f", {joined}" * (len(lines) > 1)
@@ -153,13 +153,13 @@ def _reserves(keys: _Reserves, at: str, setting: Setting) -> Risk:
     return Risk(draws, f"{words}; {len(draws):,} draws by {keys.method}")
 
 
-def _between_lines(keys: _Reserves, lines: int, setting: Setting) -> Any:
-    if keys.copula is not None and lines == 1:
+def _between_lines(keys: _Reserves, lines: list[str], setting: Setting) -> Any:
+    if keys.copula is not None and len(lines) == 1:
         raise InputError("copula is given, but there is only one line to join")
     if not isinstance(keys.copula, dict):
-        return keys.copula or ("gaussian" if lines > 1 else None)
+        return keys.copula or ("gaussian" if len(lines) > 1 else None)
     with prefixed("copula: "):
-        return names.build(keys.copula, lines, folder=setting.folder)
+        return names.build(keys.copula, len(lines), folder=setting.folder, members=lines)
 
 
 def _book(keys: _Book, at: str, setting: Setting) -> Risk:

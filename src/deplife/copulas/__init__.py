@@ -22,6 +22,7 @@ from deplife.copulas._families.copula import Copula, Fixed, Reflected
 from deplife.copulas._families.elliptical import Gaussian, StudentT
 from deplife.copulas._families.names import FAMILIES as FAMILIES
 from deplife.copulas._families.nested import Nested
+from deplife.copulas._families.order import in_order as in_order, out_of_order as out_of_order
 from deplife.copulas._families.parameter_free import Comonotonic, Countermonotonic, Independence
 from deplife.copulas._fits.errors import measure_influence as measure_influence
 from deplife.copulas._fits.estimate import (
@@ -56,7 +57,7 @@ from deplife.copulas._fits.select import (
     reflections_of as reflections_of,
     select,
 )
-from deplife.copulas._vines.files import read_copula, save as save, write_copula
+from deplife.copulas._vines.files import read_copula, read_for as read_for, save as save, write_copula
 from deplife.copulas._vines.search import VineSearch as VineSearch, fit_vine
 from deplife.copulas._vines.vine import Vine
 

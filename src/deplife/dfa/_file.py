@@ -13,9 +13,9 @@ from deplife._base.errors import InputError, suggestion, warn
 from deplife._base.quantities import GROWTH, INTEREST
 from deplife._files.options import merged
 from deplife._files.reading.toml import Rate, ReadKeys, Section, convert, rate, read_toml
-from deplife.copulas import Copula, read_copula
+from deplife.copulas import Copula, read_for
 from deplife.dfa._dependence import Dependence, Group
-from deplife.dfa._model import Model
+from deplife.dfa._model import INFLATION, Model
 from deplife.dfa._parts import Asset, Claims, Costs, Cover, Cycle, Market, Reserves, Response, Rule
 from deplife.distributions import Distribution, from_keys, prefixed
 from deplife.io import ReadOptions
@@ -157,6 +157,7 @@ def read_model(path: str | os.PathLike[str], *, options: ReadOptions | None = No
             costs = Costs(**asdict(file.costs))
         with prefixed("response."):
             response = None if file.response is None else Response(**asdict(file.response))
+        sources = [*file.assets, *file.claims, *file.reserves, INFLATION]
         model = Model(
             years=file.years,
             equity=file.equity,
@@ -170,7 +171,7 @@ def read_model(path: str | os.PathLike[str], *, options: ReadOptions | None = No
             claims={
                 name: _claims(keys, f"claims.{name}", folder, options) for name, keys in file.claims.items()
             },
-            dependence=None if file.dependence is None else _dependence(file.dependence, folder),
+            dependence=None if file.dependence is None else _dependence(file.dependence, sources, folder),
             response=response,
             rules=[_rule(keys, place) for place, keys in enumerate(file.rules, 1)],
             reinsurance=[_cover(keys, place) for place, keys in enumerate(file.reinsurance, 1)],
@@ -297,18 +298,18 @@ def _claims(table: dict[str, Any], at: str, folder: Path, options: ReadOptions |
         return Claims(amounts, growth=None if growth is None else rate("growth", growth, GROWTH))
 
 
-def _dependence(keys: _Dependence, folder: Path) -> Dependence | Copula:
+def _dependence(keys: _Dependence, sources: list[str], folder: Path) -> Dependence | Copula:
     groups = []
     for place, group in enumerate(keys.groups, 1):
         with prefixed(f"dependence.groups[{place}]."):
             own = asdict(group)
             file = own.pop("file")
-            groups.append(Group(**own, copula=file and _saved_copula(file, folder)))
+            groups.append(Group(**own, copula=file and _saved_copula(file, group.members, folder)))
     with prefixed("dependence."):
         if keys.file is not None:
             if keys != _Dependence(file=keys.file, members=keys.members):
                 raise InputError("file holds the whole copula, so only members can go with it")
-            copula = _saved_copula(keys.file, folder)
+            copula = _saved_copula(keys.file, keys.members or sources, folder)
             return (
                 copula
                 if keys.members is None
@@ -322,9 +323,9 @@ def _dependence(keys: _Dependence, folder: Path) -> Dependence | Copula:
         return Dependence(family, groups, between=keys.between, df=keys.df, survival=keys.survival)
 
 
-def _saved_copula(file: str, folder: Path) -> Copula:
+def _saved_copula(file: str, members: list[str], folder: Path) -> Copula:
     with prefixed("file: "):
-        return read_copula(folder / file)
+        return read_for(folder / file, members)
 
 
 def _rule(keys: _Rule, place: int) -> Rule:

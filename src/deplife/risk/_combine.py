@@ -116,9 +116,10 @@ class Combined(Summarised):
 
 
 def _warn_of_labels(copula: "Copula", names: list[str]) -> None:
-    labels = [str(label) for label in getattr(getattr(copula, "base", copula), "labels", None) or ()]
-    plain, own = ([text.strip().casefold() for text in texts] for texts in (labels, names))
-    if any(label in own and label != name for label, name in zip(plain, own, strict=False)):
+    from deplife.copulas import out_of_order
+
+    labels = copula.labels or ()
+    if out_of_order(labels, names):
         warn(
             f"the copula's labels are {', '.join(labels)}, but the lines are joined in their own order, "
             f"{', '.join(names)}; put them in one order, or let capital.Portfolio match them by name"

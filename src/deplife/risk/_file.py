@@ -128,4 +128,4 @@ def _joined(keys: dict[str, Any], lines: list[str], folder: Path) -> tuple["Copu
     if len(lines) < 2:
         raise InputError("there is only one line to join")
     draws = checks.integer("draws", keys.get("draws", 1_000_000))
-    return names.build(keys, len(lines), folder=folder, others=["draws"]), draws
+    return names.build(keys, len(lines), folder=folder, others=["draws"], members=lines), draws

@@ -155,3 +155,21 @@ def test_the_default_gives_way_where_the_margins_use_up_the_cells(lines, size):
 def test_the_default_does_not_take_twins_for_independent():
     with pytest.raises(ConvergenceError, match="perfect"):
         reserving.fit([turkish()["liability"]] * 2)
+
+
+@pytest.mark.parametrize(
+    "joined",
+    [
+        lambda lines, copula: reserving.predict(lines, copula, draws=2000, rng=1),
+        lambda lines, copula: reserving.fit(lines, margins="lognormal", copula=copula).simulate(2000, rng=1),
+    ],
+)
+def test_a_labelled_copula_is_matched_to_the_lines_by_name(joined):
+    first, second = turkish().values()
+    lines = {"a": first, "b": second, "c": first}
+    shuffled = [[1, 0.8, 0], [0.8, 1, 0.2], [0, 0.2, 1]]
+    plain = copulas.StudentT([[1, 0.2, 0.8], [0.2, 1, 0], [0.8, 0, 1]], 5).flip(2)
+    labelled = copulas.StudentT(shuffled, 5, labels=["c", "a", "b"]).flip(0)
+    assert_allclose(joined(lines, labelled).total, joined(lines, plain).total)
+    with pytest.warns(DeplifeWarning, match="labels, c, a, z, are not the lines; they stand for a, b, c"):
+        joined(lines, copulas.Gaussian(shuffled, labels=["c", "a", "z"]))

@@ -1,7 +1,7 @@
 """Copulas as files and the command line name them. A family that is registered here is known to all."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ from deplife.copulas._families.parameter_free import Comonotonic, Countermonoton
 
 FAMILIES: dict[str, type[Copula]] = {}
 # What reads the copula that the key `file` names. Files are known to a layer above this one.
-READERS: list[Callable[[Path], Copula]] = []
+READERS: list[Callable[[Path, Sequence[str]], Copula]] = []
 _COMPOSITES: "dict[type[Copula], _Composite]" = {}
 _SPELLINGS: dict[str, type[Copula]] = {}
 _PLAIN = {"family": "plain"}  # one coordinate of a nest or of blocks
@@ -87,20 +87,21 @@ def parse(text: object, *, key: str = "family") -> Name:
 
 
 def build(
-    keys: Mapping[str, Any], dim: int | None = 2, *, folder: Path | None = None, others: Collection[str] = ()
+    keys: Mapping[str, Any], dim: int | None = 2, *, folder: Path | None = None, others: Collection[str] = (), members: Sequence[str] = ()
 ) -> Copula:
     """The copula of `dim` coordinates that a table of keys describes. A key that is None is left out.
 
     The keys are `family`, then its parameters by name or `tau`, and `df`; or else `file`. Either may have
     `survival` and `flip`. With one of two axes flipped, `tau` is that of the result. `others` are the
-    caller's own keys in the same table, and `folder` is where the table's file is.
+    caller's own keys in the same table, and `folder` is where the table's file is. `members` are what
+    the coordinates will stand for, to be checked against the columns that a `file` names.
     """
     given = {key: value for key, value in keys.items() if value is not None and key not in others}
     _check_keys(given, others)
     survival, flip = given.pop("survival", None), given.pop("flip", None)
     stated = checked_dim(given.pop("dim")) if "dim" in given else None
     if "file" in given:
-        name, copula = Name(Copula), _from_file(given, folder)  # type: ignore[type-abstract]
+        name, copula = Name(Copula), _from_file(given, folder, members)  # type: ignore[type-abstract]
     elif (name := parse(given.pop("family"))).family in _COMPOSITES:
         copula = _composite(name.family, given)
     else:
@@ -161,13 +162,13 @@ def _check_keys(given: Mapping[str, Any], others: Collection[str]) -> None:
         raise InputError(f"family is missing; {suggestion('', FAMILIES)}, or a file")
 
 
-def _from_file(given: dict[str, Any], folder: Path | None) -> Copula:
+def _from_file(given: dict[str, Any], folder: Path | None, members: Sequence[str]) -> Copula:
     path, family = given.pop("file"), given.pop("family", None)
     if not isinstance(path, str | Path):
         raise InputError(f"file is {path!r}; expected the name of a file, in quotes")
     if given:
         raise InputError(f"{next(iter(given))} is given, but the file holds the whole copula")
-    copula = READERS[0](Path(folder or "") / Path(path).expanduser())
+    copula = READERS[0](Path(folder or "") / Path(path).expanduser(), members)
     if family is not None and parse(family) != Name(type(unreflected(copula)[0])):
         raise InputError(f"family is {family!r}, but {path} holds {copula!r}; leave the family out")
     return copula

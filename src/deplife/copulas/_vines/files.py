@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from deplife._base.errors import InputError
+from deplife._base.errors import InputError, warn
 from deplife._files.inputs import PathLike
 from deplife.copulas._families import names
 from deplife.copulas._families.copula import Copula
+from deplife.copulas._families.order import out_of_order
 from deplife.copulas._vines import exchange
 from deplife.copulas._vines.vine import Vine
 
@@ -28,7 +29,7 @@ def write_copula(copula: Copula, path: PathLike) -> None:
 
 
 def save(copula: Copula, path: PathLike, columns: Sequence[str] = ()) -> None:
-    """`write_copula`, with a comment that names the columns of the data."""
+    """`write_copula`, with the names of the columns of the data."""
     from deplife._files.reading.toml import FORMAT, MAX_BYTES, toml_text
     from deplife._files.writing.atomic import write_text
 
@@ -38,10 +39,8 @@ def save(copula: Copula, path: PathLike, columns: Sequence[str] = ()) -> None:
     if _is_json(path):
         text = json.dumps(exchange.to_document(copula)) + "\n"
     else:
-        comment = f"# The coordinates, from 0: {json.dumps(list(columns), ensure_ascii=False)}\n" * bool(
-            columns
-        )
-        text = comment + toml_text({"format": FORMAT, **names.describe(copula)})
+        named = {"columns": list(columns)} if columns else {}
+        text = toml_text({"format": FORMAT, **named, **names.describe(copula)})
     if len(text) > MAX_BYTES:
         raise InputError(
             f"the copula needs {len(text) >> 20} MB as text; a file holds at most {MAX_BYTES >> 20}"
@@ -56,7 +55,12 @@ def read_copula(path: PathLike) -> Copula:
     >>> copulas.read_copula("pair.toml")
     BB1(theta=0.5, delta=1.5)
     """
-    from deplife._files.reading.toml import load_toml
+    return read_for(path, ())
+
+
+def read_for(path: PathLike, members: Sequence[str]) -> Copula:
+    """`read_copula`, with a warning if the file was fitted to these members in another order."""
+    from deplife._files.reading.toml import convert, load_toml
 
     content = _load_json(path) if _is_json(path) else load_toml(path)
     try:
@@ -64,9 +68,16 @@ def read_copula(path: PathLike) -> Copula:
             return exchange.from_document(content)
         if "file" in content:
             raise InputError("it names another file; expected the copula itself")
-        return names.build(content, None)
+        columns = convert(content.get("columns", []), list[str], at="columns")
+        copula = names.build(content, None, others=["columns"])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if copula.labels is None and out_of_order(columns, members):
+        warn(
+            f"{path} was fitted to {', '.join(columns)}, but its coordinates stand for "
+            f"{', '.join(members[: copula.dim])}; list them in the file's order"
+        )
+    return copula
 
 
 def _is_json(path: PathLike) -> bool:
@@ -111,4 +122,4 @@ def _vine_from(keys: dict[str, Any]) -> Vine:
 
 
 names.register_composite(Vine, ("edges",), _vine_keys, _vine_from, "rvine", "regularvine", "vinecopula")
-names.READERS.append(read_copula)
+names.READERS.append(read_for)

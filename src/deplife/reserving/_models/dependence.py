@@ -7,7 +7,7 @@ import numpy as np
 
 from deplife import copulas
 from deplife._base.checks import Floats
-from deplife._base.errors import ConvergenceError, InputError
+from deplife._base.errors import ConvergenceError, InputError, warn
 from deplife._fitting.jets import Jet, OutsideModel, Selected, differenced, parameter
 from deplife._fitting.maximise import Maximum, Unknown
 from deplife._saved import saved
@@ -39,8 +39,9 @@ class FittedCopula(NamedTuple):
         return self.form is not None and issubclass(self.form.family, kinds)
 
 
-def resolve(choice: CopulaChoice, lines: int, *, fit_copula: bool = False) -> Resolved:
+def resolve(choice: CopulaChoice, names: Sequence[str], *, fit_copula: bool = False) -> Resolved:
     """A family to fit, a copula to hold fixed, or None for a single line."""
+    lines = len(names)
     if not isinstance(fit_copula, bool | np.bool_):
         raise InputError(f"fit_copula is {fit_copula!r}; expected True or False")
     if fit_copula and isinstance(choice, copulas.Fixed | None):
@@ -50,6 +51,13 @@ def resolve(choice: CopulaChoice, lines: int, *, fit_copula: bool = False) -> Re
     if isinstance(choice, copulas.Copula):
         if choice.dim != lines:
             raise InputError(f"the copula has {choice.dim} dimensions, but the number of lines is {lines}")
+        if choice.labels is None or set(choice.labels) == set(names):
+            choice = copulas.in_order(choice, names)
+        else:
+            warn(
+                f"the copula's labels, {', '.join(choice.labels)}, are not the lines; "
+                f"they stand for {', '.join(names)}"
+            )
         if not fit_copula:
             return choice
     family = copulas.Independence if choice is None else "gaussian" if choice == "auto" else choice

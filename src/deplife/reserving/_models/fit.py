@@ -74,7 +74,7 @@ def fit(
     checks.choice("optimizer", optimizer, METHODS)
     require_alike(triangles)
     families = _families(margins, list(triangles), effect)
-    choice = resolve(copula, len(triangles), fit_copula=fit_copula)
+    choice = resolve(copula, list(triangles), fit_copula=fit_copula)
     fitted = _fit_margins(triangles, families, effect, optimizer, progress)
     fitted, dependence = _join(fitted, choice, method, optimizer, optional=copula == "auto")
     result = _reserve_fit(fitted, dependence, method, effect, families)

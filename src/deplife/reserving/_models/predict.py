@@ -68,7 +68,7 @@ def forecast(
         raise InputError(f"adaptive is {adaptive!r}; expected True or False")
     require_alike(triangles, "predict")
     _require_room(triangles)
-    choice = resolve(copula, len(triangles), fit_copula=fit_copula)
+    choice = resolve(copula, list(triangles), fit_copula=fit_copula)
     margins = {
         name: calibrated_margin(name, triangle, adaptive=adaptive) for name, triangle in triangles.items()
     }

@@ -1,5 +1,6 @@
 """A distribution from a table of keys in a model file."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -38,6 +39,10 @@ def _amount(family: Any, with_mean_and_shape: Callable[[float, float], float] | 
 
 
 # The sets of keys that can describe each family.
+_WEIGHTS = re.compile(
+    r"weights?|prob(?:ability)?|freq(?:uency)?|(?:claims?|loss)?counts?|n|(?:number|num|no|nr)of(?:claims|losses)"
+    r"|nclaims|(?:annual|event)rate|(?:schaden)?anzahl|gewicht|adet|nombre|poids"
+)
 _FAMILIES: dict[str, _Forms] = {
     "poisson": {("mean",): Poisson},
     "binomial": {("n", "p"): Binomial},
@@ -138,6 +143,21 @@ def _from_scipy(name: str, keys: dict[str, Any], at: str) -> Distribution:
 
 
 def _read_sample(path: Path, column: str, options: ReadOptions | None) -> Discrete:
-    from deplife._files.reading.table import Column, read_columns
+    from deplife._files.cells.columns import key, typed
+    from deplife._files.reading.table import Column, open_table
 
-    return Sampled.of(read_columns(path, [Column(column, quantity=MONEY)], options)[column])
+    losses = Column(column, quantity=MONEY)
+    with open_table(path, options, expect=[losses]) as table:
+        cells = table.first_cells()
+        for header in table.numeric_headers():
+            if (
+                header != table.find(losses)
+                and _WEIGHTS.fullmatch(key(header))
+                and len(set(cells[header])) > 1
+            ):
+                table.doubt(
+                    "weights",
+                    f"each row counts as one loss, but column {header!r} looks like their weights. For "
+                    f'weighted losses use distribution = "discrete"; otherwise give --ignore {typed(header)}',
+                )
+        return Sampled.of(table.read([losses])[column])

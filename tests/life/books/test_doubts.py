@@ -242,3 +242,29 @@ def test_a_run_that_fails_before_it_writes_leaves_the_folder_as_it_was():
     with pytest.raises(InputError, match="row 1"):
         value_folder(0.05)
     assert pd.read_parquet("values")["value"].sum() == pytest.approx(before)
+
+
+def test_a_term_of_zero_is_queried():
+    with pytest.warns(DeplifeWarning, match="row 2, term is 0.*whole life"):
+        assert total(PLAIN | {"term": 0}) == 0
+
+
+def test_a_status_of_another_kind_names_the_way_out():
+    with pytest.raises(InputError, match="--ignore status"):
+        total(PLAIN | {"Status": "In payment"})
+    assert total(PLAIN | {"Status": "In payment"}, ignore=["status"]) == total(PLAIN)
+
+
+@pytest.mark.parametrize("size", [2, 3, 140_000])
+def test_an_extract_appended_to_itself(size):
+    basis = life.Basis(AT_BIRTH, 0.03)
+    book = pd.DataFrame(PLAIN | {"id": range(size), "term": 1})
+    with pytest.warns(DeplifeWarning, match=f"from row {size + 1} the first rows come again"):
+        life.value_book(pd.concat([book, book], ignore_index=True), basis)
+
+
+@pytest.mark.parametrize("tranche", [{"amount": 5}, {"sex": "F"}, {"id": ["A", None, "D"]}])
+def test_tranches_that_share_ids_are_quiet(tranche):
+    book = pd.DataFrame(PLAIN | {"id": ["A", "B", "C"]})
+    both = pd.concat([book, book.assign(**tranche)], ignore_index=True)
+    assert len(life.value_book(both, life.Basis(AT_BIRTH, 0.03))) == 6

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 from deplife import DeplifeWarning, InputError
 from deplife.io import ReadOptions
-from deplife.reserving import chain_ladder, read_triangles
+from deplife.reserving import chain_ladder, read_transactions, read_triangles
 from tests.reserving.triangles.samples import PAID, TOTALS, YEARS, changed, long, read, triangle, wide
 from tests.support import third_party_data
 
@@ -209,3 +209,44 @@ def test_premiums_in_another_unit(saved):
 def test_origins_across_a_file(saved):
     with pytest.raises(InputError, match="transpose"):
         read(saved(wide().T.rename_axis("lag")), cumulative=False)
+
+
+@pytest.mark.parametrize(
+    ("title", "header", "unit", "size"),
+    [
+        ("", "paid (£000)", "thousands", 1e3),
+        ("", "Paid ($m)", "millions", 1e6),
+        ("Schäden in TEUR\n\n", "paid", "thousands", 1e3),
+    ],
+)
+def test_a_stated_unit_is_named(tmp_path, title, header, unit, size):
+    file = tmp_path / "t.csv"
+    file.write_text(title + long(PAID, header).to_csv(index=False), encoding="utf-8")
+    with pytest.warns(DeplifeWarning, match=f"--unit amount={unit}"):
+        assert read(file, cumulative=False) == triangle(PAID)
+    for given, times in ((unit, size), ("ones", 1)):
+        options = ReadOptions(units={"amount": given})
+        assert read(file, cumulative=False, options=options) == triangle(times * PAID)
+
+
+@pytest.mark.parametrize("kind", ["Recovery", "Reserve change", "Salvage payment", "Muallak", "PREMIUM"])
+def test_a_listing_of_several_kinds_of_entry(kind):
+    payments = long(PAID, "paid").assign(type="Claim payment")
+    listing = pd.concat([payments, payments[:1].assign(type=kind)], ignore_index=True)
+    summed = {"cumulative": False, "repeated": "sum"}
+    with pytest.warns(DeplifeWarning, match=f"'type' has both 'Claim payment' and '{kind}'"):
+        both = read(listing, **summed)
+    assert read(listing, **summed, options=ReadOptions(ignore=["type"])) == both
+    assert read(listing, **summed, where={"type": "Claim payment"}) == triangle(PAID)
+
+
+def test_recoveries_among_transactions_need_their_sign():
+    def paid(recovery):
+        rows = {"loss": [2023, 2023, 2024], "day": [2023, 2024, 2024], "paid": [100, recovery, 50]}
+        listing = pd.DataFrame(rows | {"type": ["payment", "recovery", "payment"]})
+        (line,) = read_transactions(listing, origin="loss", date="day", amount="paid").values()
+        return np.nansum(line.incremental)
+
+    assert paid(-30) == 120
+    with pytest.warns(DeplifeWarning, match="'payment' and 'recovery'"):
+        assert paid(30) == 180

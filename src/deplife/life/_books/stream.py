@@ -19,6 +19,7 @@ from deplife.life._books.columns import AMOUNTS, COLUMNS
 from deplife.life._books.results.groups import Groups, group_codes
 from deplife.life._books.results.projection import AT_BASIS, TOO_MANY
 from deplife.life._books.results.totals import BookTotals
+from deplife.life._books.rows.copies import Copies
 from deplife.life._books.rows.headers import Headers, known_columns
 from deplife.life._books.rows.policies import Rows
 from deplife.life._books.valuer import Job, RejectedRowsError, ValuedBatch, Valuer
@@ -123,10 +124,13 @@ class _Stream:
         numbers = {
             h: n for n, h in headers.found.items() if COLUMNS[n].kind == "number" and not COLUMNS[n].words
         }
+        self._copies = Copies(headers.columns())
         self._kept_types: dict[str, pa.DataType] = {}
         self._kept_numbers = {name: numbers[header] for name, header in kept.items() if header in numbers}
 
     def take(self, batch: Batch) -> None:
+        if doubt := self._copies.doubt(batch):
+            self._table.doubt("copies", doubt)
         while len(batch):
             rows = Rows(batch, self._request.basis, self._request.options.date_order)
             try:

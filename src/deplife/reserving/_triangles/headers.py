@@ -1,12 +1,14 @@
 """Which of a table's columns make up its triangles."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import Literal, NamedTuple
 
 from deplife._base.errors import InputError
+from deplife._base.quantities import MONEY, UNITS
+from deplife._files.cells import units
 from deplife._files.cells.columns import key, typed
 from deplife._files.reading.table import Column, Table
 from deplife.reserving._triangles import axes
@@ -73,6 +75,14 @@ _NO_AMOUNT_WORDS = (
     "frequency rate factor ldf index year yr premium premiums ep exposure limit deductible adet anzahl"
 )
 _NO_AMOUNT = frozenset(_NO_AMOUNT_WORDS.split())
+_ENTRIES = {
+    "payments": re.compile(r"paid|payments?|pay|pmt|zahlung|odeme|odenen|paiement|reglement|pago"),
+    "reserves": re.compile(r"reserves?|outstanding|os|estimate|incurred|ruckstellung|muallak|provision"),
+    "recoveries": re.compile(r"recover(?:y|ies)|salvage|subrogation|refund|regress|rucu|recours|recobro"),
+    "premiums": re.compile(r"premiums?|pramie|prim[ea]?"),
+}
+_MAX_KINDS = 12
+_NETTED = ("recoveries", True)
 # A dash is nothing paid in the past and a blank in the future. The sign of its zero tells it from a figure.
 _DASHES = dict.fromkeys(("-", "–", "—", "--"), -0.0)
 EXPECTED = [LINE, _ORIGIN, *_DEVELOPMENT, PREMIUM, _AMOUNT, *_NAMED.values()]
@@ -117,6 +127,43 @@ def layout(table: Table, keys: list[Column], cumulative: bool | None, ignore: Se
     amounts = [replace(column, blank=True, words=_DASHES) for column in amounts]
     months = axes.unit_of([table.find(origin) or ""]), axes.unit_of(named)
     return Layout(origin, development, amounts, _is_cumulative(table.name, telling, cumulative), *months)
+
+
+def doubt_unit(table: Table, headers: Sequence[str]) -> None:
+    """A triangle stays in the unit that it is written in, so a header or title that states one is named."""
+    stated = [(f"the header {h!r}", unit) for h in headers for unit in units.in_header(h)[1]]
+    for place, unit in (*stated, ("a title or note", units.in_title(table.title, MONEY))):
+        if unit and MONEY.takes([unit]):
+            table.doubt(
+                "unit of amount",
+                f"the amounts are read as they stand, but {place} says {UNITS[unit].words}. For results in "
+                f"whole units, give --unit amount={unit}; to keep them so, --unit amount=ones",
+            )
+
+
+def doubt_entries(table: Table, amount: str, chosen: Collection[str]) -> None:
+    """Query a listing whose rows are of kinds that do not add up. `chosen` headers tell rows apart."""
+    starts = table.first_cells()
+    signed = any("-" in cell or "(" in cell for cell in starts.get(amount, ()))
+    for header, cells in starts.items():
+        if key(header) in map(key, chosen) or len(labels := set(cells)) > _MAX_KINDS:
+            continue
+        kinds = {_entry(label): label for label in sorted(labels)}
+        # Recoveries with a sign of their own rightly net off the payments.
+        others = [kind for kind in kinds if kind not in ("", "payments") and (kind, signed) != _NETTED]
+        if "payments" in kinds and others:
+            table.doubt(
+                "kinds of row",
+                f"column {header!r} has both {kinds['payments']!r} and {kinds[others[0]]!r}, and their "
+                f"amounts are added up. Choose with --where {typed(header + '=' + kinds['payments'])}, or "
+                f"give --ignore {typed(header)}",
+            )
+
+
+def _entry(label: str) -> str:
+    """The kind of entry that a label names. A "recovery payment" is a recovery."""
+    words = axes.words(label)[:3]
+    return next((kind for kind in reversed(_ENTRIES) if any(map(_ENTRIES[kind].fullmatch, words))), "")
 
 
 def _wide_columns(

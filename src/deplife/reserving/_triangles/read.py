@@ -148,6 +148,11 @@ def _read_table(source: Source, fallback: str, request: Request, options: ReadOp
         keys = [replace(headers.LINE, blank=False), *(Column(header, "label") for header in request.by)]
         filters = [Column(header, "label", blank=True) for header in request.where]
         layout = headers.layout(table, [*keys, *filters], request.cumulative, options.ignore)
+        amounts = [table.find(column) or "" for column in layout.amounts]
+        if not unit:
+            headers.doubt_unit(table, [table.find(layout.origin) or "", *amounts])
+        if request.sums_repeats:
+            headers.doubt_entries(table, amounts[0], [table.find(c) or "" for c in (*keys, *filters)])
         if not request.premium:
             table.pass_over(*(header for header in table.headers if "premium" in key(header)))
         places = [column for column in (layout.origin, layout.development) if column]

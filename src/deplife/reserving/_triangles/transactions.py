@@ -19,7 +19,7 @@ from deplife._files.inputs import record_folder
 from deplife._files.ledger import Ledger
 from deplife._files.reading.table import Batch, Column, Source, Table, open_table
 from deplife.io import ReadOptions
-from deplife.reserving._triangles import axes, doubts, periods, read
+from deplife.reserving._triangles import axes, doubts, headers, periods, read
 from deplife.reserving._triangles.periods import MAX_PERIODS, MONTHS, PERIODS
 from deplife.reserving._triangles.triangle import MAX_AMOUNT, Triangle
 
@@ -107,6 +107,7 @@ def read_transactions(
         others = [Column(h, "label", header=h, blank=h not in keys) for h in dict.fromkeys([*keys, *where])]
         if amount is not None:
             others.append(Column("amount", header=amount, blank=True, quantity=MONEY, words={"-": 0.0}))
+            headers.doubt_entries(table, table.find(others[-1]) or "", [*keys, *where])
         for batch in table.batches([*times, *others], progress=progress):
             if len(rows := read.chosen_rows(batch, where, found)):
                 sums.add(table.name, rows, times, keys)

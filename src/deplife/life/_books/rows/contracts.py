@@ -12,14 +12,15 @@ from deplife.life._valuation import policies as _policies
 from deplife.life._valuation.policies import ANNUITY, ENDOWMENT, INSURANCE, SHARES, Policies
 
 MAX_SHARE = 3
+_OTHER = " (--ignore status leaves a column that means something else)"
 
 
 def contracts(cells: Cells, product: Any, single: Any) -> Policies:
     """The product, its shares by who lives, and its calendar but for the deferral."""
     annuity = product == ANNUITY
-    paid_while = _meaning(cells, "status", _policies.ANNUITY_STATUSES, annuity, " for an annuity")
+    paid_while = _meaning(cells, "status", _policies.ANNUITY_STATUSES, annuity, f" for an annuity{_OTHER}")
     *covered_while, event = _meaning(
-        cells, "status", _policies.INSURANCE_STATUSES, ~annuity, " for an insurance"
+        cells, "status", _policies.INSURANCE_STATUSES, ~annuity, f" for an insurance{_OTHER}"
     )
     named = [either(annuity, paid, covered) for paid, covered in zip(paid_while, covered_while, strict=True)]
     policies, own_shares = _shares(cells, annuity, single, named)
@@ -35,6 +36,8 @@ def contracts(cells: Cells, product: Any, single: Any) -> Policies:
     (paid,) = _meaning(cells, "timing", _policies.ANNUITY_TIMINGS, annuity, " for an annuity")
     (claimed,) = _meaning(cells, "timing", _policies.INSURANCE_TIMINGS, ~annuity, " for an insurance")
     timing = either(annuity, or_else(paid, _policies.ADVANCE), or_else(claimed, _policies.ARREARS))
+    told = "term is 0, so nothing is paid. If that stands for whole life, leave the cell empty"
+    cells.query("term", cells.own("term") == 0, told)
     return policies | {
         "product": either(contingent, event, product).astype(np.int8),
         "timing": timing.astype(np.int8),

@@ -157,3 +157,28 @@ def test_the_us_treasury():
 def test_the_bank_of_england():
     curve = life.read_curve(third_party_data("real/GLC_Nominal_daily_data.xlsx"), date="2025-10-02")
     assert curve.discount([1, 40]) == pytest.approx([math.exp(-0.03847226646), math.exp(-40 * 0.05355824939)])
+
+
+@pytest.mark.parametrize(
+    ("heading", "told", "settled"),
+    [
+        ("Terminzinssätze||term,rate", "forward rates", {"kind": "spot"}),
+        ("Taux à terme||term,rate", "forward rates", {"kind": "spot"}),
+        ("Credit spreads||term,rate", "speaks of spreads", {"kind": "spot"}),
+        ("term,rate (cont.)", "compounded yearly", {"compounding": "annual"}),
+    ],
+)
+def test_words_that_suggest_other_rates(heading, told, settled):
+    text = f"{heading}|0.5,0.02|1,0.025|10,0.035"
+    with pytest.warns(DeplifeWarning, match=told):
+        read(text)
+    assert_allclose(read(text, **settled).rates, SPOTS)
+
+
+def test_a_curve_that_includes_a_spread_is_quiet():
+    assert_allclose(read("Gilts plus a spread||term,rate|0.5,0.02|1,0.025|10,0.035").rates, SPOTS)
+
+
+def test_calendar_years_are_not_maturities():
+    with pytest.raises(InputError, match="2025 to 2034, which look like calendar years"):
+        read("year,rate|2025,0.02|2026,0.025|2034,0.035")

@@ -268,3 +268,24 @@ def test_tranches_that_share_ids_are_quiet(tranche):
     book = pd.DataFrame(PLAIN | {"id": ["A", "B", "C"]})
     both = pd.concat([book, book.assign(**tranche)], ignore_index=True)
     assert len(life.value_book(both, life.Basis(AT_BIRTH, 0.03))) == 6
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "needed"),
+    [
+        ("Member status", "Deferred", {"deferral": 5}),
+        ("Benefit type", "Death", {"product": "insurance"}),
+        ("Joint life", "Y", {"age_y": 62, "sex_y": "F", "spouse_share": 0.5}),
+    ],
+)
+def test_a_word_that_calls_for_a_column(header, cell, needed):
+    with pytest.warns(DeplifeWarning, match=f"'{header}' is not read"):
+        total(PLAIN | {header: cell})
+    assert total(PLAIN | needed | {header: cell}) == total(PLAIN | needed)
+
+
+@pytest.mark.parametrize("title", ["Monatsrenten", "Rentes mensuelles", "Aylık maaşlar"])
+def test_a_title_that_says_monthly(title):
+    Path("book.csv").write_text(f"{title}\n\nage,sex,amount\n65,M,1000\n", encoding="utf-8")
+    with pytest.warns(DeplifeWarning, match="says per month"):
+        life.value_book("book.csv", life.Basis(AT_BIRTH, 0.03))

@@ -241,3 +241,29 @@ def test_the_society_s_extreme_tables_are_quiet():
         table = life.read_table(folder / f"t{number}.xml")
         last_select, first_ultimate = -np.diff(np.log(table.survival(40, [14, 15, 16])))
         assert 1 < first_ultimate / last_select < 1.35
+
+
+@pytest.mark.parametrize(
+    "heading",
+    ["age,5qx", "Monthly rates of mortality||age,qx", "Cumulative probability of death||age,male"],
+)
+def test_rates_of_another_period(heading):
+    with pytest.warns(DeplifeWarning, match="read as those of one year"):
+        life.read_table(file(heading, AGES, Q))
+    assert_allclose(life.read_table("t.csv", per=1).qx[:50], Q[:50])
+
+
+@pytest.mark.parametrize("title", ["Improvement over ten years", "Fall in mortality per decade"])
+def test_improvement_over_several_years(title):
+    with pytest.warns(DeplifeWarning, match="read as those of one year"):
+        life.read_improvement_scale(file(f"{title}||age,rate", AGES, RATES))
+    yearly = file(f"{title}, as a yearly rate||age,rate", AGES, RATES)
+    assert_allclose(np.ravel(life.read_improvement_scale(yearly).rates), RATES)
+
+
+def test_years_lived_are_not_survivors():
+    with pytest.warns(DeplifeWarning, match="Lx is the years lived"):
+        life.read_table(file("age,Lx", AGES, LX * (1 - Q / 2)))
+    with pytest.warns(DeplifeWarning, match="may be Tx"):
+        life.read_table(file("age,male", AGES, LX * EX))
+    assert_allclose(life.read_table(file("age,Lx", AGES, LX)).qx[:50], Q[:50])

@@ -250,3 +250,11 @@ def test_recoveries_among_transactions_need_their_sign():
     assert paid(-30) == 120
     with pytest.warns(DeplifeWarning, match="'payment' and 'recovery'"):
         assert paid(30) == 180
+
+
+@pytest.mark.parametrize(("header", "cells"), [("Currency", ["EUR", "USD"]), ("FX rate", [1, 1.1])])
+def test_amounts_in_several_currencies(header, cells):
+    table = long(PAID, "paid")
+    with pytest.warns(DeplifeWarning, match=f"'{header}' is not read"):
+        read(table.assign(**{header: np.resize(cells, len(table))}), cumulative=False)
+    assert read(table.assign(**{header: cells[0]}), cumulative=False) == triangle(PAID)

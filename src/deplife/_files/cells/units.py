@@ -40,6 +40,8 @@ _FIGURE_AND_UNIT = re.compile(r"\s*(\d+(?:[.,]\d{1,2})?)[ -]*([^\d,]+),?")
 _IN_A_TITLE = (
     r"(?:(?<![^\W_])(?:in|en|as|are) (?:an? )?|[(\[])(?:{currency} ?)?(?:{unit})(?![^\W_])",
     r"(?<![^\W_])(?<!\d )(?:{unit}) (?:amounts?|pensions?|benefits?|annuit\w+|premiums?|payments?|rates?)\b",
+    r"(?<![^\W_])(?:{unit}) (?:renten?|betr[aä]ge?|maaş\w*|tutar\w*|nyugdíj\w*|járadék\w*)\b",
+    r"\b(?:rentes?|montants?|pensiones|importes?|rentas?) (?:{unit})(?:es)?\b",
     r"(?<![\d.,])(?<!\d )(?:{currency} ?(?=['’]?000|[km]\b)|(?=%|‰|per |basis|['’]000))(?:{unit})(?![^\W_])",
 )
 
@@ -72,7 +74,7 @@ def is_unit(cell: str) -> bool:
 
 def in_title(title: str, quantity: Quantity) -> str | None:
     """The unit that a title or a footnote states and that `quantity` could be in."""
-    text = " ".join(title.lower().split())
+    text = re.sub(r"monats(?=rente|betr)", "monatliche ", " ".join(title.lower().split()))
     for name, spelling in _SPELLINGS.items():
         if UNITS[name].measure in quantity.measures and (UNITS[name].times, UNITS[name].over) != (1, 1):
             forms = _IN_A_TITLE if UNITS[name].measure != "time" else _IN_A_TITLE[:1]

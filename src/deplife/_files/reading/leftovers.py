@@ -46,6 +46,18 @@ _ENDED = _keys(
     "fallecido anulada"
 )
 _IN_FORCE = _keys("active inforce alive living current valid inpayment married include exclude deleted")
+_EXCHANGE = _keys("fx fxrate exchangerate roe wechselkurs kur dövizkuru árfolyam tauxdechange")
+# Words for a kind of policy, and the columns of which a table then needs one.
+_IMPLIED = {
+    _keys("deferred deferreds preserved aufgeschoben différée diferida ertelenmiş halasztott"): (
+        "deferral",
+        "commencement_date",
+        "retirement_age",
+    ),
+    _keys("death deathbenefit funeral todesfall décès"): ("product",),
+    _keys("joint jointlife reversionary lastsurvivor"): ("age_y", "birth_y", "spouse_share"),
+    _keys("escalating increasing indexed indexlinked"): ("escalation", "index"),
+}
 _SHORT_PERIODS = ("weekly", "fortnightly", "monthly", "quarterly", "halfyearly")
 _JOINED_IDENTIFIER = re.compile(
     r"(?:pol|policy|member|memb|claim|cust|customer|client|emp|employee|row|rec|record|acct|account|ref|cert"
@@ -86,9 +98,11 @@ def sort_out(
         if queried and cells:
             figures = figures or _qualifies(header, cells)
             alike = alike or next((c for c in inputs if c.fits(header)), None) or _by_cells(cells, absent)
-        if alike or (figures and queried):
+            alike = alike or _implied(header, cells, absent, read)
+        mixed = _mixes_currencies(header, cells)
+        if alike or mixed or (figures and queried):
             doubted[header] = alike or _guess(header, absent)
-        (unread if alike or figures else descriptive).append(header)
+        (unread if alike or mixed or figures else descriptive).append(header)
     doubts = {f"unread {sorted(doubted)}": _message(doubted, read)} if doubted else {}
     return Leftovers(descriptive, unread, doubts)
 
@@ -113,16 +127,35 @@ def _holds_figures(cells: Sequence[str]) -> bool:
 _WITH_UNITS = (quantities.TIME, quantities.RATIO, quantities.INCOME)
 
 
+def _mixes_currencies(header: str, cells: Sequence[str]) -> bool:
+    distinct = set(cells)
+    return len(distinct if key(header) in _EXCHANGE else distinct.intersection(CURRENCY_NAMES)) > 1
+
+
+def _implied(
+    header: str, cells: Sequence[str], absent: Sequence[Column], read: Collection[str]
+) -> Column | None:
+    """The column that a word such as "Deferred", or a yes under "Joint life", calls for in vain."""
+    if len(distinct := set(cells)) > 30:
+        return None
+    said = set(map(key, distinct))
+    if {FLAG_CODES.get(word) for word in said} in ({1}, {0, 1}):
+        said = {key(header), *_words(header)}
+    for words, names in _IMPLIED.items():
+        if words & said and not any(name in read for name in names):
+            return next((column for column in absent if column.name == names[0]), None)
+    return None
+
+
 def _qualifies(header: str, cells: Sequence[str]) -> bool:
-    """Whether a column of words says that rows differ in currency or period, or are no longer in force."""
+    """Whether a column of words says that rows differ in period, or are no longer in force."""
     distinct = set(cells)
     spelt = set(map(key, distinct))
     if len(distinct) > 30:
         return False
     answers = {FLAG_CODES.get(word) for word in spelt}
     return bool(
-        len(distinct.intersection(CURRENCY_NAMES)) > 1
-        or _ENDED.intersection(spelt)
+        _ENDED.intersection(spelt)
         or (answers == {0, 1} and (_ENDED | _IN_FORCE).intersection([key(header), *_words(header)]))
         or (any(in_english(cell) in _SHORT_PERIODS for cell in distinct if len(cell) > 2))
     )

@@ -48,18 +48,21 @@ _RATE = Column(
 _DATE = Column("date", "date", ("as of", "as at", "curve date", "reference date", "tarih", "datum"), False)
 _KINDS = {
     "spot": r"spots?|zeros?",
-    "forward": r"forwards?|fwds?",
-    "par": r"par|swaps?|ytm|yields? to maturity|constant maturity|redemption yields?|coupons?",
+    "forward": r"forwards?|fwds?|(?:termin|forward)(?:zins|s[aä]tz)\w*|taux à terme|tipos a plazo|határidős",
+    "par": r"par|swaps?|swaps[aä]tze?|ytm|yields? to maturity|constant maturity|redemption yields?|coupons?",
     "discount": r"discount (?:factors?|functions?)|dfs?|deflators?|prices?",
 }
 _KIND_WORDS = {"forward": "forward rates", "par": "par yields", "discount": "discount factors"}
 _TIMES_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12, "continuous": math.inf}
 _COMPOUNDING = {
-    math.inf: r"continuous(?:ly)?|cont\.? comp\w*|force of interest|log",
+    math.inf: r"continuous(?:ly)?|cont\.? comp\w*|force of interest|log|stetige?[nr]?|continus?|continuos?",
     2: r"(?:semi[- ]?annual|half[- ]?year)(?:ly)?|bond[- ]equivalent",
     4: r"(?:compounded|convertible) quarterly|quarterly compound\w+",
     12: r"(?:compounded|convertible) monthly|monthly compound\w+",
 }
+_ABBREVIATED = re.compile(r"\b(?:cont|cts|cc|c\.c)\b")
+_NO_INTEREST = re.compile(r"\b(?:spreads?|volatilities|default (?:rates?|probabilit\w+)|dividends?)\b")
+_WITH_INTEREST = re.compile(r"\+|\b(?:plus|with|without|incl\w*|excl\w*|less|net|discount)\b")
 _CURVE_DATES = (datetime.date(1960, 1, 1), datetime.date(2059, 12, 31))
 _TREASURY_TENOR = re.compile(r"[\d.]+ (?:Mo|Month|Yr)")
 
@@ -243,8 +246,14 @@ def _down(table: Table, request: _Request, custom: _Custom) -> YieldCurve:
     table.raise_bad_rows()
     order = np.argsort(data["maturity"][chosen])
     years, rates = data["maturity"][chosen][order], data["rate"][chosen][order]
+    if len(years) and years[0] >= 1900 and years[-1] <= 2300:
+        raise InputError(
+            f"{table.name} has maturities from {years[0]:g} to {years[-1]:g}, which look like calendar "
+            "years; expected the years from the valuation date"
+        )
     if request.kind is None:
         _doubt_kind(table, kind, times, rates)
+    _doubt_words(table, request, times, words)
     if kind == "forward" and "instantaneous" in " ".join(words):
         rates = (rates + np.append(rates[:1], rates[:-1])) / 2
     elif kind == "forward" and len(years) > 1 and years[0] == 0:  # each is listed by its start
@@ -328,6 +337,22 @@ def _said(patterns: dict[_T, str], texts: Sequence[str]) -> _T | None:
     """The first of the choices that the first text to name any names."""
     found = (choice for text in texts for choice, p in patterns.items() if re.search(rf"\b(?:{p})\b", text))
     return next(found, None)
+
+
+def _doubt_words(table: Table, request: _Request, times: float, words: Sequence[str]) -> None:
+    """What the header or the title may mean, but too loosely to act on: "cont." is also "continued"."""
+    for text in words:
+        if request.kind is None and (other := _NO_INTEREST.search(text)) and not _WITH_INTEREST.search(text):
+            table.doubt(
+                "kind",
+                f"it speaks of {other[0]}, but is read as interest. If it is, confirm that with kind",
+            )
+        if request.compounding is None and times == 1 and (short := _ABBREVIATED.search(text)):
+            table.doubt(
+                "compounding",
+                f"it says {short[0]!r}, but is read as compounded yearly. Give compounding = 'continuous' or "
+                "'annual'",
+            )
 
 
 def _doubt_kind(table: Table, kind: str, times: float, rates: Floats) -> None:

@@ -49,6 +49,12 @@ _ONE_YEAR = re.compile(
     r"(?i)(?:y(?:ea)?r?|x)?[ _]?([12]\d{3})(?: ?\+| (?:and|or|&) \w+| on(?:wards?)?|[-/]\d\d)?"
 )
 _LATER_YEARS = re.compile(r"(?i)ult|long[- ]?(?:term|run)|thereafter|later|subsequent|beyond|after|^ltr$")
+_OTHER_PERIOD = re.compile(
+    r"(?i)(?<![^\W_])(?:(?:[2-9]|[1-9]\d)[qpm]_?x|per (?:day|week|month|quarter|decade)|cumulative"
+    r"|(?:daily|weekly|monthly|quarterly) (?:rates?|mortality|death|probabilit\w+|improvements?|qx?)"
+    r"|(?:within|over) (?:[2-9]|10|five|ten) years)(?![^\W_])"
+)
+_YEARLY = re.compile(r"(?i)annual|yearly|(?:a|per|each) (?:year|annum)|\bp\.? ?a\b|average|smooth|pooled")
 # The Human Mortality Database writes a missing value as a full stop.
 _GAP = {".": np.nan, "-": np.nan, "–": np.nan}
 # A scale's size is judged once, as a whole.
@@ -88,6 +94,14 @@ def rates(source: Source, first_line: str, choice: Choice, options: ReadOptions)
         place = f"{table.name}, column {header.text!r},"
         ages, values = by_age(place, _filled(rows.ages, rows.data[wanted.name]))
         kind = choice.holds or header.kind or _kind_by_figures(place, values, title.kind)
+        if choice.per is None and kind != "lx":
+            _doubt_period(table, header.text)
+        elif choice.holds is None and kind == "lx" and _may_be_years_lived(table, header.text, values[0]):
+            table.doubt(
+                "quantity",
+                f"{header.text!r} is read as the survivors lx, but Lx is the years lived between two ages. "
+                "If it holds survivors, confirm that with holds = 'lx'",
+            )
         if kind != "lx":
             values = per_unit(place, values, *_units(table, header, title, values, choice))
     label = header.text + rows.label
@@ -104,6 +118,8 @@ def scale(source: Source, choice: Choice, options: ReadOptions) -> Scale:
         headers = list(years) if len(years) > 1 else [_scale_header(table, figures, choice)]
         if group is not None or table.chosen("rate"):
             table.pass_over(*(header for header in table.headers if header not in headers))
+        if choice.per is None:
+            _doubt_period(table, headers[0])
         unit = _scale_unit(table, headers, choice)
         wanted = [
             Column(
@@ -158,6 +174,21 @@ def _refuse_other_quantities(table: Table, header: Header, title: Header, choice
             f"its title speaks of {title.other}, but {header.text!r} is read as mortality. "
             "If it is, confirm that with holds = 'qx', 'lx' or 'mx'",
         )
+
+
+def _may_be_years_lived(table: Table, header: str, first: float) -> bool:
+    """Lx whose capital was meant, as other headers have none, and which starts at no round radix."""
+    return "Lx" in header and any(map(str.islower, table.headers)) and first % 100 != 0 and first != 1
+
+
+def _doubt_period(table: Table, header: str) -> None:
+    for text in (header, table.title):
+        if (found := _OTHER_PERIOD.search(text)) and not _YEARLY.search(text):
+            table.doubt(
+                "period",
+                f"it says {found[0]!r}, but its rates are read as those of one year. If they are, confirm "
+                "that with per, as with per = 1",
+            )
 
 
 def _kind_by_figures(place: str, values: Floats, titled: str | None) -> str:

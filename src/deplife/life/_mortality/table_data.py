@@ -65,6 +65,8 @@ def mortality_doubt(ages: NDArray[np.int64], qx: Floats, lx: Floats | None = Non
     slow = span >= 15 and usual(adult + span, adult + span + 4) < 1.06**span * usual(adult, adult + 4)
     if slow and lx is not None and 1 < lx[0] < 90:
         return "the survivors fall too evenly for lx, and may be life expectancies or annuity factors"
+    if slow and lx is not None and ages[0] <= 65 and np.mean(np.diff(lx[: len(qx)], 2) > 0) > 0.9:
+        return "the deaths fall at every age, so the figures may be Tx or commutation factors, and not lx"
     last = usual(ages[-1] - 4, ages[-1])
     if ages[-1] >= 70 and (
         last < 0.9 * usual(adult, adult + 4) or (last < 0.7 * qx.max() and qx.sum() < 1.01)

@@ -173,3 +173,7 @@ def test_a_labelled_copula_is_matched_to_the_lines_by_name(joined):
     assert_allclose(joined(lines, labelled).total, joined(lines, plain).total)
     with pytest.warns(DeplifeWarning, match="labels, c, a, z, are not the lines; they stand for a, b, c"):
         joined(lines, copulas.Gaussian(shuffled, labels=["c", "a", "z"]))
+
+
+def test_a_quasi_likelihood_shows_no_log_likelihood():
+    assert repr(reserving.fit(turkish(), margins="odp")).endswith("copula: reserve 13,100,283,296>")

@@ -146,7 +146,8 @@ class ReserveFit(Summarised):
         yield from note_lines(self.notes)
 
     def __repr__(self) -> str:
-        return f"<ReserveFit {self._title()}: loglik {self.loglik:.4f}, reserve {amount(self.reserve)}>"
+        loglik = "" if np.isnan(self.loglik) else f"loglik {self.loglik:.4f}, "
+        return f"<ReserveFit {self._title()}: {loglik}reserve {amount(self.reserve)}>"
 
     def _parts(self) -> list[tuple[str, MarginFit | FittedCopula]]:
         return [*self.margins.items(), ("copula", self._dependence)]

@@ -265,3 +265,11 @@ def test_a_rate_that_may_be_in_per_cent_is_queried_once(lines, tmp_path):
         read(tmp_path, f"{EXAMPLE}\n{lines}")
     assert len(caught) == 1
     assert read(tmp_path, EXAMPLE + "\n" + lines.replace("0.75", '"75%"'))
+
+
+def test_a_multiplier_is_written_as_it_was_read(tmp_path):
+    basis = life.read_basis(datasets.path("scheme.toml"))
+    life.write_basis(basis, tmp_path / "copy.toml")
+    copy = life.read_basis(tmp_path / "copy.toml")
+    assert (copy, copy.summary()) == (basis, basis.summary())
+    assert (tmp_path / "copy.toml").read_text().count("multiplier = 0.97") == 2

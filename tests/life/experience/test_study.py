@@ -1,3 +1,4 @@
+import tomllib
 from collections import defaultdict
 
 import numpy as np
@@ -192,3 +193,17 @@ def test_a_life_outside_its_table_can_be_set_aside(tmp_path):
 def test_bad_input(change, arguments, message):
     with pytest.raises(InputError, match=message):
         life.experience(COUPLES.assign(**change), BASIS, **arguments)
+
+
+def test_the_new_basis_states_its_multipliers_on_top_of_the_old(tmp_path):
+    study = life.experience(PENSIONERS, datasets.path("scheme.toml"))
+    life.write_basis(study.basis, tmp_path / "new.toml")
+    written = tomllib.loads((tmp_path / "new.toml").read_text())["mortality"]
+    for sex, factor in study.multipliers.items():
+        assert written[sex]["multiplier"] == 0.97 * factor
+    assert written["male"]["table"]["qx"][0] == 0.004616
+    assert "multiplier" not in written["ill_health"]["male"]
+    again = life.read_basis(tmp_path / "new.toml")
+    assert again == study.basis
+    for basis in (study.basis, again):
+        assert f"times {0.97 * study.multipliers['male']:g};" in basis.summary()

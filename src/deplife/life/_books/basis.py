@@ -18,10 +18,12 @@ from deplife.life._books import mortality_sets
 from deplife.life._books.columns import checked_date, checked_defaults
 from deplife.life._books.mortality_sets import DEFAULT, LINKS, SetLaw
 from deplife.life._couples.couple import CoupleModel
+from deplife.life._mortality.laws import MortalityLaw
 from deplife.life._valuation.policies import MAX_TERM
 
 MAX_NAMES = 1000
 MAX_AGE_GAP = 40
+MAX_MULTIPLIER = 20
 
 _T = TypeVar("_T")
 
@@ -69,6 +71,10 @@ class Basis(Summarised):
     read: ReadOptions | None = None
     _file: tuple[str, dict[str, Any]] | None = field(default=None, init=False, repr=False, compare=False)
     """The file that it was read from and that file's keys, which a scenario's keys replace."""
+    _unscaled: Mapping[tuple[str, int], tuple[MortalityLaw, float]] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
+    """By set and sex, a law before its multiplier, and that multiplier. A law keeps no record of it."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, CoupleModel):
@@ -145,7 +151,8 @@ class Basis(Summarised):
     def _with(self, **parts: object) -> "Basis":
         """A copy with other parts that have been checked already, so that nothing is queried twice."""
         twin = copy.copy(self)
-        settle(twin, **parts, _file=None)
+        forgotten: dict[str, object] = {"_unscaled": {}} if parts.keys() & {"model", "mortality"} else {}
+        settle(twin, **forgotten | parts, _file=None)
         return twin
 
     def _sections(self) -> list[Section]:
@@ -157,18 +164,13 @@ class Basis(Summarised):
     def _assumptions(self) -> dict[str, str]:
         return {name: text for name, text in self._in_words() if text}
 
-    def _multiplier_in_file(self, entry: SetLaw) -> float:
-        """A law keeps no record of having been scaled."""
-        keys = self._file[1]["mortality"] if self._file else {}
-        by_sex = keys if entry.name == DEFAULT else keys.get(entry.name, {})
-        return float(
-            by_sex.get(mortality_sets.SEXES[entry.sex], by_sex.get("unisex", {})).get("multiplier", 1)
-        )
+    def _law_and_multiplier(self, entry: SetLaw) -> tuple[Any, float]:
+        return self._unscaled.get((entry.name, entry.sex), (entry.law, 1.0))
 
     def _in_words(self) -> Iterator[tuple[str, str]]:
         yield "Interest", _growth_in_words(self.interest)
         for entry in self._set_laws():
-            yield entry.title, entry.in_words(self._multiplier_in_file(entry))
+            yield entry.title, entry.in_words(self._law_and_multiplier(entry)[1])
         yield "Dependence", self.model._label()
         yield from ((f"Index {name}", _growth_in_words(growth)) for name, growth in self.indices.items())
         for name, rates in self.lapses.items():

@@ -19,7 +19,7 @@ from deplife._files.inputs import PathLike
 from deplife._files.options import ReadOptions
 from deplife._files.reading.toml import Rate, ReadKeys, Section, convert, load_toml, rate
 from deplife.copulas import Independence, names
-from deplife.life._books.basis import Basis
+from deplife.life._books.basis import MAX_MULTIPLIER, Basis
 from deplife.life._books.columns import checked_date, checked_defaults
 from deplife.life._books.curve_file import CurveKeys, read_curve
 from deplife.life._books.mortality_sets import DEFAULT, LINKS, SEXES
@@ -192,8 +192,9 @@ class _Reader:
         if same_date and same("mortality", "valuation_date", "improvement_timing"):
             laws = {DEFAULT: (like[0].model.law_x, like[0].model.law_y), **like[0].mortality}
             links = {kind: getattr(like[0], kind) for kind in LINKS}
+            unscaled = like[0]._unscaled
         else:
-            laws, links = self._mortality(file)
+            laws, links, unscaled = self._mortality(file)
         male, female = laws.pop(DEFAULT)
         model = self._model(male, female, file.dependence)
         interest = like[0].interest if same("interest") else self.growth("interest", file.interest)
@@ -213,26 +214,33 @@ class _Reader:
                 age_gap=file.spouse.age_gap if file.spouse else None,
                 read=file.read.options() if file.read else None,
             )
-        settle(basis, _file=(str(self.path.absolute()), content))
+        settle(basis, _file=(str(self.path.absolute()), content), _unscaled=unscaled)
         return basis
 
-    def _mortality(self, file: _File) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Each set's pair of laws, and for each kind of link the pair of names of each set that has it."""
-        laws, links = {}, {kind: {} for kind in LINKS}  # type: ignore[var-annotated]
+    def _mortality(self, file: _File) -> tuple[dict[str, Any], dict[str, Any], dict[tuple[str, int], Any]]:
+        """Each set's pair of laws, each kind of link's pairs of names, and the laws before any multiplier."""
+        laws, unscaled, links = {}, {}, {kind: {} for kind in LINKS}  # type: ignore[var-annotated]
         with self._at(""):
             day = file.valuation_date or file.policy.get("valuation_date")
             today = None if day is None else checked_date("policy.valuation_date", day)
         for name, by_sex in self._sets(file.mortality).items():
             at = "mortality" if name == DEFAULT else f"mortality.{name}"
             read = {sex: self._law(keys, f"{at}.{sex}", today, file) for sex, keys in by_sex.items()}
-            laws[name] = tuple(read.get(sex, read.get("unisex")) for sex in SEXES)
+            scaled = {}
+            for sex, (law, multiplier) in read.items():
+                with self._at(f"{at}.{sex}"):
+                    scaled[sex] = law.scaled(multiplier)
+                if multiplier != 1:
+                    places = [i for i, own in enumerate(SEXES) if sex == (own if own in read else "unisex")]
+                    unscaled |= {(name, place): (law, multiplier) for place in places}
+            laws[name] = tuple(scaled.get(sex, scaled.get("unisex")) for sex in SEXES)
             for kind in LINKS:
                 pair = tuple(by_sex.get(sex, by_sex.get("unisex", {})).get(kind) for sex in SEXES)
                 links[kind] |= {name: pair} if pair != (None, None) else {}
         improving = any(isinstance(law, GenerationalTable) for pair in laws.values() for law in pair)
         if file.improvement_timing == "exact" and not improving:
             raise InputError(f"{self._where}improvement_timing needs a table with an improvement scale")
-        return laws, links
+        return laws, links, unscaled
 
     def _sets(self, mortality: dict[str, dict[str, Any]]) -> dict[str, dict[str, dict[str, Any]]]:
         sets = {DEFAULT: {sex: keys for sex, keys in mortality.items() if sex in _SEX_KEYS}}
@@ -289,7 +297,8 @@ class _Reader:
         with self._at(""):
             return rate(key, value, INTEREST)
 
-    def _law(self, keys: dict[str, Any], at: str, today: datetime.date | None, file: _File) -> MortalityLaw:
+    def _law(self, keys: dict[str, Any], at: str, today: datetime.date | None, file: _File) -> tuple[MortalityLaw, float]:
+        """A law and its multiplier."""
         law: MortalityLaw
         if ("law" in keys) == ("table" in keys):
             raise InputError(
@@ -319,7 +328,7 @@ class _Reader:
                 )
         with self._at(at):
             shifted = law.shifted(adjustments.age_shift)
-            return shifted.scaled(checks.number("multiplier", adjustments.multiplier, above=0, maximum=20))
+            return shifted, checks.number("multiplier", adjustments.multiplier, above=0, maximum=MAX_MULTIPLIER)
 
     def _table(self, keys: _TableLaw, at: str) -> Table:
         if isinstance(keys.table, dict) and "file" not in keys.table:

@@ -41,10 +41,12 @@ def basis_text(basis: Basis) -> str:
 def basis_keys(basis: Basis) -> dict[str, Any]:
     """What `read_basis` would find in its file; a key whose value is None is absent."""
     mortality: dict[str, Any] = {}
-    for name, sex, law, links in basis._set_laws():
-        if law is not None:
-            of_set = mortality if name == DEFAULT else mortality.setdefault(name, {})
-            of_set[SEXES[sex]] = links | _law_keys(law, basis._today)
+    for entry in basis._set_laws():
+        if entry.law is not None:
+            law, multiplier = basis._law_and_multiplier(entry)
+            rating = {} if multiplier == 1 else {"multiplier": multiplier}
+            of_set = mortality if entry.name == DEFAULT else mortality.setdefault(entry.name, {})
+            of_set[SEXES[entry.sex]] = entry.links | rating | _law_keys(law, basis._today)
     return {
         "interest": _growth_keys(basis.interest),
         "valuation_date": basis.valuation_date,

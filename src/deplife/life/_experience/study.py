@@ -18,7 +18,7 @@ from deplife._files.inputs import PathLike
 from deplife._files.ledger import Ledger
 from deplife._files.reading.table import Source
 from deplife.io import ReadOptions
-from deplife.life._books.basis import Basis
+from deplife.life._books.basis import MAX_MULTIPLIER, Basis
 from deplife.life._books.basis_file import read_basis
 from deplife.life._experience.exposed import SPLITS, STATES, Exposed, Pieces, engines, improves, read_exposed
 from deplife.life._fits.data import Couples
@@ -267,14 +267,18 @@ def _ratios(sums: "pd.DataFrame") -> dict[str, NDArray[Any]]:
 def _scaled(lives: Exposed, basis: Basis, factors: dict[int, float]) -> Basis:
     """With a factor for each sex, on the sets of mortality that its lives are on."""
     used = np.flatnonzero(np.bincount(lives.law)).tolist()
-    laws = [
-        entry.law._scaled(factors[entry.sex])
-        if entry.law and k in used and entry.sex in factors
-        else entry.law
-        for k, entry in enumerate(basis._set_laws())
-    ]
+    laws, unscaled = [], dict(basis._unscaled)
+    for k, entry in enumerate(basis._set_laws()):
+        law = entry.law
+        if law and k in used and entry.sex in factors:
+            plain, multiplier = basis._law_and_multiplier(entry)
+            multiplier *= factors[entry.sex]
+            law = plain._scaled(multiplier)
+            unscaled[entry.name, entry.sex] = plain, multiplier
+        laws.append(law)
+    unscaled = {place: own for place, own in unscaled.items() if 0.001 <= own[1] <= MAX_MULTIPLIER}
     sets = {name: tuple(laws[2 * k + 2 : 2 * k + 4]) for k, name in enumerate(basis.mortality)}
-    return basis._with(model=basis.model._with_laws(*laws[:2]), mortality=sets)  # type: ignore[arg-type]
+    return basis._with(model=basis.model._with_laws(*laws[:2]), mortality=sets, _unscaled=unscaled)  # type: ignore[arg-type]
 
 
 def _multiplier(lives: Exposed, basis: Basis, sex: int, deaths: float) -> float:

@@ -132,3 +132,10 @@ def test_a_cluster_gives_the_scenarios_and_the_solvency_of_one_table(tmp_path, c
 def test_a_misspelt_index_is_not_taken_for_a_new_one():
     with pytest.raises(InputError, match="unknown key indices.cpl; did you mean 'cpi'"):
         life.value_scenarios(MEMBERS, datasets.path("scheme.toml"), {"up": {"indices": {"cpl": 0.04}}})
+
+
+def test_a_basis_of_another_date_is_described_as_that():
+    now, before = (dataclasses.replace(BASIS, valuation_date=day) for day in ("2026-12-31", "2025-12-31"))
+    found = life.value_scenarios(PLAIN, now, {"old": before, "same": now})
+    assert found.descriptions["same"] == "another basis"
+    assert "old: another basis, valued at its own date, 2025-12-31" in found.summary()

@@ -16,7 +16,7 @@ from deplife.life._books.rows.policies import Rows
 from deplife.life._mortality.tables import GenerationalTable
 from deplife.life._valuation.book_kernel import Links, Moments, Valued, Wanted
 from deplife.life._valuation.dates import share_of_year
-from deplife.life._valuation.engine import Y_OUTSIDE_LAW, Engine
+from deplife.life._valuation.engine import X_OUTSIDE_LAW, Y_OUTSIDE_LAW, Engine
 from deplife.life._valuation.policies import Policies, select
 
 MAX_YEARS_APART = 100
@@ -58,6 +58,12 @@ class Valuer:
         ):
             policies, years = self._on_own_dates(rows, policies, improving)
         return Job(self, self._engine(years), rows, policies)
+
+    def linked_sets(self, law: int) -> str:
+        """The end of a complaint about a life's age, which another set than its own may fail to cover."""
+        links = self._entries[law % len(self._entries)].links
+        named = [f"{kind} = {name!r}" for kind, name in links.items()]
+        return f" (or the fault is in a linked set: {', '.join(named)})" if named else ""
 
     def _on_own_dates(
         self, rows: Rows, policies: Policies, improving: Sequence[GenerationalTable]
@@ -132,7 +138,13 @@ class Job:
         laws = np.where(valued.codes == Y_OUTSIDE_LAW, policies["law_y"], policies["law_x"])
         for code, law in sorted(set(zip(valued.codes[failed].tolist(), laws[failed].tolist(), strict=True))):
             column, expected = self.engine.expectation(code, law)
-            self.rows.require(column, (valued.codes != code) | (laws != law), expected)
+            rows = (valued.codes == code) & (laws == law)
+            if code in (X_OUTSIDE_LAW, Y_OUTSIDE_LAW):
+                shift = f"age_shift_{column}"
+                rated = rows & (policies.get(shift, 0) != 0)
+                expected += self.valuer.linked_sets(law)
+                self.rows.require(column, ~rated, f"{expected}, once the row's {shift} is added")
+            self.rows.require(column, ~rows, expected)
         raise RejectedRowsError
 
     def total(self, interest: float | YieldCurve | None = None, /, **columns: Any) -> float:

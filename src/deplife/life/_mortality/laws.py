@@ -113,7 +113,7 @@ class MortalityLaw(ABC):
         return repr(self)
 
     def _ages_expected(self) -> str:
-        return f"an age of at least {max(-self.shift, 0):g}, given the law's age shift"
+        return f"an age of at least {max(0, -self.shift):g}, given the law's age shift"
 
     def _closed_at(self) -> float | None:
         """The age given q = 1 in order to end a table, if one was."""

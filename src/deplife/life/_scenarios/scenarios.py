@@ -68,6 +68,7 @@ class ScenarioValues(Summarised):
         yield f"Scenarios for {self.policies:,} policies"
         yield f"Input: {self.ledger.summary()}"
         yield cells_of(self.to_frame(), {"value": ",.2f", "change": "+,.2f", "share": "+.2%"})
+        yield from (f"{name}: {words}" for name, words in self.descriptions.items())
 
 
 def value_scenarios(

@@ -55,9 +55,10 @@ def scenarios_of(given: Any, base: Basis) -> dict[str, Scenario]:
 
 def _scenario(given: Any, base: Basis, folder: Path) -> Scenario:
     if isinstance(given, os.PathLike) or (isinstance(given, str) and given.lower().endswith(".toml")):
-        return _of_basis(read_basis(folder / given), base, f"the basis in {given}")
+        own = read_basis(folder / given)
+        return _of_basis(own, base, f"the basis in {given}{_own_date(own, base)}")
     if isinstance(given, Basis):
-        return _of_basis(given, base, "another basis")
+        return _of_basis(given, base, f"another basis{_own_date(given, base)}")
     if not isinstance(given, Mapping):
         raise InputError(
             f"it is {given!r}; expected a basis, or a table of keys such as interest_shift = 0.01"
@@ -87,6 +88,10 @@ def _scenario(given: Any, base: Basis, folder: Path) -> Scenario:
         interest_shift=checks.number("interest_shift", shift, above=-0.5, below=0.5),
         mortality_factor=factor,
     )
+
+
+def _own_date(basis: Basis, base: Basis) -> str:
+    return f", valued at its own date, {basis._today}" if basis._today not in (None, base._today) else ""
 
 
 def _of_basis(basis: Basis, base: Basis, in_words: str) -> Scenario:

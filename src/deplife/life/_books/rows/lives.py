@@ -125,6 +125,9 @@ class Lives:
 
         cells, name = self._cells, f"{life}_died"
         stated = cells.number(name)
+        if cells.given(date_name := f"death_{life}"):
+            early = np.isnan(stated) & (cells.date(date_name) > self.today)
+            cells.require(date_name, ~early, "a date on or before the valuation date")
         if cells.given(name) and cells.given(f"death_{life}"):
             cells.query(
                 name,
@@ -165,6 +168,13 @@ class Lives:
         married = cells.number("proportion_married", default_where=annuity)
         cells.within("proportion_married", married, 0, 1, "a proportion")
         unknown = np.isnan(columns["y"]) & (married > 0)
+        widowed = ~np.isnan(columns["x_died"]) & ~np.isnan(columns["y"]) & np.isnan(columns["y_died"])
+        cells.query(
+            "proportion_married",
+            widowed & (married < 1) & ~cells.filled("proportion_married"),
+            "the member has died and the spouse is on record, yet the spouse's pension is scaled by the "
+            "basis's proportion_married. Give the row its own, such as 1",
+        )
         if gap is None:
             cells.require(
                 "proportion_married",

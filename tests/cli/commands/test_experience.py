@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 
@@ -41,3 +43,8 @@ def test_bad_options(arguments, message):
     result = run("experience", *arguments)
     assert result.code == 2
     assert message in result.err
+
+
+def test_the_period_of_the_study_is_stated():
+    lives = 2000 + pd.read_csv(FILES[0]).birth_y.count()
+    assert re.search(rf"{lives:,} lives, aged \d+ to \d+, in 2015 to 2024", run("experience", "--example").out)

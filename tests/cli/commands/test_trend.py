@@ -52,3 +52,8 @@ def test_bad_options(arguments, message):
     result = run("trend", "--example", *arguments)
     assert result.code == 2
     assert message in result.err
+
+
+def test_improvement_is_shown_at_round_ages():
+    table = run("trend", "--example").out.partition("Fall in q")[2].strip().splitlines()[3:]
+    assert [int(line.split()[0]) for line in table] == [55, 60, 65, 70, 75, 80, 85, 89]

@@ -171,3 +171,8 @@ def test_bad_input(table, arguments, message):
 def test_doubtful_input(table, arguments, message):
     with pytest.warns(DeplifeWarning, match=message):
         life.fit_trend(table, **arguments)
+
+
+def test_the_other_sex_is_not_offered_as_a_misspelling():
+    with pytest.raises(InputError, match="fitted to male lives alone, not to female ones"):
+        life.fit_trend(MEN).improvement("female")

@@ -62,10 +62,11 @@ def experience(
     mortality = {
         name: words for name, words in given._assumptions().items() if name.startswith(("Men", "Women"))
     }
+    expected = "each life's plain hazard, with no allowance for dependence"
     return Result(
         study._title(),
         sections,
-        assumptions=mortality | {"Expected": "each life's plain hazard, with no allowance for dependence"},
+        assumptions={"Observed": exposed.in_words(), **mortality, "Expected": expected},
         plots=_plots(study, exposed, given) if reporting else [],
         data={
             "by": study.by,

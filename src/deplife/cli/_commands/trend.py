@@ -111,7 +111,9 @@ def _sections(fitted: "Trend") -> list[Table | str]:
     walk = fitted.drift.reset_index().assign(std_deviation=np.sqrt(np.diag(fitted.covariance)))
     fits = {"sex": list(fitted.logliks), "loglik": list(fitted.logliks.values())}
     rates = _long_run(fitted)
-    some = rates.iloc[np.unique(np.linspace(0, len(rates) - 1, 8).round().astype(int))].reset_index(drop=True)
+    step = next(step for step in (1, 5, 10, 20) if len(rates) <= 10 * step)
+    shown = (rates.age % step == 0) | rates.age.isin([rates.age.min(), rates.age.max()])
+    some = rates[shown].reset_index(drop=True)
     return [
         Table("Fit", fits, formats={"loglik": ",.4f"}),
         Table("Yearly steps", walk, formats={"drift": ".6g", "std_deviation": ".6g"}),

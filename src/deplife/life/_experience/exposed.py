@@ -74,6 +74,16 @@ class Exposed:
     labels: dict[str, Labels] = field(default_factory=dict)
     ledger: Ledger | None = None
 
+    def in_words(self) -> str:
+        """Who was observed, at what ages and when."""
+        words = f"{len(self.age):,} lives, aged {int(self.age.min())} to {int((self.age + self.time).max())}"
+        if self.entry is None:
+            return words
+        lives = np.arange(len(self.age))
+        # Time that runs to the very end of a year is not in the next.
+        first, last = self.calendar(lives, 0.0), self.calendar(lives, np.maximum(self.time - 1e-3, 0))
+        return f"{words}, in {first.min()} to {last.max()}"
+
     def calendar(self, lives: Indices, time: Floats | float) -> Whole:
         """The calendar year at these times; or, with no calendar, the year of observation from 1."""
         since = self.wait[lives] + time + _ROUNDING

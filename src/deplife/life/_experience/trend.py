@@ -180,6 +180,8 @@ class Trend(Summarised):
             sex is None or (self.sexes[0] == EITHER_SEX and sex in ("male", "female"))
         ):
             return 0
+        if sex in ("male", "female") and sex not in self.sexes:
+            raise InputError(f"the trend was fitted to {self.sexes[0]} lives alone, not to {sex} ones")
         return self.sexes.index(checks.choice("sex", sex, self.sexes))
 
     @staticmethod

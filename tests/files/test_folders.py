@@ -47,6 +47,13 @@ def test_what_could_be_data_is_named(name):
     assert listed(pattern="a.parquet") == (["a.parquet"], "")
 
 
+@pytest.mark.parametrize("name", ["a (1).parquet", "a - Copy.parquet", "a_old.parquet", "backup/a.parquet"])
+def test_what_could_be_a_copy_is_named(name):
+    part("a.parquet", name)
+    assert f"like a copy: {name}" in listed()[1]
+    assert listed(pattern="*")[1] == ""
+
+
 def test_a_pattern_picks_files():
     part("2023/a.parquet", "2024/a.parquet", "2024/b.parquet")
     assert listed(pattern="2024/*")[0] == ["2024/a.parquet", "2024/b.parquet"]

@@ -19,6 +19,7 @@ _PARQUET = (".parquet", ".pq", ".parq")
 _NO_DATA = re.compile(
     r"\.(md|rst|pdf|docx?|html|png|jpg|log|crc|toml|ya?ml|py|r|sh|sql|ipynb|md5|sha256|ini|lock)"
 )
+_COPY = re.compile(r"(?i) \(\d+\)\.|[ _-](copy|kopie|copie|old|bak|backup)\.|(^|/)(old|backups?|archived?)/")
 _NOTES = ("readme", "license", "licence", "notes", "changelog", "manifest", "schema", "metadata", "thumbs")
 _EMPTY_IN_FOLDER_NAME = "__HIVE_DEFAULT_PARTITION__"
 
@@ -63,6 +64,9 @@ def list_folder(folder: Path, options: ReadOptions | None = None) -> Listing:
     doubts = (
         {"files": f"not read: {some(doubted)}. Say which files are data with --pattern"} if doubted else {}
     )
+    copies = [name.as_posix() for name in sorted(names) if _COPY.search(name.as_posix())]
+    if 0 < len(copies) < len(names) and not pattern and current is None:
+        doubts["copies"] = f"read, but named like a copy: {some(copies)}. Say which are data with --pattern"
     return Listing(
         sorted(names), Ledger(str(folder), data_files=len(names), other_files=others, doubts=doubts)
     )

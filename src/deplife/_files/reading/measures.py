@@ -14,6 +14,10 @@ from deplife._files.cells import units
 from deplife._files.cells.columns import Column, typed
 from deplife._files.grids.grid import Grid
 
+_RARE_UNITS = re.compile(
+    r"(?<![a-z])(?:bn|billions?|mrd|lakhs?|crores?|[kmt](?:sek|nok|dkk|jpy|inr|zar)|x ?100|hundreds|daily"
+    r"|per day|(?:\d+|two|three|four|six|bi)[- ]?(?:week|month)ly)(?![a-z\d])"
+)
 _USUAL_MONTHS = (1, 3, 6, 9, 18)
 
 
@@ -88,6 +92,12 @@ class Measure:
                 f"column {self.header!r} is in per cent, but is read as {self._column.name}, "
                 f"{quantity.noun}. If that is right, give --unit {self._option(quantity.measures[0])}"
             )
+        if self._column.is_money and (rare := _RARE_UNITS.search(units.words(self.header))):
+            self._doubt = (
+                f"column {self.header!r} has the unit {rare[0]!r}, which is not converted. Convert it, and "
+                f"give --unit {self._option('money')}"
+            )
+            return ()
         each = [name for name in in_header if UNITS[name].measure == "frequency" and UNITS[name].times > 1]
         if (
             each

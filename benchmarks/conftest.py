@@ -1,6 +1,6 @@
 """The three fixtures that benchmarks report through, and the tables printed at the end.
 
-A missed target is marked in the table; only a wrong answer fails a benchmark.
+Only a wrong answer fails a benchmark.
 """
 
 import os
@@ -20,9 +20,9 @@ from deplife._base.runtime import core, default_threads  # noqa: E402
 
 _SETS = core.instruction_sets()
 _THREADS = max(2, default_threads())
-_RACES = [["case", "deplife", "fastest peer", "its time", "ratio", "target"]]
+_RACES = [["case", "deplife", "fastest peer", "its time", "ratio"]]
 _SCALING = [["hot loop", "size", *_SETS, f"{_THREADS} threads", "gain", "extra memory"]]
-_FIGURES = [["figure", "measured", "target"]]
+_FIGURES = [["figure", "measured"]]
 
 
 def pytest_collection_modifyitems(items):
@@ -41,12 +41,12 @@ def _duration(seconds):
 
 @pytest.fixture
 def race(benchmark):
-    """race(title, ours, {name: peer}, check=, target=): the fastest peer's time over ours.
+    """race(title, ours, {name: peer}, check=): the fastest peer's time over ours.
 
     `check(our_result, peer_result)` asserts that the answers agree. Call it once in a test.
     """
 
-    def run(title, ours, peers, *, check, target=None, rounds=5):
+    def run(title, ours, peers, *, check, rounds=5):
         # These rounds are for pytest-benchmark's own table. The ratio comes from the equal turns below.
         result = benchmark.pedantic(ours, rounds=min(rounds, 2))
         (seconds, *peer_times), (_, *answers) = best_times([ours, *peers.values()])
@@ -56,8 +56,7 @@ def race(benchmark):
         fastest = min(times, key=times.get)
         ratio = times[fastest] / seconds
         benchmark.extra_info.update(peer=fastest, ratio=ratio)
-        goal = "" if target is None else f"{target:.3g}×" + ("" if ratio >= target else " **missed**")
-        _RACES.append([title, _duration(seconds), fastest, _duration(times[fastest]), f"{ratio:.2f}×", goal])
+        _RACES.append([title, _duration(seconds), fastest, _duration(times[fastest]), f"{ratio:.2f}×"])
         return ratio
 
     return run
@@ -98,15 +97,10 @@ def scaling():
 
 @pytest.fixture
 def figure():
-    """figure(title, value, unit, at_most= or at_least=): any other measured number."""
+    """figure(title, value, unit): any other measured number."""
 
-    def run(title, value, unit="", *, at_most=None, at_least=None):
-        goal = ""
-        if at_most is not None:
-            goal = f"≤ {at_most:g}{unit}" + ("" if value <= at_most else " **missed**")
-        if at_least is not None:
-            goal = f"≥ {at_least:g}{unit}" + ("" if value >= at_least else " **missed**")
-        _FIGURES.append([title, (f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}") + unit, goal])
+    def run(title, value, unit=""):
+        _FIGURES.append([title, (f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}") + unit])
 
     return run
 

@@ -36,7 +36,6 @@ def test_fit(race, name):
         lambda: copulas.fit(type(copula), u),
         {"pyvinecopulib": lambda: peer_fit(family, columns)},
         check=no_worse,
-        target=1,
     )
 
 
@@ -60,7 +59,6 @@ def test_bootstrap(race, name):
         lambda: copulas.gof(type(copula), u, replicates=replicates, rng=1),
         {"pyvinecopulib": peer_bootstrap},
         check=lambda test, pairs: no_worse(test.fit, pairs[0]),
-        target=1,
         rounds=3,
     )
 

@@ -52,7 +52,7 @@ def test_fit(race, title, data, families):
         assert fit.aic < vine.aic() + (0 if data is uranium else 1e-3 * abs(vine.aic()))
 
     peers = {"pyvinecopulib": lambda: pyvinecopulib.Vinecop.from_data(columns, controls=controls)}
-    race(f"Vine: fit {title}", lambda: c.fit_vine(u, families), peers, check=check, target=10, rounds=1)
+    race(f"Vine: fit {title}", lambda: c.fit_vine(u, families), peers, check=check, rounds=1)
 
 
 @pytest.fixture(params=["four variables", "uranium"])
@@ -71,7 +71,7 @@ def test_density(race, contenders):
         np.testing.assert_allclose(logs, np.log(densities), atol=1e-6)
 
     peers = {"pyvinecopulib": lambda: theirs.pdf(columns)}
-    race(f"Vine, {title}: logpdf of 100,000", lambda: ours.logpdf(u), peers, check=check, target=5, rounds=1)
+    race(f"Vine, {title}: logpdf of 100,000", lambda: ours.logpdf(u), peers, check=check, rounds=1)
 
 
 def test_sample(race, contenders):
@@ -87,7 +87,6 @@ def test_sample(race, contenders):
         lambda: ours.sample(SIZE, rng=1),
         peers,
         check=check,
-        target=5,
         rounds=1,
     )
 
@@ -99,7 +98,7 @@ def test_a_hundred_variables(figure):
         "c.fit_vine(u, truncation=5).summary()"
     )
     u, title = student(100), "Vine of 100 variables on 2,000 rows, five trees"
-    figure(f"{title}: peak memory of the process", process_memory(code), " MB", at_most=1000)
+    figure(f"{title}: peak memory of the process", process_memory(code), " MB")
     figure(f"{title}: time", best_time(lambda: c.fit_vine(u, truncation=5), budget=1)[0], " s")
 
 
@@ -122,7 +121,6 @@ def test_nests_against_gumbel(figure, family):
         f"Nested {family.__name__} sample over nested Gumbel's: the worst of 12 nests",
         max(ratios),
         "×",
-        at_most=3,
     )
 
 

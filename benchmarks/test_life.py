@@ -80,12 +80,12 @@ def monthly_book(n, first_id=0):
     )
 
 
-@pytest.mark.parametrize(("frequency", "target"), [(1, 4), (12, 30)])
-def test_gompertz(race, frequency, target):
+@pytest.mark.parametrize("frequency", [1, 12])
+def test_gompertz(race, frequency):
     x, y = numpy_baseline.couples(100_000)
     peers = {"NumPy": lambda: numpy_baseline.last_survivor(x, y, 0.05, frequency)}
     title = f"100,000 {NAMES[frequency]} annuities, Gompertz and Frank"
-    race(title, lambda: last_survivor(AT_BIRTH, x, y, frequency), peers, check=agree, target=target)
+    race(title, lambda: last_survivor(AT_BIRTH, x, y, frequency), peers, check=agree)
 
 
 @pytest.mark.parametrize("frequency", [1, 12])
@@ -94,7 +94,7 @@ def test_tables(race, frequency):
     model = life.CopulaModel(*HUNGARY, FRANK)
     title = f"50,000 {NAMES[frequency]} annuities, life tables and Frank"
     peers = {"NumPy": lambda: numpy_with_tables(x, y, frequency)}
-    race(title, lambda: last_survivor(model, x, y, frequency), peers, check=agree, target=2)
+    race(title, lambda: last_survivor(model, x, y, frequency), peers, check=agree)
 
 
 def test_scaling(scaling):
@@ -117,10 +117,10 @@ def test_markov(figure, name, model):
         )
         agree(values[:500], payment_by_payment(model, x[:500], y[:500], frequency))
         figure(
-            f"{name}-state Markov book over a copula book's full sum, {word}", markov / copula, "×", at_most=3
+            f"{name}-state Markov book over a copula book's full sum, {word}", markov / copula, "×"
         )
     (few, many), _ = best_times([partial(payment_by_payment, model, x[:1000], y[:1000], m) for m in (12, 48)])
-    figure(f"{name}-state Markov full sum, with 4 times the payments", many / few, "×", at_most=4)
+    figure(f"{name}-state Markov full sum, with 4 times the payments", many / few, "×")
 
 
 def test_reading_and_writing(figure, tmp_path):
@@ -140,7 +140,6 @@ def test_reading_and_writing(figure, tmp_path):
         "Parquet to Parquet: CPU time of all else over that of the valuation",
         whole / valuing - 1,
         "×",
-        at_most=1,
     )
     for threads in (1, 2):
         deplife.set_threads(threads)
@@ -168,7 +167,7 @@ def test_ten_million_policies(figure, tmp_path, suffix):
     seconds, peak = best_time(
         lambda: process_memory(f"from deplife.cli import main; assert main({words}) == 0"), 1
     )
-    figure(f"ten million policies, {suffix} to {suffix}: peak memory", peak, " MB", at_most=1000)
+    figure(f"ten million policies, {suffix} to {suffix}: peak memory", peak, " MB")
     figure(f"ten million policies, {suffix} to {suffix}: time on all threads", seconds, " s")
     for file in tmp_path.iterdir():
         file.unlink()

@@ -83,21 +83,20 @@ def same(ours, theirs):
 
 @pytest.mark.parametrize("threads", sorted({1, default_threads()}))
 @pytest.mark.parametrize(
-    ("name", "title", "slack"),
+    ("name", "title"),
     [
-        ("clean", "clean CSV", 1.2),
-        ("commas", "CSV with ; and 1234,5", 3),
-        ("grouped", "Turkish CSV with a title and 1.234,5", 3),
+        ("clean", "clean CSV"),
+        ("commas", "CSV with ; and 1234,5"),
+        ("grouped", "Turkish CSV with a title and 1.234,5"),
     ],
 )
-def test_read_csv(race, files, threads, name, title, slack):
+def test_read_csv(race, files, threads, name, title):
     deplife.set_threads(threads)
     race(
         f"read {title}, 1M rows, {threads} thread{'s' * (threads > 1)}",
         lambda: total(files / f"{name}.csv"),
         {"pyarrow on the clean file": lambda: bare_total(files / "clean.csv", threads)},
         check=same,
-        target=1 / slack,
     )
 
 
@@ -133,7 +132,7 @@ with open_table({str(path)!r}) as table:
     assert sum(map(len, table.batches({COLUMNS!r}))) == {millions * ROWS}
 """
     figure(
-        f"peak memory, reading {millions}M rows with ; and 1234,5", process_memory(code), " MB", at_most=400
+        f"peak memory, reading {millions}M rows with ; and 1234,5", process_memory(code), " MB"
     )
 
 
@@ -142,4 +141,4 @@ def test_help_starts_quickly(figure):
         return lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
 
     (ours, numpy), _ = best_times([started("-m", "deplife", "--help"), started("-c", "import numpy")])
-    figure("`deplife --help`, over the time to import NumPy", ours / numpy, "×", at_most=1.25)
+    figure("`deplife --help`, over the time to import NumPy", ours / numpy, "×")

@@ -116,9 +116,7 @@ def test_markov(figure, name, model):
             ]
         )
         agree(values[:500], payment_by_payment(model, x[:500], y[:500], frequency))
-        figure(
-            f"{name}-state Markov book over a copula book's full sum, {word}", markov / copula, "×"
-        )
+        figure(f"{name}-state Markov book over a copula book's full sum, {word}", markov / copula, "×")
     (few, many), _ = best_times([partial(payment_by_payment, model, x[:1000], y[:1000], m) for m in (12, 48)])
     figure(f"{name}-state Markov full sum, with 4 times the payments", many / few, "×")
 

@@ -118,6 +118,10 @@ def test_a_numbering_of_the_claims_is_left_out(header, tmp_path):
     [
         ("Accident year", 1990 + np.arange(200) % 30, "years or periods"),
         ("Claim number", np.arange(200) * 7919 % 10007, "identifiers"),
+        ("Schadennummer", np.arange(200) * 7919 % 10007, "identifiers"),
+        ("Policy", np.arange(200) * 7919 % 10007, "identifiers"),
+        ("zip", 10_000 + np.arange(200) * 7919 % 10007, "identifiers"),
+        ("Gross", LOSS + ALAE, "the sum of the others"),
         ("sıra", np.arange(200), "a numbering of the rows"),
         ("Number of claims", np.arange(200) % 40, "counts beside amounts"),
     ],

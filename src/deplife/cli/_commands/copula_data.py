@@ -11,6 +11,7 @@ from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._files.cells.columns import key
 from deplife._files.options import ReadOptions
+from deplife._files.reading.leftovers import describes
 from deplife._files.reading.table import Column, Table, open_table
 from deplife.copulas import MAX_FIT_DIM
 
@@ -19,6 +20,9 @@ _IDENTIFIER = re.compile(r"(.*[ _.-])?(id|no)\.?|index|row|#|column 1|unnamed: 0
 _NUMBERING = re.compile(
     r"(?i:(\b|_)(number|num|nr|ref|reference|code|key|numarası|nummer|száma?))$"
     r"|[a-z](ID|Id|No|Nr|Number)$"
+)
+_RECORD = re.compile(
+    r"policy|member|customer|contract|account|agent|branch|\w+(nummer|nr|szám)", re.IGNORECASE
 )
 _TIME = re.compile(r"(.*[\W_])?(year|yr|date|month|quarter|period|yıl|év|jahr|ay|uy)", re.IGNORECASE)
 _COUNT = re.compile(
@@ -102,12 +106,25 @@ def _query(table: Table, columns: dict[str, Floats]) -> None:
             kind = "a numbering of the rows"
         elif name in counts and len(counts) < len(columns):
             kind = "counts beside amounts"
-        elif _NUMBERING.search(name) and name not in counts and len(set(values)) > len(values) / 4:
+        elif (
+            (_NUMBERING.search(name) and name not in counts and len(set(values)) > len(values) / 4)
+            or _RECORD.fullmatch(name)
+            or describes(name)
+        ):
             kind = "identifiers"
         else:
             continue
-        table.doubt(
-            name,
-            f"column {name!r} is joined like the others, but looks like {kind}. "
-            "Name the columns with --use, or leave it with --ignore",
-        )
+        _doubt(table, name, kind)
+    if len(columns) > 2:
+        total = np.sum(list(columns.values()), axis=0)
+        for name, values in columns.items():
+            if np.allclose(2 * values, total, rtol=1e-3, atol=0):
+                _doubt(table, name, "the sum of the others")
+
+
+def _doubt(table: Table, name: str, kind: str) -> None:
+    table.doubt(
+        name,
+        f"column {name!r} is joined like the others, but looks like {kind}. "
+        "Name the columns with --use, or leave it with --ignore",
+    )

@@ -22,3 +22,19 @@ def test_weights_are_queried(tmp_path, header):
 @pytest.mark.parametrize("header", ["Claim number", "alae", "county"])
 def test_other_figures_are_quiet(tmp_path, header):
     assert mean(tmp_path, header) == pytest.approx(300)
+
+
+def test_a_placeholder_is_queried(tmp_path):
+    io.write({"amount": [100, 999_999_999, 200]}, tmp_path / "c.csv")
+    keys = {"distribution": "sample", "file": "c.csv", "column": "amount"}
+    with pytest.warns(DeplifeWarning, match="row 3 has 999,999,999, which looks like a placeholder"):
+        from_keys(keys, "claim", tmp_path, None)
+    confirmed = from_keys(keys, "claim", tmp_path, io.ReadOptions(units={"amount": "ones"}))
+    assert confirmed.mean() == pytest.approx(333_333_433)
+
+
+def test_a_last_row_with_the_largest_is_left_out(tmp_path):
+    io.write({"claim": ["C1", "C2", "C3", "Max"], "amount": [100, 600, 200, 600]}, tmp_path / "c.csv")
+    keys = {"distribution": "sample", "file": "c.csv", "column": "amount"}
+    with pytest.warns(DeplifeWarning, match="left out as a total: row 5"):
+        assert from_keys(keys, "claim", tmp_path, None).mean() == pytest.approx(300)

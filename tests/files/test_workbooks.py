@@ -73,6 +73,8 @@ def test_rows_that_are_struck_through_or_have_no_height():
     )
     assert read(saved(lambda s: setattr(s["C3"], "font", Font(strike=False, bold=True)))).said == ""
     assert "are used (3)" in read(saved(lambda s: setattr(s.row_dimensions[3], "height", 0.1))).said
+    assert "are used (3)" in read(saved(lambda s: setattr(s.row_dimensions[3], "height", 0))).said
+    assert read(saved(lambda s: setattr(s.row_dimensions[3], "height", 30))).said == ""
 
 
 def test_a_hidden_column():

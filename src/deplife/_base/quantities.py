@@ -50,6 +50,7 @@ PLAIN_UNITS: dict[str, str] = {
     UNITS[name].measure: name for name in ("fraction", "years", "ones", "per_year")
 }
 
+_NINES = [10.0**digits - 1 for digits in range(8, 16)]
 _querying = ContextVar("deplife_querying", default=True)
 
 
@@ -67,6 +68,14 @@ def query(subject: str, doubt: str | None) -> None:
     """Warn of a doubt about an argument's figures, if there is one."""
     if doubt and _querying.get():
         warn(f"{subject}: {doubt}")
+
+
+def placeholder(amounts: Floats) -> int | None:
+    """The place of the first amount of eight or more nines, which systems write for "unknown"."""
+    if not amounts.size or not max(np.fmax.reduce(amounts), -np.fmin.reduce(amounts)) >= _NINES[0]:
+        return None
+    found = np.isin(np.trunc(np.abs(amounts)), _NINES)
+    return int(found.argmax()) if found.any() else None
 
 
 def converted(values: Any, units: Iterable[str]) -> Any:

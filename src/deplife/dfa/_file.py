@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from deplife.reserving import Triangle
 
 _FAR = 200
+_HIGH_RETURN = 0.3
 _Share = float | str
 
 
@@ -184,7 +185,15 @@ def read_model(path: str | os.PathLike[str], *, options: ReadOptions | None = No
         )
 
     _query_amounts(model)
+    if file.read is not None and not _names_table([file.assets, file.claims, file.reserves, file.inflation]):
+        warn(f"{path}: [read] is not used, as the model names no file of samples or triangles; remove it")
     return model
+
+
+def _names_table(keys: object) -> bool:
+    if isinstance(keys, dict):
+        return "file" in keys or "triangles" in keys or _names_table(list(keys.values()))
+    return isinstance(keys, list) and any(map(_names_table, keys))
 
 
 def _query_amounts(model: Model) -> None:
@@ -273,6 +282,11 @@ def _asset(table: dict[str, Any], at: str, folder: Path, options: ReadOptions | 
     returns = _rates(keys, at, folder, options)
     if returns.support()[0] >= 0 and returns.median() > 0.8:
         warn(f"{at} has a median return of {returns.median():.0%}; give the return, not 1 plus the return")
+    elif isinstance(mean := keys.get("mean", keys.get("value")), float) and abs(mean) > _HIGH_RETURN:
+        warn(
+            f'{at} has a mean return of {mean:.0%} a year; write {mean:g}% as "{mean:g}%", '
+            f'or confirm it as "{100 * mean:g}%"'
+        )
     with prefixed(f"{at}."):
         return Asset(_shares("weight", weight), returns)
 

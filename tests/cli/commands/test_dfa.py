@@ -164,3 +164,28 @@ def test_plots_draw_the_figures(study):
     table = dfa.sweep(study, "equity", [4e8, 2e8], paths=2000, rng=1)
     line = plots.parameter_sweep(table, ax=Figure().add_subplot()).lines[0]
     assert line.get_ydata().tolist() == table["ruin_probability"].tolist()[::-1]
+
+
+SMALL = """
+years = 1
+equity = 30
+market = { volume = 1000, share = 0.1 }
+assets.cash = { weight = 1, distribution = "normal", mean = 0.05, std = 0.02 }
+claims.all = { distribution = "lognormal", mean = 80, std = 30 }
+"""
+
+
+def test_an_absurd_mean_return_is_queried(tmp_path):
+    with pytest.warns(DeplifeWarning, match=r"assets\.cash has a mean return of 50%"):
+        dfa.read_model(written(tmp_path, SMALL.replace("0.05", "0.5")))
+    confirmed = dfa.read_model(written(tmp_path, SMALL.replace("0.05", '"50%"')))
+    assert confirmed.assets["cash"].distribution.mean() == 0.5
+
+
+def test_reading_options_need_a_table(tmp_path):
+    text = SMALL + '[read]\ndecimal = "comma"\n'
+    with pytest.warns(DeplifeWarning, match=r"\[read\] is not used"):
+        dfa.read_model(written(tmp_path, text))
+    (tmp_path / "c.csv").write_text("year;loss\n1;70,5\n2;89,5\n")
+    text = text.replace('"lognormal", mean = 80, std = 30', '"sample", file = "c.csv", column = "loss"')
+    assert dfa.read_model(written(tmp_path, text)).claims["all"].distribution.mean() == 80

@@ -107,3 +107,25 @@ def test_any_grouping(groups):
         lines += [f"P{(number := number + 1)},65,{amount}" for amount in group]
         lines += [f"Total of {name},65,{sum(group)}"]
     assert read(lines)["amount"] == [amount for group in groups for amount in group]
+
+
+@pytest.mark.parametrize(
+    "foot",
+    [
+        ["Max,Zed,70,2050"],
+        ["Minimum,,60,500"],
+        ["Median,,64,912.5"],
+        ["Std dev,,4,684"],
+        ["Total,,,4375", "Mean,,64,1093.75", "Min,,60,500", "Max,,70,2050", "Count,,4,4"],
+    ],
+)
+def test_statistics_under_the_rows_are_left_out(foot):
+    found = read([HEADER, A, B, C, D, *foot])
+    assert found["amount"] == [1100, 2050, 500, 725]
+    assert "left out as a total" in found.said
+    assert read([HEADER, A, B, C, D, *foot], totals="drop").said == ""
+
+
+def test_a_man_called_max_is_no_statistic():
+    found = read(["id,amount", "Ann,1100", "Bob,2050", "Cem,500", "Max,3000"])
+    assert (found["amount"], found.said) == ([1100, 2050, 500, 3000], "")

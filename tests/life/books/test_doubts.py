@@ -1,6 +1,7 @@
 """Books that could be misread: each is read rightly, or queried with the option that settles it."""
 
 import datetime
+from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
@@ -289,3 +290,67 @@ def test_a_title_that_says_monthly(title):
     Path("book.csv").write_text(f"{title}\n\nage,sex,amount\n65,M,1000\n", encoding="utf-8")
     with pytest.warns(DeplifeWarning, match="says per month"):
         life.value_book("book.csv", life.Basis(AT_BIRTH, 0.03))
+
+
+@pytest.mark.parametrize(
+    ("amounts", "told"),
+    [
+        ([500, 999_999_999], "row 3, amount is 999,999,999, which looks like a placeholder"),
+        ([500, -99_999_999.99], "placeholder"),
+        ([-500, 0, -700], "all negative"),
+        ([-500, 100, -700], None),
+        ([500, 1e9, 9_999_999], None),
+    ],
+)
+def test_amounts_that_are_seldom_meant(amounts, told):
+    io.write(pd.DataFrame(NO_AMOUNT | {"amount": amounts}), "many.csv")
+    basis, expected = life.Basis(AT_BIRTH, 0.03), sum(amounts) * total(PLAIN) / 1000
+    if told:
+        with pytest.warns(DeplifeWarning, match=told):
+            life.value_book("many.csv", basis)
+    options = io.ReadOptions(units={"amount": "ones"} if told else {})
+    assert life.value_book("many.csv", basis, options=options).totals["value"] == pytest.approx(expected)
+
+
+def test_shares_in_per_cent_in_a_direct_call():
+    for call in (AT_BIRTH.annuity, AT_BIRTH.annuity_bounds):
+        with pytest.warns(DeplifeWarning, match=r"per cent, give \(1, 1, 0.5\)"):
+            call(65, 62, interest=0.03, status=(100, 100, 50))
+    values = [AT_BIRTH.annuity(65, 62, interest=0.03, status=(x, x, x / 2)) for x in (1, 1200)]
+    assert values[1] == pytest.approx(1200 * values[0])
+
+
+@pytest.mark.parametrize(
+    ("heading", "told"),
+    [
+        ("Implied inflation curve\n\nterm,rate", True),
+        ("term,RPI inflation", True),
+        ("Inflation-linked gilts\n\nterm,rate", False),
+        ("Interest and inflation\n\nterm,rate", False),
+        ("Rates net of inflation\n\nterm,rate", False),
+    ],
+)
+def test_a_curve_of_inflation_is_queried_only_as_interest(heading, told):
+    Path("c.csv").write_text(f"{heading}\n1,0.02\n10,0.03\n")
+
+    def basis(keys):
+        law = '{law = "gompertz", mode = 85, dispersion = 10}'
+        Path("b.toml").write_text(f'{keys}\nmortality.unisex = {law}\ndependence.family = "independence"')
+        return life.read_basis("b.toml")
+
+    for interest in ('interest = "c.csv"', 'interest = {file = "c.csv"}'):
+        with pytest.warns(DeplifeWarning, match="speaks of inflation") if told else nullcontext():
+            basis(interest)
+    both = basis('interest = {file = "c.csv", kind = "spot"}\nindices.rpi = "c.csv"')
+    assert both.indices["rpi"].discount(10) == both.interest.discount(10) == pytest.approx(1.03**-10)
+
+
+def test_groups_may_be_named_with_commas():
+    io.write(pd.DataFrame(PLAIN | {"Site": ["a", "b"], "Tier": "t", "Town, county": "c"}), "many.csv")
+    basis = life.Basis(AT_BIRTH, 0.03)
+
+    def groups(by):
+        return life.value_book("many.csv", basis, by=by).groups
+
+    pd.testing.assert_frame_equal(groups("Site, Tier"), groups(["Site", "Tier"]))
+    assert len(groups("Town, county")) == 1

@@ -208,3 +208,10 @@ def test_exits_that_did_not_leave_are_queried(listed, told):
             OLD, BASIS, NEW, BASIS, years=1, exits={"id": [listed], "reason": ["death"]}
         )
     assert found.steps == life.analyse_change(OLD, BASIS, NEW, BASIS, years=1).steps
+
+
+def test_a_table_of_exits_may_have_no_rows(tmp_path):
+    (tmp_path / "exits.csv").write_text("id,reason\n")
+    expected = life.analyse_change(OLD, BASIS, NEW, BASIS, years=1).steps
+    for exits in (tmp_path / "exits.csv", pd.DataFrame({"id": [], "reason": []})):
+        assert life.analyse_change(OLD, BASIS, NEW, BASIS, years=1, exits=exits).steps == expected

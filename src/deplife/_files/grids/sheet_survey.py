@@ -24,6 +24,7 @@ _ZERO_FORMULA = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*><f[^>]*>([^<]*)</f><v>0<
 _HIDDEN = re.compile(
     rb'<(?:\w+:)?(row|col) ([^>]*(?:hidden="(?:1|true)"|\b(?:ht|width)="0(?:\.\d+)?")[^>]*)>'
 )
+_NO_HEIGHT = re.compile(rb'<row r="(\d{1,7})" customHeight="1">')  # openpyxl leaves out a height of 0
 _STYLED = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"(?![^>]* t="(?:s|str|inlineStr)")([^>]*)(?<!/)>')
 _TEXT_CELL = re.compile(
     rb'<c r="[A-Z]+\d+"[^>]* t="(?:s"[^>]*><v>(\d+)</v>'
@@ -63,6 +64,9 @@ def survey_xlsx(file: Path | io.BytesIO, title: str) -> Survey:
                 formulas, zeros = formulas + count, zeros | _cells(_ZERO_FORMULA, data, "=")
             if b"hidden=" in data or b'ht="0' in data or b'width="0' in data:
                 _add_hidden(survey, data)
+            survey.hidden_rows += (
+                [int(row) - 1 for row in _NO_HEIGHT.findall(data)] if b"customH" in data else []
+            )
             if struck:
                 cell = rb'<c r="[A-Z]+(\d+)" s="(?:%b)"[^>]*(?<!/)>' % b"|".join(b"%d" % i for i in struck)
                 survey.struck_rows += [int(row) - 1 for row in dict.fromkeys(re.findall(cell, data))]
@@ -78,6 +82,7 @@ def survey_xlsx(file: Path | io.BytesIO, title: str) -> Survey:
             survey.stale = list(zeros)
     survey.by_hand = bool(formulas) and b'calcMode="manual"' in settings
     survey.cells = rows * columns
+    survey.hidden_rows.sort()
     return survey
 
 

@@ -96,6 +96,10 @@ def sheet_names(source: Source) -> tuple[str, ...]:
         return tuple(Workbook(file).tables())
 
 
+class NoRowsError(InputError):
+    """A table has only its header."""
+
+
 class _Loaded(NamedTuple):
     block: Block
     parsed: dict[str, Parsed]
@@ -181,6 +185,10 @@ class Table:
     def count_totals(self, rows: int) -> None:
         """Tell the ledger of rows that were read, but that the model has left out as totals."""
         self._accounts.more_totals += rows
+
+    def is_confirmed(self, name: str) -> bool:
+        """Whether a column that is being read was given its unit, which vouches for its figures."""
+        return name in self._accounts.measures and self._accounts.measures[name].is_given
 
     def first_cells(self) -> dict[str, list[str]]:
         """For each column with a name, the filled cells of its first rows, as text."""
@@ -278,7 +286,7 @@ class Table:
         if len(currencies := sorted(set().union(*(own.currencies for own in parsers.values())))) > 1:
             self.doubt("currencies", f"its amounts are in {' and '.join(currencies)}, and are not converted")
         if not self.rows_read:
-            raise InputError(f"{self.name} has no rows under its header")
+            raise NoRowsError(f"{self.name} has no rows under its header")
 
     def _parsers(self, columns: Sequence[Column], positions: Mapping[str, int]) -> dict[str, Parser]:
         numbers = [positions[column.name] for column in columns if column.kind in ("number", "rate")]

@@ -5,9 +5,9 @@ and a row unlike its neighbours. In a large table only rows that the arithmetic 
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -34,6 +34,15 @@ _LABEL = re.compile(
     r"|razem|(?:ins)?gesamt|ergebnis|overall|all|average|mean|count|(?:carried|brought) forward)(?![^\W\d_])"
     r"|[合总總小][计計]|итого|всего|^Σ$"
 )
+_STATISTICS: dict[str, Callable[[Floats], Any]] = {
+    r"max|maximum|largest|highest": np.max,
+    r"min|minimum|smallest|lowest": np.min,
+    r"median": np.median,
+    r"mean|average|avg": np.mean,
+    r"count": len,
+    r"sd|std|stdev|stddev|standarddeviation": lambda values: [np.std(values), np.std(values, ddof=1)],
+}
+_FOOT = 8
 _STEP = 4096
 _NEIGHBOURS = 20
 _NO_COINCIDENCE = 5
@@ -106,6 +115,8 @@ class Totals:
         )
         labelled = np.flatnonzero(rows.labelled()[usable]) if thorough else np.zeros(0, np.intp)
         found = self._search(rows, places, values, labelled, {n: values[n][at] for n, at in largest.items()})
+        if block.first_row == self._grid.first_row:
+            found += self._statistics(rows, places, values, found)
         self.count += len(found)
         return np.isin(np.arange(block.size), [places[at] for at in found]) if found else None
 
@@ -155,6 +166,33 @@ class Totals:
             start = stop if total is None else total + 1
         return found
 
+    def _statistics(
+        self, rows: "_Rows", places: NDArray[np.intp] | range, values: Mapping[str, Floats], totals: list[int]
+    ) -> list[int]:
+        """The last rows that name a statistic and hold it. The name alone proves nothing: Max is a man."""
+        named, end = {}, len(places)
+        while values and end > max(3, len(places) - _FOOT):
+            label = rows.heading(int(places[end - 1]))
+            statistic = next((f for words, f in _STATISTICS.items() if re.fullmatch(words, key(label))), None)
+            if end - 1 not in totals:
+                if statistic is None:
+                    break
+                named[end - 1] = label, statistic
+            end -= 1
+        if not named:
+            return []
+        above = {name: np.delete(x[:end], [at for at in totals if at < end]) for name, x in values.items()}
+        varied = {name: x for name, x in above.items() if len(x) > 2 and np.ptp(x) > 0}
+        found = []
+        for at, (label, statistic) in sorted(named.items()):
+            # A rounded figure is as near as a whole number can be, and within 1%.
+            leeway = {name: min(0.5, 0.01 * abs(values[name][at])) for name in varied}
+            if any((np.abs(statistic(x) - values[n][at]) <= leeway[n]).any() for n, x in varied.items()):
+                found.append(at)
+                if self._fate is None:
+                    self._doubted["drop"].append(f"row {rows.first_row + places[at]} ({label!r})")
+        return found
+
     def _summing(self, values: Mapping[str, Floats], start: int, stop: int) -> dict[int, int]:
         """The rows all of whose amounts are sums of others, each with the number of those."""
         parts = [values[name][start:stop] for name in self._sums]
@@ -201,6 +239,9 @@ class _Rows:
         if self._identifier is None:
             return any(self._has_lone_gap(position, at) for position in self._block.cells)
         return self._has_odd_name(self._identifier, at)
+
+    def heading(self, at: int) -> str:
+        return self._text(self._positions[0], at)[:40] if self._positions else ""
 
     def labelled(self) -> Mask:
         if self._labels is None:

@@ -32,7 +32,7 @@ def value(
         str | None, typer.Option(metavar="DATE", help="Today, such as 2024-12-31, for a book with dates.")
     ] = None,
     by: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN", help="Add up by this column. Repeatable.")
+        list[str] | None, typer.Option(metavar="COLUMN", help="Add up by this column, or by A,B. Repeatable.")
     ] = None,
     keep: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN", help="Pass this column on to --out. Repeatable.")

@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypeVar
 
@@ -21,7 +22,7 @@ from deplife._files.reading.toml import Rate, ReadKeys, Section, convert, load_t
 from deplife.copulas import Independence, names
 from deplife.life._books.basis import MAX_MULTIPLIER, Basis
 from deplife.life._books.columns import checked_date, checked_defaults
-from deplife.life._books.curve_file import CurveKeys, read_curve
+from deplife.life._books.curve_file import CurveKeys
 from deplife.life._books.mortality_sets import DEFAULT, LINKS, SEXES
 from deplife.life._couples.age_gap import TauByAgeGap, read_tau_by_age_gap
 from deplife.life._couples.couple import CoupleModel
@@ -283,7 +284,7 @@ class _Reader:
     def growth(self, key: str, value: object) -> float | YieldCurve:
         if isinstance(value, dict) and "file" in value:
             file = self._section(value, CurveKeys, key)
-            return self._read(file.read, file.file, key)
+            return self._read(partial(file.read, as_interest=key == "interest"), file.file, key)
         if isinstance(value, dict):
             curve = self._section(value, _Curve, key)
             with self._at(key):
@@ -293,11 +294,13 @@ class _Reader:
                 return YieldCurve._of(curve.maturities, curve.rates)
         if isinstance(value, str) and Path(value).suffix[1:].isalpha():
             with self._at(key):
-                return read_curve(self._file(value))
+                return CurveKeys(file=value).read(self._file(value), as_interest=key == "interest")
         with self._at(""):
             return rate(key, value, INTEREST)
 
-    def _law(self, keys: dict[str, Any], at: str, today: datetime.date | None, file: _File) -> tuple[MortalityLaw, float]:
+    def _law(
+        self, keys: dict[str, Any], at: str, today: datetime.date | None, file: _File
+    ) -> tuple[MortalityLaw, float]:
         """A law and its multiplier."""
         law: MortalityLaw
         if ("law" in keys) == ("table" in keys):
@@ -328,7 +331,9 @@ class _Reader:
                 )
         with self._at(at):
             shifted = law.shifted(adjustments.age_shift)
-            return shifted, checks.number("multiplier", adjustments.multiplier, above=0, maximum=MAX_MULTIPLIER)
+            return shifted, checks.number(
+                "multiplier", adjustments.multiplier, above=0, maximum=MAX_MULTIPLIER
+            )
 
     def _table(self, keys: _TableLaw, at: str) -> Table:
         if isinstance(keys.table, dict) and "file" not in keys.table:

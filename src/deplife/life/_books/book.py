@@ -3,6 +3,8 @@
 import datetime
 import os
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +16,11 @@ from deplife._base.checks import Progress
 from deplife._base.errors import InputError, warn
 from deplife._files import inputs
 from deplife._files.arrow import from_numpy
+from deplife._files.cells.columns import key
 from deplife._files.folders import constants, list_folder
 from deplife._files.inputs import PathLike
 from deplife._files.options import ReadOptions, merged
-from deplife._files.reading.table import Source, open_table
+from deplife._files.reading.table import Source, Table, open_table
 from deplife._files.writing.writers import table_writer
 from deplife.life._books.basis import Basis
 from deplife.life._books.basis_file import NoDateError, read_basis, read_basis_at, reading_options
@@ -138,6 +141,8 @@ def run(
     hold: bool = False,
 ) -> BookValuation:
     """Go through the book once. With `hold`, a file's values are kept unless they go to `out`."""
+    if isinstance(table, str | os.PathLike) and any("," in name for name in request.by):
+        request = replace(request, by=_split_at_commas(request.by, table, request.options))
     folder, batches = None, list[pa.Table]()
     if is_folder(table):
         target = None if out is None else Path(out).expanduser()
@@ -164,14 +169,27 @@ def _table(columns: dict[str, Any]) -> pa.Table:
     return pa.table({name: from_numpy(x) if isinstance(x, np.ndarray) else x for name, x in columns.items()})
 
 
-def _first_date(source: Source, options: ReadOptions) -> datetime.date | None:
+def _first_table(source: Source, options: ReadOptions) -> AbstractContextManager[Table]:
+    """The book, or a folder's first file, for a look ahead."""
     named = {}
     if is_folder(source):
         folder = Path(source).expanduser()
         name = list_folder(folder, options).names[0]
         source, named = folder / name, constants(name)
+    return open_table(source, options, expect=list(COLUMNS.values()), constants=named, tell=False)
+
+
+def _split_at_commas(names: Iterable[str], source: Source, options: ReadOptions) -> tuple[str, ...]:
+    """A name with commas is several, unless it is a header."""
+    with _first_table(source, options) as table:
+        headers = set(map(key, table.headers))
+    parts = [part for name in names for part in ([name] if key(name) in headers else name.split(","))]
+    return column_names("by", [part.strip() for part in parts])
+
+
+def _first_date(source: Source, options: ReadOptions) -> datetime.date | None:
     column, days = COLUMNS["valuation_date"], np.zeros(0, "datetime64[D]")
-    with open_table(source, options, expect=list(COLUMNS.values()), constants=named, tell=False) as table:
+    with _first_table(source, options) as table:
         if table.find(column):
             days = table.read([column]).dates(column.name)
     days = days[~np.isnat(days)]

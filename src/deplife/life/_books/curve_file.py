@@ -63,6 +63,8 @@ _COMPOUNDING = {
 _ABBREVIATED = re.compile(r"\b(?:cont|cts|cc|c\.c)\b")
 _NO_INTEREST = re.compile(r"\b(?:spreads?|volatilities|default (?:rates?|probabilit\w+)|dividends?)\b")
 _WITH_INTEREST = re.compile(r"\+|\b(?:plus|with|without|incl\w*|excl\w*|less|net|discount)\b")
+_INFLATION = re.compile(r"\binflation\b(?![- ](?:linked|indexed|adjusted|protected))")
+_BESIDE_INFLATION = re.compile(r"\b(?:interest|real|nominal|yields?|after|above|over)\b")
 _CURVE_DATES = (datetime.date(1960, 1, 1), datetime.date(2059, 12, 31))
 _TREASURY_TENOR = re.compile(r"[\d.]+ (?:Mo|Month|Yr)")
 
@@ -72,6 +74,7 @@ class _Request(NamedTuple):
     date: np.datetime64 | None
     kind: str | None
     compounding: float | None
+    as_interest: bool
 
 
 class _Custom(NamedTuple):
@@ -107,11 +110,25 @@ def read_curve(
     >>> round(1 / life.read_curve("curve.csv", kind="forward").discount(2), 4)
     1.0608
     """
+    return _read(source, column, date, kind, compounding, options, as_interest=False)
+
+
+def _read(
+    source: Source,
+    column: str | None,
+    date: datetime.date | str | None,
+    kind: str | None,
+    compounding: str | int | None,
+    options: ReadOptions | None,
+    *,
+    as_interest: bool,
+) -> YieldCurve:
     request = _Request(
         None if column is None else str(column),
         None if date is None else _day(date),
         None if kind is None else checks.choice("kind", kind, _KINDS),
         None if compounding is None else _times_a_year(compounding),
+        as_interest,
     )
     options = merged(None, options)
     expected = [_MATURITY, _RATE, _DATE]
@@ -137,9 +154,10 @@ class CurveKeys(ReadKeys, kw_only=True):
     kind: str | None = None
     compounding: str | int | None = None
 
-    def read(self, path: str | os.PathLike[str]) -> YieldCurve:
-        keys = {name: getattr(self, name) for name in ("column", "date", "kind", "compounding")}
-        return read_curve(path, **keys, options=self.options())
+    def read(self, path: str | os.PathLike[str], *, as_interest: bool = False) -> YieldCurve:
+        return _read(
+            path, self.column, self.date, self.kind, self.compounding, self.options(), as_interest=as_interest
+        )
 
 
 def _day(date: object) -> np.datetime64:
@@ -342,7 +360,10 @@ def _said(patterns: dict[_T, str], texts: Sequence[str]) -> _T | None:
 def _doubt_words(table: Table, request: _Request, times: float, words: Sequence[str]) -> None:
     """What the header or the title may mean, but too loosely to act on: "cont." is also "continued"."""
     for text in words:
-        if request.kind is None and (other := _NO_INTEREST.search(text)) and not _WITH_INTEREST.search(text):
+        other = _NO_INTEREST.search(text)
+        if request.as_interest and not _BESIDE_INFLATION.search(" ".join(words)):
+            other = other or _INFLATION.search(text)
+        if request.kind is None and other and not _WITH_INTEREST.search(text):
             table.doubt(
                 "kind",
                 f"it speaks of {other[0]}, but is read as interest. If it is, confirm that with kind",

@@ -10,6 +10,7 @@ from deplife._base import checks
 from deplife._base.checks import Floats, Rng, scalar_or_array
 from deplife._base.errors import InputError
 from deplife._base.interest import Interest, YieldCurve, split_interest
+from deplife._base.quantities import query
 from deplife._base.result import Section, Summarised
 from deplife._base.runtime import core
 from deplife._saved import saved
@@ -99,6 +100,7 @@ class CoupleModel(Summarised, ABC):
             timing=timing,
             escalation=escalation,
         )
+        _query_per_cent(policies)
         return scalar_or_array(self._engine().checked_values(policies, curve))
 
     def annuity_bounds(
@@ -131,6 +133,7 @@ class CoupleModel(Summarised, ABC):
             timing=timing,
             escalation=escalation,
         )
+        _query_per_cent(policies)
         found = self._engine().checked_columns(policies, curve, Wanted(bounds=True))
         return Bounds(scalar_or_array(found["lower"]), scalar_or_array(found["upper"]))
 
@@ -413,3 +416,15 @@ def _premiums(policies: Policies, term: ArrayLike | None, frequency: ArrayLike) 
     _policies.shape_of(policies | terms)
     _policies.check_premiums(policies | terms, _policies.raising(terms, {}))
     return _policies.premium_annuity(policies | terms)
+
+
+def _query_per_cent(policies: Policies) -> None:
+    """Shares above 1 are amounts, but one set of them that starts with 100 is more likely in per cent."""
+    if all(policies[name].size == 1 for name in _policies.SHARES):
+        both, x_only, y_only = (policies[name].item() for name in _policies.SHARES)
+        if both == 100 and 0 < max(x_only, y_only) <= 100:
+            query(
+                "status",
+                f"it is taken as 100 a year while both live. If it is in per cent, give "
+                f"(1, {x_only / 100:g}, {y_only / 100:g}); if not, multiply the value of that by 100",
+            )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from deplife._base.errors import InputError, warn
 from deplife._files.cells.columns import key
 from deplife._files.ledger import some
-from deplife._files.reading.table import Batch, Column, Source, open_table
+from deplife._files.reading.table import Batch, Column, NoRowsError, Source, open_table
 from deplife.life._books.columns import COLUMNS
 
 if TYPE_CHECKING:
@@ -73,7 +73,10 @@ def deaths_among(
         Column("reason", "label", ("exit_reason", "reason_for_exit", "cause", "exit_type")),
     ]
     with open_table(exits, expect=columns, may_lose="none") as table:
-        data = table.read(columns)
+        try:
+            data = table.read(columns)
+        except NoRowsError:  # nobody left
+            return np.zeros(len(ids), np.bool_)
         listed, (codes, reasons) = ids_of(data, "exits"), data.labels("reason")
         places = ids.get_indexer(listed)
         is_death = np.array(

@@ -46,9 +46,7 @@ def test_density(race, points, name):
         "statsmodels pdf": lambda: model.pdf(points),
         "statsmodels logpdf": lambda: model.logpdf(points),
     }
-    _ratios.append(
-        race(f"{name}: logpdf", lambda: ours.logpdf(points), peers, check=check, rounds=3)
-    )
+    _ratios.append(race(f"{name}: logpdf", lambda: ours.logpdf(points), peers, check=check, rounds=3))
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -78,17 +76,13 @@ def test_sample(race, name):
         for sample in samples:
             assert stats.pearsonr(*sample.T).statistic == pytest.approx(ours.rho, abs=0.004)
 
-    _ratios.append(
-        race(f"{name}: sample", lambda: ours.sample(SIZE, rng=1), peers, check=check, rounds=3)
-    )
+    _ratios.append(race(f"{name}: sample", lambda: ours.sample(SIZE, rng=1), peers, check=check, rounds=3))
 
 
 def test_geometric_mean(figure):
     if len(_ratios) < 3 * len(CASES):
         pytest.skip("needs all the races in this file")
-    figure(
-        "Copula logpdf, cdf and sample: geometric mean of the ratios", stats.gmean(_ratios), "×"
-    )
+    figure("Copula logpdf, cdf and sample: geometric mean of the ratios", stats.gmean(_ratios), "×")
 
 
 @pytest.mark.parametrize("method", ["logpdf", "cdf", "sample"])

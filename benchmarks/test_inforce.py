@@ -121,7 +121,8 @@ def test_simulation(race, policies, paths, trending):
         return numpy_simulation.simulate(x, y, np.full(policies, 1000), 0.05, paths, logs, first)
 
     def check(ours, theirs):
-        np.testing.assert_allclose(ours.trend_only, theirs[0], rtol=2e-5)
+        # The trend's effect is good to 0.1% of itself; NumPy's values stop at age 120.
+        np.testing.assert_allclose(ours.trend_only, theirs[0], atol=1e-3 * np.ptp(theirs[0]) / 2, rtol=1e-7)
         assert ours.total.std() == pytest.approx(theirs[1].std(), rel=6 / np.sqrt(paths))
         assert ours.total.mean() == pytest.approx(theirs[1].mean(), abs=6 * ours.total.std() / np.sqrt(paths))
 

@@ -131,9 +131,7 @@ from deplife._files.reading.table import Column, open_table
 with open_table({str(path)!r}) as table:
     assert sum(map(len, table.batches({COLUMNS!r}))) == {millions * ROWS}
 """
-    figure(
-        f"peak memory, reading {millions}M rows with ; and 1234,5", process_memory(code), " MB"
-    )
+    figure(f"peak memory, reading {millions}M rows with ; and 1234,5", process_memory(code), " MB")
 
 
 def test_help_starts_quickly(figure):

@@ -158,7 +158,9 @@ def _copula(file: _File, group: str, members: list[str], folder: Path, options: 
             raise InputError(f"{_key(group)} has both corr and correlation")
         keys["corr"] = keys.pop("correlation")
     try:
-        return names.build(keys, len(members), folder=folder, others=["members", "correlation"], members=members)
+        return names.build(
+            keys, len(members), folder=folder, others=["members", "correlation"], members=members
+        )
     except InputError as error:
         raise InputError(f"{_key(group)}: " + re.sub(r"\bcorr\b", "correlation", str(error))) from None
 

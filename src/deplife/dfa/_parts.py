@@ -306,7 +306,9 @@ class Reserves:
         from deplife.reserving import ChainLadder
 
         if not isinstance(ladder, ChainLadder):
-            raise InputError(f"ladder is a {type(ladder).__name__}; expected the chain_ladder of one triangle")
+            raise InputError(
+                f"ladder is a {type(ladder).__name__}; expected the chain_ladder of one triangle"
+            )
         in_a_year = _PERIODS_A_YEAR[ladder.triangle.development_period]
         flows, errors = ladder.cash_flows().sum().to_numpy(), ladder.run_off_errors
         payments = np.bincount(np.arange(flows.size) // in_a_year, flows, minlength=1)

@@ -47,4 +47,6 @@ def test_bad_options(arguments, message):
 
 def test_the_period_of_the_study_is_stated():
     lives = 2000 + pd.read_csv(FILES[0]).birth_y.count()
-    assert re.search(rf"{lives:,} lives, aged \d+ to \d+, in 2015 to 2024", run("experience", "--example").out)
+    assert re.search(
+        rf"{lives:,} lives, aged \d+ to \d+, in 2015 to 2024", run("experience", "--example").out
+    )

@@ -197,7 +197,7 @@ def _by_group(found: _Found) -> list[Table]:
             {name: list(values) for name, values in columns.items()},
             formats=dict.fromkeys(list(columns)[1:], found.form),
             note="Least and greatest: under any dependence between the members, where a copula joins them. "
-"Each member keeps its own; the headline's bounds free every copula at once.",
+            "Each member keeps its own; the headline's bounds free every copula at once.",
         )
     ]
 

@@ -87,7 +87,12 @@ def parse(text: object, *, key: str = "family") -> Name:
 
 
 def build(
-    keys: Mapping[str, Any], dim: int | None = 2, *, folder: Path | None = None, others: Collection[str] = (), members: Sequence[str] = ()
+    keys: Mapping[str, Any],
+    dim: int | None = 2,
+    *,
+    folder: Path | None = None,
+    others: Collection[str] = (),
+    members: Sequence[str] = (),
 ) -> Copula:
     """The copula of `dim` coordinates that a table of keys describes. A key that is None is left out.
 

@@ -37,7 +37,8 @@ class Copies:
             rows = [self._row(batch, at + k) for k in range(size)]
             if rows == self._first[:size] and any(row != rows[0] for row in rows):
                 return (
-                    f"from row {batch.rows[at]} the first rows come again, ids and all, and are valued twice. "
+                    f"from row {batch.rows[at]} the first rows come again, ids and all, and are valued "
+                    "twice. "
                     "Remove the copies, or give them ids of their own"
                 )
         return ""
@@ -45,6 +46,5 @@ class Copies:
     def _row(self, batch: Batch, at: int) -> list[str]:
         columns: list[Any] = [batch[name] for name in self._names if name in batch]
         return [
-            (*own.names, "")[own.codes[at]] if isinstance(own, Labels) else str(own[at])
-            for own in columns
+            (*own.names, "")[own.codes[at]] if isinstance(own, Labels) else str(own[at]) for own in columns
         ]

@@ -23,7 +23,7 @@ _NUDGE = 2e-5
 _GAIN_LEFT = 1e-8  # within a ten-thousandth of a standard error
 _GAIN_LEFT_BY_GUIDE = 1e-3
 _GAIN_OF_LAST_STEP = 1e-5  # a Newton step this short lands where it predicts, and needs no checking
-_GAIN_OF_ROUNDING = 1e-14
+GAIN_OF_ROUNDING = 1e-14
 _STEPS = 180
 _STEPS_BETWEEN_HESSIANS = 15
 _FLAT = 1e-4  # a curvature below this, a standard error above 100, counts as none
@@ -127,7 +127,7 @@ class _Search:
                 # An exact Hessian is cheap, and one more step with it doubles the digits.
                 if (
                     self._hessian
-                    and gain > _GAIN_OF_ROUNDING
+                    and gain > GAIN_OF_ROUNDING
                     and self._move_along(self.newton_step(curvature), curvature)
                 ):
                     return self.information()

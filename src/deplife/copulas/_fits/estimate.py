@@ -177,10 +177,14 @@ def screened_sample(
     for axis, column in enumerate(points[::spacing].T):
         if rectangles and rectangles.censored and (rectangles.upper[:, axis] == 1).any():
             continue  # censored values are known to lie low
-        if (rectangles is None or rectangles.censored) and (tie := heavy_tie(column)):
+        values, counts = np.unique(column, return_counts=True)
+        if (
+            len(values) < len(column)
+            and (rectangles is None or rectangles.censored)
+            and (tie := heavy_tie(column))
+        ):
             warn(f"u[:, {axis}] {tie}; fit the intervals of pseudo_intervals(x) instead, with lower=")
             break
-        values, counts = np.unique(column, return_counts=True)
         reached = np.cumsum(counts) / len(column)  # a tie may stand anywhere among its ranks
         if np.maximum(values - reached, reached - counts / len(column) - values).max() > bound:
             warn(

@@ -10,7 +10,7 @@ from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import ConvergenceError, InputError
 from deplife._fitting.jets import Composed, Jet, OutsideModel, Total, differenced, linear, parameter
-from deplife._fitting.maximise import Maximum, Unknown, maximise
+from deplife._fitting.maximise import GAIN_OF_ROUNDING, Maximum, Unknown, maximise
 from deplife._saved import saved
 from deplife.reserving._margins.design import Design, inverse_link
 from deplife.reserving._margins.margin_fit import MarginFit, Recipe
@@ -88,6 +88,18 @@ class Regression(Model):
             design.require_above(0, f"a {family} margin", 'margins="mack" takes zeros and negative amounts')
         self.response = np.log(design.ratios) if self.kind == "lognormal" else design.ratios
         self.start, self.information = self._first_guess()
+
+    def fit(self, optimizer: str) -> Maximum:
+        if self.kind != "gamma" and self.link == "identity":
+            # Least squares is the maximum, and its information exact, unless rounding has spoilt them.
+            matrix, precision = self.design.matrix, np.exp(-self.start[-1])
+            with np.errstate(all="ignore"):
+                misses = (self.response - matrix @ self.start[:-1]) * precision
+                gradient = np.append(misses @ matrix * precision, misses @ misses - len(misses))
+                covariance = np.asarray(np.linalg.inv(self.information), dtype=np.float64)
+                if 0 <= gradient @ covariance @ gradient <= GAIN_OF_ROUNDING:
+                    return Maximum(self.start.copy(), self.total(self.start), covariance)
+        return super().fit(optimizer)
 
     def loglik(self, x: Floats, at: int) -> list[Jet]:
         mean, log_sigma = self._mean(x, at, self.design.matrix), parameter(x, at + self.design.size)

@@ -108,7 +108,7 @@ class Bootstrap(Simulation):
 
     def _shifts(self, first: int, count: int) -> list[Floats]:
         """What shared effects and drift add to each line's future log amounts; empty for nothing."""
-        drift_scores, shifts = self._drift_scores(first, count), []
+        drift_scores, shifts = self._drift_scores(first, count) if self.drifts else np.empty(0), []
         for k, (name, margin) in enumerate(self.margins.items()):
             parts = [self.drifts[name].shifts(drift_scores[k])] if name in self.drifts else []
             if margin._shared is not None:
@@ -122,7 +122,7 @@ class Bootstrap(Simulation):
         """Lines × draws × sources. The copula joins them, or drift would pass for diversification."""
         from scipy import special
 
-        sources = max((len(drift.loadings) for drift in self.drifts.values()), default=0)
+        sources = max(len(drift.loadings) for drift in self.drifts.values())
         generator = np.random.default_rng([self.seed, 2, first])
         if self.copula is None or not sources:
             return generator.standard_normal((len(self.margins), count, sources))
@@ -135,7 +135,10 @@ class Bootstrap(Simulation):
         if self.form is not None and self.refit_copula and not self.form.elliptical:
             signed = self.form.theta_range[0] < 0
             base = copula.base if isinstance(copula, copulas.Reflected) else copula
-            thetas = base._theta_from_tau(_TAUS if signed else np.maximum(_TAUS, 0.0))
+            if isinstance(base, copulas.Archimedean):
+                thetas = _theta_table(type(base), base.dim, signed=signed)
+            else:
+                thetas = base._theta_from_tau(_TAUS if signed else np.maximum(_TAUS, 0.0))
         return core.reserving.Plan(
             [self._line(name, margin) for name, margin in self.margins.items()],
             copula._spec(),
@@ -196,6 +199,12 @@ def _table(margin: MarginFit) -> Floats:
     # ln(quantile) / cv is smooth enough in cv to interpolate between rows, up to four times the fitted one.
     variations = recipe.scales[0] * np.arange(1, 33) / 8
     return np.array([_TABLE_SCORES, *(log_gamma_quantiles(_TABLE_SCORES, cv) / cv for cv in variations)])
+
+
+@cache
+def _theta_table(family: type[copulas.Archimedean], dim: int, *, signed: bool) -> Floats:
+    """The family's parameter at each of _TAUS."""
+    return family._invert("tau", _TAUS if signed else np.maximum(_TAUS, 0.0), dim)
 
 
 @cache

@@ -105,4 +105,6 @@ def discretise(claim: Distribution, claims: float, step: float, size: int, how: 
             return claim._sf(j * step * (1 + 1e-14))
         edges = np.append(j, j.size) * step
         above = np.where(edges[1:] <= low, 1.0, claim._areas(edges) / step)
-        return np.minimum.accumulate(np.clip(above, 0, 1))
+        np.clip(above, 0, 1, out=above)
+        # The running minimum is slow, and only rounding makes it needed.
+        return above if (above[1:] <= above[:-1]).all() else np.minimum.accumulate(above)

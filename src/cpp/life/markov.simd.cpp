@@ -182,8 +182,9 @@ class MarkovCouple final : public Couple {
     if (deaths_until < until) rough_.push_back(deaths_until);
     std::sort(rough_.begin(), rough_.end());
     // A mesh is kept for each short grid that other policies may use too; the first is for all else.
-    const bool shared = grid.growth != nullptr && rough_.empty() && grid.n < std::size(meshes_);
-    std::unique_ptr<Mesh>& mesh = meshes_[shared ? grid.n : 0];
+    const bool shared = grid.growth != nullptr && rough_.empty() && grid.n < 128;
+    const auto span = static_cast<std::size_t>(grid.offsets[grid.n - 1]);
+    std::unique_ptr<Mesh>& mesh = meshes_[shared ? 1 + (span + 5 * grid.n) % (std::size(meshes_) - 1) : 0];
     if (!mesh) mesh = std::make_unique<Mesh>();
     mesh->fit(grid, lags, rough_);
     return *mesh;
@@ -374,7 +375,7 @@ class MarkovCouple final : public Couple {
   MonthlyMarkov monthly_;
   bool exact_;
   int widowed_laws_[2] = {-1, -1};
-  std::unique_ptr<Mesh> meshes_[128];
+  std::unique_ptr<Mesh> meshes_[256];
   std::vector<double> rough_;
   StepRules rules_;
   const QuadratureRule no_flow_{};

@@ -68,7 +68,7 @@ class MonthlyMarkov {
   Buffer summed_[2], hazards_[2], alone_, totals_, months_;
   // For each life: what a survivor has left at the bereaved and at the widowed rate, and the stocks that
   // those drain, each divided by it.
-  Rows both_, left_[2][2], stocks_[2][2], alive_[2];
+  Rows both_, left_[2][2], stocks_[2][2];
 };
 
 }  // namespace deplife::life::DEPLIFE_ISA

@@ -52,8 +52,8 @@ void MonthlyMarkov::Rule::weights_at(double place, double* out) const {
 
 void MonthlyMarkov::Rows::reserve(std::size_t rows, std::size_t lead, std::size_t length) {
   lead_ = padded(lead);
-  stride_ = lead_ + padded(length) + kWidth;
-  double* values = values_.reserve(rows * stride_);
+  stride_ = lead_ + padded(length);
+  double* values = values_.reserve(rows * stride_ + length);  // the last row is read a bereavement ahead
   for (std::size_t row = 0; row < rows; ++row) fill(lead_, values + row * stride_, 0);
 }
 
@@ -73,7 +73,9 @@ bool MonthlyMarkov::lay_lanes(const MarkovLives& lives, const Grid& grid) {
       fits = fits && abs(lag - static_cast<double>(lags_[axis])) < 1e-12;
     }
     if (!fits) continue;
-    lanes_ = padded(static_cast<std::size_t>(grid.time(grid.n - 1) * per_year + kRounding) + 1);
+    // The last lanes are there only to be read a bereavement ahead.
+    lanes_ = padded(static_cast<std::size_t>(grid.time(grid.n - 1) * per_year + kRounding) + 1 +
+                    std::max(lags_[0], lags_[1]));
     offsets_.resize(padded(lanes_ + std::max(lags_[0], lags_[1])));
     for (std::size_t k = 0; k < offsets_.size(); ++k) offsets_[k] = static_cast<double>(k) / per_year;
     return true;
@@ -94,9 +96,6 @@ bool MonthlyMarkov::ends_are_negligible(const MarkovLives& lives, const Grid& gr
     const Multipliers& own = lives.factors[axis];
     lives.married[axis]->accumulate({times, kTimes}, summed);
     for (std::size_t k = 0; k < kTimes; ++k) both[k] -= own.married * summed[k];
-    // The stocks are divided by what a survivor has left, which must not underflow.
-    lives.widowed[axis]->accumulate(moment(last_years_[axis]), summed);
-    if (max(own.bereaved, own.widowed) * summed[0] > 300) return false;
   }
   pass(kTimes, both, [](const Vec& x) { return decay(x); }, both);
   return end > grid.time(grid.n - 1) ||
@@ -113,23 +112,22 @@ void MonthlyMarkov::lay_pieces(const MarkovLives& lives, std::size_t further_poi
   for (std::size_t k = 0; k < kPieces; ++k) {
     const double length = edges[k + 1] - edges[k];
     if (length < 1e-12) continue;
-    const auto points = static_cast<std::size_t>(3.2 + 4 * sqrt(length)) + further_points;
+    const auto points = static_cast<std::size_t>(3 + 4 * sqrt(length)) + further_points;
     if (!rules_[points]) rules_[points] = std::make_unique<Rule>(points);
     pieces_.push_back({edges[k], length, rules_[points].get(), points_});
     points_ += points;
   }
   const std::size_t lead = std::max(lags_[0], lags_[1]);
-  both_.reserve(points_, 0, offsets_.size());
+  both_.reserve(points_, 0, lanes_);
   for (const int axis : {0, 1}) {
-    alive_[axis].reserve(points_, 0, lanes_);
-    for (Rows& rows : left_[axis]) rows.reserve(points_, 0, offsets_.size());
+    for (Rows& rows : left_[axis]) rows.reserve(points_, 0, lanes_);
     for (Rows& rows : stocks_[axis]) rows.reserve(points_, lead, lanes_);
   }
 }
 
 // At one point of every lane: the chance that both live, and the rates at which the stocks fill.
 void MonthlyMarkov::find_rates(const MarkovLives& lives, const Needs& needs, std::size_t row, double time) {
-  const std::size_t n = lanes_ + std::max(lags_[0], lags_[1]);
+  const std::size_t n = lanes_;
   const Grid grid{offsets_.data(), n, time, nullptr, offsets_[1]};
   for (const int axis : {0, 1})
     lives.married[axis]->accumulate(grid, summed_[axis].reserve(n), hazards_[axis].reserve(n));
@@ -190,27 +188,30 @@ void MonthlyMarkov::integrate(Rows& rates) {
   for (const Piece& piece : pieces_) {
     with_size(piece.rule->size, [&]<std::size_t N>() {
       const double* partial = piece.rule->partial.data();
-      for (std::size_t k = 0; k < lanes_; k += kWidth) {
+      double* rows[N];
+      for (std::size_t i = 0; i < N; ++i) rows[i] = rates[piece.first + i];
+      for (std::size_t k = 0, n = lanes_; k < n; k += kWidth) {
         Vec at[N];
-        for (std::size_t i = 0; i < N; ++i) at[i] = piece.length * load(rates[piece.first + i] + k);
+        for (std::size_t i = 0; i < N; ++i) at[i] = piece.length * load(rows[i] + k);
         const auto up_to = [&, before = load(totals + k)](const double* weights) {
           Vec sum = before;
           for (std::size_t i = 0; i < N; ++i) sum = mul_add(at[i], Vec(weights[i]), sum);
           return sum;
         };
-        for (std::size_t j = 0; j < N; ++j) store(rates[piece.first + j] + k, up_to(partial + j * N));
+        for (std::size_t j = 0; j < N; ++j) store(rows[j] + k, up_to(partial + j * N));
         store(totals + k, up_to(piece.rule->whole.data()));
       }
     });
   }
 }
 
+// Writes over what is left at the bereaved rate, so that less has to stay in the cache.
 void MonthlyMarkov::find_alive(int axis) {
   const std::size_t lag = lags_[axis];
   integrate(stocks_[axis][0]);
   if (lag > 0) integrate(stocks_[axis][1]);
   for (std::size_t row = 0; row < points_; ++row) {
-    double* alive = alive_[axis][row];
+    double* alive = left_[axis][0][row];
     const double* stock = stocks_[axis][0][row];
     if (lag == 0) {
       pass(
@@ -228,6 +229,7 @@ void MonthlyMarkov::find_alive(int axis) {
   }
 }
 
+// False too where what a survivor has left has underflowed, as the curve is then not a number.
 bool MonthlyMarkov::is_resolved(Rows& curve, const Grid& grid) {
   Vec roughness(0.0), size(0.0);
   for (const Piece& piece : pieces_) {
@@ -240,7 +242,7 @@ bool MonthlyMarkov::is_resolved(Rows& curve, const Grid& grid) {
       size += length * load(curve[piece.first] + k);
     }
   }
-  return lane_sum(roughness) <= kMostRoughness * lane_sum(size);
+  return lane_sum(roughness) <= kMostRoughness * lane_sum(size) && lane_sum(size) < kInfinity;
 }
 
 void MonthlyMarkov::read_months(const Grid& grid, const std::array<Rows*, 3>& curves,
@@ -258,16 +260,25 @@ void MonthlyMarkov::read_months(const Grid& grid, const std::array<Rows*, 3>& cu
     for (std::size_t c = 0; c < curves.size(); ++c) {
       if (curves[c] == nullptr) continue;
       with_size(piece->rule->size, [&]<std::size_t N>() {
-        for (std::size_t k = 0; k < lanes_; k += kWidth) {
+        const double* rows[N];
+        Vec shares[N];
+        for (std::size_t i = 0; i < N; ++i) {
+          rows[i] = (*curves[c])[piece->first + i];
+          shares[i] = Vec(weights[i]);
+        }
+        for (std::size_t k = 0, n = lanes_; k < n; k += kWidth) {
           Vec sum(0.0);
-          for (std::size_t i = 0; i < N; ++i) sum += weights[i] * load((*curves[c])[piece->first + i] + k);
+          for (std::size_t i = 0; i < N; ++i) sum += shares[i] * load(rows[i] + k);
           store(values + k, max(sum, Vec(0.0)));
         }
       });
       const double* from = values + first_lane;
       double* to = out[c];
-      for (std::size_t i = first_lane * months + month - skipped, n = grid.n; i < n; i += months)
-        to[i] = *from++;
+      std::size_t i = first_lane * months + month - skipped;
+      for (const std::size_t n = grid.n; i + 3 * months < n; i += 4 * months, from += 4) {
+        for (std::size_t k = 0; k < 4; ++k) to[i + k * months] = from[k];
+      }
+      for (; i < grid.n; i += months) to[i] = *from++;
     }
   }
   for (double* curve : out) fill(1, curve + grid.n, 0);
@@ -285,10 +296,10 @@ bool MonthlyMarkov::curves(const MarkovLives& lives, const Grid& grid, const Nee
     for (const int axis : {0, 1}) {
       if (!needs.alive[axis] || !resolved) continue;
       find_alive(axis);
-      resolved = is_resolved(alive_[axis], grid);
+      resolved = is_resolved(left_[axis][0], grid);
     }
     if (!resolved) continue;
-    read_months(grid, {needs.alive[0] ? alive_ : nullptr, needs.alive[1] ? alive_ + 1 : nullptr, &both_},
+    read_months(grid, {needs.alive[0] ? left_[0] : nullptr, needs.alive[1] ? left_[1] : nullptr, &both_},
                 {out.alive[0].data(), out.alive[1].data(), out.both.data()});
     return true;
   }

@@ -116,6 +116,7 @@ INTERPOLATED = [
     ),
     life.CopulaModel(*LAWS, copulas.StudentT(0.5, 4)),
     life.MarkovModel(*LAWS, 0.5, 3),
+    life.MarkovModel(*LAWS, 1, 100),
     *(
         life.MarkovModel(*LAWS, 0.9, 1.2, bereaved=6, bereavement_years=years)
         for years in (0.25, (1, 2), 1 / 3)

@@ -23,13 +23,14 @@ class Clock {
   double time_at(double level) const {
     level = min(max(level, 1e-300), 1.0);
     std::size_t month = guide_[static_cast<std::size_t>(level * kCells)];
+    month += levels_[month + 1] >= level ? 1 : 0;  // the usual step, with no branch to guess
     while (levels_[month + 1] >= level) ++month;
     return (static_cast<double>(month) + (levels_[month] - level) / (levels_[month] - levels_[month + 1])) /
            12;
   }
 
  private:
-  static constexpr std::size_t kCells = 4096;
+  static constexpr std::size_t kCells = 2048;
 
   std::vector<double> levels_;                     // they end in two zeros
   std::array<std::uint16_t, kCells + 1> guide_{};  // for each cell of levels, a month that is not too late
@@ -50,6 +51,8 @@ class LifetimeDraws {
   void draw_levels(RandomBlock& random, std::size_t n, bool with_single);
   // The second step, for one path, which the couple must now follow.
   void find_times(std::size_t i, bool with_single, Lifetimes& out) const;
+  // The same for a whole block, where the couple follows no path.
+  void find_central_times(std::size_t n, bool with_single, Lifetimes& out) const;
 
  private:
   double time_at(const Person& person, const Clock& clock, double level) const {
@@ -63,7 +66,7 @@ class LifetimeDraws {
   double shock_rate_ = 0;
   Clock own_[2], widowed_[2];  // each life's survival under its own law, and under its law once widowed
   Clock x_alive_;              // under a copula, given that both live today
-  Block levels_[2], single_, shocks_, later_;
+  Block levels_[2], single_, shocks_, later_, x_years_;
   Curves curves_;
   Buffer p_, q_;
   std::vector<double> months_;

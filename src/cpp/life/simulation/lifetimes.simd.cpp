@@ -53,8 +53,9 @@ void LifetimeDraws::draw_levels(RandomBlock& random, std::size_t n, bool with_si
     }
   } else if (together) {
     // A trend changes only the clock, so a copula's draws are the same on every path.
+    for (std::size_t i = 0; i < n; ++i) x_years_.values[i] = x_alive_.time_at(levels_[0].values[i]);
     for (std::size_t i = 0; i < n; ++i)
-      levels_[0].values[i] = max(own_[0].level_at(x_alive_.time_at(levels_[0].values[i])), 1e-30);
+      levels_[0].values[i] = max(own_[0].level_at(x_years_.values[i]), 1e-30);
     couple_->join(1, n, levels_[0], levels_[1]);
   } else if (couple_->alive(0) || couple_->alive(1)) {
     const int axis = couple_->alive(0) ? 0 : 1;
@@ -77,6 +78,15 @@ double LifetimeDraws::survivor_time(int axis, double widowed_at, double level) c
   const double summed =
       left < own.bereaved * grief ? left / own.bereaved : grief + (left - own.bereaved * grief) / own.widowed;
   return max(time_at(*markov_->widowed[axis], widowed_[axis], exp(-start - summed)), widowed_at);
+}
+
+void LifetimeDraws::find_central_times(std::size_t n, bool with_single, Lifetimes& out) const {
+  if (markov_ || with_single || shock_rate_ != 0 || !couple_->alive(0) || !couple_->alive(1)) {
+    for (std::size_t i = 0; i < n; ++i) find_times(i, with_single, out);
+    return;
+  }
+  std::copy_n(x_years_.values, n, out.years[0].values);
+  for (std::size_t i = 0; i < n; ++i) out.years[1].values[i] = own_[1].time_at(levels_[1].values[i]);
 }
 
 void LifetimeDraws::find_times(std::size_t i, bool with_single, Lifetimes& out) const {

@@ -129,9 +129,10 @@ class Simulator {
       RandomBlock random(seed, 0, simulation_.first_path + first, n);
       for (std::size_t copy = 0; copy < copies && !plan_.terms.empty(); ++copy) {
         draws_.draw_levels(random, n, married < 1);
-        for (std::size_t i = 0; i < n; ++i) {
-          if (trending) couple.follow(path_of(lives, first + i));
-          if (trending && copy == 0)
+        if (!trending) draws_.find_central_times(n, married < 1, lifetimes_);
+        for (std::size_t i = 0; i < n && trending; ++i) {
+          couple.follow(path_of(lives, first + i));
+          if (copy == 0)
             change.values[i] =
                 follows_curves ? response_.change(couple) : revalued(lives, row, first + i) - central;
           draws_.find_times(i, married < 1, lifetimes_);

@@ -1,6 +1,7 @@
 """Reinsurance programmes against gemact and NumPy; portfolios and their bounds against NumPy."""
 
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -59,6 +60,8 @@ def test_tower(race):
     gemact = pytest.importorskip("gemact")
     tower = risk.Tower([LAYERS[0], risk.ExcessOfLoss(20, 30, aggregate_limit=60)])
 
+    # gemact leaves its last year unset, and fails whenever that memory holds a NaN.
+    @mock.patch("numpy.empty", np.zeros)
     def theirs():
         layers = [gemact.Layer(cover=x.limit, deductible=x.retention, aggr_cover=60) for x in tower.layers]
         return gemact.LossModel(

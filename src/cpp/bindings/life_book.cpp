@@ -20,7 +20,7 @@ Curve curve_of(const Knots& knots) {
   return {knots.first, knots.second};
 }
 
-const LapseLists& checked(const LapseLists& lists) {
+LapseLists checked(LapseLists lists) {
   for (const LapseRates& rates : lists) require(!rates.empty(), "a list of lapse rates is empty");
   return lists;
 }

@@ -69,7 +69,7 @@ bool MonthlyMarkov::lay_lanes(const MarkovLives& lives, const Grid& grid) {
     bool fits = true;
     for (const int axis : {0, 1}) {
       const double lag = lives.factors[axis].bereavement_years * per_year;
-      lags_[axis] = static_cast<std::size_t>(lag + 0.5);
+      lags_[axis] = static_cast<std::size_t>(std::round(lag));
       fits = fits && abs(lag - static_cast<double>(lags_[axis])) < 1e-12;
     }
     if (!fits) continue;

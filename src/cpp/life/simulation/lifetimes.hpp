@@ -58,8 +58,8 @@ class LifetimeDraws {
   double time_at(const Person& person, const Clock& clock, double level) const {
     return clock.time_at(person.follows_path() ? exp(-person.central_hazard(-log(level))) : level);
   }
-  double hazard_at(int axis, double time) const;
-  double survivor_time(int axis, double widowed_at, double level) const;
+  double hazard_at(const Person& person, int axis, double time) const;
+  double survivor_time(const MarkovLives& markov, int axis, double widowed_at, double level) const;
 
   Couple* couple_ = nullptr;
   std::optional<MarkovLives> markov_;

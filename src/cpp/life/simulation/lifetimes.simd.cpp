@@ -64,20 +64,21 @@ void LifetimeDraws::draw_levels(RandomBlock& random, std::size_t n, bool with_si
 }
 
 // A survivor's hazard summed from today, on the path.
-double LifetimeDraws::hazard_at(int axis, double time) const {
+double LifetimeDraws::hazard_at(const Person& person, int axis, double time) const {
   const double central = -log(max(widowed_[axis].level_at(time), 1e-300));
-  const Person& person = *markov_->widowed[axis];
   return person.follows_path() ? person.path_hazard(time, central) : central;
 }
 
-double LifetimeDraws::survivor_time(int axis, double widowed_at, double level) const {
-  const Multipliers& own = markov_->factors[axis];
-  const double start = hazard_at(axis, widowed_at);
-  const double grief = hazard_at(axis, widowed_at + own.bereavement_years) - start;
+double LifetimeDraws::survivor_time(const MarkovLives& markov, int axis, double widowed_at,
+                                    double level) const {
+  const Multipliers& own = markov.factors[axis];
+  const Person& person = *markov.widowed[axis];
+  const double start = hazard_at(person, axis, widowed_at);
+  const double grief = hazard_at(person, axis, widowed_at + own.bereavement_years) - start;
   const double left = -log(level);
   const double summed =
       left < own.bereaved * grief ? left / own.bereaved : grief + (left - own.bereaved * grief) / own.widowed;
-  return max(time_at(*markov_->widowed[axis], widowed_[axis], exp(-start - summed)), widowed_at);
+  return max(time_at(person, widowed_[axis], exp(-start - summed)), widowed_at);
 }
 
 void LifetimeDraws::find_central_times(std::size_t n, bool with_single, Lifetimes& out) const {
@@ -94,13 +95,13 @@ void LifetimeDraws::find_times(std::size_t i, bool with_single, Lifetimes& out) 
   for (const int axis : {0, 1}) {
     if (!couple_->alive(axis)) continue;
     const double level = levels_[axis].values[i];
-    years[axis] = markov_ && !couple_->alive(1 - axis) ? survivor_time(axis, 0, level)
+    years[axis] = markov_ && !couple_->alive(1 - axis) ? survivor_time(*markov_, axis, 0, level)
                                                        : time_at(couple_->person(axis), own_[axis], level);
   }
   const double shock = shock_rate_ != 0 ? shocks_.values[i] / shock_rate_ : kInfinity;
   if (markov_ && couple_->alive(0) && couple_->alive(1) && min(years[0], years[1]) < shock) {
     const int survivor = years[0] < years[1] ? 1 : 0;
-    years[survivor] = survivor_time(survivor, years[1 - survivor], later_.values[i]);
+    years[survivor] = survivor_time(*markov_, survivor, years[1 - survivor], later_.values[i]);
   } else {
     for (double& own : years) own = min(own, shock);
   }

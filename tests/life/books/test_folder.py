@@ -108,7 +108,8 @@ def test_other_peoples_files_are_left_alone(folder):
 def test_a_cluster_gives_the_same_files_though_a_worker_is_killed(folder, cluster):
     basis = life.Basis(SIX_STATES, 0.04)
     for k in range(10, 30):
-        pd.concat([BOOK] * 2).to_parquet(folder / f"{k}.parquet", index=False)
+        twice = pd.concat([BOOK] * 2).assign(id=[f"{k}-{row}" for row in range(2 * len(BOOK))])
+        twice.to_parquet(folder / f"{k}.parquet", index=False)
     before = set(cluster.run(os.getpid).values())
 
     def kill_one(done, total):

@@ -38,8 +38,7 @@ class Copies:
             if rows == self._first[:size] and any(row != rows[0] for row in rows):
                 return (
                     f"from row {batch.rows[at]} the first rows come again, ids and all, and are valued "
-                    "twice. "
-                    "Remove the copies, or give them ids of their own"
+                    "twice. Remove the copies, or give them ids of their own"
                 )
         return ""
 

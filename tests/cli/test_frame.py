@@ -8,6 +8,7 @@ import sys
 import types
 from html.parser import HTMLParser
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from deplife._base.errors import warn
 from deplife._base.quantities import INCOME
 from deplife._files.reading.table import Column, open_table, read_columns
 from deplife.cli import _app
-from deplife.cli._frame import Out, ReadOptions
+from deplife.cli._frame import Argument, Out, ReadOptions
 from deplife.cli._output.result import Facts, Plot, Result, Table
 from deplife.plots._style import axes
 from tests.cli.support import run
@@ -48,7 +49,13 @@ def probe(monkeypatch, tmp_path):
     Path("in.csv").write_text("a;b\n1,5;x\nbad;y\n")
 
     def install(body):
-        def probe(path: Path, *, out: Out = None, options: ReadOptions, seed: int) -> Result:
+        def probe(
+            path: Annotated[Path | None, Argument("A file.")] = None,
+            *,
+            out: Out = None,
+            options: ReadOptions,
+            seed: int,
+        ) -> Result:
             """A probe."""
             return body(path, options)
 

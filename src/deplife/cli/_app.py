@@ -1,5 +1,6 @@
 """The list of commands, and the entry point that turns failures into messages and exit codes."""
 
+import inspect
 import os
 import signal
 import sys
@@ -7,16 +8,15 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
-from typing import Annotated
 
-import typer
+import click
 
 from deplife._base.errors import ConvergenceError, InputError
 from deplife._version import __version__
 from deplife.cli._commands.example import example
 from deplife.cli._frame import framed
-from deplife.cli._help import GroupedHelp
 from deplife.cli._output.text import printable
+from deplife.cli._parameters import Command
 
 # Each name is a function in the module `deplife.cli._commands.<name>`, in the order that --help shows.
 COMMANDS = (
@@ -43,12 +43,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        with _termination_as_interrupt():
-            _application(words)(words, prog_name="deplife")
-    except SystemExit as stop:
-        if stop.code == INTERRUPTED:
-            return _fail("interrupted", INTERRUPTED)
-        return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
+        with _termination_as_interrupt(), _application(words).make_context("deplife", list(words)) as context:
+            context.command.invoke(context)
+    except click.exceptions.Exit as stop:
+        return stop.exit_code
+    except click.UsageError as error:
+        name = error.ctx.command_path if error.ctx else "deplife"
+        return _fail(f"{error.format_message()}\nTry '{name} --help'.", BAD_INPUT)
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)
     except InputError as error:
@@ -57,6 +58,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(str(error), FAILED)
     except MemoryError:
         return _fail("there is not enough memory for this run", FAILED)
+    except BrokenPipeError:  # whoever was reading, such as `head`, has enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
     except OSError as error:
         place = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes) else ""
         wrong_path = isinstance(error, FileNotFoundError | IsADirectoryError | NotADirectoryError)
@@ -64,36 +68,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _application(words: list[str]) -> typer.Typer:
-    app = typer.Typer(
-        add_completion=False,
-        rich_markup_mode=None,
-        pretty_exceptions_enable=False,
+def _application(words: list[str]) -> click.Group:
+    """Only the command that is asked for is loaded."""
+    group = _InOrder(
+        help="Actuarial models for risks that are not independent.\n\n"
+        "Every command runs on embedded data with --example, for instance: deplife value --example",
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
-    app.callback()(_deplife)
-    for name in words[:1] if words[0] in COMMANDS else COMMANDS:
-        command = framed(getattr(import_module(f"deplife.cli._commands.{name}"), name), words)
-        app.command(name, cls=GroupedHelp, short_help=(command.__doc__ or "").partition("\n")[0])(command)
-    app.command("example", cls=GroupedHelp)(example)
-    return app
+    click.version_option(__version__, message="deplife %(version)s", help="Print the version.")(group)
+    asked = words[0] in (*COMMANDS, "example", "--version")
+    for name in (name for name in COMMANDS if name == words[0] or not asked):
+        group.add_command(framed(name, getattr(import_module(f"deplife.cli._commands.{name}"), name), words))
+    group.add_command(Command("example", example, inspect.signature(example).parameters.values()))
+    return group
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(f"deplife {__version__}")
-        raise typer.Exit
-
-
-def _deplife(
-    version: Annotated[
-        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
-    ] = False,
-) -> None:
-    """Actuarial models for risks that are not independent.
-
-    Every command runs on embedded data with --example, for instance: deplife value --example
-    """
+class _InOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
 
 
 def _fail(message: str, code: int) -> int:

@@ -13,30 +13,45 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypeVar
 
-import typer
-
 from deplife._base.errors import DeplifeWarning, InputError
 from deplife._files.options import ReadOptions
-from deplife.cli._help import READING, SHOWING
 from deplife.cli._output.progress import ProgressBar
 from deplife.cli._output.result import Result, Run
 from deplife.cli._output.text import printable
+from deplife.cli._parameters import READING, SHOWING, Argument, Command, Option
 
 if TYPE_CHECKING:
     from deplife._base.quantities import Quantity
 
-__all__ = ["Example", "Out", "Progress", "ReadOptions", "framed", "given_or_example", "rate", "require"]
-
-Example: TypeAlias = Annotated[bool, typer.Option("--example", help="Run on embedded example data.")]
-Out: TypeAlias = Annotated[
-    Path | None,
-    typer.Option(
-        "--out",
-        metavar="FILE",
-        help="Write the results to a .csv, .parquet, .xlsx or .json file.",
-        rich_help_panel=SHOWING,
-    ),
+__all__ = [
+    "SHOWING",
+    "Argument",
+    "Example",
+    "Option",
+    "Out",
+    "Progress",
+    "ReadOptions",
+    "Scheduler",
+    "Workers",
+    "framed",
+    "given_or_example",
+    "output",
+    "rate",
+    "require",
 ]
+
+
+def output(text: str, *, flag: str | None = None) -> Option:
+    """An option that names a file to write."""
+    return Option("FILE", text, flag=flag, group=SHOWING)
+
+
+Example: TypeAlias = Annotated[bool, Option(None, "Run on embedded example data.")]
+Out: TypeAlias = Annotated[Path | None, output("Write the results to a .csv, .parquet, .xlsx or .json file.")]
+Scheduler: TypeAlias = Annotated[
+    str | None, Option("ADDRESS", "Run on the Dask cluster with this scheduler.")
+]
+Workers: TypeAlias = Annotated[int | None, Option("N", "Run on N Dask workers started on this machine.")]
 Progress: TypeAlias = Callable[[int, int | None], None]
 
 _T = TypeVar("_T")
@@ -67,43 +82,49 @@ def given_or_example(value: _T | None, name: str, example: bool, embedded: _T) -
     return embedded if example else require(value, name)
 
 
-def _option(name: str, kind: Any, flag: str, metavar: str | None, text: str, default: Any = None) -> Any:
-    group = {"seed": None, "as_json": SHOWING, "report": SHOWING, "strict": SHOWING}.get(name, READING)
-    annotation = Annotated[kind, typer.Option(flag, metavar=metavar, help=text, rich_help_panel=group)]
+def _shared(name: str, kind: Any, option: Option, default: Any = None) -> inspect.Parameter:
+    annotation = Annotated[kind, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
+def _reading(name: str, metavar: str, text: str, kind: Any = str) -> inspect.Parameter:
+    return _shared(name, kind, Option(metavar, text, group=READING))
+
+
 _FILLED = ("options", "seed", "progress", "reporting")
-_SEED = _option("seed", int, "--seed", "N", "Seed of the random numbers.", 1)
+_SEED = _shared("seed", int, Option("N", "Seed of the random numbers."), 1)
 _SHOWING = (
-    _option("as_json", bool, "--json", None, "Print JSON in place of the summary.", False),
-    _option("report", Path | None, "--report", "FILE", "Write a self-contained HTML report."),
-    _option("strict", bool, "--strict", None, "Stop at any warning, as at an error.", False),
+    _shared(
+        "as_json",
+        bool,
+        Option(None, "Print JSON in place of the summary.", flag="--json", group=SHOWING),
+        False,
+    ),
+    _shared("report", Path, output("Write a self-contained HTML report.")),
+    _shared("strict", bool, Option(None, "Stop at any warning, as at an error.", group=SHOWING), False),
 )
 _READING = (
-    _option("column", list[str] | None, "--column", "NAME=HEADER", "Read NAME from this column. Repeatable."),
-    _option(
-        "ignore", list[str] | None, "--ignore", "HEADER", "Leave this column; * for all that are not read."
+    _reading("column", "NAME=HEADER", "Read NAME from this column. Repeatable.", list[str]),
+    _reading("ignore", "HEADER", "Leave this column; * for all that are not read.", list[str]),
+    _reading("unit", "NAME=UNIT", "Such as percent, months, thousands or per_month.", list[str]),
+    _reading("codes", "NAME=PAIRS", "What codes stand for, as in sex_x=1:M,2:F.", list[str]),
+    _reading("hidden", "keep|drop", "What to do with a workbook's hidden rows."),
+    _reading("totals", "keep|drop", "What to do with rows that look like totals."),
+    _reading("pattern", "GLOB", "Which files of a folder are data."),
+    _reading("sheet", "NAME", "The sheet of a workbook, by name or number."),
+    _reading("encoding", "NAME", "The text encoding, such as cp1254."),
+    _reading("separator", "CHAR", "What separates cells: , ; | tab or space."),
+    _reading("decimal", "MARK", "The decimal mark: point or comma."),
+    _reading("date_order", "ORDER", "How to read 01/02/2024: dmy or mdy."),
+    _shared(
+        "skip_bad_rows", bool, Option(None, "Set bad rows aside in a file and go on.", group=READING), False
     ),
-    _option(
-        "unit", list[str] | None, "--unit", "NAME=UNIT", "Such as percent, months, thousands or per_month."
-    ),
-    _option("codes", list[str] | None, "--codes", "NAME=PAIRS", "What codes stand for, as in sex_x=1:M,2:F."),
-    _option("hidden", str | None, "--hidden", "keep|drop", "What to do with a workbook's hidden rows."),
-    _option("totals", str | None, "--totals", "keep|drop", "What to do with rows that look like totals."),
-    _option("pattern", str | None, "--pattern", "GLOB", "Which files of a folder are data."),
-    _option("sheet", str | None, "--sheet", "NAME", "The sheet of a workbook, by name or number."),
-    _option("encoding", str | None, "--encoding", "NAME", "The text encoding, such as cp1254."),
-    _option("separator", str | None, "--separator", "CHAR", "What separates cells: , ; | tab or space."),
-    _option("decimal", str | None, "--decimal", "MARK", "The decimal mark: point or comma."),
-    _option("date_order", str | None, "--date-order", "ORDER", "How to read 01/02/2024: dmy or mdy."),
-    _option("skip_bad_rows", bool, "--skip-bad-rows", None, "Set bad rows aside in a file and go on.", False),
-    _option("rejects", Path | None, "--rejects", "FILE", "That file; by default OUT.rejects.csv."),
+    _reading("rejects", "FILE", "That file; by default OUT.rejects.csv.", Path),
 )
 
 
-def framed(command: Callable[..., Result], words: Sequence[str]) -> Callable[..., None]:
-    """`command` as typer should see it: with the shared options, and showing its result.
+def framed(name: str, command: Callable[..., Result], words: Sequence[str]) -> Command:
+    """`command` with the shared options, and showing its result.
 
     `words` are the arguments as typed, for the record.
     """
@@ -140,9 +161,7 @@ def framed(command: Callable[..., Result], words: Sequence[str]) -> Callable[...
             print(text, flush=True)
 
     run.__doc__ = command.__doc__
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+    return Command(name, run, parameters)
 
 
 def _read_options(

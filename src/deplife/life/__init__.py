@@ -20,21 +20,12 @@ from deplife.life._couples.age_gap import TauByAgeGap, read_tau_by_age_gap
 from deplife.life._couples.couple import CoupleModel
 from deplife.life._couples.group import GroupModel
 from deplife.life._couples.models import CommonShock, CopulaModel, MarkovModel
-from deplife.life._experience.exposed import SPLITS as SPLITS, read_exposed as read_exposed
-from deplife.life._experience.study import (
-    FORMATS as FORMATS,
-    ExperienceStudy,
-    checked_by as checked_by,
-    experience,
-    grouped as grouped,
-    study_of as study_of,
-)
+from deplife.life._experience.study import ExperienceStudy, experience
 from deplife.life._experience.trend import Trend, fit_trend
 from deplife.life._fits.age_gap import AgeGapFit, fit_age_gap
 from deplife.life._fits.copula import fit
 from deplife.life._fits.data import Couples, read_couples
 from deplife.life._fits.markov import fit_markov
-from deplife.life._fits.records import Flags as Flags
 from deplife.life._fits.result import LifeFit, in_whole_years as in_whole_years, simultaneous as simultaneous
 from deplife.life._fits.select import LifeSelection, rank, select
 from deplife.life._mortality.laws import (

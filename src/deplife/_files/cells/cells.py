@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from deplife._base.lazy import pc
 from deplife._files import arrow
 from deplife._files.arrow import Mask
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from deplife._base.checks import Floats
+from deplife._base.lazy import pc
 from deplife._files import arrow
 from deplife._files.arrow import Mask
 from deplife._files.cells.cells import SPACES, trimmed

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from deplife._base.checks import Floats
+from deplife._base.lazy import pc
 from deplife._base.quantities import converted
 from deplife._base.runtime import core
 from deplife._files import arrow

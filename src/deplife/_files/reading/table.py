@@ -8,11 +8,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from deplife._base.checks import Progress
 from deplife._base.errors import InputError
+from deplife._base.lazy import pc
 from deplife._files import arrow
 from deplife._files.arrow import Mask
 from deplife._files.cells import cells as _cells

@@ -11,10 +11,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from deplife._base.checks import Floats
+from deplife._base.lazy import pc
 from deplife._files import arrow
 from deplife._files.arrow import Mask
 from deplife._files.cells import cells as _cells

@@ -10,10 +10,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from deplife._base.errors import InputError
+from deplife._base.lazy import pc
 from deplife._files import arrow
 from deplife._files.cells import cells
 

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from deplife.cli._parameters import Argument
 
 
 def example(
-    name: Annotated[str | None, typer.Argument(help="Omit it to list them.")] = None,
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Created if it is missing.")] = Path(),
+    name: Annotated[str | None, Argument("Omit it to list them.")] = None,
+    folder: Annotated[Path, Argument("Created if it is missing.", metavar="DIR")] = Path(),
 ) -> None:
     """Write an example's files to a folder, as templates."""
     from deplife import datasets

@@ -3,28 +3,33 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from deplife.cli._commands.value_report import MONEY, curve_tables, drawn
-from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_example, require
+from deplife.cli._frame import (
+    Argument,
+    Example,
+    Option,
+    Out,
+    Progress,
+    ReadOptions,
+    given_or_example,
+    require,
+)
 from deplife.cli._output.result import Facts, Plot, Result, Table
 
 
 def change(
-    old_book: Annotated[Path | None, typer.Argument(help="The book at the last valuation.")] = None,
-    book: Annotated[Path | None, typer.Argument(help="The book now.")] = None,
+    old_book: Annotated[Path | None, Argument("The book at the last valuation.")] = None,
+    book: Annotated[Path | None, Argument("The book now.")] = None,
     *,
-    old_basis: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The basis of the last valuation.")
-    ] = None,
-    basis: Annotated[Path | None, typer.Option(metavar="FILE", help="The basis now.")] = None,
+    old_basis: Annotated[Path | None, Option("FILE", "The basis of the last valuation.")] = None,
+    basis: Annotated[Path | None, Option("FILE", "The basis now.")] = None,
     years: Annotated[
         float | None,
-        typer.Option(metavar="N", help="The years between them; by default from their valuation dates."),
+        Option("N", "The years between them; by default from their valuation dates."),
     ] = None,
     exits: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The id and reason, such as death, of each row that has left."),
+        Option("FILE", "The id and reason, such as death, of each row that has left."),
     ] = None,
     out: Out = None,
     example: Example = False,

@@ -3,82 +3,66 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from deplife._base.errors import InputError
-from deplife.cli._cluster_options import Scheduler, Workers
 from deplife.cli._commands import value_report
-from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_example, rate, require
-from deplife.cli._help import SHOWING
+from deplife.cli._frame import (
+    SHOWING,
+    Argument,
+    Example,
+    Option,
+    Out,
+    Progress,
+    ReadOptions,
+    Scheduler,
+    Workers,
+    given_or_example,
+    output,
+    rate,
+    require,
+)
 from deplife.cli._output.result import Result
 
 if TYPE_CHECKING:
     from deplife.life import Basis
 
 
-def _file_option(text: str) -> Any:
-    return typer.Option(metavar="FILE", help=text, rich_help_panel=SHOWING)
-
-
 def value(
     book: Annotated[
         Path | None,
-        typer.Argument(help="A table of policies, a folder of Parquet files, or - for standard input."),
+        Argument("A table of policies, a folder of Parquet files, or - for standard input."),
     ] = None,
     *,
-    basis: Annotated[Path | None, typer.Option(metavar="FILE", help="The basis, a TOML file.")] = None,
+    basis: Annotated[Path | None, Option("FILE", "The basis, a TOML file.")] = None,
     out: Out = None,
     valuation_date: Annotated[
-        str | None, typer.Option(metavar="DATE", help="Today, such as 2024-12-31, for a book with dates.")
+        str | None, Option("DATE", "Today, such as 2024-12-31, for a book with dates.")
     ] = None,
-    by: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN", help="Add up by this column, or by A,B. Repeatable.")
-    ] = None,
-    keep: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN", help="Pass this column on to --out. Repeatable.")
-    ] = None,
-    details: Annotated[
-        bool, typer.Option("--details", help="Add the legs, and the value with the same margins.")
-    ] = False,
-    bounds: Annotated[bool, typer.Option("--bounds", help="Add bounds over all dependence.")] = False,
+    by: Annotated[list[str] | None, Option("COLUMN", "Add up by this column, or by A,B. Repeatable.")] = None,
+    keep: Annotated[list[str] | None, Option("COLUMN", "Pass this column on to --out. Repeatable.")] = None,
+    details: Annotated[bool, Option(None, "Add the legs, and the value with the same margins.")] = False,
+    bounds: Annotated[bool, Option(None, "Add bounds over all dependence.")] = False,
     cash_flows: Annotated[
-        bool, typer.Option("--cash-flows", help="Show expected payments by year, reserves and durations.")
+        bool, Option(None, "Show expected payments by year, reserves and durations.")
     ] = False,
-    cash_flows_out: Annotated[
-        Path | None, _file_option("Write expected payments by group, month and leg.")
-    ] = None,
-    yearly: Annotated[
-        bool, typer.Option("--yearly", help="Write those by year.", rich_help_panel=SHOWING)
-    ] = False,
-    groups_out: Annotated[Path | None, _file_option("Write the totals of each group.")] = None,
+    cash_flows_out: Annotated[Path | None, output("Write expected payments by group, month and leg.")] = None,
+    yearly: Annotated[bool, Option(None, "Write those by year.", group=SHOWING)] = False,
+    groups_out: Annotated[Path | None, output("Write the totals of each group.")] = None,
     sensitivities: Annotated[
-        bool, typer.Option("--sensitivities", help="Revalue with shifted interest, and lighter mortality.")
+        bool, Option(None, "Revalue with shifted interest, and lighter mortality.")
     ] = False,
-    interest_shift: Annotated[str, typer.Option(metavar="RATE", help="That shift in interest.")] = "1%",
+    interest_shift: Annotated[str, Option("RATE", "That shift in interest.")] = "1%",
     scenarios: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also value under each scenario of a TOML file.")
+        Path | None, Option("FILE", "Also value under each scenario of a TOML file.")
     ] = None,
-    solvency: Annotated[
-        bool, typer.Option("--solvency", help="Add the Solvency II stresses, capital and risk margin.")
-    ] = False,
-    cost_of_capital: Annotated[
-        str | None, typer.Option(metavar="RATE", help="For the risk margin; by default 6%.")
-    ] = None,
-    taper: Annotated[
-        float | None, typer.Option(metavar="FACTOR", help="For the risk margin; by default 1.")
-    ] = None,
-    simulate: Annotated[
-        int | None, typer.Option(metavar="N", help="Simulate the book's value on N paths.")
-    ] = None,
+    solvency: Annotated[bool, Option(None, "Add the Solvency II stresses, capital and risk margin.")] = False,
+    cost_of_capital: Annotated[str | None, Option("RATE", "For the risk margin; by default 6%.")] = None,
+    taper: Annotated[float | None, Option("FACTOR", "For the risk margin; by default 1.")] = None,
+    simulate: Annotated[int | None, Option("N", "Simulate the book's value on N paths.")] = None,
     trend: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="With a trend fitted to these deaths and exposures.")
+        Path | None, Option("FILE", "With a trend fitted to these deaths and exposures.")
     ] = None,
-    trend_model: Annotated[
-        str | None, typer.Option(metavar="NAME", help="lee-carter (the default) or cbd.")
-    ] = None,
-    rng: Annotated[
-        int | None, typer.Option("--seed", metavar="N", help="Seed of those paths; by default 1.")
-    ] = None,
+    trend_model: Annotated[str | None, Option("NAME", "lee-carter (the default) or cbd.")] = None,
+    rng: Annotated[int | None, Option("N", "Seed of those paths; by default 1.", flag="--seed")] = None,
     scheduler: Scheduler = None,
     workers: Workers = None,
     example: Example = False,

@@ -6,10 +6,10 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from deplife._base.checks import Floats, Progress
 from deplife._base.errors import InputError
+from deplife._base.lazy import pc
 from deplife._files import arrow
 from deplife._files.cells.cells import MIXED, as_text
 from deplife._files.options import ReadOptions

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
+from deplife._base.lazy import pc
 from deplife._files import arrow
 from deplife._files.reading.table import Batch, Column, Labels
 

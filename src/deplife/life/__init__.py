@@ -3,7 +3,7 @@
 from deplife._base.interest import YieldCurve
 from deplife._saved import publish as _publish
 from deplife.life._books.basis import Basis
-from deplife.life._books.basis_file import read_basis, read_basis_at as read_basis_at
+from deplife.life._books.basis_file import read_basis
 from deplife.life._books.basis_text import write_basis
 from deplife.life._books.book import (
     basis_for as basis_for,
@@ -12,9 +12,8 @@ from deplife.life._books.book import (
     run as run,
     value_book,
 )
-from deplife.life._books.columns import checked_date as checked_date
 from deplife.life._books.curve_file import read_curve
-from deplife.life._books.results.valuation import COMPARISONS as COMPARISONS, BookValuation
+from deplife.life._books.results.valuation import BookValuation
 from deplife.life._books.stream import Request as Request
 from deplife.life._couples.age_gap import TauByAgeGap, read_tau_by_age_gap
 from deplife.life._couples.couple import CoupleModel
@@ -37,19 +36,14 @@ from deplife.life._mortality.laws import (
 )
 from deplife.life._mortality.table_files import read_improvement_scale, read_table
 from deplife.life._mortality.tables import GenerationalTable, ImprovementScale, LifeTable, SelectTable
-from deplife.life._scenarios.change import STEP_MEANINGS as STEP_MEANINGS, Change, analyse_change
+from deplife.life._scenarios.change import Change, analyse_change
 from deplife.life._scenarios.scenarios import ScenarioStudy as ScenarioStudy, ScenarioValues, value_scenarios
 from deplife.life._scenarios.simulation import (
     BookSimulation,
     SimulationStudy as SimulationStudy,
     simulate_book,
 )
-from deplife.life._solvency.solvency import (
-    SOLVENCY_NOTES as SOLVENCY_NOTES,
-    Solvency,
-    SolvencyStudy as SolvencyStudy,
-    solvency,
-)
+from deplife.life._solvency.solvency import Solvency, SolvencyStudy as SolvencyStudy, solvency
 
 __all__ = [
     "AgeGapFit",

@@ -89,7 +89,7 @@ def tornado(result: "Solvency | ScenarioValues", *, ax: "Axes | None" = None) ->
     if isinstance(result, Solvency):
         changes = {name.replace("_", " "): cost for name, cost in result.stresses.items()}
     elif isinstance(result, ScenarioValues):
-        changes = {name: result.totals[name] - result.totals["base"] for name in result.descriptions}
+        changes = {name: result.totals[name] - result.totals["base"] for name in result._descriptions}
     else:
         raise InputError(f"result is {result!r}; expected what life.solvency or life.value_scenarios returns")
     names = sorted(changes, key=lambda name: abs(changes[name]))[-_BARS:]

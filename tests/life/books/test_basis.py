@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from deplife import DeplifeWarning, InputError, copulas, datasets, io, life
+from deplife.life._books.basis_file import read_basis_at
 from tests.cli.support import run
 from tests.life.support import AT_BIRTH, FEMALE, FRANK, HUNGARY, MALE, SIX_STATES
 from tests.support import REFERENCE, assert_pickles_by_stable_names
@@ -201,8 +202,7 @@ def test_a_schemes_basis_is_saved_whole(tmp_path):
 def test_a_saved_basis_still_follows_the_valuation_date(tmp_path):
     life.write_basis(life.read_basis(datasets.path("scheme.toml")), tmp_path / "basis.toml")
     assert (
-        life.read_basis_at(tmp_path / "basis.toml", datetime.date(2030, 1, 1)).model.law_x.valuation_year
-        == 2030
+        read_basis_at(tmp_path / "basis.toml", datetime.date(2030, 1, 1)).model.law_x.valuation_year == 2030
     )
 
 

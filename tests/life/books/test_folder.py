@@ -114,7 +114,7 @@ def test_a_cluster_gives_the_same_files_though_a_worker_is_killed(folder, cluste
 
     def kill_one(done, total):
         if done == 1:
-            os.kill(min(before), signal.SIGKILL)
+            os.kill(min(before), getattr(signal, "SIGKILL", signal.SIGTERM))
 
     shared = value(folder, basis, client=cluster, progress=kill_one)
     alone = value(folder, basis, out="alone")

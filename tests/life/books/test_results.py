@@ -171,7 +171,9 @@ def test_the_summary_states_the_sets_and_ratings_in_use():
         "mortality_x": ["ill", None, None],
     }
     summary = life.value_book(book, life.Basis(AT_BIRTH, 0.05, mortality={"ill": MALE})).summary()
-    assert "Lives by set: default 2, ill 1\nLives with a multiplier: 2, on average 1.4" in summary
+    assert (
+        "Members and spouses by set: default 2, ill 1\nLives with a multiplier: 2, on average 1.4" in summary
+    )
 
 
 def test_a_kept_column_of_numbers_and_words_becomes_text(tmp_path):

@@ -137,5 +137,5 @@ def test_a_misspelt_index_is_not_taken_for_a_new_one():
 def test_a_basis_of_another_date_is_described_as_that():
     now, before = (dataclasses.replace(BASIS, valuation_date=day) for day in ("2026-12-31", "2025-12-31"))
     found = life.value_scenarios(PLAIN, now, {"old": before, "same": now})
-    assert found.descriptions["same"] == "another basis"
+    assert "same: another basis\n" in found.summary() + "\n"
     assert "old: another basis, valued at its own date, 2025-12-31" in found.summary()

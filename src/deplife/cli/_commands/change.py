@@ -54,7 +54,7 @@ def change(
     columns = found._columns()
     if out is not None:
         io.write(columns, out)
-    steps = columns | {"from": [life.STEP_MEANINGS[name] for name in found.steps]}
+    steps = columns | {"from": found._meanings()}
     sections: list[Table | Facts | str] = [
         Table("Steps", steps, formats={"amount": MONEY, "value": MONEY}, total=True),
         Facts("Rows", {name.capitalize(): count for name, count in found.movements.items()}),
@@ -62,17 +62,10 @@ def change(
         *curve_tables(found.basis, ", now"),
         *([f"Steps written to {out}"] if out else []),
     ]
-    before, now = found.old_basis._assumptions(), found.basis._assumptions()
-    assumptions = {"Years between": f"{found.years:g}"} | {
-        name: now[name]
-        if now.get(name) == before.get(name)
-        else f"{now.get(name, 'none')} (before: {before.get(name, 'none')})"
-        for name in {**now, **before}
-    }
     return Result(
         "Analysis of change",
         sections,
-        assumptions=assumptions,
+        assumptions=found._assumptions(),
         plots=[
             Plot(
                 "From opening to closing",

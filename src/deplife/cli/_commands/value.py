@@ -1,7 +1,7 @@
 """`deplife value`: a book of policies on a basis."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from deplife._base.errors import InputError
 from deplife.cli._commands import value_report
@@ -22,9 +22,6 @@ from deplife.cli._frame import (
 )
 from deplife.cli._output.result import Result
 
-if TYPE_CHECKING:
-    from deplife.life import Basis
-
 
 def value(
     book: Annotated[
@@ -37,8 +34,8 @@ def value(
     valuation_date: Annotated[
         str | None, Option("DATE", "Today, such as 2024-12-31, for a book with dates.")
     ] = None,
-    by: Annotated[list[str] | None, Option("COLUMN", "Add up by this column, or by A,B. Repeatable.")] = None,
-    keep: Annotated[list[str] | None, Option("COLUMN", "Pass this column on to --out. Repeatable.")] = None,
+    by: Annotated[list[str] | None, Option("HEADER", "Add up by this column, or by A,B. Repeatable.")] = None,
+    keep: Annotated[list[str] | None, Option("HEADER", "Pass this column on to --out. Repeatable.")] = None,
     details: Annotated[bool, Option(None, "Add the legs, and the value with the same margins.")] = False,
     bounds: Annotated[bool, Option(None, "Add bounds over all dependence.")] = False,
     cash_flows: Annotated[
@@ -89,7 +86,7 @@ def value(
     _check_tables(
         {"--cash-flows-out": cash_flows_out, "--groups-out": groups_out}, book, basis, scenarios, trend, out
     )
-    assumptions = _basis(book, basis, valuation_date, options)
+    assumptions = life.basis_for(book, basis, options, today=valuation_date)
     shift = checks.number("--interest-shift", rate("--interest-shift", interest_shift), above=0, below=0.5)
     studies: list[Any] = [life.ScenarioStudy(scenarios, assumptions)] if scenarios else []
     if solvency:
@@ -122,16 +119,6 @@ def value(
     written = {"Values": out, "Cash flows": cash_flows_out, "Groups": groups_out}
     return value_report.result(
         valuation, [own.result(valuation) for own in studies], written, show_cash_flows=cash_flows, seed=seed
-    )
-
-
-def _basis(book: Path, path: Path, day: str | None, options: ReadOptions) -> "Basis":
-    from deplife.life import basis_for, checked_date, read_basis_at
-
-    return (
-        basis_for(book, path, options)
-        if day is None
-        else read_basis_at(path, checked_date("--valuation-date", day))
     )
 
 

@@ -24,8 +24,10 @@ _TOTALS = {
 _LEGS = ("member", "spouse", "guarantee", "expenses", "premiums")
 _KEY_RATES = (1, 5, 10, 20, 30)
 _RESERVE_YEARS = (0, 1, 2, 3, 5, 10, 20, 30, 40, 50)
+_BAND_ENDS = (*range(1, 11), 15, 20, 30, 40, 50)
 _GROUPS_SHOWN = 200
 _BARS_SHOWN = 30
+_FLOWS_NOTE = "Not discounted. A report, --json and --cash-flows-out have every year."
 
 
 @dataclass
@@ -47,8 +49,12 @@ def result(
 
     page = _Page()
     _totals(page, valuation)
+    if "same_margins" in valuation.totals:
+        _details(page, valuation)
     _reconciliation(page, valuation)
-    _splits(page, valuation)
+    _products(page, valuation)
+    if valuation._totals.groups.by:
+        _groups(page, valuation)
     if valuation._totals.sensitivities:
         _sensitivities(page, valuation)
     for study in studies:
@@ -101,8 +107,6 @@ def curve_tables(basis: "Basis", of: str = "") -> list[Table]:
 
 
 def _totals(page: _Page, valuation: "BookValuation") -> None:
-    from deplife.life import COMPARISONS
-
     totals, folder = valuation.totals, valuation._folder
     facts: dict[str, object] = {"Policies": valuation.policies}
     page.data |= {
@@ -117,32 +121,46 @@ def _totals(page: _Page, valuation: "BookValuation") -> None:
         earlier = f", {folder.skipped:,} finished earlier" if folder.skipped else ""
         facts["Partitions"] = f"{folder.partitions:,}{earlier}"
         page.data |= {"partitions": folder.partitions, "skipped": folder.skipped, "sha256": folder.sha256}
-    facts |= {label: format(totals[name], MONEY) for name, label in _TOTALS.items() if name in totals}
-    ratios = {
-        "Ratio to independence": valuation.ratio,
-        "Ratio to same margins": valuation._ratio_to("same_margins"),
-    }
-    page.sections.append(
-        Facts("Totals", facts | {name: f"{x:.4f}" for name, x in ratios.items() if x is not None})
-    )
+    ratios = {"Ratio to independence": valuation.ratio}
     if "same_margins" in totals:
-        page.data["ratio_to_same_margins"] = ratios["Ratio to same margins"]
-        level, dependence = (
-            totals["same_margins"] - totals["independent"],
-            totals["value"] - totals["same_margins"],
+        page.data["ratio_to_same_margins"] = ratios["Ratio to same margins"] = valuation._ratio_to(
+            "same_margins"
         )
+    facts |= {
+        label: format(totals[name], MONEY) for name, label in _TOTALS.items() if name in _telling(valuation)
+    }
+    if valuation._shows_dependence:
+        facts |= {name: f"{ratio:.4f}" for name, ratio in ratios.items() if ratio is not None}
+    page.sections.append(Facts("Totals", facts))
+
+
+def _telling(valuation: "BookValuation") -> set[str]:
+    """The totals worth showing: without dependence, two of them only repeat the value."""
+    return valuation.totals.keys() - (() if valuation._shows_dependence else ("independent", "same_margins"))
+
+
+def _details(page: _Page, valuation: "BookValuation") -> None:
+    totals = valuation.totals
+    if valuation._shows_dependence:
         steps = {
-            "step": ["independent lives", "level of mortality", "dependence alone", "value"],
-            "amount": [totals["independent"], level, dependence, totals["value"]],
+            "independent lives": totals["independent"],
+            "level of mortality": totals["same_margins"] - totals["independent"],
+            "dependence alone": totals["value"] - totals["same_margins"],
+            "value": totals["value"],
         }
-        legs = [name for name in _LEGS if name in totals]
-        by_leg = {"leg": [*legs, "value"], "amount": [totals[name] for name in (*legs, "value")]}
-        page.sections += [
-            Table(
-                "Dependence apart from level", steps, formats={"amount": MONEY}, note=COMPARISONS, total=True
-            ),
-            Table("By leg", by_leg, formats={"amount": MONEY}, total=True),
-        ]
+        page.sections.append(_sum("Dependence apart from level", "step", steps, valuation._comparisons))
+    page.sections.append(
+        _sum("By leg", "leg", {name: totals[name] for name in (*_LEGS, "value") if name in totals})
+    )
+
+
+def _sum(title: str, header: str, amounts: Mapping[str, float], note: str = "") -> Table:
+    columns = {header: list(amounts), "amount": list(amounts.values())}
+    return Table(title, columns, formats={"amount": MONEY}, note=note, total=True)
+
+
+def _rows(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _reconciliation(page: _Page, valuation: "BookValuation") -> None:
@@ -167,33 +185,35 @@ def _reconciliation(page: _Page, valuation: "BookValuation") -> None:
     )
 
 
-def _splits(page: _Page, valuation: "BookValuation") -> None:
+def _products(page: _Page, valuation: "BookValuation") -> None:
     page.data["by_product"] = by_product = valuation._by_product()
     if len(by_product["product"]) > 1:
         page.sections.append(
             Table("By product", by_product, formats=dict.fromkeys(list(by_product)[1:], ",.0f"))
         )
+
+
+def _groups(page: _Page, valuation: "BookValuation") -> None:
+    """In two tables, so that neither is wider than a page."""
     groups = valuation._totals.groups
-    if not groups.by:
-        return
-    columns = groups.table()
-    page.data["groups"] = [
-        dict(zip(columns, row, strict=True))
-        for row in zip(*(own.tolist() for own in columns.values()), strict=True)
-    ]
-    shown: dict[str, list[Any]] = {
-        name: [*map(str, own[:_GROUPS_SHOWN]), "total" * (name == groups.by[0])]
-        if name in groups.by
-        else [*own[:_GROUPS_SHOWN], own.sum()]
-        for name, own in columns.items()
-        if name in groups.by or own.any() or name == "value"
+    columns, by = groups.table(), " and ".join(groups.by)
+    page.data["groups"] = _rows({name: own.tolist() for name, own in columns.items()})
+    labels = {
+        name: [*map(str, columns[name][:_GROUPS_SHOWN]), "total" * (name == groups.by[0])]
+        for name in groups.by
     }
     more = len(groups.keys) - _GROUPS_SHOWN
     note = f"The total includes {more:,} more groups; --groups-out writes them all." if more > 0 else ""
-    formats = {name: ",.0f" for name in shown if name not in groups.by}
-    page.sections.append(
-        Table(f"By {' and '.join(groups.by)}", shown, formats=formats, note=note, total=True)
-    )
+
+    def table(title: str, names: Sequence[str]) -> Table:
+        sums = {name: [*columns[name][:_GROUPS_SHOWN], columns[name].sum()] for name in names}
+        return Table(title, labels | sums, formats=dict.fromkeys(names, ",.0f"), note=note, total=True)
+
+    counts = ["policies", "lives"] if (columns["lives"] != columns["policies"]).any() else ["policies"]
+    totals = [name for name in _TOTALS if name in _telling(valuation)]
+    page.sections.append(table(f"By {by}", [*counts, "amount", *totals]))
+    if legs := [name for name in _LEGS if name in columns and columns[name].any()]:
+        page.sections.append(table(f"Legs by {by}", [*legs, "value"]))
 
 
 def _sensitivities(page: _Page, valuation: "BookValuation") -> None:
@@ -208,24 +228,22 @@ def _sensitivities(page: _Page, valuation: "BookValuation") -> None:
 
 def _scenarios(page: _Page, found: "ScenarioValues") -> None:
     page.data["scenarios"] = dict(found.totals)
-    columns = found._columns() | {"differs by": ["", *found.descriptions.values()]}
+    columns = found._columns() | {"differs by": ["", *found._descriptions.values()]}
     page.sections.append(
         Table("Scenarios", columns, formats={"value": ",.0f", "change": "+,.0f", "share": "+.2%"})
     )
-    caption = f"The {_BARS_SHOWN} largest changes." if len(found.descriptions) > _BARS_SHOWN else ""
+    caption = f"The {_BARS_SHOWN} largest changes." if len(found._descriptions) > _BARS_SHOWN else ""
     page.plots.append(Plot("Scenarios", drawn("tornado", found), caption=caption))
 
 
 def _solvency(page: _Page, found: "Solvency") -> None:
-    from deplife.life import SOLVENCY_NOTES
-
     names = ("stresses", "capital", "risk_margin", "cost_of_capital", "taper", "projected_capital")
-    page.data["solvency"] = {name: getattr(found, name) for name in names} | {"notes": SOLVENCY_NOTES}
+    page.data["solvency"] = {name: getattr(found, name) for name in names} | {"notes": found._notes}
     columns = {
         "stress": [name.replace("_", " ") for name in found.stresses],
         "cost": list(found.stresses.values()),
     }
-    note = " ".join(f"{text[0].upper()}{text[1:]}." for text in SOLVENCY_NOTES)
+    note = " ".join(f"{text[0].upper()}{text[1:]}." for text in found._notes)
     page.sections += [
         Facts("Solvency II standard formula", found._figures()),
         Table("Stresses", columns, formats={"cost": ",.0f"}, note=note),
@@ -260,13 +278,21 @@ def _projection(page: _Page, valuation: "BookValuation", *, hidden: bool) -> Non
     years = max(
         (year + 1 for own in amounts for year, amount in enumerate(own) if abs(amount) >= 0.5), default=0
     )
-    shown, formats = (
-        {name: column[:years] for name, column in flows.items()},
-        dict.fromkeys(list(flows)[1:], ",.0f"),
-    )
+    names = [
+        name for name in flows if name != "year" and (name != "independent" or valuation._shows_dependence)
+    ]
+    ends = [*(end for end in _BAND_ENDS if end < years), years]
+    bands = [(start, end) for start, end in zip([0, *ends], ends, strict=False) if end > start]
+    banded = {"years": [f"{start + 1} to {end}" if end > start + 1 else str(end) for start, end in bands]} | {
+        name: [flows[name][start:end].sum() for start, end in bands] for name in names
+    }
+    formats = dict.fromkeys(names, ",.0f")
     page.sections.append(
-        Table("Expected cash flows", shown, formats=formats, note="Not discounted.", report_only=hidden)
+        Table("Expected cash flows", banded, formats=formats, note=_FLOWS_NOTE, report_only=hidden)
     )
+    if len(bands) < years:
+        yearly = {name: flows[name][:years] for name in ("year", *names)}
+        page.sections.append(Table("Cash flows by year", yearly, formats=formats, report_only=True))
     times = [year for year in _RESERVE_YEARS if year <= years]
     try:
         reserves = {"year": times, "reserve": valuation.projected_reserves(times)}
@@ -274,7 +300,7 @@ def _projection(page: _Page, valuation: "BookValuation", *, hidden: bool) -> Non
     except InputError as error:
         page.sections.append(f"There are no projected reserves or durations: {error}.")
         return
-    page.data |= {"projected_reserves": reserves, "key_rate_durations": durations}
+    page.data |= {"projected_reserves": _rows(reserves), "key_rate_durations": _rows(durations)}
     page.sections += [
         Table(
             "Projected reserves",
@@ -288,14 +314,12 @@ def _projection(page: _Page, valuation: "BookValuation", *, hidden: bool) -> Non
 
 
 def _plots(valuation: "BookValuation") -> list[Plot]:
-    found = [
-        Plot("Expected cash flows", drawn("cash_flows", valuation)),
-        Plot(
-            "Ratio to independence",
-            drawn("ratio_to_independence", valuation),
-            caption="By the first life's age today, in five-year bands.",
-        ),
-    ]
+    found = [Plot("Expected cash flows", drawn("cash_flows", valuation))]
+    if valuation._shows_dependence:
+        caption = "By the first life's age today, in five-year bands."
+        found.append(
+            Plot("Ratio to independence", drawn("ratio_to_independence", valuation), caption=caption)
+        )
     if "lower" in valuation.totals:
         caption = "The range over all dependence, given each life's own survival curve."
         found.append(Plot("Bounds", drawn("value_bounds", valuation), caption=caption))

@@ -24,7 +24,7 @@ from deplife._files.reading.table import Source, Table, open_table
 from deplife._files.writing.writers import table_writer
 from deplife.life._books.basis import Basis
 from deplife.life._books.basis_file import NoDateError, read_basis, read_basis_at, reading_options
-from deplife.life._books.columns import COLUMNS
+from deplife.life._books.columns import COLUMNS, checked_date
 from deplife.life._books.folder import value_folder
 from deplife.life._books.results.valuation import BookValuation, with_text_ids
 from deplife.life._books.stream import Request, value_table
@@ -97,13 +97,8 @@ def value_book(
 
 
 def column_names(argument: str, given: Any) -> tuple[str, ...]:
-    names = (
-        ()
-        if given is None
-        else tuple(given)
-        if isinstance(given, Iterable) and not isinstance(given, str)
-        else (given,)
-    )
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    names = tuple(given) if several else () if given is None else (given,)
     if not all(isinstance(name, str) for name in names) or len(names) > MAX_NAMED_COLUMNS:
         raise InputError(
             f"{argument} is {given!r}; expected up to {MAX_NAMED_COLUMNS} names of the book's columns"
@@ -111,18 +106,27 @@ def column_names(argument: str, given: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-def basis_for(table: Source, basis: Any, options: ReadOptions | None, argument: str = "basis") -> Basis:
-    """A `Basis`, or the one in a file. An improvement scale with no date takes the book's first."""
+def basis_for(
+    table: Source,
+    basis: Any,
+    options: ReadOptions | None,
+    argument: str = "basis",
+    *,
+    today: str | None = None,
+) -> Basis:
+    """A `Basis`, or the one in a file as at `today`. A scale that has no date takes the book's first."""
     if isinstance(basis, Basis):
         return basis
     if not isinstance(basis, str | os.PathLike):
         raise InputError(f"{argument} is {basis!r}; expected a Basis, or the path of a basis file")
+    if today is not None:
+        return read_basis_at(basis, checked_date("--valuation-date", today))
     try:
         return read_basis(basis)
     except NoDateError:
-        if (today := _first_date(table, merged(reading_options(basis), options))) is None:
+        if (first := _first_date(table, merged(reading_options(basis), options))) is None:
             raise
-        return read_basis_at(basis, today)
+        return read_basis_at(basis, first)
 
 
 def is_folder(table: Source) -> bool:

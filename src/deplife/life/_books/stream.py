@@ -12,7 +12,7 @@ from deplife._base.errors import InputError
 from deplife._base.lazy import pc
 from deplife._files import arrow
 from deplife._files.cells.cells import MIXED, as_text
-from deplife._files.options import ReadOptions
+from deplife._files.options import ReadOptions, merged
 from deplife._files.reading.table import Batch, Column, Source, Table, open_table
 from deplife.life._books.basis import Basis
 from deplife.life._books.columns import AMOUNTS, COLUMNS
@@ -74,6 +74,11 @@ class Request:
     details: bool = False
     detailed_rows: bool = False
     studies: tuple[Study, ...] = ()
+
+    @classmethod
+    def of_study(cls, study: Study, basis: Basis, options: ReadOptions | None) -> "Request":
+        """Only the study's figures, and each policy's value."""
+        return cls(basis, merged(basis.read, options), independent=False, studies=(study,))
 
     def no_totals(self) -> BookTotals:
         by = [f"book_{name}" if name in _TAKEN else name for name in self.by]

@@ -1,7 +1,7 @@
 """Why a book's value has moved from one valuation to the next."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from deplife._base.errors import InputError, warn
 from deplife._base.result import Section, Summarised, cells_of
 from deplife._files import inputs
 from deplife._files.inputs import PathLike
-from deplife._files.options import ReadOptions, merged
+from deplife._files.options import ReadOptions
 from deplife._files.reading.table import Source
 from deplife.life._books.basis import Basis
 from deplife.life._books.book import basis_for, run
@@ -29,7 +29,7 @@ from deplife.life._valuation.policies import Policies, select
 if TYPE_CHECKING:
     import pandas as pd
 
-STEP_MEANINGS = {
+_MEANINGS = {
     "opening": "the old book on the old basis",
     "payments": "the period's expected net payments",
     "unwind": "interest, at the old forward rates",
@@ -48,7 +48,7 @@ STEP_MEANINGS = {
 _FEW_DAYS = 0.15 / 12
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, kw_only=True)
 class Change(Summarised):
     """The steps from one valuation to the next.
 
@@ -81,6 +81,23 @@ class Change(Summarised):
         amounts = list(self.steps.values())
         return {"step": list(self.steps), "amount": amounts, "value": [*np.cumsum(amounts[:-1]), amounts[-1]]}
 
+    def _meanings(self) -> list[str]:
+        return [_MEANINGS[name] for name in self.steps]
+
+    def _assumptions(self) -> dict[str, str]:
+        """The new basis, with what the old one had in its place. A scale moving on a year is no change."""
+        before, now = self.old_basis._assumptions(), self.basis._assumptions()
+        moved_on = rolling.rolled(self.old_basis, self.basis, self.years)._assumptions()
+        before |= {
+            entry.title: moved_on[entry.title]
+            for entry in self.old_basis._set_laws()
+            if entry.law is not None
+        }
+        words = {name: (now.get(name, "none"), before.get(name, "none")) for name in now | before}
+        return {"Years between": f"{self.years:g}"} | {
+            name: new if new == old else f"{new} (before: {old})" for name, (new, old) in words.items()
+        }
+
     def _sections(self) -> Iterator[Section]:
         yield f"Analysis of change over {self.years:g} year{'s' * (self.years != 1)}"
         yield "Rows: " + ", ".join(f"{count:,} {name}" for name, count in self.movements.items())
@@ -100,6 +117,8 @@ def analyse_change(
 ) -> Change:
     """Explain the move from one valuation to the next, in steps that add up. Books are matched by `id`.
 
+    It runs on one machine, and holds the old book in memory.
+
     Args:
         years: The time between them, in whole months; by default the gap between their valuation dates.
         exits: A table of `id` and `reason`. An id that has left is `gone` unless its reason is "death".
@@ -116,12 +135,10 @@ def analyse_change(
         old_basis = basis_for(old_book, old_basis, options, "old_basis")
         basis = basis_for(book, basis, options)
         old = _OldBook()
-        request = Request(old_basis, merged(old_basis.read, options), False, periods=1, studies=(old,))
+        request = replace(Request.of_study(old, old_basis, options), periods=1)
         opening = run(old_book, request, progress=progress)
         new = _NewBook(old, opening, basis, years)
-        closing = run(
-            book, Request(basis, merged(basis.read, options), False, studies=(new,)), progress=progress
-        )
+        closing = run(book, Request.of_study(new, basis, options), progress=progress)
         entrants = matching.joined(new.ids, "new").difference(new.old_ids, sort=False)
         matching.check_match(new.old_ids[~new.stayed], entrants, int(new.stayed.sum()))
         died = np.zeros(new.stayed.shape, np.bool_)
@@ -139,7 +156,8 @@ def analyse_change(
         "new": len(entrants),
     }
     steps = amounts | {"closing": closing.totals["value"]} | ({} if len(entrants) else {"new": 0.0})
-    return Change(old_basis, basis, new.years, steps, {name: int(count) for name, count in counts.items()})
+    movements = {name: int(count) for name, count in counts.items()}
+    return Change(old_basis=old_basis, basis=basis, years=new.years, steps=steps, movements=movements)
 
 
 def _projected(opening: BookValuation, years: float) -> dict[str, float]:

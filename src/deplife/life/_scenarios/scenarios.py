@@ -12,7 +12,7 @@ from deplife._base.result import Section, Summarised, cells_of
 from deplife._files import inputs
 from deplife._files.inputs import PathLike
 from deplife._files.ledger import Ledger
-from deplife._files.options import ReadOptions, merged
+from deplife._files.options import ReadOptions
 from deplife._files.reading.table import Source
 from deplife.life._books.basis import Basis
 from deplife.life._books.basis_text import basis_text
@@ -29,13 +29,12 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, kw_only=True)
 class ScenarioValues(Summarised):
     """A book's total value on its basis and under each scenario.
 
     Attributes:
         totals: By the scenario's name, with "base" first.
-        descriptions: What each scenario changes.
 
     >>> book, basis = datasets.path("members.csv"), datasets.path("scheme.toml")
     >>> found = life.value_scenarios(book, basis, datasets.path("scenarios.toml"))
@@ -46,8 +45,8 @@ class ScenarioValues(Summarised):
     basis: Basis
     policies: int
     totals: Mapping[str, float]
-    descriptions: Mapping[str, str]
     ledger: Ledger
+    _descriptions: Mapping[str, str]
 
     def to_frame(self) -> "pd.DataFrame":
         """For each scenario its value, the change from the base, and that as a share of the base."""
@@ -68,7 +67,7 @@ class ScenarioValues(Summarised):
         yield f"Scenarios for {self.policies:,} policies"
         yield f"Input: {self.ledger.summary()}"
         yield cells_of(self.to_frame(), {"value": ",.2f", "change": "+,.2f", "share": "+.2%"})
-        yield from (f"{name}: {words}" for name, words in self.descriptions.items())
+        yield from (f"{name}: {words}" for name, words in self._descriptions.items())
 
 
 def value_scenarios(
@@ -96,8 +95,7 @@ def value_scenarios(
     with inputs.shared_inputs():
         basis = basis_for(table, basis, options)
         study = ScenarioStudy(scenarios, basis)
-        request = Request(basis, merged(basis.read, options), independent=False, studies=(study,))
-        return study.result(run(table, request, None, client, progress))
+        return study.result(run(table, Request.of_study(study, basis, options), None, client, progress))
 
 
 class ScenarioStudy:
@@ -120,11 +118,11 @@ class ScenarioStudy:
         totals = dict(zip(self._scenarios, valuation._totals.figures["scenarios"].tolist(), strict=True))
         words = {name: own.in_words for name, own in self._scenarios.items()}
         return ScenarioValues(
-            valuation.basis,
-            valuation.policies,
-            {BASE: valuation.totals["value"], **totals},
-            words,
-            valuation.ledger,
+            basis=valuation.basis,
+            policies=valuation.policies,
+            totals={BASE: valuation.totals["value"], **totals},
+            ledger=valuation.ledger,
+            _descriptions=words,
         )
 
     @cached_property

@@ -15,7 +15,7 @@ from deplife._base.result import Cells, Section, Summarised, cells_of, note_line
 from deplife._files import inputs
 from deplife._files.inputs import PathLike
 from deplife._files.ledger import Ledger
-from deplife._files.options import ReadOptions, merged
+from deplife._files.options import ReadOptions
 from deplife._files.reading.table import Source
 from deplife.life._books.basis import Basis
 from deplife.life._books.book import basis_for, run
@@ -31,18 +31,11 @@ if TYPE_CHECKING:
     import pandas as pd
     from distributed import Client
 
-SOLVENCY_NOTES = (
-    "the interest stresses are those of 2015, for the liabilities alone. They are not in the capital, as "
-    "there are no assets here",
-    "the risk margin is simplified: each risk runs off as the projected benefits and expenses of the "
-    "policies that it hurts",
-    "left out are disability, revision, operational risk, and the 70% mass lapse of group pension funds",
-)
 # A rise below this share of a value is the error of the arithmetic, and does not make a policy exposed.
 _ROUNDING = 1e-9
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, kw_only=True)
 class Solvency(Summarised):
     """A book under the life stresses of the Solvency II standard formula.
 
@@ -68,13 +61,19 @@ class Solvency(Summarised):
     projected_capital: tuple[float, ...]
     ledger: Ledger
 
+    _notes = (
+        "the interest stresses are those of 2015, for the liabilities alone. They are not in the capital, as "
+        "there are no assets here",
+        "the risk margin is simplified: each risk runs off as the projected benefits and expenses of the "
+        "policies that it hurts",
+        "left out are disability, revision, operational risk, and the 70% mass lapse of group pension funds",
+    )
+
     def to_frame(self) -> "pd.DataFrame":
         """The cost of each stress."""
         import pandas as pd
 
-        return pd.DataFrame({"stress": list(self.stresses), "cost": list(self.stresses.values())}).set_index(
-            "stress"
-        )
+        return pd.DataFrame({"cost": self.stresses.values()}, pd.Index(self.stresses, name="stress"))
 
     def __repr__(self) -> str:
         return f"<Solvency of {self.policies:,} policies: capital {self.capital:,.2f}>"
@@ -89,7 +88,7 @@ class Solvency(Summarised):
         yield f"Input: {self.ledger.summary()}"
         yield cells_of(self.to_frame(), {"cost": ",.2f"})
         yield Cells(["", ""], list(self._figures().items()))
-        yield from note_lines(SOLVENCY_NOTES)
+        yield from note_lines(self._notes)
 
 
 def solvency(
@@ -119,8 +118,7 @@ def solvency(
     with inputs.shared_inputs():
         basis = basis_for(table, basis, options)
         study = SolvencyStudy(basis, cost_of_capital, taper)
-        request = Request(basis, merged(basis.read, options), independent=False, studies=(study,))
-        return study.result(run(table, request, None, client, progress))
+        return study.result(run(table, Request.of_study(study, basis, options), None, client, progress))
 
 
 class SolvencyStudy:
@@ -165,10 +163,10 @@ class SolvencyStudy:
             )
         capitals = formula.capital(projected)
         return Solvency(
-            valuation.basis,
-            valuation.policies,
-            valuation.totals["value"],
-            stresses,
+            basis=valuation.basis,
+            policies=valuation.policies,
+            value=valuation.totals["value"],
+            stresses=stresses,
             capital=float(capitals[0]),
             risk_margin=formula.risk_margin(capitals, self._interest, self._cost, self._taper),
             cost_of_capital=self._cost,

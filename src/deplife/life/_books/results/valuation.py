@@ -23,10 +23,6 @@ from deplife.life._valuation.policies import MAX_TERM
 if TYPE_CHECKING:
     import pandas as pd
 
-COMPARISONS = (
-    "Independent lives follow the plain laws, which also changes the level of mortality. "
-    "With the same margins, each keeps the survival that the model gives it, so only dependence differs."
-)
 _GROUPS_SHOWN = 30
 
 
@@ -53,6 +49,11 @@ class BookValuation(Summarised):
     _totals: BookTotals
     _values: pa.Table | None = None
     _folder: FolderResult | None = None
+
+    _comparisons = (
+        "Independent lives follow the plain laws, which also changes the level of mortality. "
+        "With the same margins, each keeps the survival that the model gives it, so only dependence differs."
+    )
 
     @property
     def policies(self) -> int:
@@ -165,8 +166,8 @@ class BookValuation(Summarised):
         )
         if self.ratio is not None:
             yield f"Ratio to independence: {self.ratio:.4f}"
-        if (alone := self._ratio_to("same_margins")) is not None:
-            yield from (f"Ratio to same margins: {alone:.4f}", COMPARISONS)
+        if (alone := self._ratio_to("same_margins")) is not None and self._shows_dependence:
+            yield from (f"Ratio to same margins: {alone:.4f}", self._comparisons)
         if self._totals.sensitivities:
             yield from (f"With {name}: {change:+,.2f}" for name, change in self.sensitivities.items())
         if self._totals.groups.by:
@@ -183,7 +184,9 @@ class BookValuation(Summarised):
         used = self._totals.under("used/")
         if "sets" in used:
             counts = zip(self.basis._names("mortality"), used["sets"].tolist(), strict=True)
-            own["Lives by set"] = ", ".join(f"{name} {count:,.0f}" for name, count in counts if count)
+            own["Members and spouses by set"] = ", ".join(
+                f"{name} {count:,.0f}" for name, count in counts if count
+            )
         for kind, title in (
             ("multiplier", "Lives with a multiplier"),
             ("age_shift", "Lives with an age shift"),
@@ -191,6 +194,12 @@ class BookValuation(Summarised):
             if kind in used and used[kind][0]:
                 own[title] = f"{used[kind][0]:,.0f}, on average {used[kind][1] / used[kind][0]:.4g}"
         return self.basis._assumptions() | own
+
+    @property
+    def _shows_dependence(self) -> bool:
+        """Whether there is more than rounding between the value and that of independent lives."""
+        value, independent = (self._totals.by_age[name] for name in ("value", "independent"))
+        return not np.allclose(value, independent, rtol=1e-9, atol=0)
 
     def _ratio_to(self, name: str) -> float | None:
         sums = self._totals.sums

@@ -1,6 +1,7 @@
 """Arrays of every kind are taken, and bad input is refused with its place and cause."""
 
 import re
+import signal
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from deplife import InputError, set_threads
+from deplife._base.runtime import core
 from deplife.copulas import (
     Clayton,
     Comonotonic,
@@ -145,3 +147,21 @@ def test_a_bad_value_is_named(bad, method, instruction_set):
 def test_bad_input_is_refused(call, message):
     with pytest.raises(InputError, match=re.escape(message)):
         call()
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer that sends signals")
+def test_a_signal_stops_one_long_call_of_a_kernel():
+    def stop(*_):
+        raise TimeoutError
+
+    rows = 50_000_000  # several seconds of work, and no memory until it is done
+    u, out = np.broadcast_to([0.3, 0.6], (rows, 2)), np.zeros((rows, 1))
+    spec, usual = StudentT(0.5, 2.5)._spec(), signal.signal(signal.SIGVTALRM, stop)
+    try:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.05)
+        with pytest.raises(TimeoutError):
+            core.copulas.evaluate(spec, "cdf", u, out)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, usual)
+    assert out[0, 0] > 0 == out[-1, 0]

@@ -21,14 +21,25 @@ void for_each_block(std::size_t rows, std::size_t dim, std::size_t scratch_size,
   });
 }
 
+void split_pairs(const double* __restrict rows, std::size_t n, double* __restrict u, double* __restrict v) {
+  for (std::size_t i = 0; i < n; ++i) {
+    u[i] = rows[2 * i];
+    v[i] = rows[2 * i + 1];
+  }
+}
+
+// Asks for n values ahead of their use, so that they arrive while a block is being worked out.
+void prefetch([[maybe_unused]] const double* values, [[maybe_unused]] std::size_t n) {
+#ifdef __GNUC__
+  for (std::size_t i = 0; i < n; i += 8) __builtin_prefetch(values + i);
+#endif
+}
+
 // Reads n rows into columns p and their complements q. False if a value is not in [0, 1].
 bool read_rows(const Table& table, std::size_t dim, std::size_t start, std::size_t n, Block* p, Block* q) {
   const double* first = table.data + static_cast<std::ptrdiff_t>(start) * table.row_step;
   if (dim == 2 && table.row_step == 2 && table.column_step == 1) {
-    for (std::size_t i = 0; i < n; ++i) {
-      p[0].values[i] = first[2 * i];
-      p[1].values[i] = first[2 * i + 1];
-    }
+    split_pairs(first, n, p[0], p[1]);
   } else {
     for (std::size_t axis = 0; axis < dim; ++axis) {
       const double* column = first + static_cast<std::ptrdiff_t>(axis) * table.column_step;
@@ -95,6 +106,10 @@ bool evaluate(const Spec& spec, Function function, const Table& u, double* out) 
     if (!valid || !read_rows(u, dim, start, n, p, q)) {
       valid = false;
       return;
+    }
+    if (dim == 2 && u.row_step == 2 && start + 3 * kBlock <= u.rows) {
+      prefetch(u.data + 2 * (start + 2 * kBlock), 2 * kBlock);
+      prefetch(out + (start + kBlock) * width, kBlock * width);
     }
     if (function == Function::cdf)
       joint.cdf(n, p, q, *result);

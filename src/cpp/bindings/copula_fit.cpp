@@ -57,11 +57,13 @@ Doubles filled(const std::vector<std::size_t>& shape, const Fill& fill) {
 }
 
 Doubles fit_each_pair(const Doubles& sides, const std::vector<ColumnPair>& pairs,
-                      const std::vector<Problem>& problems, bool quick, bool by_sign) {
+                      const std::vector<double>& taus, const std::vector<Problem>& problems, bool quick,
+                      bool by_sign) {
   const Columns columns = columns_for(sides, pairs);
+  require(taus.size() == pairs.size(), "expected a tau for each pair");
   for (const Problem& problem : problems) require(problem.shape.dim == 2, "expected copulas of pairs");
   return filled({pairs.size(), problems.size(), kPairEstimateSize}, [&](double* out) {
-    DEPLIFE_DISPATCH(copula_fit, fit_pairs)(columns, pairs, problems, {quick, by_sign}, out);
+    DEPLIFE_DISPATCH(copula_fit, fit_pairs)(columns, pairs, taus, problems, {quick, by_sign}, out);
   });
 }
 
@@ -98,11 +100,7 @@ Doubles empirical(const Doubles& sample, const Doubles& queries) {
   const Points points = points_of(sample, 1);
   const Points places = points_of(queries, 0);
   require(points.dim == places.dim, "the points and the sample differ in dimension");
-  Doubles out(queries.shape(0));
-  double* values = out.mutable_data();
-  const py::gil_scoped_release unlocked;
-  empirical_cdf(points, places, values);
-  return out;
+  return filled({places.n}, [&](double* out) { empirical_cdf(points, places, out); });
 }
 
 Estimate by_likelihood(const Problem& problem, const Doubles& u) {
@@ -126,11 +124,9 @@ Bootstrap make_bootstrap(const Problem& problem, const copulas::Spec& fitted, Me
 
 Doubles run_bootstrap(const Bootstrap& plan, const Doubles& u, std::size_t first, std::size_t count) {
   const Points points = points_for(plan.problem, u);
-  Doubles out(static_cast<py::ssize_t>(count));
-  double* values = out.mutable_data();
-  const py::gil_scoped_release unlocked;
-  DEPLIFE_DISPATCH(copula_fit, bootstrap)(plan, points, first, count, values);
-  return out;
+  return filled({count}, [&](double* out) {
+    DEPLIFE_DISPATCH(copula_fit, bootstrap)(plan, points, first, count, out);
+  });
 }
 
 }  // namespace

@@ -55,6 +55,7 @@ def maximise_likelihood(problem: Problem, u: ArrayLike, /) -> Estimate: ...
 def fit_pairs(
     sides: ArrayLike,
     pairs: Sequence[tuple[int, int]],
+    taus: Sequence[float],
     problems: Sequence[Problem],
     quick: bool,
     by_sign: bool,

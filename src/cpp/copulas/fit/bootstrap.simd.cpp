@@ -172,7 +172,8 @@ class Replicator {
       }
     }
     const Columns columns{sides.data(), 2, 1, u.n};
-    return fit_cells(plan_.problem, columns, {0, 1}, Cells(columns, {0, 1}), {true}, &plan_.fitted).spec;
+    const Cells cells(columns, {0, 1}, tau_of(columns, {0, 1}));
+    return fit_cells(plan_.problem, columns, {0, 1}, cells, {true}, &plan_.fitted).spec;
   }
 
   double distance(const Points& u, const std::vector<Ranking>& rankings, const copulas::Spec& spec,

@@ -12,10 +12,14 @@ namespace deplife::copula_fit::DEPLIFE_ISA {
 // The midpoints of a column, strictly inside (0, 1).
 void midpoints(const Columns& columns, std::size_t column, double* out);
 
+// Kendall's tau of the midpoints, or 0 if a column is constant.
+double tau_of(const Columns& columns, ColumnPair pair);
+
 class Cells {
  public:
-  // Of every `spacing`-th row.
-  Cells(const Columns& columns, ColumnPair pair, std::size_t spacing = 1);
+  // Of every `spacing`-th row. `tau` is the pair's Kendall's tau: it starts a search, and its sign says from
+  // which corner to read a rectangle.
+  Cells(const Columns& columns, ColumnPair pair, double tau, std::size_t spacing = 1);
 
   [[nodiscard]] std::size_t size() const { return centres_.size() / 2; }
   [[nodiscard]] Points centres() const { return by_columns(centres_.data(), size(), 2); }
@@ -41,7 +45,7 @@ class Cells {
 
   std::vector<Strip> strips_;
   std::vector<double> centres_;
-  double tau_ = 0;
+  double tau_;
   bool has_intervals_ = false;
 };
 

@@ -84,23 +84,26 @@ void midpoints(const Columns& columns, std::size_t column, double* out) {
   for (std::size_t row = 0; row < columns.n; ++row) out[row] = midpoint(side_of(columns, column, row));
 }
 
-Cells::Cells(const Columns& columns, ColumnPair pair, std::size_t spacing)
-    : centres_(2 * (columns.n / spacing)) {
+double tau_of(const Columns& columns, ColumnPair pair) {
+  std::vector<double> values(2 * columns.n);
+  for (const std::size_t axis : {0, 1}) midpoints(columns, pair[axis], &values[axis * columns.n]);
+  std::vector<Ranking> rankings;
+  rank(by_columns(values.data(), columns.n, 2), rankings);
+  const double tau = kendall_tau(rankings[0], rankings[1]);
+  return is_nan(tau) ? 0 : tau;
+}
+
+Cells::Cells(const Columns& columns, ColumnPair pair, double tau, std::size_t spacing)
+    : centres_(2 * (columns.n / spacing)), tau_(tau) {
   const std::size_t n = size();
   const auto side = [&](std::size_t axis, std::size_t row) {
     return side_of(columns, pair[axis], row * spacing);
   };
-  for (std::size_t place = 0; place < 2 * n; ++place) centres_[place] = midpoint(side(place / n, place % n));
-  std::vector<Ranking> rankings;
-  rank(centres(), rankings);
-  tau_ = kendall_tau(rankings[0], rankings[1]);
-  if (is_nan(tau_)) tau_ = 0;
-
   std::array<std::size_t, 16> open{};  // by kind: one more than the index of the strip that is being filled
   for (std::size_t row = 0; row < n; ++row) {
     const Side sides[] = {side(0, row), side(1, row)};
     const std::array<bool, 2> wide{sides[0].wide, sides[1].wide};
-    const double u = centres_[row], v = centres_[n + row];
+    const double u = centres_[row] = midpoint(sides[0]), v = centres_[n + row] = midpoint(sides[1]);
     std::array<bool, 2> flips{};
     if (wide[0] && wide[1]) flips = tau_ > 0 ? std::array{u > v, u <= v} : std::array{u + v > 1, u + v > 1};
     std::size_t& strip_of_kind =
@@ -157,11 +160,10 @@ double Cells::loglik(const Bivariate& copula, double* terms, bool threaded) cons
     }
     return total;
   };
-  if (!threaded) return sum(0, strips_.size());
-  constexpr std::size_t kGrain = 64;
-  std::vector<double> totals(piece_count(strips_.size(), kGrain));
-  parallel_for(strips_.size(), kGrain,
-               [&](std::size_t begin, std::size_t end) { totals[begin / kGrain] = sum(begin, end); });
+  const std::size_t grain = threaded ? 64 : strips_.size();
+  std::vector<double> totals(piece_count(strips_.size(), grain));
+  parallel_for(strips_.size(), grain,
+               [&](std::size_t begin, std::size_t end) { totals[begin / grain] = sum(begin, end); });
   return std::accumulate(totals.begin(), totals.end(), 0.0);
 }
 

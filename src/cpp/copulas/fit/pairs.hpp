@@ -25,9 +25,11 @@ struct Haste {
 };
 
 // A row of `out` for each pair and problem: the log-likelihood, the Outcome, and up to three parameters.
+// `taus` are the pairs' own, from pair_taus.
 inline constexpr std::size_t kPairEstimateSize = 5;
 DEPLIFE_KERNEL(void fit_pairs(const Columns& columns, const std::vector<ColumnPair>& pairs,
-                              const std::vector<Problem>& problems, Haste haste, double* out))
+                              const std::vector<double>& taus, const std::vector<Problem>& problems,
+                              Haste haste, double* out))
 
 // Each row's log-likelihood.
 DEPLIFE_KERNEL(void pair_terms(const Columns& columns, ColumnPair pair, const copulas::Bivariate& copula,

@@ -1,5 +1,6 @@
 #include "copulas/fit/pairs.hpp"
 
+#include <memory>
 #include <optional>
 
 #include "copulas/fit/cells.hpp"
@@ -15,6 +16,8 @@ using copulas::Family;
 
 constexpr std::size_t kScoutingRows = 2048;
 constexpr double kFirstDf = 8;
+
+std::size_t columns_per_piece(const Columns& columns) { return 1 + 8'000 / columns.n; }
 
 // A problem's free parameters as they are searched: a correlation as atanh, df as 1 / df, the rest as asinh.
 class Scales {
@@ -141,33 +144,38 @@ Estimate fit_cells(const Problem& problem, const Columns& columns, ColumnPair pa
   if (haste.by_sign && is_against(problem.shape, cells))
     return {problem.shape, {}, -kInfinity, Outcome::stalled};
   std::optional<Cells> few;
-  if (cells.size() > 2 * kScoutingRows) few.emplace(columns, pair, cells.size() / kScoutingRows);
+  if (cells.size() > 2 * kScoutingRows) few.emplace(columns, pair, cells.tau(), cells.size() / kScoutingRows);
   const Peak rough = scout(problem, scales, few ? terrain_of(scales, *few, haste) : terrain, haste);
   return estimate_at(scales, haste.quick && !few ? rough : ascend_within(terrain, rough.place, gain));
 }
 
-void fit_pairs(const Columns& columns, const std::vector<ColumnPair>& pairs,
+// A piece is one problem on one pair, so that all threads have work even in a tree of one edge.
+void fit_pairs(const Columns& columns, const std::vector<ColumnPair>& pairs, const std::vector<double>& taus,
                const std::vector<Problem>& problems, Haste haste, double* out) {
-  parallel_for(pairs.size(), 1, [&](std::size_t k, std::size_t /*end*/) {
-    const Cells cells(columns, pairs[k]);
-    double* row = out + k * problems.size() * kPairEstimateSize;
-    for (const Problem& problem : problems) {
-      const Estimate estimate = fit_cells(problem, columns, pairs[k], cells, haste);
-      *row++ = estimate.loglik;
-      *row++ = static_cast<double>(estimate.outcome);
-      row = std::ranges::copy(values_of(estimate.spec), row).out;
-    }
+  std::vector<std::unique_ptr<Cells>> cells(pairs.size());
+  parallel_for(pairs.size(), columns_per_piece(columns), [&](std::size_t begin, std::size_t end) {
+    for (std::size_t k = begin; k < end; ++k) cells[k] = std::make_unique<Cells>(columns, pairs[k], taus[k]);
+  });
+  parallel_for(pairs.size() * problems.size(), 1, [&](std::size_t piece, std::size_t /*end*/) {
+    const std::size_t k = piece / problems.size();
+    const Estimate estimate =
+        fit_cells(problems[piece % problems.size()], columns, pairs[k], *cells[k], haste);
+    double* row = out + piece * kPairEstimateSize;
+    row[0] = estimate.loglik;
+    row[1] = static_cast<double>(estimate.outcome);
+    std::ranges::copy(values_of(estimate.spec), row + 2);
   });
 }
 
 void pair_terms(const Columns& columns, ColumnPair pair, const Bivariate& copula, double* out) {
-  Cells(columns, pair).loglik(copula, out, true);
+  Cells(columns, pair, columns.ends == 1 ? 0 : tau_of(columns, pair)).loglik(copula, out, true);
 }
 
 void condition_pairs(const Columns& columns, const std::vector<ColumnPair>& pairs,
                      const std::vector<Bivariate>& pair_copulas, double* out) {
   parallel_for(pairs.size(), 1, [&](std::size_t k, std::size_t /*end*/) {
-    Cells(columns, pairs[k]).condition(pair_copulas[k], columns.ends, out + 4 * k * columns.ends * columns.n);
+    Cells(columns, pairs[k], 0)
+        .condition(pair_copulas[k], columns.ends, out + 4 * k * columns.ends * columns.n);
   });
 }
 
@@ -176,7 +184,7 @@ void pair_taus(const Columns& columns, const std::vector<ColumnPair>& pairs, dou
   for (const ColumnPair& pair : pairs) used.insert(used.end(), pair.begin(), pair.end());
   std::ranges::sort(used);
   used.erase(std::ranges::unique(used).begin(), used.end());
-  const std::size_t grain = 1 + 20'000 / columns.n;
+  const std::size_t grain = columns_per_piece(columns);
   std::vector<Ranking> rankings(columns.count);
   parallel_for(used.size(), grain, [&](std::size_t begin, std::size_t end) {
     std::vector<double> values(columns.n);

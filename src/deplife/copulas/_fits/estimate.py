@@ -21,7 +21,7 @@ from deplife.copulas._families.copula import Copula
 from deplife.copulas._families.elliptical import StudentT
 from deplife.copulas._fits import errors
 from deplife.copulas._fits.form import LARGEST_THETA, Axes, Family, Form, refit_notes
-from deplife.copulas._fits.rectangles import Rectangles, checked_sample, sides_of
+from deplife.copulas._fits.rectangles import Rectangles, checked_sample, pair_taus, sides_of
 
 _SCREENED_ROWS = 2000
 _PERFECT_PARAMETER = 1e3  # of a family that has several
@@ -265,7 +265,9 @@ def _by_likelihood(form: Form, u: Floats, rectangles: Rectangles | None) -> tupl
         return _values(form, found), found.loglik
     if rectangles is not None and not issubclass(form.family, PairFamily) and _all_agree(form, u):
         raise perfect_dependence(form)
-    row = core.copula_fit.fit_pairs(sides_of(u, rectangles), [(0, 1)], [form.problem()], False, False)[0, 0]
+    sides, pairs = sides_of(u, rectangles), [(0, 1)]
+    taus = pair_taus(sides, pairs).tolist()
+    row = core.copula_fit.fit_pairs(sides, pairs, taus, [form.problem()], False, False)[0, 0]
     loglik, outcome, *values = row.tolist()[: 2 + len(form.names)]
     if issubclass(form.family, PairFamily) and max(values) >= _PERFECT_PARAMETER:
         raise perfect_dependence(form)

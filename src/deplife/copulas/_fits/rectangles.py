@@ -8,14 +8,12 @@ from numpy.typing import ArrayLike
 
 from deplife._base import checks
 from deplife._base.checks import Floats
-from deplife._base.chunks import chunks
 from deplife._base.errors import InputError
 from deplife._base.runtime import core
 from deplife._saved import saved
 from deplife.copulas._empirical import Sample, checked_flags, observations
 
 MAX_FIT_DIM = 200
-_PAIR_POINTS = 4_000_000  # about a tenth of a second of Kendall's tau
 
 
 @saved
@@ -86,6 +84,4 @@ def sample_of(sides: Floats) -> tuple[Floats, Rectangles | None]:
 
 def pair_taus(sides: Floats, pairs: Sequence[tuple[int, int]]) -> Floats:
     """Kendall's tau of these pairs of columns; 0 where one is constant."""
-    size = core.threads() * (1 + _PAIR_POINTS // sides.shape[2])
-    taus = [core.copula_fit.pair_taus(sides, pairs[chunk]) for chunk in chunks(len(pairs), size)]
-    return np.nan_to_num(np.concatenate(taus))
+    return np.nan_to_num(core.copula_fit.pair_taus(sides, pairs), copy=False)

@@ -1,6 +1,6 @@
 """The data of a vine's trees, one tree at a time, and the choice of their edges and copulas."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,8 +16,7 @@ from deplife.copulas._vines.exchange import portable_ranges
 from deplife.copulas._vines.structure import Forest, VineEdge, bits, links, members, outputs
 
 MAX_VINE_VALUES = 10_000_000
-_CHUNK_POINTS = 20_000  # rows times edges, for each thread
-_CHUNK_FITS = 3_000_000  # rows times candidates
+_CHUNK_POINTS = 50_000  # rows times edges, for each thread
 
 Link: TypeAlias = tuple[int, int, int]
 """An edge without its copula, and with its given variables as bits."""
@@ -49,6 +48,23 @@ class Candidates:
         }
         self.by_sign = all((family, 1 - sign) in signs for family, sign in signs)
 
+    def best(self, tree: Sequence[Link], fits: Floats) -> Iterator[Choice]:
+        """As `select` ranks them. A fit on a limit that shows it to be spurious is the last resort."""
+        loglik, outcomes, thetas = fits.transpose(2, 0, 1)[:3]
+        usable = (outcomes == int(core.copula_fit.Outcome.found)) & np.isfinite(loglik)
+        sound = usable & (thetas > self.low) & (thetas < self.high)
+        allowed = np.where(sound.any(axis=1, keepdims=True), sound, usable)
+        winners = np.where(allowed, self.costs - 2 * loglik, np.inf).argmin(axis=1).tolist()
+        for k, ((first, second, given), winner) in enumerate(zip(tree, winners, strict=True)):
+            if not allowed[k, winner]:
+                edge = VineEdge(first, second, members(given), Independence())
+                raise ConvergenceError(
+                    f"no family reached a maximum on the edge ({edge._label()}); try other families"
+                )
+            form = self.forms[winner]
+            height, _, *values = fits[k, winner, : 2 + len(form.names)].tolist()
+            yield Choice(VineEdge(first, second, members(given), form.build(values)), form, values, height)
+
 
 class Growth:
     """The values that the next tree may join: at first the data, and then each tree's conditionals."""
@@ -59,16 +75,22 @@ class Growth:
         self.sides = sides_of(u, rectangles)
         self._columns = {(variable, 0): variable for variable in range(u.shape[1])}
         self._columns_per_node = 1
+        self._taus: dict[tuple[int, int], float] = {}
 
     def columns(self, link: Link) -> tuple[int, int]:
         first, second, given = link
         return self._columns[first, given], self._columns[second, given]
 
+    def _taus_of(self, pairs: list[tuple[int, int]]) -> list[float]:
+        if new := [pair for pair in pairs if pair not in self._taus]:
+            self._taus.update(zip(new, pair_taus(self.sides, new).tolist(), strict=True))
+        return [self._taus[pair] for pair in pairs]
+
     def strongest_tree(self) -> list[Link]:
         """The maximum spanning tree on the size of Kendall's tau, by Kruskal's method."""
         allowed = links(self._columns)
         pairs = [self.columns(link) for link in allowed]
-        ranked = np.argsort(-np.abs(pair_taus(self.sides, pairs)), kind="stable").tolist()
+        ranked = np.argsort(-np.abs(self._taus_of(pairs)), kind="stable").tolist()
         forest, width = Forest(len(self._columns)), self._columns_per_node
         return sorted(allowed[k] for k in ranked if forest.join(pairs[k][0] // width, pairs[k][1] // width))
 
@@ -77,7 +99,8 @@ class Growth:
     ) -> list[Choice]:
         """The best of the candidates for each edge. `step` is told how many more are done."""
         pairs = [self.columns(link) for link in tree]
-        for link, tau in zip(tree, pair_taus(self.sides, pairs), strict=True):
+        taus = self._taus_of(pairs)
+        for link, tau in zip(tree, taus, strict=True):
             if abs(tau) > 1 - 1e-12 and any(form.names for form in candidates.forms) and not link[2]:
                 raise ConvergenceError(
                     "a vine has no best fit: the dependence is perfect "
@@ -86,44 +109,19 @@ class Growth:
         size = core.threads() * (1 + _CHUNK_POINTS // self.sides.shape[2])
         chosen: list[Choice] = []
         for chunk in chunks(len(tree), size):
-            fits = self._fits(pairs[chunk], candidates)
-            chosen += [
-                self._best(link, rows, candidates) for link, rows in zip(tree[chunk], fits, strict=True)
-            ]
+            fits = core.copula_fit.fit_pairs(
+                self.sides, pairs[chunk], taus[chunk], candidates.problems, True, candidates.by_sign
+            )
+            for k, form in enumerate(candidates.forms):
+                if form.held is not None:
+                    held = form.held._bivariate()
+                    fits[:, k, 0] = [
+                        core.copula_fit.pair_terms(self.sides, at, held).sum() for at in pairs[chunk]
+                    ]
+            chosen += candidates.best(tree[chunk], fits)
             if step:
                 step(len(fits))
         return chosen
-
-    def _fits(self, pairs: list[tuple[int, int]], candidates: Candidates) -> Floats:
-        """For each pair and candidate. On long columns even one edge is too much for one call."""
-        problems, size = candidates.problems, 1 + _CHUNK_FITS // self.sides.shape[2]
-        parts = [
-            core.copula_fit.fit_pairs(self.sides, pairs, problems[chunk], True, candidates.by_sign)
-            for chunk in chunks(len(problems), size)
-        ]
-        return np.concatenate(parts, axis=1)
-
-    def _best(self, link: Link, fits: Floats, candidates: Candidates) -> Choice:
-        """As `select` ranks them. A fit on a limit that shows it to be spurious is the last resort."""
-        loglik, outcomes, thetas = fits.T[:3]
-        for k, form in enumerate(candidates.forms):
-            if form.held is not None:
-                loglik[k] = core.copula_fit.pair_terms(
-                    self.sides, self.columns(link), form.held._bivariate()
-                ).sum()
-        usable = (outcomes == int(core.copula_fit.Outcome.found)) & np.isfinite(loglik)
-        sound = usable & (thetas > candidates.low) & (thetas < candidates.high)
-        edge = VineEdge(link[0], link[1], members(link[2]), Independence())
-        if not usable.any():
-            raise ConvergenceError(
-                f"no family reached a maximum on the edge ({edge._label()}); try other families"
-            )
-        best = int(
-            np.argmin(np.where(sound if sound.any() else usable, candidates.costs - 2 * loglik, np.inf))
-        )
-        form = candidates.forms[best]
-        values = fits[best, 2 : 2 + len(form.names)].tolist()
-        return Choice(edge._replace(copula=form.build(values)), form, values, float(loglik[best]))
 
     def advance(self, tree: Sequence[VineEdge]) -> None:
         """Move on to the values that this tree gives."""
@@ -135,4 +133,4 @@ class Growth:
         self._columns = {
             value: k for k, value in enumerate(value for link in found for value in outputs(*link))
         }
-        self._columns_per_node = 2
+        self._columns_per_node, self._taus = 2, {}

@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
+from deplife._base.lazy import special
 from deplife._base.runtime import core
 from deplife.distributions._base import Distribution
 from deplife.distributions._discrete import merged

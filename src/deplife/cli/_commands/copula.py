@@ -4,10 +4,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from deplife._base.errors import ConvergenceError, InputError, warn
-from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_example
+from deplife.cli._frame import Argument, Example, Option, Out, Progress, ReadOptions, given_or_example, output
 from deplife.cli._output.result import Facts, Plot, Result, Table
 
 if TYPE_CHECKING:
@@ -28,37 +26,31 @@ _TIES = {
 
 
 def copula(
-    data: Annotated[Path | None, typer.Argument(help="A table with a row for each observation.")] = None,
+    data: Annotated[Path | None, Argument("A table with a row for each observation.")] = None,
     *,
     use: Annotated[
         list[str] | None,
-        typer.Option(metavar="HEADER", help="A column to use. Repeatable; by default, those of numbers."),
+        Option("HEADER", "A column to use. Repeatable; by default, those of numbers."),
     ] = None,
     family: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="NAME", help="A family to try, such as t, survival-gumbel, vine or all. Repeatable."
-        ),
+        Option("NAME", "A family to try, such as t, survival-gumbel, vine or all. Repeatable."),
     ] = None,
-    criterion: Annotated[str, typer.Option(metavar="NAME", help="Rank by aic or bic.")] = "aic",
-    statistic: Annotated[str, typer.Option(metavar="NAME", help="Test the fit by Sn, SnB or SnC.")] = "Sn",
+    criterion: Annotated[str, Option("NAME", "Rank by aic or bic.")] = "aic",
+    statistic: Annotated[str, Option("NAME", "Test the fit by Sn, SnB or SnC.")] = "Sn",
     replicates: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Replicates in the test of each of the best three; 0 for no tests."),
+        Option("N", "Replicates in the test of each of the best three; 0 for no tests."),
     ] = None,
-    ties: Annotated[
-        str, typer.Option(metavar="RULE", help="Take tied values by average, random or intervals.")
-    ] = "average",
+    ties: Annotated[str, Option("RULE", "Take tied values by average, random or intervals.")] = "average",
     censored: Annotated[
         list[str] | None,
-        typer.Option(metavar="HEADER=FLAG", help="The column FLAG says where HEADER is only a lower bound."),
+        Option("HEADER=FLAG", "The column FLAG says where HEADER is only a lower bound."),
     ] = None,
-    truncation: Annotated[
-        str | None, typer.Option(metavar="N", help="The most trees of a vine, or auto.")
-    ] = None,
+    truncation: Annotated[str | None, Option("N", "The most trees of a vine, or auto.")] = None,
     save: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Write the best copula as .toml, or as .json for pyvinecopulib."),
+        output("Write the best copula as .toml, or as .json for pyvinecopulib."),
     ] = None,
     out: Out = None,
     example: Example = False,

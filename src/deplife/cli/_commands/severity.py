@@ -3,10 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from deplife._base.errors import InputError, warn
-from deplife.cli._frame import Example, Progress, ReadOptions, given_or_example
+from deplife.cli._frame import Argument, Example, Option, Progress, ReadOptions, given_or_example, output
 from deplife.cli._output.result import Facts, Plot, Result, Table
 
 if TYPE_CHECKING:
@@ -15,28 +13,22 @@ if TYPE_CHECKING:
 _LEVELS = (0.5, 0.9, 0.99, 0.995, 0.999)
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
 def severity(
-    claims: Annotated[
-        Path | None, typer.Argument(metavar="FILE", help="A table with a row for each claim.")
-    ] = None,
+    claims: Annotated[Path | None, Argument("A table with a row for each claim.", metavar="FILE")] = None,
     *,
-    use: Annotated[str | None, _option("HEADER", "The column of amounts, if that is not plain.")] = None,
-    truncation: Annotated[float | None, _option("AMOUNT", "Claims under this are not in the file.")] = None,
-    limit: Annotated[float | None, _option("AMOUNT", "Claims are capped here, and so censored.")] = None,
-    net: Annotated[bool, typer.Option("--net", help="The amounts are net of their deductibles.")] = False,
-    tail_from: Annotated[float | None, _option("AMOUNT", "Fit a generalised Pareto above this.")] = None,
+    use: Annotated[str | None, Option("HEADER", "The column of amounts, if that is not plain.")] = None,
+    truncation: Annotated[float | None, Option("AMOUNT", "Claims under this are not in the file.")] = None,
+    limit: Annotated[float | None, Option("AMOUNT", "Claims are capped here, and so censored.")] = None,
+    net: Annotated[bool, Option(None, "The amounts are net of their deductibles.")] = False,
+    tail_from: Annotated[float | None, Option("AMOUNT", "Fit a generalised Pareto above this.")] = None,
     family: Annotated[
-        list[str] | None, _option("NAME", "A family to try, such as lognormal or scipy.burr12. Repeatable.")
+        list[str] | None, Option("NAME", "A family to try, such as lognormal or scipy.burr12. Repeatable.")
     ] = None,
-    criterion: Annotated[str, _option("NAME", "Rank by aic or bic.")] = "aic",
+    criterion: Annotated[str, Option("NAME", "Rank by aic or bic.")] = "aic",
     years: Annotated[
-        float | None, _option("N", "The years that the file covers; by default from its dates.")
+        float | None, Option("N", "The years that the file covers; by default from its dates.")
     ] = None,
-    out: Annotated[Path | None, _option("FILE", "Write the line as a .toml model for `aggregate`.")] = None,
+    out: Annotated[Path | None, output("Write the line as a .toml model for `aggregate`.")] = None,
     example: Example = False,
     options: ReadOptions,
     progress: Progress,

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
+from deplife._base.lazy import special
 from deplife._base.value import settle
 from deplife.distributions._base import Distribution, elementwise, points
 from deplife.distributions._derived.reweighted import tilted

@@ -9,10 +9,10 @@ from abc import abstractmethod
 from typing import Self
 
 import numpy as np
-from scipy import special
 
 from deplife._base.checks import Floats, number
 from deplife._base.errors import InputError
+from deplife._base.lazy import special
 from deplife.distributions._base import Distribution
 from deplife.distributions._scipy import Continuous
 

@@ -7,11 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
 
 from deplife._base import checks
 from deplife._base.checks import Floats, number
 from deplife._base.errors import InputError
+from deplife._base.lazy import special
 from deplife.distributions._base import Distribution, elementwise, finite_points, points
 from deplife.distributions._scipy import IntegerValued
 

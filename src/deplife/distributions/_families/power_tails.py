@@ -4,10 +4,10 @@ import math
 from typing import Self
 
 import numpy as np
-from scipy import special
 
 from deplife._base.checks import Floats, number
 from deplife._base.errors import InputError
+from deplife._base.lazy import special
 from deplife.distributions._base import Distribution
 from deplife.distributions._families.amounts import Amount, WithoutMgf, positive_moments
 

@@ -6,9 +6,9 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from deplife._base.checks import Floats
+from deplife._base.lazy import special
 from deplife.distributions._base import Distribution
 from deplife.distributions._families.amounts import Exponential, Gamma, Lognormal, Normal
 from deplife.distributions._families.power_tails import GeneralizedPareto, Lomax, Pareto

@@ -4,6 +4,7 @@
 // result does not depend on how rows are divided between blocks, threads or machines.
 #pragma once
 
+#include <array>
 #include <bit>
 
 #include "numerics/normal.hpp"
@@ -29,17 +30,19 @@ DEPLIFE_INLINE Words wide_product(const Words& a, std::uint32_t b) {
 #endif
 }
 
-DEPLIFE_INLINE Words count_from(std::uint64_t first) {
-  constexpr std::uint64_t kLanes[] = {0, 1, 2, 3, 4, 5, 6, 7};
-  return Words::load_unaligned(kLanes) + Words(first);
-}
+DEPLIFE_INLINE Words load_words(const std::uint64_t* from) { return Words::load_unaligned(from); }
 #else
 using Words = std::uint64_t;
 DEPLIFE_INLINE Words wide_product(Words a, std::uint32_t b) { return (a & 0xffffffffU) * b; }
-DEPLIFE_INLINE Words count_from(std::uint64_t first) { return first; }
+DEPLIFE_INLINE Words load_words(const std::uint64_t* from) { return *from; }
 DEPLIFE_INLINE double from_bits(Words bits) { return std::bit_cast<double>(bits); }
 DEPLIFE_INLINE Words bits_of(double x) { return std::bit_cast<Words>(x); }
 #endif
+
+DEPLIFE_INLINE Words count_from(std::uint64_t first) {
+  constexpr std::uint64_t kLanes[] = {0, 1, 2, 3, 4, 5, 6, 7};
+  return load_words(kLanes) + Words(first);
+}
 
 // The leading kCount bits as the midpoint of a cell of (0, 1), so that 1 - u is exact and neither is 0.
 template <int kCount = 52>
@@ -79,17 +82,30 @@ class RandomBlock {
   RandomBlock(std::uint64_t seed, std::uint32_t stream, std::uint64_t first, std::size_t n)
       : seed_(seed), first_(first), n_(n), stream_(stream) {}
 
+  // For the first n of any `rows`, which must outlive the block.
+  using Rows = std::array<std::uint64_t, kBlock>;
+  RandomBlock(std::uint64_t seed, std::uint32_t stream, const Rows& rows, std::size_t n)
+      : seed_(seed), rows_(rows.data()), n_(n), stream_(stream) {}
+
+  // From now on, draws for the first n rows alone.
+  void keep(std::size_t n) { n_ = n < n_ ? n : n_; }
+
   void uniforms(double* out) {
-    draw(out, [](const detail::Words& bits) { return detail::to_uniform(bits); });
+    draw(out, [](const detail::Words& word) { return detail::to_uniform(word); });
+  }
+
+  // Each row's 64 bits as they come, in the place of a double.
+  void bits(double* out) {
+    using namespace detail;
+    draw(out, [](const Words& word) { return from_bits(word); });
   }
 
   void normals(double* out) {
     if (has_normal_) {
       pass(n_, out, [](const Vec& z) { return z; }, spare_normal_);
     } else {
-      using namespace detail;
-      draw(out, [](const Words& bits) { return from_bits(bits); });
-      to_normals(n_, out, spare_normal_);
+      bits(out);
+      detail::to_normals(n_, out, spare_normal_);
     }
     has_normal_ = !has_normal_;
   }
@@ -124,7 +140,8 @@ class RandomBlock {
     for (std::size_t i = 0; i < n_; i += kInFlight * kWidth) {
       Words c[kInFlight][4];
       for (std::size_t j = 0; j < kInFlight; ++j) {
-        c[j][0] = detail::count_from(first_ + i + j * kWidth);
+        const std::size_t place = i + j * kWidth;
+        c[j][0] = rows_ != nullptr ? detail::load_words(rows_ + place) : detail::count_from(first_ + place);
         c[j][1] = c[j][0] >> 32;
         c[j][2] = Words(stream_);
         c[j][3] = Words(draw_ / 2);
@@ -154,7 +171,8 @@ class RandomBlock {
   Block spare_normal_;
   bool has_normal_ = false;
   std::uint64_t seed_;
-  std::uint64_t first_;
+  std::uint64_t first_ = 0;
+  const std::uint64_t* rows_ = nullptr;
   std::size_t n_;
   std::uint32_t stream_;
   std::uint32_t draw_ = 0;

@@ -168,52 +168,6 @@ class Accounts {
   std::vector<Sums> layers_;
 };
 
-// Philox as in RandomBlock, for rows that are not consecutive: the uniforms 2 turn and 2 turn + 1 of each.
-class ScatteredRows {
- public:
-  explicit ScatteredRows(std::uint64_t seed) {
-    for (auto& key : keys_) {
-      key[0] = detail::Words(seed & 0xffffffffU);
-      key[1] = detail::Words(seed >> 32);
-      seed = ((seed + 0x9E3779B9U) & 0xffffffffU) | (((seed >> 32) + 0xBB67AE85U) << 32);
-    }
-  }
-
-  void set(std::size_t lane, std::uint64_t row) { rows_.values[lane] = std::bit_cast<double>(row); }
-
-  void uniforms(std::uint64_t turn, std::size_t n, double* first, double* second) const {
-    using namespace detail;
-    constexpr std::size_t kInFlight = 4;
-    for (std::size_t i = 0; i < n; i += kInFlight * kWidth) {
-      Words a[kInFlight], b[kInFlight], c[kInFlight], d[kInFlight];
-      for (std::size_t j = 0; j < kInFlight; ++j) {
-        a[j] = bits_of(load(rows_ + i + j * kWidth));
-        b[j] = a[j] >> 32;
-        c[j] = Words(turn >> 32);
-        d[j] = Words(turn);
-      }
-      for (const auto& key : keys_) {
-        for (std::size_t j = 0; j < kInFlight; ++j) {
-          const Words of_a = wide_product(a[j], 0xD2511F53U);
-          const Words of_c = wide_product(c[j], 0xCD9E8D57U);
-          a[j] = (of_c >> 32) ^ (b[j] ^ key[0]);
-          c[j] = (of_a >> 32) ^ (d[j] ^ key[1]);
-          b[j] = of_c;
-          d[j] = of_a;
-        }
-      }
-      for (std::size_t j = 0; j < kInFlight; ++j) {
-        store(first + i + j * kWidth, to_uniform((a[j] << 32) | (b[j] & Words(0xffffffffU))));
-        store(second + i + j * kWidth, to_uniform((c[j] << 32) | (d[j] & Words(0xffffffffU))));
-      }
-    }
-  }
-
- private:
-  Block rows_{};
-  detail::Words keys_[10][2];
-};
-
 }  // namespace
 
 void cede_given(const Programme& programme, GivenYears years, std::size_t n, Outcome out) {
@@ -240,20 +194,21 @@ void cede_given(const Programme& programme, GivenYears years, std::size_t n, Out
 
 void cede_drawn(const Programme& programme, DrawnYears years, std::size_t n, Outcome out) {
   Accounts accounts(programme, false);
-  ScatteredRows random(years.seed);
-  Block pair[2];
+  RandomBlock::Rows numbers{};
+  Block claims;
   Block scales{};
   for (std::size_t start = 0; start < n; start += kBlock) {
     Lanes lanes(years.counts + start, std::min(kBlock, n - start));
     for (std::size_t lane = 0; lane < lanes.size(); ++lane) {
-      random.set(lane, years.numbers[start + lanes.year(lane)]);
+      numbers[lane] = years.numbers[start + lanes.year(lane)];
       scales.values[lane] = years.scales == nullptr ? 1 : years.scales[start + lanes.year(lane)];
     }
+    RandomBlock random(years.seed, 0, numbers, lanes.size());
     accounts.open();
     for (std::uint64_t claim = 0; lanes.busy(claim) > 0; ++claim) {
       const std::size_t busy = lanes.busy(claim);
-      if (claim % 2 == 0) random.uniforms(claim / 2, busy, pair[0], pair[1]);
-      Block& claims = pair[claim % 2];
+      random.keep(busy);
+      random.uniforms(claims);
       risk::DEPLIFE_ISA::look_up(*years.claim, claims, padded(busy), claims);
       const Vec number(static_cast<double>(claim));
       const auto scaled = [&](const Vec& x, const Vec& scale, const Vec& count) {

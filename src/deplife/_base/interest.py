@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
-from deplife._base.quantities import INTEREST, MATURITY, unqueried
+from deplife._base.quantities import INTEREST, MATURITY, query, unqueried
 
 RATE = "a yearly rate above -1 and below 1, such as 0.03 for 3%"
 _PERCENTAGE = re.compile(r" *[-+]?[0-9]*\.?[0-9]+ *% *")
@@ -30,6 +30,8 @@ class YieldCurve:
 
     maturities: tuple[float, ...]
     rates: tuple[float, ...]
+    _doubt = ""
+    """Why its file suggests that it is not interest. As an index, it raises no query."""
 
     def __init__(self, maturities: ArrayLike, rates: ArrayLike) -> None:
         years, spots = checks.floats("maturities", maturities), _rates("rates", rates)
@@ -112,6 +114,7 @@ def split_interest(interest: Interest) -> tuple[Floats, YieldCurve | None]:
         maturities = sorted(years for years in interest if years != 0)  # no time at all discounts nothing
         interest = YieldCurve(maturities, [interest[years] for years in maturities])
     if isinstance(interest, YieldCurve):
+        query("interest", interest._doubt)
         return np.array(np.nan), interest
     return _rates("interest", interest), None
 

@@ -273,3 +273,23 @@ def test_a_multiplier_is_written_as_it_was_read(tmp_path):
     copy = life.read_basis(tmp_path / "copy.toml")
     assert (copy, copy.summary()) == (basis, basis.summary())
     assert (tmp_path / "copy.toml").read_text().count("multiplier = 0.97") == 2
+
+
+def test_a_basis_built_in_python_reports_its_scaling(tmp_path):
+    table = life.LifeTable([60, 61, 62], qx=[0.1, 0.2, 1], name="T")
+    improved = table.scaled(0.5).improved(
+        life.ImprovementScale([60], [0.02]), base_year=2020, valuation_year=2021
+    )
+    basis = life.Basis(life.CopulaModel(table.scaled(0.9), improved.scaled(1.5), copulas.Frank(3)), 0.03)
+    assert "Men: the table 'T'; times 0.9\nWomen: the table 'T'; times 0.75; improved" in basis.summary()
+    life.write_basis(basis, tmp_path / "basis.toml")
+    saved = life.read_basis(tmp_path / "basis.toml")
+    assert saved == basis
+    assert "Men: the table 'T times 0.9'" in saved.summary()
+
+
+def test_a_life_below_a_table_is_pointed_to_younger():
+    table = life.LifeTable([60, 61, 62], qx=[0.1, 0.2, 1])
+    basis = life.Basis(life.CopulaModel(table, table, copulas.Frank(3)), 0.03)
+    with pytest.raises(InputError, match=r"row 1: .*younger can name a set.*\n.*row 2: .*under 63$"):
+        life.value_book({"age_x": [40, 70], "amount": 1}, basis)

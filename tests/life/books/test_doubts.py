@@ -1,6 +1,7 @@
 """Books that could be misread: each is read rightly, or queried with the option that settles it."""
 
 import datetime
+import re
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 
 from deplife import DeplifeWarning, InputError, io, life
 from deplife.life._books import folder
+from deplife.life._books.rows import ids
 from tests.life.support import AT_BIRTH, FEMALE, MALE
 
 TODAY = datetime.date(2024, 12, 31)
@@ -252,23 +254,73 @@ def test_a_term_of_zero_is_queried():
 
 def test_a_status_of_another_kind_names_the_way_out():
     with pytest.raises(InputError, match="--ignore status"):
-        total(PLAIN | {"Status": "In payment"})
-    assert total(PLAIN | {"Status": "In payment"}, ignore=["status"]) == total(PLAIN)
+        total(PLAIN | {"Status": "Gold"})
+    assert total(PLAIN | {"Status": "Gold"}, ignore=["status"]) == total(PLAIN)
+
+
+@pytest.mark.parametrize("ignore", [[]])
+def test_an_administrators_status_and_member_number(ignore):
+    book = MEMBER | {"Member ref": ["A1", "A2"], "Status": ["Pensioner", "Widow(er)"]}
+    found = life.value_book(
+        book, life.Basis(AT_BIRTH, 0.03), by="Status", options=io.ReadOptions(ignore=ignore)
+    )
+    assert found["id"].tolist() == ["A1", "A2"]
+    assert found.groups["value"].to_dict() == pytest.approx(dict.fromkeys(book["Status"], total(MEMBER)))
+
+
+def test_a_membership_status_still_has_its_say():
+    with pytest.warns(DeplifeWarning, match="'Status' is not read"):
+        total(PLAIN | {"Status": "Deferred"})
+    with pytest.raises(InputError, match="second lives, but no column 'status' or 'spouse_share'"):
+        total(COUPLE | {"Status": "Pensioner"})
+    coded = total(COUPLE | {"Status": "Pensioner"}, codes={"status": {"Pensioner": "last"}})
+    assert coded == total(COUPLE | {"status": "last"})
 
 
 @pytest.mark.parametrize("size", [2, 3, 140_000])
 def test_an_extract_appended_to_itself(size):
-    basis = life.Basis(AT_BIRTH, 0.03)
     book = pd.DataFrame(PLAIN | {"id": range(size), "term": 1})
-    with pytest.warns(DeplifeWarning, match=f"from row {size + 1} the first rows come again"):
-        life.value_book(pd.concat([book, book], ignore_index=True), basis)
+    with pytest.warns(DeplifeWarning, match=f"row {size + 1} repeats row 1, id and all, as {size:,} rows do"):
+        life.value_book(pd.concat([book, book], ignore_index=True), life.Basis(AT_BIRTH, 0.03))
 
 
-@pytest.mark.parametrize("tranche", [{"amount": 5}, {"sex": "F"}, {"id": ["A", None, "D"]}])
-def test_tranches_that_share_ids_are_quiet(tranche):
+@pytest.mark.parametrize("stem", ["", "1234567", "an id of over three words of bytes, é "])
+def test_one_row_that_comes_twice(stem):
+    book = PLAIN | {"id": [stem + end for end in ("a", "b", "ab", "ba", "", "b")]}
+    with pytest.warns(DeplifeWarning, match="row 6 repeats row 2, id and all, and both are valued"):
+        assert "Repeated ids: 1\n" in life.value_book(book, life.Basis(AT_BIRTH, 0.03)).summary()
+
+
+@pytest.mark.parametrize(
+    ("tranche", "repeats"),
+    [
+        ({"amount": 5}, 3),
+        ({"sex": "F"}, 3),
+        ({"escalation": 0.03}, 3),
+        ({"id": ["A", None, "D"], "age": 66}, 1),
+    ],
+)
+def test_tranches_that_share_ids_are_counted_and_quiet(tranche, repeats):
     book = pd.DataFrame(PLAIN | {"id": ["A", "B", "C"]})
     both = pd.concat([book, book.assign(**tranche)], ignore_index=True)
-    assert len(life.value_book(both, life.Basis(AT_BIRTH, 0.03))) == 6
+    assert f"Repeated ids: {repeats}\n" in life.value_book(both, life.Basis(AT_BIRTH, 0.03)).summary()
+
+
+def test_empty_ids_and_empty_tranches_are_quiet():
+    book = NO_AMOUNT | {"id": [None, None, "A", "A"], "amount": [5, 5, 0, 0]}
+    assert "Repeated ids: 1\n" in life.value_book(book, life.Basis(AT_BIRTH, 0.03)).summary()
+
+
+def test_a_long_book_is_searched_for_copies_by_a_sample_of_its_ids(monkeypatch):
+    monkeypatch.setattr(ids, "MAX_KEPT", 4000)
+    book = pd.DataFrame(PLAIN | {"id": range(20_000), "term": 1})
+    with pytest.warns(DeplifeWarning, match="as about") as caught:
+        life.value_book(pd.concat([book, book], ignore_index=True), life.Basis(AT_BIRTH, 0.03))
+    copy, first, count = re.search(
+        r"row (\d+) repeats row (\d+).* about (\S+)", str(caught[0].message)
+    ).groups()
+    assert int(copy) - int(first) == 20_000
+    assert int(count.replace(",", "")) == pytest.approx(20_000, rel=0.15)
 
 
 @pytest.mark.parametrize(
@@ -341,6 +393,15 @@ def test_a_curve_of_inflation_is_queried_only_as_interest(heading, told):
     for interest in ('interest = "c.csv"', 'interest = {file = "c.csv"}'):
         with pytest.warns(DeplifeWarning, match="speaks of inflation") if told else nullcontext():
             basis(interest)
+    curve = life.read_curve("c.csv")
+    plain = life.Basis(AT_BIRTH, 0.03, indices={"rpi": curve})
+    for use in (
+        lambda: life.Basis(AT_BIRTH, curve),
+        lambda: MALE.annuity(65, interest=curve),
+        lambda: life.value_scenarios(PLAIN, plain, {"other": {"interest": curve}}),
+    ):
+        with pytest.warns(DeplifeWarning, match="speaks of inflation") if told else nullcontext():
+            use()
     both = basis('interest = {file = "c.csv", kind = "spot"}\nindices.rpi = "c.csv"')
     assert both.indices["rpi"].discount(10) == both.interest.discount(10) == pytest.approx(1.03**-10)
 

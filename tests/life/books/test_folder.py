@@ -67,6 +67,32 @@ def test_bad_rows_name_their_partition_or_are_set_aside(folder):
     assert len(pd.read_csv(folder.parent / "values" / "_rejects" / "3.csv")) == 1
 
 
+@pytest.mark.parametrize("name", ["bad.csv", "bad.parquet"])
+def test_without_an_output_folder_bad_rows_are_gathered_in_one_file(folder, name):
+    expected = life.solvency(BOOK.drop([150, 451]), BASIS)
+    BOOK[150:200].assign(age_x=[-1, *BOOK["age_x"][151:200]]).to_parquet(folder / "3.parquet", index=False)
+    late = BOOK[450:].assign(note="late")
+    late.assign(amount=late["amount"].mask(late.index == 451)).to_parquet(
+        folder / "late/9.parquet", index=False
+    )
+    options = io.ReadOptions(rejects=folder.parent / name)
+    with pytest.warns(DeplifeWarning, match=f"2 of 500 rows set aside in .*{name}"):
+        assert life.solvency(folder, BASIS, options=options).stresses == pytest.approx(expected.stresses)
+    rows = io.read(options.rejects)[["id", "rejected_file", "rejected_row"]]
+    assert rows.to_numpy().tolist() == [
+        [BOOK["id"][150], "3.parquet", 1],
+        [BOOK["id"][451], "late/9.parquet", 2],
+    ]
+    assert {path.name for path in folder.parent.iterdir()} == {"book", name}
+
+    for mended in ("3.parquet", "late/9.parquet"):
+        (folder / mended).unlink()
+    life.value_scenarios(folder, BASIS, {"up": {"interest_shift": 0.01}}, options=options)
+    assert (pd.read_csv if name.endswith("csv") else pd.read_parquet)(options.rejects).empty
+    with pytest.raises(InputError, match="within the book"):
+        life.solvency(folder, BASIS, options=io.ReadOptions(rejects=folder / name))
+
+
 def test_a_partition_of_bad_rows_is_set_aside_whole(folder):
     skipping = io.ReadOptions(rejects="rejects.csv")
     value(folder)

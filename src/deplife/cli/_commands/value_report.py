@@ -112,11 +112,14 @@ def _totals(page: _Page, valuation: "BookValuation") -> None:
     page.data |= {
         "policies": valuation.policies,
         "rejected": valuation.rejected,
+        "repeated_ids": valuation._totals.repeated_ids,
         **totals,
         "ratio": valuation.ratio,
     }
     if valuation.rejected:
         facts |= {"Rows rejected": valuation.rejected, "Rows read": valuation.policies + valuation.rejected}
+    if valuation._totals.repeated_ids:
+        facts["Repeated ids"] = valuation._totals.repeated_ids
     if folder is not None:
         earlier = f", {folder.skipped:,} finished earlier" if folder.skipped else ""
         facts["Partitions"] = f"{folder.partitions:,}{earlier}"

@@ -74,7 +74,7 @@ class Basis(Summarised):
     _unscaled: Mapping[tuple[str, int], tuple[MortalityLaw, float]] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )
-    """By set and sex, a law before its multiplier, and that multiplier. A law keeps no record of it."""
+    """By set and sex, a law before its multiplier, and that multiplier. A file gives them apart."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, CoupleModel):
@@ -170,7 +170,7 @@ class Basis(Summarised):
     def _in_words(self) -> Iterator[tuple[str, str]]:
         yield "Interest", _growth_in_words(self.interest)
         for entry in self._set_laws():
-            yield entry.title, entry.in_words(self._law_and_multiplier(entry)[1])
+            yield entry.title, entry.in_words()
         yield "Dependence", self.model._label()
         yield from ((f"Index {name}", _growth_in_words(growth)) for name, growth in self.indices.items())
         for name, rates in self.lapses.items():
@@ -195,6 +195,8 @@ def _named(key: str, entries: Mapping[str, _T]) -> Mapping[str, _T]:
 
 
 def _one_rate_or_curve(key: str, value: Any) -> float | YieldCurve:
+    if isinstance(value, YieldCurve) and key != "interest":  # an index may well speak of inflation
+        return value
     try:
         rates, curve = split_interest(value)
     except InputError as error:

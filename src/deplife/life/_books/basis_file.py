@@ -4,7 +4,6 @@ import datetime
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypeVar
 
@@ -14,7 +13,7 @@ import numpy as np
 from deplife._base import checks
 from deplife._base.errors import InputError, suggestion
 from deplife._base.interest import YieldCurve
-from deplife._base.quantities import INTEREST, MATURITY, unqueried
+from deplife._base.quantities import INTEREST, MATURITY, query, unqueried
 from deplife._base.value import settle
 from deplife._files.inputs import PathLike
 from deplife._files.options import ReadOptions
@@ -282,9 +281,13 @@ class _Reader:
             return read(self._file(name))
 
     def growth(self, key: str, value: object) -> float | YieldCurve:
+        if isinstance(value, str) and Path(value).suffix[1:].isalpha():
+            value = {"file": value}
         if isinstance(value, dict) and "file" in value:
             file = self._section(value, CurveKeys, key)
-            return self._read(partial(file.read, as_interest=key == "interest"), file.file, key)
+            read = self._read(file.read, file.file, key)
+            query(key, read._doubt if key == "interest" else None)
+            return read
         if isinstance(value, dict):
             curve = self._section(value, _Curve, key)
             with self._at(key):
@@ -292,9 +295,6 @@ class _Reader:
                 bare = [own for own in curve.rates if not own.marked]
                 INTEREST.check(f"{key}.rates", bare, "if not, write it as text with a % sign")
                 return YieldCurve._of(curve.maturities, curve.rates)
-        if isinstance(value, str) and Path(value).suffix[1:].isalpha():
-            with self._at(key):
-                return CurveKeys(file=value).read(self._file(value), as_interest=key == "interest")
         with self._at(""):
             return rate(key, value, INTEREST)
 

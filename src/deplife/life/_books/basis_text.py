@@ -91,7 +91,8 @@ def _law_keys(law: MortalityLaw, today: datetime.date | None) -> dict[str, Any]:
     assert isinstance(law, Table)
     ultimate = law._ultimate
     qx = ultimate.qx[:-1] if ultimate.closed and ultimate.qx.size > 1 else ultimate.qx
-    table = {"name": law.name, "first_age": ultimate.ages[0], "qx": qx}
+    name = law.name if ultimate._multiplier == 1 else f"{law.name} times {ultimate._multiplier:g}".lstrip()
+    table = {"name": name, "first_age": ultimate.ages[0], "qx": qx}
     if isinstance(law, SelectTable):
         rows = [["" if math.isnan(q) else q for q in row] for row in law.select_qx.tolist()]
         table["select"] = {"first_age": law.ages[0], "qx": rows}

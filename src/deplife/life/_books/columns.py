@@ -157,6 +157,11 @@ COLUMNS = {
     )
 }
 FURTHER_ALIASES = {
+    "id": tuple(
+        f"{who}_{word}"
+        for who in ("member", "membership")
+        for word in ("id", "no", "number", "ref", "reference")
+    ),
     "amount": ("face_amount", "death_benefit"),
     "age_x": ("current_age", "attained_age", "age_today", "age_at_valuation", "age_at_entry", "entry_age"),
     "current_amount": ("current_pension", "current_annual_pension", "pension_in_payment"),
@@ -188,6 +193,10 @@ _SPELLINGS = {
 def standard_word(column: str, text: str) -> str:
     """A product, status or timing in deplife's own spelling, or as it is if it is none."""
     return _SPELLINGS[column].get(key(text), text)
+
+
+def is_status(text: str) -> bool:
+    return key(text) in _SPELLINGS["status"]
 
 
 def checked_defaults(policy: Mapping[str, object]) -> dict[str, object]:

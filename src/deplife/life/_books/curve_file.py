@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from deplife._base.checks import Floats
 from deplife._base.errors import InputError, suggestion
 from deplife._base.interest import YieldCurve, spot_curve
 from deplife._base.quantities import INTEREST, MATURITY
+from deplife._base.value import settle
 from deplife._files.arrow import Mask
 from deplife._files.cells import cells, units
 from deplife._files.cells.columns import Column, key
@@ -74,7 +75,6 @@ class _Request(NamedTuple):
     date: np.datetime64 | None
     kind: str | None
     compounding: float | None
-    as_interest: bool
 
 
 class _Custom(NamedTuple):
@@ -110,25 +110,11 @@ def read_curve(
     >>> round(1 / life.read_curve("curve.csv", kind="forward").discount(2), 4)
     1.0608
     """
-    return _read(source, column, date, kind, compounding, options, as_interest=False)
-
-
-def _read(
-    source: Source,
-    column: str | None,
-    date: datetime.date | str | None,
-    kind: str | None,
-    compounding: str | int | None,
-    options: ReadOptions | None,
-    *,
-    as_interest: bool,
-) -> YieldCurve:
     request = _Request(
         None if column is None else str(column),
         None if date is None else _day(date),
         None if kind is None else checks.choice("kind", kind, _KINDS),
         None if compounding is None else _times_a_year(compounding),
-        as_interest,
     )
     options = merged(None, options)
     expected = [_MATURITY, _RATE, _DATE]
@@ -154,10 +140,11 @@ class CurveKeys(ReadKeys, kw_only=True):
     kind: str | None = None
     compounding: str | int | None = None
 
-    def read(self, path: str | os.PathLike[str], *, as_interest: bool = False) -> YieldCurve:
-        return _read(
-            path, self.column, self.date, self.kind, self.compounding, self.options(), as_interest=as_interest
-        )
+    def read(self, path: str | os.PathLike[str]) -> YieldCurve:
+        chosen: dict[str, Any] = {
+            name: getattr(self, name) for name in ("column", "date", "kind", "compounding")
+        }
+        return read_curve(path, **chosen, options=self.options())
 
 
 def _day(date: object) -> np.datetime64:
@@ -277,9 +264,21 @@ def _down(table: Table, request: _Request, custom: _Custom) -> YieldCurve:
     elif kind == "forward" and len(years) > 1 and years[0] == 0:  # each is listed by its start
         years = np.append(years[1:], 2 * years[-1] - years[-2])
     try:
-        return spot_curve(years[years > 0], rates[years > 0], kind, times)  # no time at all discounts nothing
+        curve = spot_curve(
+            years[years > 0], rates[years > 0], kind, times
+        )  # no time at all discounts nothing
     except InputError as error:
         raise InputError(f"{table.name}: {error}") from None
+    if request.kind is None and _speaks_of_inflation(words):
+        settle(
+            curve, _doubt=f"{table.name} speaks of inflation. If it is interest, read it with kind = 'spot'"
+        )
+    return curve
+
+
+def _speaks_of_inflation(words: Sequence[str]) -> bool:
+    alone = (text for text in words if not _WITH_INTEREST.search(text))
+    return any(map(_INFLATION.search, alone)) and not _BESIDE_INFLATION.search(" ".join(words))
 
 
 def _rate_header(table: Table, maturity: str | None, request: _Request) -> tuple[str | None, _Request]:
@@ -361,8 +360,6 @@ def _doubt_words(table: Table, request: _Request, times: float, words: Sequence[
     """What the header or the title may mean, but too loosely to act on: "cont." is also "continued"."""
     for text in words:
         other = _NO_INTEREST.search(text)
-        if request.as_interest and not _BESIDE_INFLATION.search(" ".join(words)):
-            other = other or _INFLATION.search(text)
         if request.kind is None and other and not _WITH_INTEREST.search(text):
             table.doubt(
                 "kind",

@@ -6,9 +6,11 @@ can skip it. A receipt is written after its output, so an interruption between t
 
 import hashlib
 import json
+import tempfile
 import warnings
 import zipfile
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,12 +22,12 @@ from deplife._base.checks import Progress
 from deplife._base.cluster import run_tasks
 from deplife._base.errors import DeplifeWarning, InputError
 from deplife._base.runtime import build_id
-from deplife._files import inputs
+from deplife._files import arrow, inputs
 from deplife._files.cells.columns import key
 from deplife._files.folders import constants, list_folder
 from deplife._files.options import ReadOptions
-from deplife._files.writing.atomic import replacing, write_text
-from deplife._files.writing.writers import table_writer
+from deplife._files.writing.atomic import check_target, replacing, write_text
+from deplife._files.writing.writers import format_of, table_writer, write_table
 from deplife.life._books.basis_text import basis_text
 from deplife.life._books.columns import COLUMNS
 from deplife.life._books.results.totals import BookTotals, FolderResult
@@ -46,6 +48,7 @@ class Partition:
     source: Path
     name: Path
     out: Path | None
+    rejects: Path | None
     request: Request
     settings: str
 
@@ -57,33 +60,76 @@ def value_folder(
     folder, out = folder.resolve(), out and out.resolve()
     if out is not None:
         _prepare(out, folder)
-    elif request.options.rejects is not None:
-        raise InputError("bad rows of a folder are set aside under its output folder, so give --out")
     if any(_has_premiums(folder, name, request.options) for name in names):
         # Readers take a folder's columns from its first file, so all outputs need this one.
         request = replace(request, basis=request.basis._with(policy={"premium": 0, **request.basis.policy}))
     settings = "" if out is None else _settings(request)
-    tasks = (Partition(folder / name, name, out, request, settings) for name in names)
     totals, skipped, digest = request.no_totals(), 0, hashlib.sha256()
-    for done, (part, was_done, sha256) in enumerate(run_tasks(client, value_partition, tasks)):
-        totals.add(part)
-        ledger = ledger.with_part(part.ledger, names[done].as_posix())
-        skipped += was_done
-        digest.update(sha256.encode())
-        if progress is not None:
-            progress(done + 1, len(names))
+    with _places_for_rejects(folder, names, out, request.options.rejects) as (places, set_aside_in):
+        tasks = (
+            Partition(folder / name, name, out, place, request, settings)
+            for name, place in zip(names, places, strict=True)
+        )
+        for done, (part, was_done, sha256) in enumerate(run_tasks(client, value_partition, tasks)):
+            totals.add(part)
+            ledger = ledger.with_part(part.ledger, names[done].as_posix())
+            skipped += was_done
+            digest.update(sha256.encode())
+            if progress is not None:
+                progress(done + 1, len(names))
     totals.ledger = ledger
     inputs.record_folder(ledger)
     if out is not None:
         _finish(out, names)
-    if totals.rejected and out is not None:
+    if totals.rejected:
         rows = totals.rejected + totals.policies
-        totals.doubts.append(f"{totals.rejected:,} of {rows:,} rows set aside in {out / REJECTS}")
+        totals.doubts.append(f"{totals.rejected:,} of {rows:,} rows set aside in {set_aside_in}")
         if not totals.policies:
             raise InputError(f"every row in {folder} is bad: {totals.doubts[-1]}")
     if not totals.policies:
         raise InputError(f"the Parquet files in {folder} have no rows")
     return FolderResult(totals, len(names), skipped, digest.hexdigest())
+
+
+@contextmanager
+def _places_for_rejects(
+    folder: Path, names: list[Path], out: Path | None, rejects: inputs.PathLike | None
+) -> Iterator[tuple[Sequence[Path | None], Path | None]]:
+    """Where each partition sets its bad rows aside, and where they end up: under `out`, or in one file."""
+    if rejects is None:
+        yield [None] * len(names), None
+    elif out is not None:
+        yield [_rejects_of(out, name) for name in names], out / REJECTS
+    else:
+        target = check_target(rejects)
+        format_of(target)
+        if target.resolve().is_relative_to(folder):
+            raise InputError(f"the file for bad rows, {rejects}, must not be within the book {folder}")
+        with tempfile.TemporaryDirectory(prefix=".deplife-", dir=target.resolve().parent) as scratch:
+            places = [Path(scratch, f"{number}.parquet") for number in range(len(names))]
+            yield places, target
+            _gather(
+                {name: place for name, place in zip(names, places, strict=True) if place.exists()}, target
+            )
+
+
+def _gather(parts: Mapping[Path, Path], target: Path) -> None:
+    """An earlier run's file is emptied, lest it pass for this one's."""
+    import pyarrow.parquet as pq
+
+    last = ("rejected_file", "rejected_row", "rejected_because")
+    if not parts:
+        if target.exists():
+            write_table(dict.fromkeys(last, arrow.strings([])), target)
+        return
+    headers = dict.fromkeys(header for part in parts.values() for header in pq.read_schema(part).names)
+    in_order = [*(header for header in headers if header not in last), *last]
+    with table_writer(target) as writer:
+        for name, part in parts.items():
+            rows = pq.ParquetFile(part).read()
+            own = dict(zip(rows.column_names, rows.columns, strict=True))
+            own[last[0]] = pa.repeat(arrow.string(name.as_posix()), len(rows))
+            writer.write({header: own.get(header, pa.nulls(len(rows), pa.string())) for header in in_order})
 
 
 def value_partition(task: Partition) -> tuple[BookTotals, bool, str]:
@@ -96,7 +142,7 @@ def value_partition(task: Partition) -> tuple[BookTotals, bool, str]:
             _remove_results(task.out, task.name)
         return BookTotals(), False, sha256
     if task.out is None:
-        return _value_file(task, task.request, None), False, sha256
+        return _value_file(task, None), False, sha256
     fingerprint = hashlib.sha256((sha256 + task.settings).encode()).hexdigest()
     if (earlier := _from_receipt(task.out, task.name, fingerprint)) is not None:
         return earlier, True, sha256
@@ -119,34 +165,31 @@ def _settings(request: Request) -> str:
     ).hexdigest()
 
 
-def _value_file(task: Partition, request: Request, write: Write | None) -> BookTotals:
-    with inputs.recording():
+def _value_file(task: Partition, write: Write | None) -> BookTotals:
+    request = replace(task.request, options=replace(task.request.options, rejects=task.rejects))
+    with inputs.recording(), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", ".* rows set aside in ", DeplifeWarning
+        )  # told once, for the folder
         return value_table(
             task.source, request, write, partition=task.name.as_posix(), constants=constants(task.name)
         )
 
 
 def _value_into(out: Path, task: Partition) -> BookTotals:
-    request, output = task.request, _output_of(out, task.name)
-    rejects = out / REJECTS / task.name.with_suffix(".csv")
-    in_path = constants(task.name)  # the output's path has them too, and readers refuse a column twice
-    if request.options.rejects is not None:
-        rejects.parent.mkdir(parents=True, exist_ok=True)
-        request = replace(request, options=replace(request.options, rejects=rejects))
-    output.parent.mkdir(parents=True, exist_ok=True)
-    with warnings.catch_warnings(), table_writer(output) as writer:
-
-        def write(columns: dict[str, Any]) -> None:
-            writer.write(
-                {name: x for name, x in columns.items() if name not in in_path or name not in request.keep}
-            )
-
-        # That is told once, for the folder.
-        warnings.filterwarnings("ignore", ".* rows set aside in ", DeplifeWarning)
-        totals = _value_file(task, request, write)
+    output = _output_of(out, task.name)
+    # The output's path has these too, and readers refuse a column twice.
+    in_path = constants(task.name).keys() & set(task.request.keep)
+    for path in filter(None, (output, task.rejects)):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    with table_writer(output) as writer:
+        totals = _value_file(
+            task,
+            lambda columns: writer.write({name: x for name, x in columns.items() if name not in in_path}),
+        )
         _mark_unfinished(out)
     if not totals.rejected:
-        rejects.unlink(missing_ok=True)
+        _rejects_of(out, task.name).unlink(missing_ok=True)
     if not totals.policies:
         output.unlink()
     return totals
@@ -227,12 +270,16 @@ def _remove_results(out: Path, name: Path) -> None:
     output, receipt = _output_of(out, name), _receipt_of(out, name)
     if output.exists():
         _mark_unfinished(out)
-    for path in (output, out / REJECTS / name.with_suffix(".csv"), receipt.with_suffix(".npz"), receipt):
+    for path in (output, _rejects_of(out, name), receipt.with_suffix(".npz"), receipt):
         path.unlink(missing_ok=True)
 
 
 def _output_of(out: Path, name: Path) -> Path:
     return out / (name if name.suffix.lower() == ".parquet" else name.with_name(name.name + ".parquet"))
+
+
+def _rejects_of(out: Path, name: Path) -> Path:
+    return out / REJECTS / name.with_suffix(".csv")
 
 
 def _receipt_of(out: Path, name: Path) -> Path:

@@ -40,11 +40,11 @@ class SetLaw(NamedTuple):
     def title(self) -> str:
         return ("Men", "Women")[self.sex] + ("" if self.name == DEFAULT else f", {self.name}")
 
-    def in_words(self, multiplier: float) -> str:
+    def in_words(self) -> str:
         if self.law is None:
             return ""
         words = [self.law._label()]
-        if isinstance(self.law, Table) and multiplier != 1:
+        if isinstance(self.law, Table) and (multiplier := self.law._ultimate._multiplier) != 1:
             words.append(f"times {multiplier:g}")
         if isinstance(self.law, Table) and self.law.shift:
             words.append(f"ages shifted by {self.law.shift:+g}")

@@ -20,8 +20,8 @@ from deplife.life._books.results.groups import Groups, group_codes
 from deplife.life._books.results.projection import AT_BASIS, TOO_MANY
 from deplife.life._books.results.totals import BookTotals
 from deplife.life._books.rows.amounts import Amounts
-from deplife.life._books.rows.copies import Copies
 from deplife.life._books.rows.headers import Headers, known_columns
+from deplife.life._books.rows.ids import Repeats
 from deplife.life._books.rows.policies import Rows
 from deplife.life._books.valuer import Job, RejectedRowsError, ValuedBatch, Valuer
 from deplife.life._valuation.book_kernel import LEGS, Stress, Valued, Wanted
@@ -105,11 +105,12 @@ def value_table(
         constants=constants,
         tell=False,
     ) as table:
-        stream = _Stream(table, Headers(table, bases), request, write, partition)
+        stream = _Stream(table, Headers(table, bases, request.options), request, write, partition)
         amounts = Amounts(table)
         for batch in table.batches(stream.columns, progress=progress):
             amounts.see(batch)
             stream.take(batch)
+        stream.finish()
         if partition is None:  # one part of a book may well hold only what is ceded
             amounts.finish()
     totals = stream.totals
@@ -123,7 +124,7 @@ class _Stream:
         self, table: Table, headers: Headers, request: Request, write: Write | None, partition: str | None
     ) -> None:
         self._table, self._request, self._write, self._partition = table, request, write, partition
-        self._valuer, self.totals = Valuer(request.basis), request.no_totals()
+        self._valuer, self._repeats, self.totals = Valuer(request.basis), Repeats(), request.no_totals()
         by = {f"by {name}": headers.extra("--by", name) for name in request.by}
         kept = {name: headers.extra("--keep", name) for name in request.keep}
         self.columns = [
@@ -134,13 +135,10 @@ class _Stream:
         numbers = {
             h: n for n, h in headers.found.items() if COLUMNS[n].kind == "number" and not COLUMNS[n].words
         }
-        self._copies = Copies(headers.columns())
         self._kept_types: dict[str, pa.DataType] = {}
         self._kept_numbers = {name: numbers[header] for name, header in kept.items() if header in numbers}
 
     def take(self, batch: Batch) -> None:
-        if doubt := self._copies.doubt(batch):
-            self._table.doubt("copies", doubt)
         while len(batch):
             rows = Rows(batch, self._request.basis, self._request.options.date_order)
             try:
@@ -150,7 +148,13 @@ class _Stream:
             else:
                 for subject, text in rows.doubts.items():
                     self._table.doubt(subject, text)
+                self._repeats.see(rows)
                 return
+
+    def finish(self) -> None:
+        self.totals.repeated_ids, doubt = self._repeats.found()
+        if doubt:
+            self._table.doubt("copies", doubt)
 
     def _wanted(self) -> Wanted:
         request = self._request

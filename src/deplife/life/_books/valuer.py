@@ -13,8 +13,8 @@ from deplife.life._books.basis import Basis
 from deplife.life._books.mortality_sets import follows, set_to
 from deplife.life._books.results.projection import MAX_RATES
 from deplife.life._books.rows.policies import Rows
-from deplife.life._mortality.tables import GenerationalTable
-from deplife.life._valuation.book_kernel import Links, Moments, Valued, Wanted
+from deplife.life._mortality.tables import GenerationalTable, Table
+from deplife.life._valuation.book_kernel import Codes, Links, Moments, Valued, Wanted
 from deplife.life._valuation.dates import share_of_year
 from deplife.life._valuation.engine import X_OUTSIDE_LAW, Y_OUTSIDE_LAW, Engine
 from deplife.life._valuation.policies import Policies, select
@@ -59,11 +59,18 @@ class Valuer:
             policies, years = self._on_own_dates(rows, policies, improving)
         return Job(self, self._engine(years), rows, policies)
 
-    def linked_sets(self, law: int) -> str:
+    def other_sets(self, law: int) -> str:
         """The end of a complaint about a life's age, which another set than its own may fail to cover."""
         links = self._entries[law % len(self._entries)].links
         named = [f"{kind} = {name!r}" for kind, name in links.items()]
         return f" (or the fault is in a linked set: {', '.join(named)})" if named else ""
+
+    def first_age(self, law: int) -> float:
+        """The age below which a table needs a set for younger lives, and has none."""
+        entry = self._entries[law % len(self._entries)]
+        return (
+            entry.law._span()[0] - entry.law.shift if isinstance(entry.law, Table) and not entry.links else 0
+        )
 
     def _on_own_dates(
         self, rows: Rows, policies: Policies, improving: Sequence[GenerationalTable]
@@ -128,24 +135,43 @@ class Job:
     rows: Rows
     policies: Policies
 
-    def value(self, wanted: Wanted, interest: float | YieldCurve | None = None, /, **columns: Any) -> Valued:
-        """The kernel's results. Rows that it cannot value are rejected, which raises `RejectedRowsError`."""
-        policies = self.policies | columns
+    def value(
+        self, wanted: Wanted, interest: float | YieldCurve | None = None, among: Any = True, /, **columns: Any
+    ) -> Valued:
+        """The kernel's results for the rows `among`, which `columns` are for.
+
+        Rows that it cannot value are rejected, which raises `RejectedRowsError`.
+        """
+        policies = (self.policies if np.all(among) else select(self.policies, among)) | columns
         interest = self.valuer.basis.interest if interest is None else interest
         valued = self.engine.value_book(policies, interest, wanted, **self.valuer.lists)
-        if not (failed := valued.codes > 0).any():
+        if not valued.codes.any():
             return valued
-        laws = np.where(valued.codes == Y_OUTSIDE_LAW, policies["law_y"], policies["law_x"])
-        for code, law in sorted(set(zip(valued.codes[failed].tolist(), laws[failed].tolist(), strict=True))):
+        codes = np.zeros(self.rows.good.shape, np.uint8)
+        codes[np.broadcast_to(among, codes.shape)] = valued.codes
+        self._reject(codes)
+        raise RejectedRowsError
+
+    def _reject(self, codes: Codes) -> None:
+        policies, failed = self.policies, codes > 0
+        laws = np.where(codes == Y_OUTSIDE_LAW, policies["law_y"], policies["law_x"])
+        for code, law in sorted(set(zip(codes[failed].tolist(), laws[failed].tolist(), strict=True))):
             column, expected = self.engine.expectation(code, law)
-            rows = (valued.codes == code) & (laws == law)
+            rows = (codes == code) & (laws == law)
             if code in (X_OUTSIDE_LAW, Y_OUTSIDE_LAW):
                 shift = f"age_shift_{column}"
                 rated = rows & (policies.get(shift, 0) != 0)
-                expected += self.valuer.linked_sets(law)
-                self.rows.require(column, ~rated, f"{expected}, once the row's {shift} is added")
+                self.rows.require(
+                    column,
+                    ~rated,
+                    f"{expected}, once the row's {shift} is added{self.valuer.other_sets(law)}",
+                )
+                young = rows & (policies[column] < self.valuer.first_age(law))
+                self.rows.require(
+                    column, ~young, f"{expected}; in the basis, younger can name a set for lower ages"
+                )
+                expected += self.valuer.other_sets(law)
             self.rows.require(column, ~rows, expected)
-        raise RejectedRowsError
 
     def total(self, interest: float | YieldCurve | None = None, /, **columns: Any) -> float:
         return float(self.value(Wanted(), interest, **columns).columns["value"].sum())
@@ -196,13 +222,8 @@ class ValuedBatch:
         return total
 
     def _revalued(self, own: float | None, interest: float | YieldCurve) -> float:
-        job, rates = self.job, self.job.policies["interest"]
-        chosen = np.broadcast_to(np.isnan(rates) if own is None else rates == own, job.rows.good.shape)
-        policies = select(job.policies, chosen) | {"interest": np.array(np.nan)}
-        valued = job.engine.value_book(policies, interest, Wanted(), **job.valuer.lists)
-        if valued.codes.any():
-            valid = ~chosen
-            valid[chosen] = valued.codes == 0
-            job.rows.require("x", valid, job.engine.expectation(int(valued.codes.max()), 0)[1])
-            raise RejectedRowsError
-        return float(valued.columns["value"].sum())
+        rates = self.job.policies["interest"]
+        among = np.isnan(rates) if own is None else rates == own
+        return float(
+            self.job.value(Wanted(), interest, among, interest=np.array(np.nan)).columns["value"].sum()
+        )

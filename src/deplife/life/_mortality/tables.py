@@ -165,6 +165,8 @@ class LifeTable(Table):
     qx: Floats
     fractional: str
     closed: bool
+    _multiplier = 1.0
+    """What `scaled` has multiplied the rates by. It is for a report, and no part of the value."""
 
     def __init__(
         self,
@@ -222,7 +224,10 @@ class LifeTable(Table):
         return self._replaced(ages=ultimate.ages, qx=ultimate.qx, fractional=ultimate.fractional)
 
     def _scaled(self, factor: float) -> Self:
-        return self._replaced(qx=_scaled_rates(self.qx, factor))
+        return self._replaced(qx=_scaled_rates(self.qx, factor), _multiplier=self._multiplier * factor)
+
+    def _contents(self) -> tuple[Any, ...]:
+        return self.ages, self.qx, self.fractional, self.closed, self.shift
 
 
 class SelectTable(Table):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from deplife._base import checks
 from deplife._base.errors import InputError, suggestion
 from deplife._base.interest import YieldCurve
+from deplife._base.quantities import query
 from deplife._files.reading.toml import load_toml, rate
 from deplife._saved import saved
 from deplife.life._books.basis import Basis
@@ -152,6 +153,7 @@ def _is_displaced(key: str, keys: Mapping[str, Any], changes: Mapping[str, Any],
 def _located(value: Any, folder: Path, at: tuple[str, ...] = ()) -> Any:
     """The keys with each file's whole path, as they are relative to the scenarios and not to the basis."""
     if isinstance(value, YieldCurve):
+        query("interest", value._doubt if at == ("interest",) else None)
         return {"maturities": list(value.maturities), "rates": list(value.rates)}
     if isinstance(value, Mapping):
         return {str(key): _located(inner, folder, (*at, str(key))) for key, inner in value.items()}

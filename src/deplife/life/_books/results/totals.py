@@ -1,7 +1,7 @@
 """What is added up over a book, batch by batch and partition by partition."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import Any
 
@@ -13,17 +13,7 @@ from deplife._saved import saved
 from deplife.life._books.results.groups import Groups
 from deplife.life._valuation.book_kernel import add_padded
 
-_PLAIN = (
-    "policies",
-    "rejected",
-    "sums",
-    "by_product",
-    "by_age",
-    "sensitivities",
-    "amounts",
-    "doubts",
-    "dates",
-)
+_APART = ("figures", "groups", "ledger")
 
 
 @saved
@@ -33,14 +23,16 @@ class BookTotals:
 
     Attributes:
         by_product: The count and each output column, by product code; `by_age` likewise by x's age today.
-        cash_flows: The whole book's by year, which `finish` fills in.
+        cash_flows: The whole book's by year, in a result that 0.1 saved.
         amounts: The amounts of the rows "valued" and "rejected"; and the first times count, "counted".
+        repeated_ids: The rows with the id of an earlier row of their file.
         dates: The first and the last of the rows' own valuation dates.
         figures: Arrays that a study adds up, each taken to go on with zeros.
     """
 
     policies: int = 0
     rejected: int = 0
+    repeated_ids: int = 0
     sums: dict[str, float] = field(default_factory=dict)
     by_product: dict[str, list[float]] = field(default_factory=dict)
     by_age: dict[str, list[float]] = field(default_factory=dict)
@@ -60,6 +52,7 @@ class BookTotals:
         """Add all but the ledger."""
         self.policies += other.policies
         self.rejected += other.rejected
+        self.repeated_ids += other.repeated_ids
         for kind in ("sums", "sensitivities", "amounts"):
             mine = getattr(self, kind)
             mine |= {name: mine.get(name, 0.0) + value for name, value in getattr(other, kind).items()}
@@ -81,7 +74,7 @@ class BookTotals:
     def stored(self) -> tuple[dict[str, Any], list[Floats]]:
         """Plain data for JSON, and the arrays that it lists."""
         groups = self.groups
-        plain = {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.name in _PLAIN}
+        plain = {name: value for name, value in vars(self).items() if name not in _APART}
         plain |= {"ledger": self.ledger.to_dict(), "figures": list(self.figures)}
         plain["groups"] = {"keys": groups.keys, "sums": list(groups.sums)}
         return plain, [*self.figures.values(), *groups.sums.values(), *[groups.flows] * bool(groups.keys)]
@@ -94,8 +87,7 @@ class BookTotals:
             sums=dict(zip(plain["groups"]["sums"], rest, strict=False)),
             flows=rest[-1] if rest else np.zeros(0),
         )
-        ledger = Ledger(**plain["ledger"])
-        return cls(**{name: plain[name] for name in _PLAIN}, figures=figures, groups=groups, ledger=ledger)
+        return cls(**{**plain, "figures": figures, "groups": groups, "ledger": Ledger(**plain["ledger"])})
 
 
 @saved

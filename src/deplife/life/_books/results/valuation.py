@@ -158,6 +158,8 @@ class BookValuation(Summarised):
         yield f"Policies: {self.policies:,}"
         if self.rejected:
             yield f"Rejected: {self.rejected:,}"
+        if self._totals.repeated_ids:
+            yield f"Repeated ids: {self._totals.repeated_ids:,}"
         if self.ledger.read:
             yield f"Input: {self.ledger.summary()}"
         yield Cells(

@@ -2,15 +2,16 @@
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from deplife._base.errors import InputError, suggestion
 from deplife._files.cells import units
 from deplife._files.cells.columns import key, typed
+from deplife._files.options import ReadOptions
 from deplife._files.reading.table import Column, Table
 from deplife.life._books.basis import Basis
-from deplife.life._books.columns import AMOUNTS, COLUMNS, FURTHER_ALIASES, day_of_year
+from deplife.life._books.columns import AMOUNTS, COLUMNS, FURTHER_ALIASES, day_of_year, is_status
 from deplife.life._books.rows.cells import is_read
 from deplife.life._valuation.policies import SHARES
 
@@ -35,6 +36,9 @@ _UNLESS = {"current_amount": ("amount",), "amount": AMOUNTS, "age_x": ("age_x", 
 _BY_CHANCE = ("count", "expense", "retirement_age", "commencement_date")
 _LUMP_SUM = re.compile(r"assured|insured|death|faceamount|facevalue|cover|lumpsum")
 _INCOME = re.compile(r"pension|annuity")
+_MEMBERSHIP = re.compile(
+    r"pension|annuitant|retire|defer|preserved|depend|widow|spouse|child|beneficiar|active|inpay|inforce"
+)
 _TODAYS = re.compile(r"current|today|attained|now|inpayment|valuation")
 
 
@@ -46,14 +50,17 @@ def known_columns(bases: Sequence[Basis]) -> list[Column]:
 class Headers:
     """`found` has the header of each known column that the table has."""
 
-    def __init__(self, table: Table, bases: Sequence[Basis]) -> None:
+    def __init__(self, table: Table, bases: Sequence[Basis], options: ReadOptions) -> None:
         self._table, self._basis = table, bases[0]
         self._columns = {column.name: column for column in known_columns(bases)}
         for name, rivals in _UNLESS.items():
             if not any(rival in self._basis.policy or table.find(self._columns[rival]) for rival in rivals):
                 self._add_aliases(name)
         if table.find(self._columns["current_amount"]):
-            self._add_aliases(*FURTHER_ALIASES.keys() - _UNLESS.keys())
+            has_id = table.find(self._columns["id"])
+            self._add_aliases(*FURTHER_ALIASES.keys() - {*_UNLESS, *["id"] * bool(has_id)})
+        if self._status_is_membership(options.codes):
+            del self._columns["status"]
         headers = {name: table.find(column) for name, column in self._columns.items()}
         self.found = {name: header for name, header in headers.items() if header is not None}
 
@@ -85,6 +92,14 @@ class Headers:
             column = self._columns[name]
             self._columns[name] = replace(column, aliases=(*column.aliases, *FURTHER_ALIASES[name]))
 
+    def _status_is_membership(self, coded: Iterable[str]) -> bool:
+        """An administrator's status is "Pensioner" or "Deferred", and says nothing of who is paid."""
+        header = self._table.find(self._columns["status"])
+        if header is None or self._table.chosen("status") or {"status", key(header)} & set(map(key, coded)):
+            return False
+        words = {key(cell) for cell in self._table.first_cells().get(header, [])}
+        return any(map(_MEMBERSHIP.search, words)) and not any(map(is_status, words))
+
     def _given(self, *names: str) -> bool:
         return any(name in self._basis.policy or name in self.found for name in names)
 
@@ -98,8 +113,12 @@ class Headers:
             "sex_x": not unisex,
             "sex_y": couples and not unisex,
             "amount": not given(*AMOUNTS),
-            "status": couples and not given("spouse_share", *SHARES),
         }
+        if couples and not given("status", "spouse_share", *SHARES):
+            raise InputError(
+                f"{self._table.name} has second lives, but no column 'status' or 'spouse_share' to say what "
+                "is paid when one dies. Name one with --column spouse_share=HEADER, or give it under [policy]"
+            )
         return {name for name, needed in needs.items() if needed and name not in basis.policy}
 
     def _need_a_date(self) -> None:

@@ -3,7 +3,7 @@ from unittest import mock
 import pandas as pd
 import pytest
 
-from deplife import InputError, datasets, reserving
+from deplife import InputError, datasets, io, life, reserving
 from tests.cli.support import run
 from tests.reserving.support import turkish
 from tests.support import third_party_data
@@ -86,6 +86,7 @@ def test_the_cas_file():
         (("--example", "--structure", "additive"), "name it with --effect"),
         (("--example", "--tail", "long"), "--tail is 'long'"),
         (("--example", "--level", "99.5"), "--level is 99.5"),
+        (("--example", "--curve", "sheet=a"), "name that with --interest"),
         (("--example", "--cumulative"), "said to be cumulative"),
         (("--example", "--coarsen", "quarter"), "already spans a year"),
         (("--example", "--drop", "2018:0"), "names no link"),
@@ -190,7 +191,7 @@ def test_a_bare_tail_keeps_its_rule(flags, error):
 
 def test_further_methods(tmp_path):
     (tmp_path / "curve.csv").write_text("maturity,rate\n1,0.02\n10,0.04\n")
-    cape_cod = ["--loss-ratio", "cape-cod", "--decay", "0.75", "--trend", "5%"]
+    cape_cod = ["--loss-ratio", "cape-cod", "--decay", "0.75", "--loss-trend", "5%"]
     data = run(
         "reserve",
         "--example",
@@ -205,6 +206,21 @@ def test_further_methods(tmp_path):
     assert data["multi_line"]["std_error"] == pytest.approx(reserving.multi_chain_ladder(turkish()).std_error)
     discounted = reserving.chain_ladder(turkish()["liability"]).discounted({1: 0.02, 10: 0.04})
     assert data["chain_ladder"]["liability"]["discounted"] == pytest.approx(discounted)
+
+
+def test_a_curve_is_chosen_from_a_published_workbook():
+    file = third_party_data("real/EIOPA_RFR_20221231_Term_Structures.xlsx")
+    common = "reserve", "--example", "--chain-ladder", "--interest", file, "--json"
+    assert "--curve sheet=NAME" in run(*common).err
+    data = run(*common, "--curve", "sheet=RFR_spot_no_VA", "--curve", "column=Euro").json
+    curve = life.read_curve(file, column="Euro", options=io.ReadOptions(sheet="RFR_spot_no_VA"))
+    expected = reserving.chain_ladder(turkish()["liability"]).discounted(curve)
+    assert (data["chain_ladder"]["liability"]["discounted"], data["warnings"]) == (expected, [])
+
+
+def test_a_level_in_per_cent():
+    data = run("reserve", "--example", "--chain-ladder", "--bootstrap", "--level", "99.4%", *QUICK, "--json")
+    assert data.json["bootstrap"]["level"] == 0.994
 
 
 @pytest.mark.parametrize("place", ["column", "file", "line"])
@@ -247,7 +263,7 @@ def test_a_listing_by_quarter():
         "Line",
         "--period",
         "quarter",
-        "--valuation",
+        "--valuation-date",
         "2016-06-30",
         "--chain-ladder",
         "--json",

@@ -6,11 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from deplife._base.errors import InputError
 from deplife.cli._commands.reserve_options import Group, Ladders, Methods, Models, Reading
-from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_example
+from deplife.cli._frame import Argument, Example, Out, Progress, ReadOptions, given_or_example
 from deplife.cli._output.result import Result
 
 if TYPE_CHECKING:
@@ -39,7 +37,7 @@ def _spread(command: Callable[..., Result]) -> Callable[..., Result]:
 def reserve(
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="FILE...", help="Triangles, long or wide; or listings.", show_default=False),
+        Argument("Triangles, long or wide; or listings.", metavar="FILE..."),
     ] = None,
     *,
     reading: Reading,

@@ -50,11 +50,11 @@ def add_models(
     for key, (asked, simulate) in parts.items():
         if models.wants(asked) and (simulated := _unless_impossible(report, key, simulate, asked)):
             found[key] = simulated
-            _add_ranges(report, key, simulated, models.level)
+            _add_ranges(report, key, simulated, models.probability)
     if models.compare:
         hidden: Hidden = models.diagonals if squares is None else "lower"
         _add_comparison(report, squares or lines, hidden, models, seed, progress)
-    _add_overview(report, found, models.level)
+    _add_overview(report, found, models.probability)
 
 
 def _unless_impossible(
@@ -143,10 +143,10 @@ def _add_regression(report: Report, models: Models, seed: int, progress: Progres
         )
     report.assumptions.update({"Model": fit._title(), "Method": fit.method})
     _add_fit(report, fit, seed)
-    _add_distribution(report, fit, simulated, models.level)
+    _add_distribution(report, fit, simulated, models.probability)
     for by in ("origin", "development", "calendar"):
         report.plots.append(Plot(f"Residuals by {by}", partial(draw, "residuals", fit, by=by)))
-    picture = partial(draw, "reserve_distribution", simulated, level=models.level)
+    picture = partial(draw, "reserve_distribution", simulated, level=models.probability)
     report.plots.append(Plot("The total reserve", picture, caption="By the copula regression."))
     return simulated
 

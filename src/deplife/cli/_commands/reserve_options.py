@@ -1,13 +1,12 @@
 """The options of `deplife reserve`, in groups that each know what they ask for."""
 
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from deplife._base.errors import InputError, warn
-from deplife.cli._frame import Progress, ReadOptions, rate
+from deplife.cli._frame import Option, Progress, ReadOptions, output, rate
 
 if TYPE_CHECKING:
     from deplife._base.interest import Interest
@@ -16,24 +15,11 @@ if TYPE_CHECKING:
 Texts = list[str] | None
 
 
-def _option(flag: str, metavar: str | None, text: str, panel: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
-
-
-def _triangles(flag: str, metavar: str | None, text: str) -> Any:
-    return _option(flag, metavar, text, "Triangles and listings")
-
-
-def _ladder(flag: str, metavar: str | None, text: str) -> Any:
-    return _option(flag, metavar, text, "The chain ladder (step j leads from development j, counted from 0)")
-
-
-def _method(flag: str, metavar: str | None, text: str) -> Any:
-    return _option(flag, metavar, text, "Further methods")
-
-
-def _model(flag: str, metavar: str | None, text: str) -> Any:
-    return _option(flag, metavar, text, "Models and their ranges")
+_triangles = partial(Option, group="Triangles and listings")
+_ladder = partial(Option, group="The chain ladder (step j leads from development j, counted from 0)")
+_method = partial(Option, group="Further methods")
+_model = partial(Option, group="Models and their ranges")
+_CURVE_KEYS = ("sheet", "column", "date", "kind", "compounding")
 
 
 class Group:
@@ -43,7 +29,8 @@ class Group:
         """The flags of those of these fields that are not at their defaults."""
         known: dict[str, Any] = {field.name: field for field in fields(self)}  # type: ignore[arg-type]
         changed = [known[name] for name in names if getattr(self, name) not in (known[name].default, [])]
-        return [field.type.__metadata__[0].default.partition("/")[0] for field in changed]
+        flags = [field.type.__metadata__[0].flag or "--" + field.name.replace("_", "-") for field in changed]
+        return [flag.partition("/")[0] for flag in flags]
 
     def refuse(self, *names: str, because: str) -> None:
         if flags := self.given(*names):
@@ -54,42 +41,39 @@ class Group:
 class Reading(Group):
     cumulative: Annotated[
         bool | None,
-        _triangles("--cumulative/--incremental", None, "What the amounts are, if no header says."),
+        _triangles(None, "What the amounts are, if no header says.", flag="--cumulative/--incremental"),
     ] = None
-    by: Annotated[Texts, _triangles("--by", "HEADER", "A further column that tells triangles apart.")] = None
-    where: Annotated[Texts, _triangles("--where", "HEADER=VALUE", "Read only these rows. Repeatable.")] = None
-    no_premium: Annotated[bool, _triangles("--no-premium", None, "Model amounts, not loss ratios.")] = False
-    absent: Annotated[
-        str | None, _triangles("--absent", "gap|zero", "What a past cell with no amount is.")
-    ] = None
-    repeated: Annotated[str | None, _triangles("--repeated", "sum", "Add up the rows of one cell.")] = None
+    by: Annotated[Texts, _triangles("HEADER", "A further column that tells triangles apart.")] = None
+    where: Annotated[Texts, _triangles("HEADER=VALUE", "Read only these rows. Repeatable.")] = None
+    no_premium: Annotated[bool, _triangles(None, "Model amounts, not loss ratios.")] = False
+    absent: Annotated[str | None, _triangles("gap|zero", "What a past cell with no amount is.")] = None
+    repeated: Annotated[str | None, _triangles("sum", "Add up the rows of one cell.")] = None
     origin: Annotated[
-        str | None, _triangles("--origin", "HEADER", "FILE lists transactions; this is their date of origin.")
+        str | None, _triangles("HEADER", "FILE lists transactions; this is their date of origin.")
     ] = None
-    date: Annotated[str | None, _triangles("--date", "HEADER", "The transactions' own date.")] = None
+    date: Annotated[str | None, _triangles("HEADER", "The transactions' own date.")] = None
     amount: Annotated[
-        str | None, _triangles("--amount", "HEADER", "The amounts. Without it, transactions are counted.")
+        str | None, _triangles("HEADER", "The amounts. Without it, transactions are counted.")
     ] = None
     period: Annotated[
-        str | None, _triangles("--period", "PERIOD", "Between origins: year, half-year, quarter or month.")
+        str | None, _triangles("PERIOD", "Between origins: year, half-year, quarter or month.")
     ] = None
-    development_period: Annotated[
-        str | None, _triangles("--development-period", "PERIOD", "Between columns, if it is shorter.")
-    ] = None
-    valuation: Annotated[str | None, _triangles("--valuation", "DATE", "Leave out what is later.")] = None
+    development_period: Annotated[str | None, _triangles("PERIOD", "Between columns, if it is shorter.")] = (
+        None
+    )
+    valuation_date: Annotated[str | None, _triangles("DATE", "Leave out what is later.")] = None
     year_start: Annotated[
-        int | None, _triangles("--year-start", "MONTH", "When years begin, for listings and --coarsen.")
+        int | None, _triangles("MONTH", "When years begin, for listings and --coarsen.")
     ] = None
-    coarsen: Annotated[str | None, _triangles("--coarsen", "PERIOD", "Sum to a longer period first.")] = None
+    coarsen: Annotated[str | None, _triangles("PERIOD", "Sum to a longer period first.")] = None
     coarsen_development: Annotated[
-        str | None, _triangles("--coarsen-development", "PERIOD", "Sum the development to this period.")
+        str | None, _triangles("PERIOD", "Sum the development to this period.")
     ] = None
     part: Annotated[
-        str | None, _triangles("--part", "keep|drop", "An origin that covers only part of the new period.")
+        str | None, _triangles("keep|drop", "An origin that covers only part of the new period.")
     ] = None
     upper: Annotated[
-        bool,
-        _triangles("--upper", None, "Use the upper half of a completed square; --compare tests on the rest."),
+        bool, _triangles(None, "Use the upper half of a completed square; --compare tests on the rest.")
     ] = False
 
     def read(
@@ -114,8 +98,8 @@ class Reading(Group):
     def _common(self) -> dict[str, Any]:
         common = {
             "by": self.by or (),
-            "where": pairs("--where", self.where or []),
-            "valuation": self.valuation,
+            "where": pairs("--where", self.where),
+            "valuation": self.valuation_date,
         }
         return common | {"development_period": self.development_period}
 
@@ -161,38 +145,34 @@ class Reading(Group):
 @dataclass(frozen=True)
 class Ladders(Group):
     selection: Annotated[
-        Path | None, _ladder("--selection", "FILE", "Links, factors and tails by line. Options add to it.")
+        Path | None, _ladder("FILE", "Links, factors and tails by line. Options add to it.")
     ] = None
-    average: Annotated[str | None, _ladder("--average", "NAME", "volume, simple or regression.")] = None
-    last: Annotated[int | None, _ladder("--last", "N", "Use each step's newest N links.")] = None
-    drop: Annotated[Texts, _ladder("--drop", "[LINE=]ORIGIN:STEP", "Leave out this link. Repeatable.")] = None
-    high: Annotated[int | None, _ladder("--high", "N", "Leave out each step's N highest links.")] = None
-    low: Annotated[int | None, _ladder("--low", "N", "And its N lowest.")] = None
-    factor: Annotated[Texts, _ladder("--factor", "[LINE=]STEP:F", "Type this factor. Repeatable.")] = None
-    tail: Annotated[str | None, _ladder("--tail", "FACTOR", "A number, exponential or inverse-power.")] = None
+    average: Annotated[str | None, _ladder("NAME", "volume, simple or regression.")] = None
+    last: Annotated[int | None, _ladder("N", "Use each step's newest N links.")] = None
+    drop: Annotated[Texts, _ladder("[LINE=]ORIGIN:STEP", "Leave out this link. Repeatable.")] = None
+    high: Annotated[int | None, _ladder("N", "Leave out each step's N highest links.")] = None
+    low: Annotated[int | None, _ladder("N", "And its N lowest.")] = None
+    factor: Annotated[Texts, _ladder("[LINE=]STEP:F", "Type this factor. Repeatable.")] = None
+    tail: Annotated[str | None, _ladder("FACTOR", "A number, exponential or inverse-power.")] = None
     mack_tail: Annotated[
-        bool, _ladder("--mack-tail", None, "Give the tail Mack's (1999) error, as inverse-power always has.")
+        bool, _ladder(None, "Give the tail Mack's (1999) error, as inverse-power always has.")
     ] = False
-    tail_periods: Annotated[
-        int | None, _ladder("--tail-periods", "N", "The curve's periods; 100 if not given.")
-    ] = None
-    tail_sigma: Annotated[float | None, _ladder("--tail-sigma", "X", "The tail's sigma.")] = None
-    tail_error: Annotated[float | None, _ladder("--tail-error", "X", "The tail factor's standard error.")] = (
-        None
-    )
-    variance: Annotated[str, _ladder("--variance", "RULE", "A lone link's variance: mack or log-linear.")] = (
-        "mack"
-    )
+    tail_periods: Annotated[int | None, _ladder("N", "The curve's periods; 100 if not given.")] = None
+    tail_sigma: Annotated[float | None, _ladder("X", "The tail's sigma.")] = None
+    tail_std_error: Annotated[float | None, _ladder("X", "The tail factor's standard error.")] = None
+    variance: Annotated[str, _ladder("RULE", "A lone link's variance: mack or log-linear.")] = "mack"
     interest: Annotated[
-        str | None,
-        _ladder("--interest", "RATE|FILE", "Discount the cash flows at this rate, or on this curve."),
+        str | None, _ladder("RATE|FILE", "Discount the cash flows at this rate, or on this curve.")
     ] = None
-    save_selection: Annotated[
-        Path | None, _ladder("--save-selection", "FILE", "Keep these choices as TOML, for --selection.")
+    curve: Annotated[
+        Texts,
+        _ladder(
+            "KEY=VALUE",
+            "Which curve in that file, and how it is quoted: sheet, column, date, kind or compounding.",
+        ),
     ] = None
-    workbook: Annotated[
-        Path | None, _ladder("--workbook", "FILE", "Write the triangles and all the workings as .xlsx.")
-    ] = None
+    save_selection: Annotated[Path | None, output("Keep these choices as TOML, for --selection.")] = None
+    workbook: Annotated[Path | None, output("Write the triangles and all the workings as .xlsx.")] = None
 
     def selections(self, lines: list[str]) -> "dict[str, Selection]":
         """Each line's, from the file and then the options."""
@@ -216,13 +196,10 @@ class Ladders(Group):
     def discounting(self) -> "Interest | None":
         from deplife._base.quantities import INTEREST
 
-        if self.interest is None:
-            return None
-        if Path(self.interest).suffix[1:].isalpha():
-            from deplife.life import read_curve
-
-            return read_curve(self.interest)
-        return rate("--interest", self.interest, INTEREST)
+        if self.interest is not None and Path(self.interest).suffix[1:].isalpha():
+            return _curve(self.interest, {key: own[-1] for key, own in pairs("--curve", self.curve).items()})
+        self.refuse("curve", because="describes a file of rates; name that with --interest")
+        return None if self.interest is None else rate("--interest", self.interest, INTEREST)
 
     def check_targets(self, out: Path | None) -> None:
         from deplife._files.writing.atomic import check_target
@@ -236,7 +213,7 @@ class Ladders(Group):
     def _tail(self) -> Any:
         from deplife.reserving import Tail
 
-        details = "mack_tail", "tail_periods", "tail_sigma", "tail_error"
+        details = "mack_tail", "tail_periods", "tail_sigma", "tail_std_error"
         if self.tail is None:
             self.refuse(*details, because="describes a tail; give it with --tail")
             return None
@@ -244,67 +221,59 @@ class Ladders(Group):
         if not self.given(*details):
             return factor
         periods = Tail.periods if self.tail_periods is None else self.tail_periods
-        return Tail(factor, periods=periods, sigma=self.tail_sigma, std_error=self.tail_error)
+        return Tail(factor, periods=periods, sigma=self.tail_sigma, std_error=self.tail_std_error)
 
 
 @dataclass(frozen=True)
 class Methods(Group):
     loss_ratio: Annotated[
-        str | None, _method("--loss-ratio", "RATIO", "Add Bornhuetter–Ferguson with this ratio, or cape-cod.")
+        str | None, _method("RATIO", "Add Bornhuetter–Ferguson with this ratio, or cape-cod.")
     ] = None
-    decay: Annotated[float, _method("--decay", "X", "Cape Cod's weight on the next origin.")] = 1.0
-    trend: Annotated[str, _method("--trend", "RATE", "Cape Cod's growth from origin to origin.")] = "0"
-    iterations: Annotated[int, _method("--iterations", "N", "2 is Benktander's method.")] = 1
-    multi_line: Annotated[
-        bool, _method("--multi-line", None, "Add the chain ladder of all lines together.")
-    ] = False
+    decay: Annotated[float, _method("X", "Cape Cod's weight on the next origin.")] = 1.0
+    loss_trend: Annotated[str, _method("RATE", "Cape Cod's growth from origin to origin.")] = "0"
+    iterations: Annotated[int, _method("N", "2 is Benktander's method.")] = 1
+    multi_line: Annotated[bool, _method(None, "Add the chain ladder of all lines together.")] = False
     incurred: Annotated[
         str | None,
         _method(
-            "--incurred",
             "HEADER|FILE|LINE",
             "Where the incurred amounts are. Adds the Munich chain ladder and the paid-incurred chain.",
         ),
     ] = None
-    last_sigma: Annotated[float | None, _method("--last-sigma", "X", "Munich's sigma for a lone link.")] = (
-        None
-    )
+    last_sigma: Annotated[float | None, _method("X", "Munich's sigma for a lone link.")] = None
 
     def check(self) -> None:
         if self.loss_ratio is None:
             self.refuse("iterations", because="needs --loss-ratio")
         if self.loss_ratio != "cape-cod":
-            self.refuse("decay", "trend", because="needs --loss-ratio cape-cod")
+            self.refuse("decay", "loss_trend", because="needs --loss-ratio cape-cod")
         if self.incurred is None:
             self.refuse("last_sigma", because="needs --incurred")
 
     def expected_losses(self) -> dict[str, Any]:
         """The arguments of `bornhuetter_ferguson`."""
         ratio = number_or_word("--loss-ratio", self.loss_ratio or "", "cape-cod")
-        trend = rate("--trend", self.trend)
+        trend = rate("--loss-trend", self.loss_trend)
         return {"loss_ratio": ratio, "decay": self.decay, "trend": trend, "iterations": self.iterations}
 
 
 @dataclass(frozen=True)
 class Models(Group):
     chain_ladder_only: Annotated[
-        bool, _model("--chain-ladder", None, "No models, for any number of triangles of any shape.")
+        bool, _model(None, "No models, for any number of triangles of any shape.", flag="--chain-ladder")
     ] = False
     predict: Annotated[
         bool | None,
-        _model("--predict/--no-predict", None, "The calibrated ranges, even with --chain-ladder."),
+        _model(None, "The calibrated ranges, even with --chain-ladder.", flag="--predict/--no-predict"),
     ] = None
-    adaptive: Annotated[
-        bool, _model("--adaptive", None, "Adapt those to very steady or sparse triangles.")
-    ] = False
+    adaptive: Annotated[bool, _model(None, "Adapt those to very steady or sparse triangles.")] = False
     bootstrap: Annotated[
         bool | None,
-        _model("--bootstrap/--no-bootstrap", None, "The over-dispersed Poisson bootstrap, likewise."),
+        _model(None, "The over-dispersed Poisson bootstrap, likewise.", flag="--bootstrap/--no-bootstrap"),
     ] = None
     margins: Annotated[
         Texts,
         _model(
-            "--margins",
             "[LINE=]NAME",
             "The regression's: auto (the default), lognormal, gamma, gamma-inverse, gamma-identity, normal, "
             "normal-log, odp or mack. Repeatable.",
@@ -313,48 +282,46 @@ class Models(Group):
     copula: Annotated[
         str,
         _model(
-            "--copula",
             "NAME",
             "Joins the lines: gaussian, t, frank, clayton, gumbel, joe, bb1, bb7, tawn, amh, vine or "
             "independence; also as in survival-gumbel, clayton_90 or t_4.",
         ),
     ] = "auto"
-    method: Annotated[str, _model("--method", "NAME", "ifm (margins, then copula) or ml (at once).")] = "ifm"
-    optimizer: Annotated[str, _model("--optimizer", "NAME", "newton, bfgs or dfp.")] = "newton"
+    method: Annotated[str, _model("NAME", "ifm (margins, then copula) or ml (at once).")] = "ifm"
+    optimizer: Annotated[str, _model("NAME", "newton, bfgs or dfp.")] = "newton"
     effect: Annotated[
-        str | None,
-        _model("--effect", "NAME", "An unobserved effect: normal, lognormal, gamma or exponential."),
+        str | None, _model("NAME", "An unobserved effect: normal, lognormal, gamma or exponential.")
     ] = None
     structure: Annotated[
         str | None,
         _model(
-            "--structure",
             "NAME",
             "The effect's: additive (the default), multiplicative or log_link. The model that Karataş calls "
             "multiplicative is log_link.",
         ),
     ] = None
     effect_by: Annotated[
-        str | None,
-        _model("--effect-by", "NAME", "One draw per cell (the default), calendar, origin or development."),
+        str | None, _model("NAME", "One draw per cell (the default), calendar, origin or development.")
     ] = None
-    across_lines: Annotated[bool, _model("--across-lines", None, "All lines share the effect's draws.")] = (
-        False
-    )
+    across_lines: Annotated[bool, _model(None, "All lines share the effect's draws.")] = False
     model_uncertainty: Annotated[
         bool | None,
         _model(
-            "--model-uncertainty/--no-model-uncertainty",
             None,
             "Let the regression's speed of settlement drift. By default it does where the margin is auto.",
+            flag="--model-uncertainty/--no-model-uncertainty",
         ),
     ] = None
-    draws: Annotated[int, _model("--draws", "N", "Simulated reserves.")] = 10_000
-    level: Annotated[float, _model("--level", "P", "The level of VaR and TVaR.")] = 0.995
-    compare: Annotated[
-        bool, _model("--compare", None, "Back-test the chain ladder and every regression.")
-    ] = False
-    diagonals: Annotated[int, _model("--diagonals", "N", "How many the back-test hides.")] = 1
+    draws: Annotated[int, _model("N", "Simulated reserves.")] = 10_000
+    level: Annotated[str, _model("P", "The level of VaR and TVaR.")] = "99.5%"
+    compare: Annotated[bool, _model(None, "Back-test the chain ladder and every regression.")] = False
+    diagonals: Annotated[int, _model("N", "How many the back-test hides.")] = 1
+
+    @property
+    def probability(self) -> float:
+        from deplife._base import checks
+
+        return checks.number("--level", number_or_word("--level", self.level), above=0, below=1)
 
     def wants(self, part: bool | None) -> bool:
         return not self.chain_ladder_only if part is None else part
@@ -362,7 +329,7 @@ class Models(Group):
     def check(self, *, upper: bool) -> None:
         from deplife._base import checks
 
-        checks.number("--level", self.level, above=0, below=1)
+        _ = self.probability
         checks.integer("--draws", self.draws, minimum=1)
         self._effect()
         unused = self.given("diagonals") * (upper or not self.compare)
@@ -402,9 +369,25 @@ class Models(Group):
         )
 
 
-def pairs(flag: str, texts: list[str]) -> dict[str, list[str]]:
+def _curve(path: str, keys: dict[str, str]) -> "Interest":
+    from deplife._base import checks
+    from deplife.life import read_curve
+
+    own: Any = {checks.choice("the key of --curve", key, _CURVE_KEYS): value for key, value in keys.items()}
+    if own.get("compounding", "").isdigit():
+        own["compounding"] = int(own["compounding"])
+    try:
+        return read_curve(path, options=ReadOptions(sheet=own.pop("sheet", None)), **own)
+    except InputError as error:
+        raise InputError(
+            f"{error}\nThis is the file of --interest, so give its {', '.join(_CURVE_KEYS[:-1])} or "
+            f"{_CURVE_KEYS[-1]} as in --curve sheet=NAME."
+        ) from None
+
+
+def pairs(flag: str, texts: Texts) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
-    for text in texts:
+    for text in texts or []:
         name, _, value = (part.strip() for part in text.partition("="))
         if not (name and value):
             raise InputError(f"{flag} is {text!r}; expected NAME=VALUE")
@@ -414,9 +397,9 @@ def pairs(flag: str, texts: list[str]) -> dict[str, list[str]]:
 
 def number_or_word(flag: str, text: str, *words: str) -> Any:
     try:
-        return text if text in words else float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        return text if text in words else float(text[:-1] + "e-2" if text.endswith("%") else text)
     except ValueError:
-        raise InputError(f"{flag} is {text!r}; expected a number, or {' or '.join(words)}") from None
+        raise InputError(f"{flag} is {text!r}; expected {' or '.join(['a number', *words])}") from None
 
 
 def _by_line(flag: str, texts: Texts, lines: list[str], form: str, *kinds: type) -> dict[str, list[Any]]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
+from deplife._base.lazy import pd
 from deplife._base.result import Cells, Section, Summarised
 from deplife._saved import saved
 from deplife.reserving._ladders.projection import totals_of
@@ -36,6 +37,10 @@ class LadderTest(Summarised):
 
     def _figures(self) -> dict[str, float]:
         return {name: getattr(self, name) for name in ("statistic", "mean", "variance", "p_value")}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row, so that several tests can be put in a table."""
+        return pd.DataFrame(self._figures(), index=pd.Index([self.name], name="test"))
 
     def _sections(self) -> list[Section]:
         figures = self._figures()

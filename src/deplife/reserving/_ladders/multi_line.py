@@ -96,7 +96,7 @@ class _Step(NamedTuple):
     uncertainty: Floats  # V, the covariance of the factors
 
 
-def multi_chain_ladder(triangles: Mapping[str, Triangle] | Iterable[Triangle]) -> MultiChainLadder:
+def multi_chain_ladder(lines: Mapping[str, Triangle] | Iterable[Triangle]) -> MultiChainLadder:
     """Reserve lines of one shape together, with an error that allows for the correlation of their links.
 
     Each step is one pass of generalised least squares. Where its links are too few to tell the correlations,
@@ -106,7 +106,7 @@ def multi_chain_ladder(triangles: Mapping[str, Triangle] | Iterable[Triangle]) -
     >>> round(reserving.multi_chain_ladder(lines).std_error / 1e6)
     399
     """
-    lines = named_lines(triangles)
+    lines = named_lines(lines)
     if len(lines) > MAX_LINES:
         raise InputError(f"there are {len(lines):,} lines; a multi-line chain ladder takes up to {MAX_LINES}")
     require_same_cells(lines)

@@ -183,7 +183,7 @@ class Assembly:
             self.table.doubt(
                 "short diagonal",
                 f"the last diagonal is short: it ends on day {days[-1].day} of a month, so it covers only "
-                "part of a period. Read up to the valuation before (valuation=, or --valuation)",
+                "part of a period. Read up to the valuation before (valuation=, or --valuation-date)",
             )
 
     def _doubt_premiums(self) -> None:

@@ -73,7 +73,7 @@ def short_diagonal(cells: Floats, ratio: int, months: int) -> str:
     return (
         f"the last diagonal is short: it covers {gaps[-1]} months, only part of the {gaps[0]} that the "
         "others "
-        "cover, so no factor applies to it. Read up to the valuation before (valuation=, or --valuation)"
+        "cover, so no factor applies to it. Read up to the valuation before (valuation=, or --valuation-date)"
     )
 
 

@@ -306,9 +306,8 @@ class _Sums:
         if end + leeway < after - 1:
             self.doubts["short diagonal"] = (
                 f"the last diagonal is short: it ends on {end}, and so covers only part of a {period}, but "
-                "is "
-                f"projected like a whole one. Give the valuation {start - 1} (--valuation), or {after - 1} "
-                "if the listing is complete to then, or a shorter development_period"
+                f"is projected like a whole one. Give the valuation {start - 1} (--valuation-date), or "
+                f"{after - 1} if the listing is complete to then, or a shorter development_period"
             )
         elif self.latest < start:
             self.doubts["late valuation"] = (

@@ -241,3 +241,9 @@ def test_mixtures_have_their_components_moments():
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_an_excess_of_loss_does_not_take_a_spliced_total_for_one_claim():
+    total = d.Spliced(risk.Compound(d.Poisson(3), d.Exponential(1)), d.GeneralizedPareto(0.2, 2, 8), 8, 0.05)
+    with pytest.raises(InputError, match="acts on each claim"):
+        risk.ExcessOfLoss(2).ceded(total)

@@ -8,6 +8,7 @@ import numpy as np
 from deplife._base.checks import Floats
 from deplife._saved import saved
 from deplife.distributions._base import EVERYWHERE, Distribution
+from deplife.distributions._derived.base import Derived
 from deplife.distributions._derived.curve import Curve
 from deplife.distributions._derived.reweighted import Tilted, excess, tilted
 from deplife.distributions._discrete import Discrete, merged, step_integral
@@ -33,11 +34,10 @@ def paid(loss: Distribution, curve: Curve) -> Distribution:
 
 
 @saved
-class Payment(Distribution):
+class Payment(Derived):
     """One side of a treaty. Where the curve is flat, it has an atom."""
 
     _fields = ("loss", "curve")
-    loss: Distribution
     curve: Curve
 
     def __init__(self, loss: Distribution, curve: Curve) -> None:
@@ -188,14 +188,6 @@ class Payment(Distribution):
         return paid(excess(self.loss, start), shifted)
 
     @property
-    def _holds_total(self) -> bool:
-        return self.loss._holds_total
-
-    @property
-    def _is_discrete(self) -> bool:
-        return self.loss._is_discrete
-
-    @property
     def _has_rough_quantiles(self) -> bool:
         return self.loss._has_rough_quantiles or min(self.curve.slopes) == 0
 
@@ -215,6 +207,4 @@ class Payment(Distribution):
         return Discrete(self._atoms()[0])._span()
 
     def _atoms(self) -> tuple[Floats, Floats]:
-        values = np.union1d(self.curve(self.loss._atoms()[0]), self.curve.ys)
-        masses = self.pmf(values)
-        return values[masses > 0], masses[masses > 0]
+        return self._with_masses(np.union1d(self.curve(self.loss._atoms()[0]), self.curve.ys))

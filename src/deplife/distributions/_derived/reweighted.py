@@ -10,6 +10,7 @@ from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._saved import saved
 from deplife.distributions._base import EVERYWHERE, Distribution
+from deplife.distributions._derived.base import Derived
 from deplife.distributions._derived.curve import IDENTITY, Curve
 from deplife.distributions._discrete import Discrete, step_integral
 from deplife.distributions._quadrature import Function, doubling_knots, log_integrals
@@ -28,28 +29,8 @@ def tilted(loss: Distribution, h: float) -> Distribution:
     return loss if h == 0 else loss._tilted(h) or Tilted(loss, IDENTITY, h)
 
 
-class _Reweighted(Distribution):
-    loss: Distribution
-
-    def _with_masses(self, values: Floats) -> tuple[Floats, Floats]:
-        masses = self.pmf(values)
-        return values[masses > 0], masses[masses > 0]
-
-    @property
-    def _holds_total(self) -> bool:
-        return self.loss._holds_total
-
-    @property
-    def _is_discrete(self) -> bool:
-        return self.loss._is_discrete
-
-    @property
-    def _has_rough_quantiles(self) -> bool:
-        return self.loss._has_rough_quantiles
-
-
 @saved
-class Excess(_Reweighted):
+class Excess(Derived):
     """The loss less the retention, given that it is positive."""
 
     _fields = ("loss", "retention")
@@ -128,7 +109,7 @@ class Excess(_Reweighted):
 
 
 @saved
-class Tilted(_Reweighted):
+class Tilted(Derived):
     """The loss with its probabilities weighted by exp(h × curve(loss))."""
 
     _fields = ("loss", "curve", "h")

@@ -12,6 +12,7 @@ from deplife._base.errors import InputError
 from deplife._base.value import settle
 from deplife._saved import saved
 from deplife.distributions._base import Distribution, elementwise, points
+from deplife.distributions._derived.base import Derived
 from deplife.distributions._discrete import Discrete, step_integral
 from deplife.distributions._quadrature import Function, doubling_knots, log_integrals
 
@@ -41,11 +42,10 @@ def integrated_survival(loss: Distribution, log_h: Function, low: float, high: f
 
 
 @saved
-class Truncated(Distribution):
+class Truncated(Derived):
     """The `loss`, given that it is over `above` and at most `up_to`. It shows the loss's parameters too."""
 
     _fields = ("loss", "above", "up_to")
-    loss: Distribution
     above: float
     up_to: float
 
@@ -158,14 +158,6 @@ class Truncated(Distribution):
     def _cgf(self, t: Floats) -> Floats:
         exists = (t <= 0) | (self.up_to < math.inf) | np.isfinite(self.loss._cgf(np.maximum(t, 0)))
         return np.where(exists, super()._cgf(np.where(exists, t, 0.0)), np.inf)
-
-    @property
-    def _is_discrete(self) -> bool:
-        return self.loss._is_discrete
-
-    @property
-    def _has_rough_quantiles(self) -> bool:
-        return self.loss._has_rough_quantiles
 
     def _corners(self) -> Floats:
         return self._within(self.loss._corners())

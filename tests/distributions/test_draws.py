@@ -86,3 +86,15 @@ def test_treaties_and_combine_take_draws_and_results_that_hold_them():
     assert np.isin(joined.draws["all"].total, A + B).all()
     assert d.as_distribution(joined).tvar(0.99) == pytest.approx(joined.tvar(0.99))
     assert assert_pickles_by_stable_names(joined).tvar(0.99) == joined.tvar(0.99)
+
+
+def test_scaling_keeps_the_parts_and_their_missing_moments():
+    x = np.arange(1000.0)
+    draws = d.Draws({"a": x, "b": x % 7})
+    assert np.float64(0.5) * draws == draws * 0.5 == draws / 2 == d.Draws({"a": x / 2, "b": x % 7 / 2})
+    assert (-1 * draws).mean() == -draws.mean()
+    heavy = d.Draws({"a": x}, infinite_mean="a")
+    assert (2 * heavy).tvar(0.9) == np.inf
+    for scale in (lambda: -1 * heavy, lambda: draws / 0, lambda: draws * np.nan, lambda: draws * 1e308):
+        with pytest.raises(InputError, match=r"the (factor|divisor) is"):
+            scale()

@@ -116,6 +116,7 @@ class Draws(Summarised, Value):
 
     Measures are of the `total`, and warn when under 10 draws lie in the tail. A sample's mean is always
     finite, so name in `infinite_mean` the parts whose model has none. Draws serve wherever a loss does.
+    `a * draws` and `draws / a` scale every part: to another currency, or by -1 from profits to losses.
 
     >>> draws = d.Draws({"motor": np.arange(1000), "home": np.arange(1000) % 10})
     >>> draws.names, draws.value_at_risk(0.99), draws["motor"].tvar(0.99)
@@ -127,6 +128,8 @@ class Draws(Summarised, Value):
     """A row for each scenario and a column for each part."""
     _without_mean: frozenset[str]
     _without_variance: frozenset[str]
+
+    __array_priority__ = 1.0  # so that a NumPy number on the left leaves the product to us
 
     def __init__(self, losses: Any, *, infinite_mean: Collection[str] = ()) -> None:
         if isinstance(losses, Draws):
@@ -184,6 +187,29 @@ class Draws(Summarised, Value):
         losses = self.losses[:, places[0], None] if len(places) == 1 else self.losses[:, places]
         kept = frozenset(names)
         return Draws._of(names, losses, self._without_mean & kept, self._without_variance & kept)
+
+    def __mul__(self, factor: float) -> "Draws":
+        return self._scaled(checks.number("the factor", factor))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "Draws":
+        if checks.number("the divisor", divisor) == 0:
+            raise InputError("the divisor is 0; expected any other number")
+        return self._scaled(1 / float(divisor))
+
+    def _scaled(self, factor: float) -> "Draws":
+        if factor <= 0 and self._without_mean:
+            raise InputError(
+                f"the factor is {factor:g}; expected one above 0, "
+                f"as {min(self._without_mean)!r} has an infinite mean"
+            )
+        with np.errstate(over="raise"):
+            try:
+                losses = factor * self.losses
+            except FloatingPointError:
+                raise InputError(f"the factor is {factor:g}, which makes some draws overflow") from None
+        return Draws._of(self.names, losses, self._without_mean, self._without_variance if factor else ())
 
     @cached_property
     def total(self) -> Floats:

@@ -2,7 +2,6 @@
 
 from deplife._saved import publish as _publish
 from deplife.distributions._base import (
-    EVERYWHERE as EVERYWHERE,
     Distribution,
     draw_shape as draw_shape,
     elementwise as elementwise,
@@ -56,12 +55,7 @@ from deplife.distributions._fits.fit import DistributionFit, DistributionSelecti
 from deplife.distributions._fits.listing import ClaimListing as ClaimListing, read_listing as read_listing
 from deplife.distributions._fits.sample import ClaimSample as ClaimSample
 from deplife.distributions._keys import from_keys as from_keys, prefixed as prefixed, to_keys as to_keys
-from deplife.distributions._quadrature import (
-    Function as Function,
-    doubling_knots as doubling_knots,
-    log_integrals as log_integrals,
-    log_sums as log_sums,
-)
+from deplife.distributions._quadrature import Function as Function
 from deplife.distributions._quantiles import look_up as look_up, quantile_table as quantile_table
 from deplife.distributions._scipy import as_distribution, converted as converted
 from deplife.distributions._sums.any_count import as_count as as_count

@@ -39,6 +39,7 @@ def test_the_danish_fire_losses(tmp_path):
     outcome = run(*words, "--truncation", "1", "--tail-from", "10", "--json")
     assert outcome.json["best"]["quantiles"]["0.995"] == pytest.approx(40.173, abs=5e-4)
     assert outcome.json["line"]["count"]["k"] == pytest.approx(55.466, abs=5e-4)
+    assert outcome.json["count"]["by_year"][0] == {"year": 1980, "claims": 166}
     assert not outcome.err
     assert "start abruptly" in run(*words).out
 
@@ -68,6 +69,7 @@ def test_the_censored_liability_claims():
             ),
             ("--net",),
         ),
+        (CLAIMS.assign(amount=CLAIMS["amount"] - CLAIMS["deductible"]), ("--net",)),
         (CLAIMS.drop(columns="date"), ("--years", "8")),
         (CLAIMS.rename(columns={"deductible": "SB"}), ("--column", "truncation=SB")),
         (CLAIMS.rename(columns={"amount": "paid"}).assign(incurred=1), ("--use", "paid")),
@@ -97,6 +99,8 @@ def test_a_part_year_counts_for_its_part(tmp_path):
         (CLAIMS.assign(amount=CLAIMS["amount"].clip(upper=200_000)), (), "If that is a limit"),
         (CLAIMS.assign(**{"Claim no": CLAIMS.index // 2}), (), "284 rows repeat"),
         (CLAIMS.assign(expense=2 * CLAIMS["amount"]), ("--use", "expense"), "belong to 'amount'"),
+        (CLAIMS.assign(development=CLAIMS.index % 5), (), "cells of a triangle"),
+        (CLAIMS[["amount"]].mul(1000.0 ** (CLAIMS.index % 2), axis=0), (), "far from the claims"),
         (CLAIMS[:0], (), "no rows"),
         (CLAIMS, ("--truncation", "10000"), "such a column too"),
         (CLAIMS[["amount"]], ("--out", "line.toml"), "--years"),

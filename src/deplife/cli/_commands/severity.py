@@ -49,22 +49,16 @@ def severity(
     counts = listing.counts(sizes.best.distribution, criterion, years)
     if listing.by_year is None and years is None and out is not None:
         warn("the file has no dates, so its claims are taken as one year's; say otherwise with --years")
-    for note in sizes.best.notes:
-        if "infinite" in note:
-            warn(note)
 
     line = {"count": to_keys(counts.best.distribution), "claim": to_keys(sizes.best.distribution)}
     sections = [*_ranking("Size", sizes), _figures(sizes.best, listing), *listing.notes]
     if listing.by_year is not None or years is not None:
-        number = counts.best.distribution
-        sections += _ranking("Number a year", counts)
-        sections.append(
-            f"On average {number.mean():,.5g} claims a year, with a deviation of {number.std():,.3g}."
-        )
+        sections += _numbers(counts, listing.by_year or {})
     if out is not None:
         write_text(out, toml_text(line))
         sections.append(f"Line written to {out}; run it with: deplife aggregate {out}")
     sample = listing.sample
+    by_year = [{"year": year, "claims": n} for year, n in (listing.by_year or {}).items()]
     return Result(
         f"Claims in {listing.header!r}: {len(sample):,} rows",
         sections,
@@ -76,7 +70,7 @@ def severity(
             "censored": int(sample.censored.sum()),
             "criterion": criterion,
             **_document(sizes),
-            "count": _document(counts) | {"by_year": listing.by_year},
+            "count": _document(counts) | {"by_year": by_year},
             "line": line,
         },
     )
@@ -85,7 +79,8 @@ def severity(
 def _ranking(title: str, selection: "DistributionSelection") -> list[Table | Facts | str]:
     best, frame = selection.best, selection.to_frame()
     frame["distribution"] = [name.partition(" ")[0] for name in frame["distribution"]]
-    skipped = " ".join(f"Not ranked: {name}, as {reason}." for name, reason in selection.skipped.items())
+    reasons = "; ".join(f"{name}, as {reason}" for name, reason in selection.skipped.items())
+    skipped = reasons and f"Not ranked: {reasons}."
     ranking = Table(
         f"{title}: ranking by {selection.criterion.upper()}",
         frame.drop(columns="parameters"),
@@ -96,6 +91,19 @@ def _ranking(title: str, selection: "DistributionSelection") -> list[Table | Fac
         f"{title}: {best.name}", best.to_frame(), formats={"estimate": ",.6g", "std_error": ",.3g"}
     )
     return [ranking, estimates] if len(selection.fits) > 1 or skipped else [estimates]
+
+
+def _numbers(counts: "DistributionSelection", by_year: dict[int, int]) -> list[Table | Facts | str]:
+    from deplife._base.result import amount
+
+    number = counts.best.distribution
+    seen = Table("Claims by year", {"year": list(map(str, by_year)), "claims": list(by_year.values())})
+    return [
+        *([seen] if by_year else []),
+        *_ranking("Number a year", counts),
+        f"On average {amount(number.mean())} claims a year, with a standard deviation of "
+        f"{amount(number.std())}.",
+    ]
 
 
 def _figures(best: "DistributionFit", listing: "ClaimListing") -> Table:

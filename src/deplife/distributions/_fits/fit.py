@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -50,6 +50,7 @@ _FAMILIES = {
     )
 }
 USUAL_AMOUNTS = ("lognormal", "gamma", "weibull", "exponential", "lomax", "pareto", "generalized_pareto")
+NO_MEAN = "the fitted tail is so heavy that the mean is infinite"
 _USUAL_COUNTS = ("poisson", "negative_binomial", "geometric")
 
 
@@ -93,7 +94,7 @@ class DistributionFit(Fitted):
     loglik: float
     n: int
     notes: tuple[str, ...]
-    _sample: ClaimSample
+    _sample: ClaimSample = field(kw_only=True)
 
     def __repr__(self) -> str:
         return f"DistributionFit({self.distribution!r}, loglik={self.loglik:.3f}, n={self.n})"
@@ -192,29 +193,32 @@ def _warn_if_capped(sample: ClaimSample) -> None:
             warn(f"{ties:,} claims equal the largest, {top:,.15g}. If that is a limit, mark them as censored")
 
 
+def _estimate(
+    family: _Family, sample: ClaimSample, tail_from: float | None, tail: estimates.Estimate | None
+) -> estimates.Estimate:
+    if family.takes == "counts":
+        _check_counts(family, sample, tail_from)
+        return estimates.counts(family.kind, sample)
+    _check_amounts(family, sample)
+    if tail_from is None or tail is None:
+        return estimates.amounts(family.recipe, sample) if family.recipe else estimates.uniform(sample)
+    if family.recipe is None:
+        raise InputError(f"{family.name} cannot be the body under tail_from")
+    return estimates.spliced(family.recipe, sample, tail_from, tail)
+
+
 def _fitted(
     family: _Family, sample: ClaimSample, tail_from: float | None, tail: estimates.Estimate | None
 ) -> DistributionFit:
     with np.errstate(all="ignore"):
-        if family.takes == "counts":
-            _check_counts(family, sample, tail_from)
-            found = estimates.counts(family.kind, sample)
-        else:
-            _check_amounts(family, sample)
-            if tail_from is None or tail is None:
-                found = (
-                    estimates.amounts(family.recipe, sample) if family.recipe else estimates.uniform(sample)
-                )
-            elif family.recipe is None:
-                raise InputError(f"{family.name} cannot be the body under tail_from")
-            else:
-                found = estimates.spliced(family.recipe, sample, tail_from, tail)
+        found = _estimate(family, sample, tail_from, tail)
     errors = zip(found.parameters, np.diag(found.covariance), strict=True)
     notes = [f"{name} is a claim itself, and has no standard error" for name, x in errors if math.isnan(x)]
     if math.isinf(found.distribution.mean()):
-        notes.append("the fitted tail is so heavy that the mean is infinite")
+        notes.append(NO_MEAN)
     name = family.name + (" with a generalized Pareto tail" if tail else "")
-    return DistributionFit(name, *found, len(sample), tuple(notes), sample)
+    found = found._replace(covariance=checks.frozen(found.covariance))
+    return DistributionFit(name, *found, len(sample), tuple(notes), _sample=sample)
 
 
 def _tail(families: list[_Family], sample: ClaimSample, tail_from: float | None) -> estimates.Estimate | None:

@@ -11,7 +11,7 @@ from deplife._base.checks import Floats, Progress
 from deplife._base.errors import InputError, warn
 from deplife._base.quantities import MONEY
 from deplife.distributions._base import Distribution
-from deplife.distributions._fits.fit import USUAL_AMOUNTS, DistributionSelection, ranked
+from deplife.distributions._fits.fit import NO_MEAN, USUAL_AMOUNTS, DistributionSelection, ranked
 from deplife.distributions._fits.sample import ClaimSample
 from deplife.io import ReadOptions
 
@@ -40,7 +40,9 @@ _IDENTIFIER = re.compile(
 )
 _BEARING = re.compile(r"deduct|excess|retention|franchise|limit|cens|capped|trunc|threshold", re.IGNORECASE)
 _NO_LIMIT = dict.fromkeys(("none", "unlimited", "no limit"), np.nan)
+_DEVELOPMENT = re.compile(r"dev(elopment)?([ _](year|period|lag|months?))?", re.IGNORECASE)
 _MOST_YEARS = 300
+_FAR = 0.08  # between the fitted and the seen chance of exceeding an amount
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class ClaimListing:
 
     header: str
     sample: ClaimSample
-    by_year: dict[str, int] | None
+    by_year: dict[int, int] | None
     shares: Floats
     assumptions: dict[str, object]
     notes: list[str]
@@ -62,6 +64,9 @@ class ClaimListing:
         )
         if found.best.distribution._is_discrete:
             raise InputError(f"--family is {found.best.name}, which is for counts; expected one for amounts")
+        if NO_MEAN in found.best.notes:
+            warn(NO_MEAN)
+        _warn_if_far(self.sample, found.best.distribution)
         return found
 
     def counts(self, size: Distribution, criterion: str, years: float | None) -> DistributionSelection:
@@ -74,6 +79,22 @@ class ClaimListing:
             counts, shares = list(self.by_year.values()), self.shares
         families = ["poisson", "negative_binomial"] if len(counts) > 2 else ["poisson"]
         return ranked(ClaimSample.of(counts, exposure=shares * seen), families, criterion, None, None)
+
+
+def _warn_if_far(sample: ClaimSample, loss: Distribution) -> None:
+    """The best of several families may still miss the claims by more than chance or rounding explains."""
+    x, above = sample.survival()
+    shown = slice(None, None, x.size // 2000 + 1)
+    fitted = loss.sf(x[shown])
+    # At a size that many claims were rounded to, the fit may be anywhere within their step.
+    seen = np.clip(fitted, above[shown], np.append(1.0, above[:-1])[shown])
+    at = np.abs(fitted - seen).argmax()
+    if abs(fitted[at] - seen[at]) > _FAR + 2 / np.sqrt(np.count_nonzero(sample.truncation <= x[0])):
+        warn(
+            f"even the best fit is far from the claims: it puts {fitted[at]:.0%} of them over "
+            f"{x[shown][at]:,.6g}, where they show {above[shown][at]:.0%}. Fit each kind of claim alone, "
+            "say what truncates or caps them, or try --tail-from"
+        )
 
 
 def _columns() -> "dict[str, Column]":
@@ -128,7 +149,7 @@ def _terms(rows: "Batch", name: str, given: float | None, blank: float) -> Float
     return np.where(rows[name] > 0, rows[name], blank)
 
 
-def _by_year(rows: "Batch", notes: list[str]) -> tuple[dict[str, int] | None, Floats]:
+def _by_year(rows: "Batch", notes: list[str]) -> tuple[dict[int, int] | None, Floats]:
     if "date" not in rows and "year" not in rows:
         return None, np.ones(1)
     dates = rows.dates("date") if "date" in rows else None
@@ -149,7 +170,7 @@ def _by_year(rows: "Batch", notes: list[str]) -> tuple[dict[str, int] | None, Fl
             if days > max(8 * gap, 31, spacing):
                 shares[end] -= (days - max(gap, spacing - 1 if end else 0)) / 365.25
                 notes.append(f"The claims cover only {shares[end]:.0%} of {year}; its count allows for that.")
-    return {str(years.min() + k): int(n) for k, n in enumerate(counts)}, shares
+    return {int(years.min()) + k: int(n) for k, n in enumerate(counts)}, shares
 
 
 def _starts_abruptly(x: Floats) -> bool:
@@ -171,11 +192,21 @@ def _query_terms(table: "Table", columns: "dict[str, Column]", header: str) -> N
         table.doubt("terms", f"{applied}; if they belong to {owners[0]!r}, --ignore them")
 
 
+def _refuse_triangle(table: "Table") -> None:
+    lags = [header for header in table.headers if _DEVELOPMENT.fullmatch(header.strip())]
+    if lags and not table.find(_columns()["claim_id"]):
+        raise InputError(
+            f"{table.name} has the column {lags[0]!r}, so its rows look like the cells of a triangle, which "
+            "`deplife reserve` reads; expected a row for each claim. If it has that, --ignore the column"
+        )
+
+
 def _rows(source: Any, options: ReadOptions, *, net: bool) -> "tuple[str, Batch]":
     from deplife._files.reading.table import open_table
 
     columns = _columns()
     with open_table(source, options, expect=list(columns.values())) as table:
+        _refuse_triangle(table)
         header = _amount_header(table, columns)
         if table.find(columns["date"]) and table.find(columns["year"]):
             del columns["date" if table.chosen("year") else "year"]
@@ -220,6 +251,8 @@ def read_listing(
     least, most = _terms(rows, "truncation", truncation, 0.0), _terms(rows, "limit", limit, np.inf)
     if net and not least.any():
         raise InputError("--net needs a column of deductibles, or --truncation")
+    if from_ground := net and _limits_include_deductibles(rows["amount"], least, most):
+        most = most - least
     censored = _censored(rows, most, flag=limit is not None)
     sample = ClaimSample.of(rows["amount"] + net * least, least if least.any() else None, censored)
     if not least.any() and _starts_abruptly(sample.values):
@@ -232,7 +265,7 @@ def read_listing(
     assumptions: dict[str, object] = {
         "Amounts": f"{header}{', with the deductible added back' * net}",
         "Truncation": "none" if not high else f"{low:,.15g}" + f" to {high:,.15g}" * bool(high > low),
-        "Censored": f"{censored.sum():,} claims",
+        "Censored": f"{censored.sum():,} claims" + ", at limits that include the deductible" * from_ground,
         "Estimates": "maximum likelihood",
     }
     return ClaimListing(header, sample, by_year, shares, assumptions, notes)
@@ -249,6 +282,12 @@ def _usable(x: Floats, header: str, truncation: float | None) -> Any:
             "and are left out of size and number"
         )
     return usable
+
+
+def _limits_include_deductibles(paid: Floats, deductibles: Floats, limits: Floats) -> bool:
+    """Whether payments stop at the limit less the deductible: some reach that, and none passes it."""
+    reached = np.isclose(paid + deductibles, limits, rtol=1e-9, atol=0)
+    return bool((reached & (deductibles > 0)).any() and (reached | (paid + deductibles < limits)).all())
 
 
 def _censored(rows: "Batch", limits: Floats, *, flag: bool) -> Any:

@@ -24,6 +24,7 @@ from deplife.copulas._families.names import FAMILIES as FAMILIES
 from deplife.copulas._families.nested import Nested
 from deplife.copulas._families.order import in_order as in_order, out_of_order as out_of_order
 from deplife.copulas._families.parameter_free import Comonotonic, Countermonotonic, Independence
+from deplife.copulas._fits import nest as _nest  # noqa: F401  (it registers its form)
 from deplife.copulas._fits.errors import measure_influence as measure_influence
 from deplife.copulas._fits.estimate import (
     CopulaFit,
@@ -32,7 +33,6 @@ from deplife.copulas._fits.estimate import (
     warn_of_doubts as warn_of_doubts,
 )
 from deplife.copulas._fits.form import (
-    DF_RANGE as DF_RANGE,
     NAMES as NAMES,
     Axes as Axes,
     Family as Family,
@@ -48,7 +48,6 @@ from deplife.copulas._fits.gof import (
     gof,
 )
 from deplife.copulas._fits.joint import JointFit, fit_joint
-from deplife.copulas._fits.nest import NestForm as NestForm
 from deplife.copulas._fits.rectangles import MAX_FIT_DIM as MAX_FIT_DIM, checked_sample as checked_sample
 from deplife.copulas._fits.select import (
     CopulaSelection,
@@ -57,7 +56,7 @@ from deplife.copulas._fits.select import (
     reflections_of as reflections_of,
     select,
 )
-from deplife.copulas._vines.files import read_copula, read_for as read_for, save as save, write_copula
+from deplife.copulas._vines.files import read_copula, read_for as read_for, write_copula
 from deplife.copulas._vines.search import VineSearch as VineSearch, fit_vine
 from deplife.copulas._vines.vine import Vine
 

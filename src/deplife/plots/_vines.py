@@ -60,13 +60,9 @@ def vine_trees(
 
 
 def _levels(trees: int | Iterable[int] | None, most: int) -> list[int]:
-    listed = (
-        range(1, min(most, _USUAL_TREES) + 1)
-        if trees is None
-        else trees
-        if isinstance(trees, Iterable)
-        else [trees]
-    )
+    if trees is None:
+        trees = range(1, min(most, _USUAL_TREES) + 1)
+    listed = trees if isinstance(trees, Iterable) else [trees]
     if levels := [checks.integer("a tree", tree, minimum=1, maximum=most) for tree in listed]:
         return levels
     raise InputError("trees is empty; expected at least one")

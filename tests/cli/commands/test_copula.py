@@ -170,7 +170,7 @@ def test_a_vine_is_fitted_drawn_and_saved(suffix, tmp_path):
         tmp_path / "r.html",
         tmp_path / f"v.{suffix}",
     )
-    families = ("--family", "t", "--family", "vine", "--family", "all", "--truncation", 2, "--replicates", 0)
+    families = ("--family", "t", "--family", "vine", "--family", "all", "--trees", 2, "--replicates", 0)
     best = run("copula", path, *families, "--save", file, "--report", page, "--json").json["best"]
     vine = copulas.read_copula(file)
     assert best["loglik"] == pytest.approx(vine.logpdf(copulas.pseudo_obs(u)).sum(), abs=0.01)
@@ -181,8 +181,8 @@ def test_a_vine_is_fitted_drawn_and_saved(suffix, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--truncation", "2"], "add --family vine"),
-        (["--family", "vine", "--truncation", "two"], "a number of trees, or auto"),
+        (["--trees", "2"], "add --family vine"),
+        (["--family", "vine", "--trees", "two"], "a number of trees, or auto"),
         (["--save", "best.csv"], "ends in .toml or .json"),
         (["--censored", "loss"], "expected HEADER=FLAG"),
         (["--censored", "x=y", "--ties", "intervals"], "does not go with"),

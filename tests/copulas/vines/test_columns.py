@@ -33,9 +33,9 @@ def read_insurer():
 def test_a_model_that_lists_the_columns_in_another_order_warns(read, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for quiet in ("abc", "xyz"):
-        copulas.save(VINE, "vine.toml", list(quiet))
+        copulas.write_copula(VINE, "vine.toml", columns=list(quiet))
         read()
-    copulas.save(VINE, "vine.toml", ["C", "A", "B"])
+    copulas.write_copula(VINE, "vine.toml", columns=["C", "A", "B"])
     assert copulas.read_copula("vine.toml") == VINE
     with pytest.warns(DeplifeWarning, match="fitted to C, A, B, but its coordinates stand for a, b, c"):
         read()
@@ -45,3 +45,20 @@ def test_columns_must_be_names(tmp_path):
     (tmp_path / "pair.toml").write_text('columns = 3\nfamily = "frank"\ntheta = 1\n')
     with pytest.raises(InputError, match="columns"):
         copulas.read_copula(tmp_path / "pair.toml")
+
+
+def test_a_json_file_keeps_the_columns_and_a_pair_its_labels(tmp_path):
+    path = tmp_path / "vine.json"
+    copulas.write_copula(VINE, path, columns=["c", "a", "b"])
+    assert copulas.read_for(path, list("cab")) == VINE
+    with pytest.warns(DeplifeWarning, match="fitted to c, a, b"):
+        copulas.read_for(path, list("abc"))
+    copulas.write_copula(copulas.Gaussian(0.5, labels=["b", "a"]), path)
+    with pytest.warns(DeplifeWarning, match="fitted to b, a"):
+        copulas.read_for(path, list("ab"))
+
+
+@pytest.mark.parametrize("columns", ["abc", ["a", "b"], [0, 1, 2], 3])
+def test_there_is_a_name_for_each_coordinate(columns, tmp_path):
+    with pytest.raises(InputError, match="expected a list of 3 names"):
+        copulas.write_copula(VINE, tmp_path / "vine.toml", columns=columns)

@@ -127,3 +127,9 @@ def test_a_vine_of_two_is_its_pair():
 def test_edges_that_make_no_vine(edges, message):
     with pytest.raises(InputError, match=message):
         c.Vine(edges)
+
+
+def test_a_notebook_shows_the_edges():
+    page = EXAMPLE._repr_html_()
+    assert "4 variables, with 6 edges in 3 trees" in page
+    assert "<td>0, 2 | 1</td><td>2</td><td>survival BB7</td><td>theta 1.5, delta 0.8</td><td>0.397" in page

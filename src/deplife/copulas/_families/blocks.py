@@ -48,10 +48,9 @@ class Blocks(Copula):
     @property
     def tail_dependence(self) -> TailDependence:
         """The lower and upper coefficients of each pair of coordinates."""
-        tails = {id(part): part.tail_dependence for part in self.copulas if part is not None}
         return TailDependence(
-            self._by_pair(lambda part: tails[id(part)].lower),
-            self._by_pair(lambda part: tails[id(part)].upper),
+            self._by_pair(lambda part: part.tail_dependence.lower),
+            self._by_pair(lambda part: part.tail_dependence.upper),
         )
 
     def flip(self, axes: int | Iterable[int]) -> "Blocks":

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +16,7 @@ from deplife.copulas._families.copula import Copula, checked_dim, unreflected
 from deplife.copulas._families.elliptical import Elliptical, Gaussian, StudentT
 from deplife.copulas._families.nested import Nested
 from deplife.copulas._families.parameter_free import Comonotonic, Countermonotonic, Independence
+from deplife.distributions import prefixed
 
 FAMILIES: dict[str, type[Copula]] = {}
 # What reads the copula that the key `file` names. Files are known to a layer above this one.
@@ -148,14 +148,6 @@ def tables(keys: Mapping[str, Any], key: str) -> Iterator[tuple[str, Mapping[str
         yield f"{key}[{place}]", table
 
 
-@contextmanager
-def at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-
-
 def _check_keys(given: Mapping[str, Any], others: Collection[str]) -> None:
     known = ["family", "file", "tau", "survival", "flip", "dim", "labels"]
     known += [key for family in FAMILIES.values() for key in family._parameters]
@@ -195,7 +187,7 @@ def _part_keys(parts: Collection[Copula | None]) -> list[dict[str, Any]]:
 
 def _parts_from(keys: Mapping[str, Any], key: str) -> Iterator[Any]:
     for place, table in tables(keys, key):
-        with at(place):
+        with prefixed(f"{place}: "):
             part = None if table == _PLAIN else build(table, None)
         yield part
 
@@ -203,7 +195,7 @@ def _parts_from(keys: Mapping[str, Any], key: str) -> Iterator[Any]:
 def _nest_from(keys: dict[str, Any]) -> Nested:
     if not isinstance(keys["root"], Mapping) or "file" in keys["root"]:
         raise InputError(f"root is {keys['root']!r}; expected a table with a family and its theta")
-    with at("root"):
+    with prefixed("root: "):
         root: Any = build(keys["root"], None)
     return Nested(root, _parts_from(keys, "children"))
 

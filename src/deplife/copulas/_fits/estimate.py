@@ -69,13 +69,9 @@ class CopulaFit(Fitted):
 
     @property
     def _title(self) -> str:
-        rows = (
-            "points"
-            if self._rectangles is None
-            else "rows, some censored"
-            if self._rectangles.censored
-            else "rectangles"
-        )
+        rows = "points"
+        if self._rectangles is not None:
+            rows = "rows, some censored" if self._rectangles.censored else "rectangles"
         return f"{self.name} copula, by {METHODS[self.method]} on {self.n:,} {rows}"
 
     def _sections(self) -> list[Section]:

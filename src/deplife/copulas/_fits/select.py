@@ -100,9 +100,9 @@ def select(
     """
     checks.choice("criterion", criterion, ("aic", "bic"))
     points, rectangles = screened_sample(u, lower, censored)
-    listed = _listed(families)
+    listed = listed_families(families)
     forms = [
-        form.within(criterion, every_family=any(map(_is_all, listed)))
+        form.within(criterion, every_family=any(map(is_all, listed)))
         if isinstance(form, SelfFitting)
         else form
         for form in candidates(listed, points.shape[1], reflections_of(points))
@@ -146,11 +146,11 @@ def _fit_each(
     return fits, skipped
 
 
-def _is_all(family: object) -> bool:
+def is_all(family: object) -> bool:
     return isinstance(family, str) and family.strip().lower() == "all"
 
 
-def _listed(families: Iterable[Family] | Family | None) -> list[Family]:
+def listed_families(families: Iterable[Family] | Family | None) -> list[Family]:
     if families is None:
         return list(NAMES)
     return list(families) if isinstance(families, Iterable) and not isinstance(families, str) else [families]
@@ -162,7 +162,9 @@ def candidates(
     """The distinct forms of these families."""
     every = ALL_NAMES if dim == 2 else NAMES
     forms = []
-    for family in (one for entry in _listed(families) for one in (every if _is_all(entry) else [entry])):
+    for family in (
+        one for entry in listed_families(families) for one in (every if is_all(entry) else [entry])
+    ):
         form = Form.of(family, dim)
         # In two dimensions each reflection of Frank is Frank again.
         symmetric = form.elliptical or (form.family is Frank and dim == 2)

@@ -1,7 +1,7 @@
 """Copulas in files: any as TOML, and vines and pairs as pyvinecopulib's JSON."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,13 @@ from deplife.copulas._families.copula import Copula
 from deplife.copulas._families.order import out_of_order
 from deplife.copulas._vines import exchange
 from deplife.copulas._vines.vine import Vine
+from deplife.distributions import prefixed
 
 
-def write_copula(copula: Copula, path: PathLike) -> None:
+def write_copula(copula: Copula, path: PathLike, *, columns: Iterable[str] | None = None) -> None:
     """Save any copula as TOML, which reads back equal. A `.json` path gets pyvinecopulib's `Vinecop` format.
+
+    `columns` name the coordinates. A model file that lists those names in another order then warns.
 
     >>> copulas.write_copula(copulas.Gumbel(2).survival(), "gumbel.toml")
     >>> from pathlib import Path
@@ -25,21 +28,17 @@ def write_copula(copula: Copula, path: PathLike) -> None:
     theta = 2.0
     survival = true
     """
-    save(copula, path)
-
-
-def save(copula: Copula, path: PathLike, columns: Sequence[str] = ()) -> None:
-    """`write_copula`, with the names of the columns of the data."""
     from deplife._files.reading.toml import FORMAT, MAX_BYTES, toml_text
     from deplife._files.writing.atomic import write_text
 
     if not isinstance(copula, Copula):
         advice = "; a fit has it as .copula" if hasattr(copula, "copula") else ""
         raise InputError(f"copula is {copula!r}; expected a copula{advice}")
+    columns = copula.labels if columns is None and _is_json(path) else columns  # the format has no labels
+    named = {} if columns is None else {"columns": _checked_columns(columns, copula)}
     if _is_json(path):
-        text = json.dumps(exchange.to_document(copula)) + "\n"
+        text = json.dumps(named | exchange.to_document(copula)) + "\n"
     else:
-        named = {"columns": list(columns)} if columns else {}
         text = toml_text({"format": FORMAT, **named, **names.describe(copula)})
     if len(text) > MAX_BYTES:
         raise InputError(
@@ -60,24 +59,35 @@ def read_copula(path: PathLike) -> Copula:
 
 def read_for(path: PathLike, members: Sequence[str]) -> Copula:
     """`read_copula`, with a warning if the file was fitted to these members in another order."""
-    from deplife._files.reading.toml import convert, load_toml
+    from deplife._files.reading.toml import load_toml
 
     content = _load_json(path) if _is_json(path) else load_toml(path)
-    try:
-        if _is_json(path):
-            return exchange.from_document(content)
-        if "file" in content:
-            raise InputError("it names another file; expected the copula itself")
-        columns = convert(content.get("columns", []), list[str], at="columns")
-        copula = names.build(content, None, others=["columns"])
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with prefixed(f"{path}: "):
+        copula = exchange.from_document(content) if _is_json(path) else _from_keys(content)
+        columns = _checked_columns(content["columns"], copula) if "columns" in content else []
     if copula.labels is None and out_of_order(columns, members):
         warn(
             f"{path} was fitted to {', '.join(columns)}, but its coordinates stand for "
             f"{', '.join(members[: copula.dim])}; list them in the file's order"
         )
     return copula
+
+
+def _from_keys(keys: dict[str, Any]) -> Copula:
+    if "file" in keys:
+        raise InputError("it names another file; expected the copula itself")
+    return names.build(keys, None, others=["columns"])
+
+
+def _checked_columns(columns: object, copula: Copula) -> list[str]:
+    listed = list(columns) if isinstance(columns, Iterable) and not isinstance(columns, str) else []
+    if len(listed) != copula.dim or not all(isinstance(name, str) for name in listed):
+        raise InputError(f"columns is {columns!r:.200}; expected a list of {copula.dim} names")
+    if copula.labels not in (None, tuple(listed)):
+        raise InputError(
+            f"columns is {listed!r:.200}, but the copula has its own labels, {copula.labels!r:.200}"
+        )
+    return [str(name) for name in listed]
 
 
 def _is_json(path: PathLike) -> bool:
@@ -112,7 +122,7 @@ def _vine_from(keys: dict[str, Any]) -> Vine:
     own = ("first", "second", "given")
     edges = []
     for place, table in names.tables(keys, "edges"):
-        with names.at(place):
+        with prefixed(f"{place}: "):
             if missing := [key for key in own[:2] if key not in table]:
                 raise InputError(f"{missing[0]} is missing")
             edges.append(

@@ -39,18 +39,14 @@ class VineFit(CopulaFit):
             growth.advance(tree)
 
     def _edge_rows(
-        self, names: Sequence[str] | None = None
-    ) -> tuple[list[tuple[int, str, str, str, float]], list[str]]:
-        """Each edge's tree, variables, family, estimates and tau, and any note on standard errors."""
-        try:
-            errors, notes = list(self.std_errors.values()), []
-        except InputError as reason:
-            errors, notes = [np.nan] * len(self.parameters), [str(reason)]
+        self, errors: dict[str, float], names: Sequence[str] | None = None
+    ) -> list[tuple[int, str, str, str, float]]:
+        """Each edge's tree, variables, family, estimates with these standard errors, and tau."""
         shown = [
             f"{value:.4g}" + ("" if np.isnan(error) else f" ± {error:.2g}")
-            for value, error in zip(self.parameters.values(), errors, strict=True)
+            for value, error in zip(self.parameters.values(), errors.values(), strict=True)
         ]
-        rows = [
+        return [
             (
                 edge.tree,
                 edge._label(names),
@@ -60,10 +56,13 @@ class VineFit(CopulaFit):
             )
             for edge, (form, span) in zip(self.copula.edges, self._form.pieces, strict=True)
         ]
-        return rows, notes
 
     def _sections(self) -> list[Section]:
-        rows, notes = self._edge_rows()
+        try:
+            errors, notes = self.std_errors, []
+        except InputError as reason:
+            errors, notes = dict.fromkeys(self.parameters, np.nan), [str(reason)]
+        rows = self._edge_rows(errors)
         table = Cells(
             ("edge", "tree", "copula", "parameters", "tau"),
             [(edge, str(tree), family, values, f"{tau:.3f}") for tree, edge, family, values, tau in rows],

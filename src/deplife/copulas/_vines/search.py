@@ -17,7 +17,7 @@ from deplife.copulas._families.parameter_free import Independence
 from deplife.copulas._fits.estimate import CopulaFit, SelfFitting, screened_sample, warn_of_doubts
 from deplife.copulas._fits.form import ALL_NAMES, COMPOSITE_FORMS, Family, Form
 from deplife.copulas._fits.rectangles import Rectangles
-from deplife.copulas._fits.select import PAIR_REFLECTIONS, candidates
+from deplife.copulas._fits.select import PAIR_REFLECTIONS, candidates, is_all, listed_families
 from deplife.copulas._vines.forms import VineForm
 from deplife.copulas._vines.growth import Candidates, Choice, Growth
 from deplife.copulas._vines.structure import bits, by_tree
@@ -95,11 +95,12 @@ class VineSearch(SelfFitting):
             raise InputError(f"structure is {structure!r}; expected a Vine")
         if structure is not None and structure.dim != dim:
             raise InputError(f"structure has {structure.dim} variables, but u has {dim} columns")
-        forms = candidates(families, 2, PAIR_REFLECTIONS)
+        listed = listed_families(families)
+        forms = candidates(listed, 2, PAIR_REFLECTIONS)
         for form in forms:
             if form.family in COMPOSITE_FORMS or (form.held and form.family.name not in ALL_NAMES):
                 raise InputError(f"families has {form.label}; expected families of pairs, with a density")
-        if portable and families == "all":
+        if portable and any(map(is_all, listed)):
             forms = [form for form in forms if form.family is not AliMikhailHaq]
         return cls(
             Vine,

@@ -1,6 +1,6 @@
 """A copula of many variables, built from copulas of pairs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,18 +11,22 @@ from numpy.typing import ArrayLike
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.chunks import chunks
+from deplife._base.result import Cells
 from deplife._base.runtime import core
 from deplife._base.value import settle
+from deplife._fitting.fitted import named_values
 from deplife.copulas._empirical import square
 from deplife.copulas._families import evaluate
-from deplife.copulas._families.copula import Copula, TailDependence, checked_axes
+from deplife.copulas._families.copula import Copula, TailDependence, checked_axes, unreflected
 from deplife.copulas._families.parameter_free import Independence
+from deplife.copulas._fits.form import Form
 from deplife.copulas._fits.rectangles import pair_taus, sides_of
 from deplife.copulas._vines.structure import VineEdge, bits, chains, checked_edges, drawing_order, outputs
 
 _MEASURE_POINTS = 16  # as powers of two
 _TAIL_POINTS = 12
 _TAIL_LEVEL = 1e-200
+_MOST_SHOWN = 100  # edges, in a notebook
 _CDF_ROWS = 256  # the kernel shares one block's rows between threads
 
 
@@ -62,9 +66,19 @@ class Vine(Copula):
     def __repr__(self) -> str:
         if len(self.edges) <= 10:
             return f"Vine({list(self.edges)!r})"
-        return (
-            f"<Vine of {self.dim} variables, with {len(self.edges):,} edges in {self.edges[-1].tree} trees>"
-        )
+        return f"<{self._size}>"
+
+    def _repr_html_(self) -> str:
+        rows = [_row(edge) for edge in self.edges[:_MOST_SHOWN]]
+        table = Cells(("edge", "tree", "copula", "parameters", "tau"), rows).as_html()
+        rest = f"; the first {len(rows)} are shown" * (len(rows) < len(self.edges))
+        return f"<p>{self._size}{rest}</p>\n{table}"
+
+    @property
+    def _size(self) -> str:
+        edges, trees = len(self.edges), self.edges[-1].tree
+        parts = f"{edges:,} edge{'s' * (edges > 1)} in {trees} tree{'s' * (trees > 1)}"
+        return f"Vine of {self.dim} variables, with {parts}"
 
     @cached_property
     def order(self) -> tuple[int, ...]:
@@ -162,7 +176,7 @@ class Vine(Copula):
             lambda: np.corrcoef(self._even_sample(), rowvar=False), lambda copula: copula.rho
         )
 
-    def _by_pair(self, estimated: Any, exact: Any) -> Any:
+    def _by_pair(self, estimated: Callable[[], Any], exact: Callable[[Copula], Any]) -> Any:
         if self.dim == 2:
             return exact(self.edges[0].copula)
         matrix = estimated()
@@ -183,6 +197,18 @@ class Vine(Copula):
             drawn = evaluate.at_points(self._spec_in(order), "inverse_rosenblatt", levels)
             shares[first] = (drawn < _TAIL_LEVEL).mean(axis=0)
         return (shares + shares.T) / 2
+
+
+def _row(edge: VineEdge) -> list[str]:
+    base, axes = unreflected(edge.copula)
+    parameters = named_values({name: getattr(base, name) for name in base._parameters})
+    return [
+        edge._label(),
+        str(edge.tree),
+        Form(type(base), 2, axes).label,
+        parameters,
+        f"{edge.copula.tau:.3f}",
+    ]
 
 
 def _even_points(dim: int, power: int) -> Floats:

@@ -3,6 +3,7 @@
 
 #include "bindings/life_columns.hpp"
 #include "life/kernels.hpp"
+#include "life/patch_store.hpp"
 #include "life/survivors.hpp"
 
 namespace deplife::bindings {

@@ -56,7 +56,8 @@ class PolicyColumns {
             numbers("deferral", 0),
             numbers("theta"),
             numbers("year_fraction"),
-            numbers("mortality_factor", 1)};
+            numbers("mortality_factor", 1),
+            numbers("catastrophe", 0)};
   }
 
   life::ContractColumns contracts(const life::Rates& rates) {

@@ -34,9 +34,32 @@ struct MarkovLives {
   double shock_rate;
 };
 
+// How long lives under a model's formula laws can be expected to last.
+class Horizons {
+ public:
+  explicit Horizons(const Model& model) : model_(model), reach_(model.laws.size()) {}
+
+  // A time by which someone of this age today, if alive at time `from`, has very probably died.
+  double of(int law, double age, double from) {
+    auto& known = reach_[static_cast<std::size_t>(law)];
+    if (!known) known = std::make_unique<std::array<double, kAges>>();
+    const double then = min(max(age + from, 0.0), static_cast<double>(kAges - 1));
+    double& reach = (*known)[static_cast<std::size_t>(then)];
+    if (reach == 0) reach = find_reach(model_.law(law), floor(then));
+    return max(reach - age, from + 1);
+  }
+
+ private:
+  static constexpr std::size_t kAges = 256;
+  static double find_reach(const Law& law, double age);
+
+  const Model& model_;
+  std::vector<std::unique_ptr<std::array<double, kAges>>> reach_;  // by law and whole age; 0 until needed
+};
+
 class Couple {
  public:
-  explicit Couple(const Model& model) : model_(model), reach_(model.laws.size()) {}
+  explicit Couple(const Model& model) : model_(model), horizons_(model) {}
   Couple(const Couple&) = delete;
   Couple& operator=(const Couple&) = delete;
   virtual ~Couple() = default;
@@ -96,11 +119,7 @@ class Couple {
   Status status_ = Status::fine;
 
  private:
-  static constexpr std::size_t kReachAges = 256;
-  static double find_reach(const Law& law, double age);
-
-  // By law and whole age; 0 until needed.
-  std::vector<std::unique_ptr<std::array<double, kReachAges>>> reach_;
+  Horizons horizons_;
 };
 
 std::unique_ptr<Couple> make_copula_couple(const Model& model, const copulas::Bivariate& copula,

@@ -60,7 +60,7 @@ void Couple::plain_first_death_density(int axis, const Grid& grid, double* out) 
 }
 
 // The age by which all but e^-20 of those aged `age` have died.
-double Couple::find_reach(const Law& law, double age) {
+double Horizons::find_reach(const Law& law, double age) {
   constexpr double kNegligible = 20;
   Stage stage;
   stage.bind(law, {age, age, age, age}, 1, kNone);
@@ -73,13 +73,8 @@ double Couple::find_reach(const Law& law, double age) {
 }
 
 double Couple::horizon_of(const Person& person, int law, double from) {
-  if (person.years_left() < kInfinity) return max(from, person.years_left());
-  auto& known = reach_[static_cast<std::size_t>(law)];
-  if (!known) known = std::make_unique<std::array<double, kReachAges>>();
-  const double then = min(max(person.age() + from, 0.0), static_cast<double>(kReachAges - 1));
-  double& reach = (*known)[static_cast<std::size_t>(then)];
-  if (reach == 0) reach = find_reach(model_.law(law), floor(then));
-  return max(reach - person.age(), from + 1);
+  return person.years_left() < kInfinity ? max(from, person.years_left())
+                                         : horizons_.of(law, person.age(), from);
 }
 
 void Couple::add_kinks(double until, std::vector<double>& breaks) const {

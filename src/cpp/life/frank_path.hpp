@@ -23,6 +23,18 @@ class FrankPath {
 
   double theta() const { return theta_; }
 
+  // A or B, and the cdf from the two, for a couple in each lane; and taking up one of those couples.
+  DEPLIFE_INLINE Vec rise_of(const Vec& p) const {
+    return abs(theta_) <= 16 * kRiseReach ? rise<4>(theta_ * p) : rise<5>(theta_ * p);
+  }
+  DEPLIFE_INLINE Vec cdf_of(const Vec& a, const Vec& b) const {
+    return -inverse_ * log_less(a * (scale_ * b));
+  }
+  void resume(double a, double b) {
+    today_[0] = a;
+    today_[1] = b;
+  }
+
   // Takes up a couple, and returns the cdf today.
   double start(double u, double v) {
     today_[0] = rise(u);

@@ -18,6 +18,7 @@ class MonthlyMarkov {
  private:
   static constexpr std::size_t kMostPoints = 12;
   static constexpr std::size_t kPieces = 3;
+  static constexpr std::size_t kMonthsRoom = padded(12);
 
   // Gauss's points on [0, 1], and what a value at each adds to these figures of the polynomial through all.
   struct Rule {
@@ -34,6 +35,8 @@ class MonthlyMarkov {
     double length;
     const Rule* rule;
     std::size_t first;  // its first point's row
+
+    double time(std::size_t point) const { return from + length * rule->places[point]; }
   };
 
   // For each point a row over the lanes, after as many zeros as the longest bereavement has lanes.
@@ -52,10 +55,12 @@ class MonthlyMarkov {
   bool ends_are_negligible(const MarkovLives& lives, const Grid& grid);
   void lay_pieces(const MarkovLives& lives, std::size_t further_points);
   void find_rates(const MarkovLives& lives, const Needs& needs, std::size_t row, double time);
+  void find_recoveries(int axis);
   void integrate(Rows& rates);
   void find_alive(int axis);
   bool is_resolved(Rows& curve, const Grid& grid);
-  void read_months(const Grid& grid, const std::array<Rows*, 3>& curves, const std::array<double*, 3>& out);
+  void weigh_months(const Grid& grid);
+  void read_months(const Grid& grid, Rows& curve, Buffer& out);
 
   std::size_t per_year_ = 1;
   std::size_t lanes_ = 0;
@@ -65,9 +70,10 @@ class MonthlyMarkov {
   std::vector<Piece> pieces_;
   std::unique_ptr<Rule> rules_[kMostPoints + 1];
   Aligned offsets_;
-  Buffer summed_[2], hazards_[2], alone_, totals_, months_;
-  // For each life: what a survivor has left at the bereaved and at the widowed rate, and the stocks that
-  // those drain, each divided by it.
+  Buffer summed_[2], hazards_[2], alone_, totals_, weights_;
+  std::pair<std::size_t, std::size_t> reads_[kMonthsRoom / kWidth];
+  // For each life: what a survivor has left at the widowed rate, and the factor on that at the bereaved rate;
+  // then the bereaved and the widowed stock, each over what is left at its rate.
   Rows both_, left_[2][2], stocks_[2][2];
 };
 

@@ -1,6 +1,7 @@
 #include "life/markov_monthly.hpp"
 
 #include <algorithm>
+#include <tuple>
 
 #include "numerics/quadrature.hpp"
 
@@ -11,6 +12,8 @@ namespace {
 constexpr double kMostRoughness = 1e-7;
 // The chance that both see a table's last year, over their years together. Those widowed in it are dropped.
 constexpr double kMostAtEnd = 1e-7;
+// Where bereavement lowers the hazard, this keeps what that spares finite after a table has ended.
+constexpr double kMostRelief = 300;
 
 // Calls action<size>(), so that its loops over a rule's points are unrolled.
 template <std::size_t N = 3, class Action>
@@ -134,7 +137,7 @@ void MonthlyMarkov::find_rates(const MarkovLives& lives, const Needs& needs, std
   double* both = both_[row];
   const Vec x(-lives.factors[0].married), y(-lives.factors[1].married), shock(-lives.shock_rate);
   pass(
-      lanes_, both,
+      n, both,
       [&](const Vec& t, const Vec& own, const Vec& other) {
         return decay(x * own + y * other + shock * (t + time));
       },
@@ -147,26 +150,41 @@ void MonthlyMarkov::find_rates(const MarkovLives& lives, const Needs& needs, std
       summed = alone_.data();
     }
     const Multipliers& own = lives.factors[axis];
-    const double rates[] = {-own.bereaved, -own.widowed};
-    for (std::size_t k = 0; k < (lags_[axis] > 0 ? 2U : 1U); ++k)
-      pass(n, left_[axis][k][row], [rate = rates[k]](const Vec& h) { return decay(rate * h); }, summed);
-    const Vec partner(lives.factors[1 - axis].married);
-    const Vec last(last_years_[axis] - time);
-    const double* bereaved = left_[axis][0][row];
-    pass(
-        lanes_, stocks_[axis][0][row],
-        [&](const Vec& t, const Vec& p, const Vec& hazard, const Vec& left) {
-          return select(t < last, partner * hazard * p / left, Vec(0.0));
-        },
-        grid.offsets, both, hazards_[1 - axis].data(), bereaved);
-    if (lags_[axis] == 0) continue;
-    pass(
-        lanes_, stocks_[axis][1][row],
-        [&](const Vec& then, const Vec& rate, const Vec& left, const Vec& widowed) {
-          return select(then < last, rate * left / widowed, Vec(0.0));
-        },
-        grid.offsets + lags_[axis], stocks_[axis][0][row], bereaved + lags_[axis],
-        left_[axis][1][row] + lags_[axis]);
+    const bool grieves = lags_[axis] > 0;
+    const Vec widowed(-own.widowed), excess(own.widowed - own.bereaved);
+    const Vec partner(lives.factors[1 - axis].married), last(last_years_[axis] - time);
+    const double* hazard = hazards_[1 - axis].data();
+    double* const lefts = left_[axis][0][row];
+    double* const griefs = left_[axis][1][row];
+    double* const rates = stocks_[axis][0][row];
+    for (std::size_t i = 0; i < n; i += kWidth) {
+      Vec left = decay(widowed * load(summed + i));
+      store(lefts + i, left);
+      if (grieves) {
+        const Vec grief = decay(min(excess * load(summed + i), Vec(kMostRelief)));
+        store(griefs + i, grief);
+        left *= grief;
+      }
+      const Vec widowing = partner * load(hazard + i) * load(both + i);
+      store(rates + i, select(load(grid.offsets + i) < last, widowing / left, Vec(0.0)));
+    }
+  }
+}
+
+// Those who are widowed at a point recover a bereavement later.
+void MonthlyMarkov::find_recoveries(int axis) {
+  const std::size_t lag = lags_[axis];
+  for (const Piece& piece : pieces_) {
+    for (std::size_t i = 0; i < piece.rule->size; ++i) {
+      const std::size_t row = piece.first + i;
+      const Vec last(last_years_[axis] - piece.time(i));
+      pass(
+          lanes_, stocks_[axis][1][row],
+          [&](const Vec& then, const Vec& rate, const Vec& grief) {
+            return select(then < last, rate * grief, Vec(0.0));
+          },
+          offsets_.data() + lag, stocks_[axis][0][row], left_[axis][1][row] + lag);
+    }
   }
 }
 
@@ -205,9 +223,10 @@ void MonthlyMarkov::integrate(Rows& rates) {
   }
 }
 
-// Writes over what is left at the bereaved rate, so that less has to stay in the cache.
+// Writes over what is left at the widowed rate, so that less has to stay in the cache.
 void MonthlyMarkov::find_alive(int axis) {
   const std::size_t lag = lags_[axis];
+  if (lag > 0) find_recoveries(axis);
   integrate(stocks_[axis][0]);
   if (lag > 0) integrate(stocks_[axis][1]);
   for (std::size_t row = 0; row < points_; ++row) {
@@ -222,8 +241,8 @@ void MonthlyMarkov::find_alive(int axis) {
     }
     pass(
         lanes_, alive,
-        [](const Vec& both, const Vec& left, const Vec& now, const Vec& then, const Vec& widowed,
-           const Vec& recovered) { return both + left * (now - then) + widowed * recovered; },
+        [](const Vec& both, const Vec& left, const Vec& now, const Vec& then, const Vec& grief,
+           const Vec& recovered) { return mul_add(left, mul_add(grief, now - then, recovered), both); },
         both_[row], left_[axis][0][row], stock, stock - lag, left_[axis][1][row],
         stocks_[axis][1][row] - lag);
   }
@@ -245,43 +264,54 @@ bool MonthlyMarkov::is_resolved(Rows& curve, const Grid& grid) {
   return lane_sum(roughness) <= kMostRoughness * lane_sum(size) && lane_sum(size) < kInfinity;
 }
 
-void MonthlyMarkov::read_months(const Grid& grid, const std::array<Rows*, 3>& curves,
-                                const std::array<double*, 3>& out) {
+// What the value at each point adds to each month of a lane, and the points that each vector of months reads.
+void MonthlyMarkov::weigh_months(const Grid& grid) {
   const std::size_t months = 12 / per_year_;
-  const auto skipped = static_cast<std::size_t>(12 * grid.start);
-  double* values = months_.reserve(lanes_);
+  const double first = grid.start - floor(12 * grid.start) / 12;
+  double* weights = weights_.reserve(points_ * kMonthsRoom);
+  fill(points_ * kMonthsRoom, weights, 0);
   const Piece* piece = pieces_.data();
   for (std::size_t month = 0; month < months; ++month) {
-    const double time = grid.start + (static_cast<double>(month) - static_cast<double>(skipped)) / 12;
+    const double time = first + static_cast<double>(month) / 12;
     while (piece != &pieces_.back() && time > piece->from + piece->length) ++piece;
-    double weights[kMostPoints];
-    piece->rule->weights_at((time - piece->from) / piece->length, weights);
-    const std::size_t first_lane = (skipped + months - 1 - month) / months;
-    for (std::size_t c = 0; c < curves.size(); ++c) {
-      if (curves[c] == nullptr) continue;
-      with_size(piece->rule->size, [&]<std::size_t N>() {
-        const double* rows[N];
-        Vec shares[N];
-        for (std::size_t i = 0; i < N; ++i) {
-          rows[i] = (*curves[c])[piece->first + i];
-          shares[i] = Vec(weights[i]);
+    double own[kMostPoints];
+    piece->rule->weights_at((time - piece->from) / piece->length, own);
+    for (std::size_t i = 0; i < piece->rule->size; ++i)
+      weights[(piece->first + i) * kMonthsRoom + month] = own[i];
+    auto& [from, to] = reads_[month / kWidth];
+    if (month % kWidth == 0) from = piece->first;
+    to = piece->first + piece->rule->size;
+  }
+}
+
+// Here a vector's lanes are months, and several years go together. Spare lanes are written over in turn.
+void MonthlyMarkov::read_months(const Grid& grid, Rows& curve, Buffer& out) {
+  constexpr std::size_t kYears = 8;
+  const std::size_t months = 12 / per_year_;
+  const auto skipped = static_cast<std::size_t>(12 * grid.start);
+  const std::size_t first_lane = skipped / months;
+  const std::size_t lanes = (skipped + grid.n - 1) / months + 1 - first_lane;
+  const std::size_t early = skipped % months;
+  double* values = out.reserve((lanes + kYears) * months);
+  const double* weights = weights_.data();
+  // The last vector of a year runs into the next year, so it goes first.
+  for (std::size_t vector = padded(months) / kWidth; vector-- > 0;) {
+    const std::size_t month = vector * kWidth;
+    const auto [from, to] = reads_[vector];
+    for (std::size_t lane = 0; lane < lanes; lane += kYears) {
+      [&]<std::size_t... K>(std::index_sequence<K...>) {
+        std::tuple sums{(static_cast<void>(K), Vec(0.0))...};
+        for (std::size_t point = from; point < to; ++point) {
+          const Vec weight = load(weights + point * kMonthsRoom + month);
+          const double* row = curve[point] + first_lane + lane;
+          ((std::get<K>(sums) = mul_add(weight, Vec(row[K]), std::get<K>(sums))), ...);
         }
-        for (std::size_t k = 0, n = lanes_; k < n; k += kWidth) {
-          Vec sum(0.0);
-          for (std::size_t i = 0; i < N; ++i) sum += shares[i] * load(rows[i] + k);
-          store(values + k, max(sum, Vec(0.0)));
-        }
-      });
-      const double* from = values + first_lane;
-      double* to = out[c];
-      std::size_t i = first_lane * months + month - skipped;
-      for (const std::size_t n = grid.n; i + 3 * months < n; i += 4 * months, from += 4) {
-        for (std::size_t k = 0; k < 4; ++k) to[i + k * months] = from[k];
-      }
-      for (; i < grid.n; i += months) to[i] = *from++;
+        (store(values + (lane + K) * months + month, max(std::get<K>(sums), Vec(0.0))), ...);
+      }(std::make_index_sequence<kYears>());
     }
   }
-  for (double* curve : out) fill(1, curve + grid.n, 0);
+  if (early > 0) std::copy(values + early, values + early + grid.n, values);
+  fill(1, values + grid.n, 0);
 }
 
 bool MonthlyMarkov::curves(const MarkovLives& lives, const Grid& grid, const Needs& needs, Curves& out) {
@@ -290,7 +320,7 @@ bool MonthlyMarkov::curves(const MarkovLives& lives, const Grid& grid, const Nee
     lay_pieces(lives, further_points);
     for (const Piece& piece : pieces_) {
       for (std::size_t i = 0; i < piece.rule->size; ++i)
-        find_rates(lives, needs, piece.first + i, piece.from + piece.length * piece.rule->places[i]);
+        find_rates(lives, needs, piece.first + i, piece.time(i));
     }
     bool resolved = is_resolved(both_, grid);
     for (const int axis : {0, 1}) {
@@ -299,8 +329,11 @@ bool MonthlyMarkov::curves(const MarkovLives& lives, const Grid& grid, const Nee
       resolved = is_resolved(left_[axis][0], grid);
     }
     if (!resolved) continue;
-    read_months(grid, {needs.alive[0] ? left_[0] : nullptr, needs.alive[1] ? left_[1] : nullptr, &both_},
-                {out.alive[0].data(), out.alive[1].data(), out.both.data()});
+    weigh_months(grid);
+    read_months(grid, both_, out.both);
+    for (const int axis : {0, 1}) {
+      if (needs.alive[axis]) read_months(grid, left_[axis][0], out.alive[axis]);
+    }
     return true;
   }
   return false;

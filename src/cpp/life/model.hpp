@@ -8,7 +8,6 @@
 #include <vector>
 
 #include "copulas/spec.hpp"
-#include "life/patch_store.hpp"
 
 namespace deplife::life {
 
@@ -65,6 +64,8 @@ struct Multipliers {
   double bereavement_years = 0;
 };
 
+class PatchStore;
+
 enum class Anchor { birth, issue, valuation };
 
 struct Model {
@@ -116,7 +117,7 @@ struct Column {
 struct LivesColumns {
   Column<std::int16_t> law_x, law_y;
   Column<double> x, y, x_died, y_died, multiplier_x, multiplier_y, age_shift_x, age_shift_y;
-  Column<double> duration, valued_at, deferral, theta, year_fraction, mortality_factor;
+  Column<double> duration, valued_at, deferral, theta, year_fraction, mortality_factor, catastrophe;
 
   Lives operator[](std::size_t row) const {
     return {{law_x[row], law_y[row]},
@@ -130,7 +131,7 @@ struct LivesColumns {
             theta[row],
             year_fraction[row],
             mortality_factor[row],
-            0};
+            catastrophe[row]};
   }
 };
 

@@ -7,22 +7,17 @@
 
 namespace deplife::life::DEPLIFE_ISA {
 
-// One coordinate: falling along the path, or the same throughout.
-struct Coordinate {
-  const double* p;
-  bool moves;
-};
-
 class Patches {
  public:
   Patches(const copulas::Bivariate& copula, PatchStore& store);
 
-  // The cdf at one point, to a relative 1e-9.
-  double at(double u, double v);
-  // `factor` times the cdf at n points, within `tolerance` of the cdf. Where no patch is that good, it is
-  // worked out exactly. Arrays have room for a further 8 points.
-  void along(std::size_t n, const Coordinate& u, const Coordinate& v, double tolerance, double factor,
-             double* out);
+  // Takes up a couple at today's point, and returns the cdf there to a relative 1e-9.
+  double start(double u, double v);
+  // Takes up the path of one coordinate. The array has room for a further 8 points.
+  void follow(int axis, std::size_t n, const double* p);
+  // `factor` times the cdf, with each coordinate on its path or as today, and within `tolerance` of the cdf.
+  // Where no patch is that good, it is worked out exactly.
+  void trace(bool u_moves, bool v_moves, double tolerance, double factor, double* out);
 
  private:
   // A cell's rectangle reaches below it, so that eight months from any start in the cell lie inside.
@@ -33,22 +28,52 @@ class Patches {
     double top;
   };
 
+  // A cell, and the point at which a path leaves it.
+  struct Stay {
+    std::uint32_t cell;
+    std::uint32_t end;
+  };
+
+  struct Path {
+    const double* p = nullptr;
+    std::size_t living = 0;  // whole groups of points, until p is 0
+    std::vector<Stay> stays;
+    Buffer places;  // where each point is in its cell, from -1 to 1
+  };
+
+  // A null path stays at today's value.
+  using Paths = std::array<const double*, 2>;
+
+  struct Walk {
+    std::size_t n;
+    Paths paths;
+    double tolerance;
+    double factor;
+    double* out;
+  };
+
   const Patch& patch(std::size_t u, std::size_t v) {
     const Patch* known = store_.find(u, v);
     return known != nullptr ? *known : *store_.keep(u, v, fit(u, v));
   }
   Patch fit(std::size_t u, std::size_t v);
-  void exact(std::size_t from, std::size_t to, const Coordinate& u, const Coordinate& v, double factor,
-             double* out);
-  template <bool MovesU, bool MovesV>
-  void walk(std::size_t n, const Coordinate& u, const Coordinate& v, double tolerance, double factor,
-            double* out);
+  void exact(std::size_t from, std::size_t to, const Paths& paths, double factor, double* out);
+  template <class Next, class Use>
+  void walk(const Walk& along, const Next& next, const Use& use);
+  void walk_both(const Walk& along);
+  template <int Axis>
+  void walk_one(const Walk& along);
 
   copulas::DEPLIFE_ISA::Margins margins_[2];
   copulas::DEPLIFE_ISA::Pair pair_;
   PatchStore& store_;
   Chebyshev basis_;
   Cell cells_[PatchStore::kCells];
+
+  double today_[2] = {};
+  Path paths_[2];
+  std::size_t size_ = 0;
+  alignas(64) double line_[9] = {};
 };
 
 }  // namespace deplife::life::DEPLIFE_ISA

@@ -2,16 +2,20 @@
 
 #include <algorithm>
 #include <bit>
+#include <tuple>
 
 namespace deplife::life::DEPLIFE_ISA {
 namespace {
 
 constexpr std::size_t kGroup = 8;  // points that share a patch, on every instruction set
-constexpr std::size_t kNodes = Patch::kLong + 2;
+constexpr std::size_t kNodes = 10;
 constexpr std::size_t kMiddle = 4 * PatchStore::kLowHalvings + 1;  // the first cell above a half
-constexpr std::size_t kTop = PatchStore::kCells - 1;
+constexpr std::size_t kTop = PatchStore::kNarrowCells - 1;
 constexpr double kReachDown = 0.68;  // eight months at q = 0.45
 constexpr double kReachUp = 1.3;
+constexpr double kReachFarDown = 0.4;
+// A cdf has no Taylor series at 0, and there its coefficients fall too slowly for the last to show the error.
+constexpr float kErrorAtZero = 8;
 constexpr std::uint64_t kHalf = std::bit_cast<std::uint64_t>(0.5) >> 50;
 
 // The exponent and the first two bits of the distance to the nearer end.
@@ -25,59 +29,102 @@ DEPLIFE_INLINE std::size_t cell_of(double p) {
   return static_cast<std::size_t>(std::clamp<std::int64_t>(cell, 0, kTop));
 }
 
+// The first of the two wide cells that hold a low one.
+std::size_t wider(std::size_t cell) { return PatchStore::kNarrowCells + (cell - 1) / 4 * 2; }
+
 double distance_at(std::size_t steps) { return std::bit_cast<double>((kHalf - steps) << 50); }
 
+// Where the terms in y^j begin.
 template <std::size_t Degree>
-DEPLIFE_INLINE double term(const double* terms, std::size_t i, std::size_t j) {
-  return terms[terms_of(Degree) - terms_of(Degree - j) + i];
+constexpr std::size_t row_of(std::size_t j) {
+  return terms_of(Degree) - terms_of(Degree - j);
 }
 
-// The coefficient of the power K of one variable, by Horner's rule in the other.
-template <std::size_t Degree, bool OfY, std::size_t K, std::size_t From = 0, class T>
-DEPLIFE_INLINE T coefficient(const double* terms, const T& other) {
-  const T own(OfY ? term<Degree>(terms, From, K) : term<Degree>(terms, K, From));
-  if constexpr (From + K == Degree) {
-    return own;
+template <std::size_t Count, class T>
+DEPLIFE_INLINE T horner(const double* terms, const T& x) {
+  if constexpr (Count == 1) {
+    return T(*terms);
   } else {
-    return mul_add(coefficient<Degree, OfY, K, From + 1>(terms, other), other, own);
+    return mul_add(horner<Count - 1>(terms + 1, x), x, T(*terms));
   }
 }
 
-template <std::size_t Degree, std::size_t From = 0, class T>
+template <std::size_t Degree, class T>
 DEPLIFE_INLINE T polynomial_at(const double* terms, const T& x, const T& y) {
-  const T own = coefficient<Degree, true, From>(terms, x);
-  if constexpr (From == Degree) {
-    return own;
+  if constexpr (Degree == 0) {
+    return T(*terms);
   } else {
-    return mul_add(polynomial_at<Degree, From + 1>(terms, x, y), y, own);
+    return mul_add(polynomial_at<Degree - 1>(terms + Degree + 1, x, y), y, horner<Degree + 1>(terms, x));
   }
 }
 
-// x or y along a path, from the coordinate.
-struct Axis {
-  const double* p;
-  double scale;
-  double offset;
+// With y fixed, a patch comes down to a polynomial in x. Its coefficients are found side by side in the
+// lanes.
+template <std::size_t Degree>
+class Section {
+ public:
+  DEPLIFE_INLINE Section(double y, double factor) : factor_(factor) {
+    for (std::size_t j = 0; j <= Degree; ++j, factor *= y) {
+      for (std::size_t k = 0; k < kVectors; ++k) {
+        const Vec power_of_x = lane_numbers() + static_cast<double>(k * kWidth);
+        powers_[j][k] = select(power_of_x <= Vec(static_cast<double>(Degree - j)), Vec(factor), Vec(0.0));
+      }
+    }
+  }
 
-  DEPLIFE_INLINE Vec at(std::size_t i) const { return mul_add(load(p + i), Vec(scale), Vec(offset)); }
-  DEPLIFE_INLINE double fixed() const { return *p * scale + offset; }
+  DEPLIFE_INLINE void find(const double* terms, double* line) const {
+    find(terms, line, std::make_index_sequence<kVectors>());
+    line[Degree] = factor_ * terms[Degree];
+  }
+
+ private:
+  static constexpr std::size_t kVectors = padded(Degree) / kWidth;
+
+  template <std::size_t... K>
+  DEPLIFE_INLINE void find(const double* terms, double* line, std::index_sequence<K...> /*vectors*/) const {
+    (store(line + K * kWidth, sum<K>(terms)), ...);
+  }
+
+  template <std::size_t K, std::size_t J = 0>
+  DEPLIFE_INLINE Vec sum(const double* terms) const {
+    const Vec row = load(terms + row_of<Degree>(J) + K * kWidth);
+    if constexpr (J + K * kWidth == Degree) {
+      return row * powers_[J][K];
+    } else {
+      return mul_add(row, powers_[J][K], sum<K, J + 1>(terms));
+    }
+  }
+
+  Vec powers_[Degree + 1][kVectors];
+  double factor_;
 };
 
-// With one coordinate fixed, the patch comes down to a polynomial in the other.
-template <bool MovesU, bool MovesV, std::size_t... K>
-DEPLIFE_INLINE void trace(const double* terms, const Axis& x, const Axis& y, std::size_t from, std::size_t to,
-                          double factor, double* out, std::index_sequence<K...> /*powers*/) {
-  constexpr std::size_t kDegree = sizeof...(K) - 1;
-  if constexpr (MovesU && MovesV) {
+struct BothMove {
+  const double* x;
+  const double* y;
+  double factor;
+  double* out;
+
+  template <std::size_t Degree>
+  DEPLIFE_INLINE void operator()(const Polynomial<Degree>& own, std::size_t from, std::size_t to) const {
     for (std::size_t i = from; i < to; i += kWidth)
-      store(out + i, factor * polynomial_at<kDegree>(terms, x.at(i), y.at(i)));
-  } else {
-    const double fixed = MovesU ? y.fixed() : x.fixed();
-    const double line[] = {coefficient<kDegree, MovesV, K>(terms, fixed)...};
-    for (std::size_t i = from; i < to; i += kWidth)
-      store(out + i, factor * polynomial((MovesU ? x : y).at(i), line));
+      store(out + i, factor * polynomial_at<Degree>(own.terms[0], load(x + i), load(y + i)));
   }
-}
+};
+
+template <int Axis>
+struct OneMoves {
+  std::tuple<Section<4>, Section<6>, Section<8>> sections;
+  double* line;
+  const double* x;
+  double* out;
+
+  template <std::size_t Degree>
+  DEPLIFE_INLINE void operator()(const Polynomial<Degree>& own, std::size_t from, std::size_t to) const {
+    std::get<Section<Degree>>(sections).find(own.terms[Axis], line);
+    for (std::size_t i = from; i < to; i += kWidth) store(out + i, horner<Degree + 1>(line, load(x + i)));
+  }
+};
 
 using Square = std::array<std::array<double, kNodes>, kNodes>;
 
@@ -111,14 +158,18 @@ Square transformed(Square values, const Weight& weight) {
 }
 
 // Writes the series up to a total degree as powers, and returns a bound on what is dropped.
-float cut(Square series, std::size_t degree, double* terms) {
+template <std::size_t Degree>
+float cut(Square series, Polynomial<Degree>& out) {
   double dropped = 0;
   for (std::size_t j = 0; j < kNodes; ++j) {
-    for (std::size_t i = j > degree ? 0 : degree + 1 - j; i < kNodes; ++i)
+    for (std::size_t i = j > Degree ? 0 : Degree + 1 - j; i < kNodes; ++i)
       dropped += abs(std::exchange(series[j][i], 0));
   }
   const Square powers = transformed(series, [](std::size_t i, std::size_t k) { return kPowers[k][i]; });
-  for (std::size_t j = 0; j <= degree; ++j) terms = std::copy_n(powers[j].begin(), degree + 1 - j, terms);
+  for (std::size_t j = 0; j <= Degree; ++j) {
+    for (std::size_t i = 0; i + j <= Degree; ++i)
+      out.terms[0][row_of<Degree>(j) + i] = out.terms[1][row_of<Degree>(i) + j] = powers[j][i];
+  }
   return static_cast<float>(max(dropped, 1e-37));
 }
 
@@ -126,21 +177,26 @@ float cut(Square series, std::size_t degree, double* terms) {
 
 Patches::Patches(const copulas::Bivariate& copula, PatchStore& store)
     : pair_(copula), store_(store), basis_(kNodes - 1) {
-  for (std::size_t cell = 0; cell <= kTop; ++cell) {
-    const bool low = cell < kMiddle;
-    const double top = low ? distance_at(kMiddle - cell - 1) : 1 - distance_at(cell - kMiddle + 1);
-    double floor =
-        low ? kReachDown * distance_at(kMiddle - cell) : 1 - kReachUp * distance_at(cell - kMiddle);
-    if (cell == 0) floor = 0;
-    cells_[cell] = {floor, 2 / (top - floor), -(top + floor) / (top - floor), top};
+  const auto between = [](double floor, double top) {
+    return Cell{floor, 2 / (top - floor), -(top + floor) / (top - floor), top};
+  };
+  cells_[0] = between(0, distance_at(kMiddle - 1));
+  for (std::size_t cell = 1; cell < kMiddle; ++cell)
+    cells_[cell] = between(kReachDown * distance_at(kMiddle - cell), distance_at(kMiddle - cell - 1));
+  for (std::size_t cell = kMiddle; cell <= kTop; ++cell)
+    cells_[cell] = between(1 - kReachUp * distance_at(cell - kMiddle), 1 - distance_at(cell - kMiddle + 1));
+  for (std::size_t cell = 4; cell < kMiddle; cell += 4) {
+    const double top = cells_[cell].top;
+    cells_[wider(cell)] = between(kReachFarDown * top / 2, top);
+    cells_[wider(cell) + 1] = between(0, top);
   }
 }
 
 Patch Patches::fit(std::size_t u, std::size_t v) {
   Patch patch{};
-  patch.short_error = patch.long_error = std::numeric_limits<float>::infinity();
+  std::ranges::fill(patch.errors, std::numeric_limits<float>::infinity());
   if (u == 0 || v == 0) {  // nothing is as good as the cdf itself is small
-    patch.short_error = patch.long_error = static_cast<float>(cells_[0].top);
+    std::ranges::fill(patch.errors, static_cast<float>(cells_[0].top));
     return patch;
   }
   if (u == kTop || v == kTop) return patch;
@@ -153,109 +209,136 @@ Patch Patches::fit(std::size_t u, std::size_t v) {
       p[axis].values[k] = cell.top - (cell.top - cell.floor) * place;
     }
   }
-  exact(0, kPoints, {p[0], true}, {p[1], true}, 1, values);
+  exact(0, kPoints, {p[0], p[1]}, 1, values);
   Square series;
   for (std::size_t k = 0; k < kPoints; ++k) series[k / kNodes][k % kNodes] = values.values[k];
   series = transformed(series, [&](std::size_t k, std::size_t j) { return basis_.share(k, j); });
-  patch.short_error = cut(series, Patch::kShort, patch.short_terms);
-  patch.long_error = cut(series, Patch::kLong, patch.long_terms);
+  const float caution = cells_[u].floor == 0 || cells_[v].floor == 0 ? kErrorAtZero : 1;
+  patch.errors[0] = caution * cut(series, patch.brief);
+  patch.errors[1] = caution * cut(series, patch.middling);
+  patch.errors[2] = caution * cut(series, patch.full);
   return patch;
 }
 
-void Patches::exact(std::size_t from, std::size_t to, const Coordinate& u, const Coordinate& v, double factor,
-                    double* out) {
+void Patches::exact(std::size_t from, std::size_t to, const Paths& paths, double factor, double* out) {
   for (; from < to; from += kBlock) {
     const std::size_t n = std::min(kBlock, to - from);
     for (const int axis : {0, 1}) {
-      const Coordinate& at = axis == 0 ? u : v;
+      const double* path = paths[static_cast<std::size_t>(axis)];
       Block p, q;
-      const std::size_t points = at.moves ? n : 1;
-      at.moves ? scale(n, at.p + from, 1, p) : fill(1, p, *at.p);
+      const std::size_t points = path != nullptr ? n : 1;
+      path != nullptr ? scale(n, path + from, 1, p) : fill(1, p, today_[axis]);
       pass(points, q, [](const Vec& alive) { return 1.0 - alive; }, p);
       pair_.margins(axis, points, p, q, margins_[axis]);
-      if (!at.moves) repeat(margins_[axis], 0, n, margins_[axis]);
+      if (path == nullptr) repeat(margins_[axis], 0, n, margins_[axis]);
     }
     pair_.cdf(n, margins_[0], margins_[1], out + from);
     scale(n, out + from, factor, out + from);
   }
 }
 
-double Patches::at(double u, double v) {
+double Patches::start(double u, double v) {
+  today_[0] = u;
+  today_[1] = v;
   const Cell& across = cells_[cell_of(u)];
   const Cell& down = cells_[cell_of(v)];
   const Patch& own = patch(cell_of(u), cell_of(v));
-  double value[kWidth] = {polynomial_at<Patch::kLong>(own.long_terms, across.scale * u + across.offset,
-                                                      down.scale * v + down.offset)};
-  if (!(own.long_error <= 1e-9 * value[0])) exact(0, 1, {&u, false}, {&v, false}, 1, value);
+  double value[kWidth] = {
+      polynomial_at<8>(own.full.terms[0], across.scale * u + across.offset, down.scale * v + down.offset)};
+  if (!(own.errors[2] <= 1e-9 * value[0])) exact(0, 1, {}, 1, value);
   return value[0];
 }
 
-template <bool MovesU, bool MovesV>
-void Patches::walk(std::size_t n, const Coordinate& u, const Coordinate& v, double tolerance, double factor,
-                   double* out) {
-  const auto allowed = static_cast<float>(tolerance);
-  const double* const us = u.p;
-  const double* const vs = v.p;
-  std::size_t first = cell_of(*us);
-  std::size_t second = cell_of(*vs);
-  std::size_t done = 0;
-  for (std::size_t i = 0; i < n;) {
-    if (MovesU) first = cell_of(us[i]);
-    if (MovesV) second = cell_of(vs[i]);
-    const Cell& across = cells_[first];
-    const Cell& down = cells_[second];
-    const Patch& own = patch(first, second);
-    const auto reaches = [&](std::size_t k) {
-      return !((MovesU && us[k] < across.floor) || (MovesV && vs[k] < down.floor));
-    };
-    std::size_t end = i;
-    if constexpr (MovesU && MovesV) {
-      // Nothing is saved by staying, and a run of one group leaves no branch to guess.
-      if (reaches(std::min(i + kGroup, n) - 1)) [[likely]]
-        end += kGroup;
-    } else {
-      while (end < n && reaches(std::min(end + kGroup, n) - 1)) end += kGroup;
-    }
-    // In a table's last year, survival falls through several patches within a group.
-    if (end == i) [[unlikely]] {
-      while (end == i || (end < n && reaches(end))) ++end;
-    }
-    if (!(own.long_error <= allowed)) [[unlikely]] {
-      i += kGroup;
-      continue;
-    }
-    if (done < i) exact(done, i, u, v, factor, out);
-    const Axis x{us, across.scale, across.offset};
-    const Axis y{vs, down.scale, down.offset};
-    if (own.short_error <= allowed) {
-      trace<MovesU, MovesV>(own.short_terms, x, y, i, end, factor, out,
-                            std::make_index_sequence<Patch::kShort + 1>());
-    } else {
-      trace<MovesU, MovesV>(own.long_terms, x, y, i, end, factor, out,
-                            std::make_index_sequence<Patch::kLong + 1>());
-    }
-    done = i = end;
+// A path stays in a cell for as long as it can, since each change costs a look at another patch.
+void Patches::follow(int axis, std::size_t n, const double* p) {
+  Path& path = paths_[axis];
+  path.p = p;
+  size_ = n;
+  if (path.stays.size() <= n / kGroup) path.stays.resize(n);
+  Stay* stay = path.stays.data();
+  double* places = path.places.reserve(n);
+  const auto last_of = [&](std::size_t first) { return p[std::min(first + kGroup, n) - 1]; };
+  std::size_t i = 0;
+  while (i < n && p[i] > 0) {
+    std::size_t cell = cell_of(p[i]);
+    if (last_of(i) < cells_[cell].floor) [[unlikely]]
+      cell = cell >= kMiddle ? kTop : wider(cell) + (last_of(i) < cells_[wider(cell)].floor ? 1 : 0);
+    const Cell own = cells_[cell];
+    const double floor = cell > 0 && cell <= kTop ? own.floor : kInfinity;
+    do {
+      for (const std::size_t end = i + kGroup; i < end; i += kWidth)
+        store(places + i, mul_add(load(p + i), Vec(own.scale), Vec(own.offset)));
+    } while (i < n && last_of(i) >= floor);
+    *stay++ = {static_cast<std::uint32_t>(cell), static_cast<std::uint32_t>(i)};
   }
-  if (done < n) exact(done, n, u, v, factor, out);
+  path.living = std::min(i, n);
 }
 
-void Patches::along(std::size_t n, const Coordinate& u, const Coordinate& v, double tolerance, double factor,
-                    double* out) {
-  // Once a life is surely dead, the rest is 0.
-  std::size_t living = n;
-  for (const Coordinate* at : {&u, &v}) {
-    if (at->moves && at->p[living - (living > 0 ? 1 : 0)] == 0)
-      living = static_cast<std::size_t>(
-          std::partition_point(at->p, at->p + living, [](double p) { return p > 0; }) - at->p);
+// `next` gives the next stretch of the path that lies in one patch. Calls use(polynomial, from, to)
+// with the shortest that will do.
+template <class Next, class Use>
+DEPLIFE_INLINE void Patches::walk(const Walk& along, const Next& next, const Use& use) {
+  const auto allowed = static_cast<float>(along.tolerance);
+  std::size_t done = 0;
+  for (std::size_t to = 0, n = along.n; to < n;) {
+    const auto [u, v, end] = next();
+    const std::size_t from = std::exchange(to, end);
+    const Patch& own = patch(u, v);
+    if (!(own.errors[2] <= allowed)) [[unlikely]]
+      continue;
+    if (done < from) [[unlikely]]
+      exact(done, from, along.paths, along.factor, along.out);
+    if (own.errors[0] <= allowed) {
+      use(own.brief, from, to);
+    } else {
+      own.errors[1] <= allowed ? use(own.middling, from, to) : use(own.full, from, to);
+    }
+    done = to;
   }
-  if (!u.moves) {
-    walk<false, true>(living, u, v, tolerance, factor, out);
-  } else if (!v.moves) {
-    walk<true, false>(living, u, v, tolerance, factor, out);
+  if (done < along.n) exact(done, along.n, along.paths, along.factor, along.out);
+}
+
+void Patches::walk_both(const Walk& along) {
+  const Stay* u = paths_[0].stays.data();
+  const Stay* v = paths_[1].stays.data();
+  const auto next = [&] {
+    const std::array stretch{u->cell, v->cell, std::min(u->end, v->end)};
+    u += u->end == stretch[2] ? 1 : 0;
+    v += v->end == stretch[2] ? 1 : 0;
+    return stretch;
+  };
+  walk(along, next, BothMove{paths_[0].places.data(), paths_[1].places.data(), along.factor, along.out});
+}
+
+template <int Axis>
+void Patches::walk_one(const Walk& along) {
+  const Stay* stay = paths_[Axis].stays.data();
+  const auto fixed = static_cast<std::uint32_t>(cell_of(today_[1 - Axis]));
+  const auto next = [&] {
+    const auto [cell, end] = *stay++;
+    return Axis == 0 ? std::array{cell, fixed, end} : std::array{fixed, cell, end};
+  };
+  const double y = cells_[fixed].scale * today_[1 - Axis] + cells_[fixed].offset;
+  const double factor = along.factor;
+  walk(along, next,
+       OneMoves<Axis>{{{y, factor}, {y, factor}, {y, factor}}, line_, paths_[Axis].places.data(), along.out});
+}
+
+void Patches::trace(bool u_moves, bool v_moves, double tolerance, double factor, double* out) {
+  std::size_t living = std::min(u_moves ? paths_[0].living : size_, v_moves ? paths_[1].living : size_);
+  const Walk along{
+      living, {u_moves ? paths_[0].p : nullptr, v_moves ? paths_[1].p : nullptr}, tolerance, factor, out};
+  if (u_moves && v_moves) {
+    walk_both(along);
   } else {
-    walk<true, true>(living, u, v, tolerance, factor, out);
+    u_moves ? walk_one<0>(along) : walk_one<1>(along);
   }
-  fill(padded(n) - living, out + living, 0);
+  // Once a life is surely dead the rest is 0, which a polynomial is only near.
+  const auto dead = [&](std::size_t i) {
+    return (u_moves && paths_[0].p[i] == 0) || (v_moves && paths_[1].p[i] == 0);
+  };
+  while (living > 0 && dead(living - 1)) --living;
+  fill(padded(size_) - living, out + living, 0);
 }
 
 }  // namespace deplife::life::DEPLIFE_ISA

@@ -107,6 +107,7 @@ class Person {
   void add_past(std::size_t n, double* p, double* q) const;
   void add_catastrophe(double share);
   void staged_survival(const Grid& grid, double* p, double* q);
+  void unbroken_survival(const Grid& grid, double* p, double* q);
   void staged_accumulate(const Grid& grid, double* cumulative, double* hazard);
 
   std::vector<std::unique_ptr<Stage>> stages_;  // those from today on

@@ -127,6 +127,21 @@ void Person::add_catastrophe(double share) {
 
 void Person::staged_survival(const Grid& grid, double* p, double* q) {
   const Stage& stage = *last_;
+  // The earlier laws are needed only until the last one takes over.
+  const double sooner = grid.step > 0 && !stage.smooth() ? (stage.from - grid.start) / grid.step : 0;
+  if (sooner > 0 && sooner + 2 * kWidth + 2 < static_cast<double>(grid.n)) {
+    Grid early = grid, late = grid;
+    early.n = padded(static_cast<std::size_t>(sooner) + 2);
+    late.n -= early.n;
+    late.start = grid.time(early.n);
+    unbroken_survival(early, p, q);
+    return unbroken_survival(late, p + early.n, q + early.n);
+  }
+  unbroken_survival(grid, p, q);
+}
+
+void Person::unbroken_survival(const Grid& grid, double* p, double* q) {
+  const Stage& stage = *last_;
   if (stage.smooth() || grid.time(0) < stage.from) {
     staged_accumulate(grid, p, nullptr);
     exp_unit(0.0 - Span{p, grid.n}, Slot{p, grid.n}, Slot{q, grid.n});

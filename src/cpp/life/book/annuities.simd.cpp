@@ -1,18 +1,11 @@
 // Annuities: their parts before, in and after a guarantee, each paid on dates or continuously.
 #include <functional>
 
+#include "life/book/schedule.hpp"
 #include "life/book/valuer.hpp"
 
 namespace deplife::life::DEPLIFE_ISA {
 namespace {
-
-// What interpolation may cost, as estimated, relative to the value.
-constexpr double kInterpolationTolerance = 1e-9;
-constexpr double kProbabilityNoise = 2e-15;
-
-double round_up(double x) { return std::ceil(x - kSameDay); }
-double round_down(double x) { return std::floor(x + kSameDay); }
-std::uint32_t whole(double x) { return static_cast<std::uint32_t>(x); }
 
 double power(double base, std::uint32_t exponent) {
   double result = 1;
@@ -116,19 +109,13 @@ const double* Valuer::rises(const Increases& increases, std::uint32_t count) {
 // The run's payments from today on. `amount` is the first one's yearly rate, and `count` their number.
 Stream Valuer::stream_of(const Run& run, double& amount, double& count) {
   const double frequency = run.frequency;
-  const bool advance = run.timing == Timing::advance;
-  const auto payments_in = [&](double years) {
-    return advance ? round_up(years * frequency) : round_down(years * frequency);
-  };
-  const double first = max(payments_in(-run.commencement), payments_in(run.from));
-  count = payments_in(run.to) - first;
-  const double begins = run.commencement + first / frequency;
-  double start = advance ? begins : begins + 1 / frequency;
-  if (start < kSameDay) start = 0;
+  auto [first, payments, begins, start] = Schedule(run.timing, frequency, run.commencement, run.from, run.to);
+  count = payments;
   // On a curve the start is part of a rule's key, so rounding errors must not tell equal ones apart.
   if (!discount_.flat()) start = floor(start * 0x1p40 + 0.5) * 0x1p-40;
 
   Stream stream{start, run.increases.rate, run.drift, whole(frequency), 0, 0, 0};
+  stream.indexed = run.increases.index != nullptr;
   amount = run.drift == 0 ? run.amount : run.amount * exp(run.drift * (begins - dated_at()));
   if (staying_.lapses_after(start)) {
     stream.staying = &staying_;
@@ -164,7 +151,7 @@ void Valuer::add_certain(const Run& run, const Views& chances) {
     Stream stream = stream_of(run, amount, count);
     if (count <= 0) return;
     stream.count = whole(count);
-    const bool shared = stream.can_share() && run.increases.index == nullptr && discount_.flat();
+    const bool shared = stream.can_share() && discount_.flat();
     const Payments payments = !shared || wanted_->records() ? lay_payments(run, stream) : Payments{};
     for (const View view : {kModel, kIndependent}) {
       if (!wanted_->records()) break;
@@ -191,19 +178,6 @@ Payments Valuer::lay_payments(const Run& run, Stream stream) {
   return rules_.lay_payments(stream, discount_);
 }
 
-// Whether interpolation has caught each curve that a result rests on.
-bool Valuer::is_resolved(const PaymentRule& rule, const Chances& at, const Sums& sums, const Payees& payees) {
-  double* values = values_.reserve(rule.size);
-  const auto resolves = [&](const Mix& mix, View view) {
-    at.expect(mix, view, rule.size, nullptr, values);
-    return rule.error(values) <= kInterpolationTolerance * sums.of(mix, view);
-  };
-  const Mix all = payees.own + payees.spouse;
-  return resolves(all, kModel) && (!wanted_->views[kIndependent] || resolves(all, kIndependent)) &&
-         (!wanted_->views[kSameMargins] || resolves(all, kSameMargins)) &&
-         (!wanted_->legs || resolves(payees.spouse, kModel));
-}
-
 void Valuer::add_run(const Run& run, const Payees& payees) {
   if ((payees.own + payees.spouse).empty()) return;
   x_until_ = payees.x_until;
@@ -216,8 +190,7 @@ void Valuer::add_dated(const Run& run, const Payees& payees) {
   Stream stream = stream_of(run, amount, count);
   if (count <= 0) return;
   const Outputs& wanted = *wanted_;
-  const bool smooth = stream.can_share() && run.increases.index == nullptr &&
-                      couple_->smooth_from() < kInfinity && !wanted.every_payment;
+  const bool smooth = stream.can_share() && couple_->smooth_from() < kInfinity && !wanted.every_payment;
   const bool bounds = wanted.views[kLower] && payees.net().both != 0;
   if (!smooth || !(bounds || wanted.records()))
     return add_stream(run, payees, stream, amount, count, wanted, smooth);
@@ -238,15 +211,14 @@ void Valuer::add_stream(const Run& run, const Payees& payees, Stream& stream, do
   const Mix all = payees.own + payees.spouse;
   const Mix net = payees.net();
   const Needs needs = needs_of(payees, wanted);
-  const bool shared =
-      stream.can_share() && run.increases.index == nullptr && (discount_.flat() || stream.start == 0);
+  const bool shared = stream.can_share() && (discount_.flat() || stream.start == 0);
   const double end = stream.start + (count - 1) / run.frequency;
   until_negligible(all, stream.start, end, [&](double to) {
     // Whole years, so that policies of about the same age share a rule.
     const double ahead = shared || smooth ? round_up(to - stream.start) : to - stream.start;
     stream.count = whole(min(round_up(ahead * run.frequency) + 1, count));
     stream.fades = to < end;
-    for (std::size_t level = smooth ? 0 : kExact;; ++level) {
+    for (std::size_t level = smooth ? 1 : kExact;; ++level) {
       if (level != kExact && !PaymentRules::worthwhile(stream, level)) level = kExact;
       PaymentRule* rule = level != kExact || shared ? &rules_.rule(stream, level, discount_) : nullptr;
       const Payments payments = rule == nullptr || wanted.records() ? lay_payments(run, stream) : Payments{};
@@ -255,21 +227,18 @@ void Valuer::add_stream(const Run& run, const Payees& payees, Stream& stream, do
       const Chances at = chances(grid, needs);
       const Sums sums(at, rule != nullptr ? rule->weights.data() : payments.weights, grid.n, wanted,
                       needs.plain[0] || needs.plain[1]);
-      if (level != kExact && !is_resolved(*rule, at, sums, payees)) continue;
+      if (level != kExact &&
+          !is_resolved(*rule, at, sums, all, payees.spouse, *wanted_, values_.reserve(grid.n)))
+        continue;
 
       // Cash flows are not discounted, so for them the tail must be small as it stands.
       double last_rate = rule != nullptr ? rule->last_rate : run.frequency * payments.weights[grid.n - 1];
       if (wanted.records()) last_rate = max(last_rate, run.frequency * payments.amounts[grid.n - 1]);
       last_rate *= stream.fades ? years_beyond(to - stream.start) : 0;
-      if (!Partial{sums.of(all, kModel), last_rate * at.envelope(all, kModel, grid.n - 1)}.is_whole())
-        return false;
-      Views views{wanted.views[kModel] ? sums.of(net, kModel) : 0};
-      for (const View view : {kIndependent, kSameMargins, kLower, kUpper}) {
-        if (!wanted.views[view]) continue;
-        views[view] = sums.of(net, view);
-        if (view != kLower &&
-            !Partial{views[view], last_rate * at.envelope(net, view, grid.n - 1)}.is_whole())
-          return false;
+      if (!is_whole(at, sums, all, net, wanted, grid.n, last_rate)) return false;
+      Views views{};
+      for (const View view : {kModel, kIndependent, kSameMargins, kLower, kUpper}) {
+        if (wanted.views[view]) views[view] = sums.of(net, view);
       }
       const double factor =
           rule != nullptr && discount_.flat() ? amount * discount_.factor(stream.start) : amount;
@@ -278,7 +247,7 @@ void Valuer::add_stream(const Run& run, const Payees& payees, Stream& stream, do
         credit(payees, factor * sums.of(payees.own, kModel), factor * sums.of(payees.spouse, kModel));
       if (wanted.records())
         record_payments(payees, {grid, run.timing == Timing::advance}, at, payments.amounts, amount);
-      if (wanted.plan) add_term(payees.leg, net, grid, payments.weights, amount);
+      if (wanted.plan) add_term(payees.leg, net, grid, payments.weights, amount, -1, &at);
       return true;
     }
   });
@@ -305,12 +274,18 @@ void Valuer::record_payments(const Payees& payees, const Dates& dates, const Cha
   const auto paid = [amounts, factor](const auto& chance) {
     return [amounts, factor, chance](std::size_t i) { return factor * load(amounts + i) * chance(i); };
   };
-  if (!payees.own.empty()) record(payees.leg, dates, paid(at.on_model(payees.own)));
-  if (!payees.spouse.empty()) record(kSpouse, dates, paid(at.on_model(payees.spouse)));
-  if (payees.guaranteed) record(kGuarantee, dates, paid(at.on_model(-payees.own)));
+  if (diaries_.flows != nullptr && payees.leg == kMember && !payees.guaranteed && payees.own.single == 0) {
+    // The usual case, in one reading of the curves.
+    diaries_.flows->add({kMember, kSpouse, kIndependentFlow}, dates, paid(at.while_alive(0, payees.own)),
+                        paid(at.while_alive(1, payees.spouse)), paid(at.if_independent(payees.net())));
+  } else if (diaries_.flows != nullptr) {
+    if (!payees.own.empty()) record(payees.leg, dates, paid(at.on_model(payees.own)));
+    if (!payees.spouse.empty()) record(kSpouse, dates, paid(at.on_model(payees.spouse)));
+    if (payees.guaranteed) record(kGuarantee, dates, paid(at.on_model(-payees.own)));
+    if (payees.leg < kExpenses)
+      diaries_.flows->add(kIndependentFlow, dates, paid(at.if_independent(payees.net())));
+  }
   record_net(payees.leg, dates, paid(at.on_model(payees.net())));
-  if (diaries_.flows != nullptr && payees.leg < kExpenses)
-    diaries_.flows->add(kIndependentFlow, dates, paid(at.if_independent(payees.net())));
 }
 
 // The yearly rate of payment at each time, for an amount of 1.
@@ -389,7 +364,7 @@ void Valuer::add_continuous(const Run& run, const Payees& payees) {
                     double rate[kWidth];
                     rate_of_payment(run, moment(to), rate);
                     const double last = rate[0] * discount_.factor(to) * envelope_at(mix, view, to);
-                    return Partial{value, last * years_beyond(to - from)}.is_whole();
+                    return is_whole(value, last * years_beyond(to - from));
                   }));
     return value;
   };

@@ -4,6 +4,7 @@
 #include <numeric>
 #include <span>
 
+#include "life/book/level_annuities.hpp"
 #include "life/book/valuer.hpp"
 #include "life/workers.hpp"
 
@@ -16,6 +17,7 @@ class Worker {
  public:
   Worker(const Book& book, const Valuation& valuation, const Results& results)
       : valuer_(book.model, valuation.contracts, valuation.rates, valuation.stresses, valuation.wanted),
+        level_annuities_(book, valuation),
         book_(book),
         valuation_(valuation),
         results_(results) {}
@@ -30,7 +32,9 @@ class Worker {
       bool failed = false;
       for (std::size_t i = begin; i < end; ++i) {
         const std::size_t row = rows != nullptr ? rows[i] : i;
-        if (!again || book_.status[row] == Status::fine) book_.status[row] = value(row);
+        const std::size_t place = (i - begin) % known_.size();
+        if (place == 0) value_level_annuities(rows, i, end);
+        if (!again || book_.status[row] == Status::fine) book_.status[row] = value(row, known_[place]);
         failed = failed || book_.status[row] != Status::fine;
         const auto group = valuation_.group[row];
         if (valuation_.wanted.periods != 0 &&
@@ -46,9 +50,19 @@ class Worker {
   }
 
  private:
-  Status value(std::size_t row) {
-    const Lives lives = book_.lives[row];
+  void value_level_annuities(const std::uint32_t* rows, std::size_t begin, std::size_t end) {
+    std::uint32_t next[LevelAnnuities::kMostRows];
+    const std::size_t n = std::min(end - begin, known_.size());
+    for (std::size_t i = 0; i < n; ++i)
+      next[i] = rows != nullptr ? rows[begin + i] : static_cast<std::uint32_t>(begin + i);
+    level_annuities_.value({next, n}, known_.data());
+  }
+
+  Status value(std::size_t row, const std::optional<Worth>& known) {
     const Outputs& wanted = valuation_.wanted;
+    if (known && !wanted.records() && !wanted.views[kLower] && results_.stressed.empty())
+      return write(row, Status::fine, *known, 0);
+    const Lives lives = book_.lives[row];
     const Diaries diaries{
         wanted.periods != 0 ? &flows_ : nullptr,
         wanted.moments ? &moments_[static_cast<std::size_t>(valuation_.rate_class[row])] : nullptr};
@@ -56,19 +70,32 @@ class Worker {
     Worth worth;
     Status status = valuer_.premium(lives, row, premium);
     if (status == Status::fine) status = valuer_.value(lives, row, premium, diaries, worth);
+    if (known) {  // so that a value is the same whatever is asked for beside it
+      std::copy_n(known->views.begin(), kLower, worth.views.begin());
+      worth.legs = known->legs;
+    }
+    worth.views[kLower] = min(worth.views[kLower], worth.views[kModel]);
+    worth.views[kUpper] = max(worth.views[kUpper], worth.views[kModel]);
     for (std::size_t k = 0; k < results_.stressed.size() && status == Status::fine; ++k)
       status = valuer_.stressed(lives, row, premium, k, results_.stressed[k][row] = worth.views[kModel]);
-    const auto write = [&](double* column, double result) {
+    return write(row, status, worth, premium);
+  }
+
+  Status write(std::size_t row, Status status, const Worth& worth, double premium) {
+    const auto set = [&](double* column, double result) {
       if (column != nullptr) column[row] = status == Status::fine ? result : kNone;
     };
-    for (std::size_t view = 0; view < kViews; ++view) write(results_.views[view], worth.views[view]);
-    for (std::size_t leg = 0; leg < kLegs && wanted.legs; ++leg) write(results_.legs[leg], worth.legs[leg]);
-    write(results_.premium, premium);
-    for (double* column : results_.stressed) write(column, column[row]);
+    for (std::size_t view = 0; view < kViews; ++view) set(results_.views[view], worth.views[view]);
+    for (std::size_t leg = 0; leg < kLegs && valuation_.wanted.legs; ++leg)
+      set(results_.legs[leg], worth.legs[leg]);
+    set(results_.premium, premium);
+    for (double* column : results_.stressed) set(column, column[row]);
     return status;
   }
 
   Valuer valuer_;
+  LevelAnnuities level_annuities_;
+  std::array<std::optional<Worth>, LevelAnnuities::kMostRows> known_;
   Diary<kFlowRows> flows_;
   std::map<std::size_t, Diary<kMomentRows>> moments_;
   const Book& book_;

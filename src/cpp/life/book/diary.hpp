@@ -45,6 +45,21 @@ class Diary {
     }
   }
 
+  // Adds to several rows at once.
+  template <class... Amounts>
+  void add(const std::array<std::size_t, sizeof...(Amounts)>& rows, const Dates& dates,
+           const Amounts&... amounts) {
+    std::size_t k = 0;
+    if (!dates.monthly()) return (add(rows[k++], dates, amounts), ...);
+    reach(dates.month(0) + dates.grid.n);
+    double* sums[sizeof...(Amounts)];
+    for (const std::size_t row : rows) sums[k++] = rows_[row].data() + dates.month(0);
+    for (std::size_t i = 0, n = dates.grid.n; i < n; i += kWidth) {
+      const Vec terms[] = {amounts(i)...};
+      for (k = 0; k < rows.size(); ++k) store(sums[k] + i, load(sums[k] + i) + terms[k]);
+    }
+  }
+
   // The rows end to end, each summed over periods of this many months. The diary is then empty.
   std::vector<double> take(std::size_t months) {
     const std::size_t periods = (used_ + months - 1) / months;

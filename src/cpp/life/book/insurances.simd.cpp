@@ -56,7 +56,6 @@ double Valuer::claims(const Mix& mix, View view, double from, double to) {
         nodes.n, out, [&](const Vec& weight, const Vec& p) { return weight * (p - at_start); }, out,
         evaluate(mix, view, nodes, out));
   };
-  constexpr double kProbabilityNoise = 2e-15;
   const double noise = kProbabilityNoise * envelope_at(mix, view, from) * discount_.factor(from);
   std::vector<double>& breaks = breaks_until(to);
   add_claim_dates(from, to, breaks);
@@ -218,13 +217,12 @@ void Valuer::add_insurance(double amount) {
     double value = 0;
     until_negligible(mix, from, end, [&](double to) {
       value = by_density ? mix.both * first_deaths(axis, view, from, to) : claims(mix, view, from, to);
-      return to >= end || Partial{value, envelope_at(mix, view, to) * discount_.factor(to)}.is_whole();
+      return to >= end || is_whole(value, envelope_at(mix, view, to) * discount_.factor(to));
     });
     views[view] += value;
     if (!recorded) continue;
-    const double reached = until_negligible(mix, from, end, [&](double to) {
-      return to >= end || Partial{value, envelope_at(mix, view, to)}.is_whole();
-    });
+    const double reached = until_negligible(
+        mix, from, end, [&](double to) { return to >= end || is_whole(value, envelope_at(mix, view, to)); });
     if (reached - from <= kSameDay) continue;
     if (wanted_->plan) {
       plan_claims(mix, from, reached, amount, ordered ? axis : -1);

@@ -11,6 +11,11 @@ namespace deplife::life::DEPLIFE_ISA {
 
 using Views = std::array<double, kViews>;
 
+struct Worth {
+  Views views{};
+  std::array<double, kLegs> legs{};
+};
+
 // Multiples of the chances that x is alive, that y is, that both are, and that x would be if single.
 struct Mix {
   double alive[2] = {};
@@ -53,7 +58,12 @@ struct Chances {
               needs.plain[1] ? curves.plain[1].data() : zeros},
         plain_scale{curves.plain_scale[0], curves.plain_scale[1]} {}
 
-  // These two return functions from a vector's first index to what is expected there.
+  // These three return functions from a vector's first index to what is expected there.
+  auto while_alive(int axis, const Mix& mix) const {
+    return [own = alive[axis], xy = both, share = mix.alive[axis], joint = mix.both](std::size_t i) {
+      return share * load(own + i) + joint * load(xy + i);
+    };
+  }
   auto on_model(const Mix& mix) const {
     return [x = alive[0], y = alive[1], xy = both, own = plain[0], mix,
             single = mix.single * plain_scale[0]](std::size_t i) {

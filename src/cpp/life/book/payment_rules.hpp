@@ -17,13 +17,13 @@
 namespace deplife::life::DEPLIFE_ISA {
 
 // The rules tried in turn: how many payments are summed one by one, and the degree for the rest. The
-// exact head steps away from the singularity that some copulas have at their anchor. With today's
-// point each fills whole vectors.
+// exact head steps away from the singularity that some copulas have at their anchor. The first is for level
+// annuities alone, and fills whole vectors; the others do so with today's point.
 struct Level {
   std::size_t head;
   std::size_t degree;
 };
-inline constexpr Level kLevels[] = {{0, 38}, {8, 54}, {24, 102}};
+inline constexpr Level kLevels[] = {{0, 31}, {0, 38}, {8, 54}, {24, 102}};
 inline constexpr std::size_t kExact = std::size(kLevels);
 
 // A stream that runs until the lives are dead is interpolated in warped time, on [-1, 1]. That moves points
@@ -43,10 +43,12 @@ struct Stream {
   std::uint32_t count;
   std::uint32_t head;  // payments before the curves are smooth
   bool fades = false;
+  bool indexed = false;
   const double* rises = nullptr;  // each rise's own factor, in place of the escalation
   const Staying* staying = nullptr;
 
-  bool can_share() const { return rises == nullptr && staying == nullptr; }
+  bool can_share() const { return !indexed && staying == nullptr; }
+  bool operator==(const Stream&) const = default;
 };
 
 // Values are discounted to today on a curve, and to the stream's start at a flat rate.
@@ -86,6 +88,10 @@ class PaymentRules {
   }
 
   Payments lay_payments(const Stream& stream, Discount& discount) {
+    // Each stress of a policy asks for the payments that the last one had.
+    const std::pair laid(stream, discount.flat() ? discount.force(0) : kInfinity);
+    if (stream.can_share() && laid == laid_) return {amounts_.data(), weights_.data()};
+    laid_ = laid;
     const Grid grid = dates(stream);
     const std::size_t n = stream.count;
     double* amounts = amounts_.reserve(n + stream.frequency);
@@ -261,6 +267,7 @@ class PaymentRules {
   std::optional<Basis> bases_[kExact];
   std::array<std::unique_ptr<Calendar>, 367> calendars_;  // by frequency
   Buffer amounts_, weights_, sums_;
+  std::pair<Stream, double> laid_{};  // what amounts_ and weights_ hold, and its force of interest
   std::size_t stored_points_ = 0;
 };
 

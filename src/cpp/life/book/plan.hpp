@@ -12,6 +12,7 @@ struct Term {
   int dies_first = -1;     // if not negative, it counts only where that life dies first
   double step = 0;         // if not 0, the times are this far apart
   std::vector<double> times, weights;
+  std::vector<double> chances;  // what is expected of `mix` at each time; empty with `dies_first`
 };
 
 struct Plan {

@@ -4,18 +4,12 @@
 // and cash flow is a sum over those same arrays.
 #pragma once
 
+#include "life/book/accuracy.hpp"
 #include "life/book/diary.hpp"
 #include "life/book/integrator.hpp"
-#include "life/book/mix.hpp"
-#include "life/book/payment_rules.hpp"
 #include "life/book/plan.hpp"
 
 namespace deplife::life::DEPLIFE_ISA {
-
-struct Worth {
-  Views views{};
-  std::array<double, kLegs> legs{};
-};
 
 // Where a policy's expected payments are written. Any may be null.
 struct Diaries {
@@ -67,14 +61,6 @@ class Valuer {
     Mix net() const { return guaranteed ? spouse : own + spouse; }
   };
 
-  // A value up to some time, and an upper estimate of what comes after it.
-  struct Partial {
-    double value;
-    double remainder;
-
-    bool is_whole() const { return !(remainder > 5e-10 * abs(value) + 1e-300); }
-  };
-
   // valuer.simd.cpp: the parts of a policy, and what they share.
   Status start(const Lives& lives, std::size_t row, const Outputs& wanted, const Diaries& diaries,
                std::vector<Lapses>& lapses, Worth& worth);
@@ -97,7 +83,7 @@ class Valuer {
   void record_net(Leg leg, const Dates& dates, const Expected& expected);
   void record(Leg leg, View view, const Dates& dates, const double* expected);
   void add_term(Leg leg, const Mix& mix, const Grid& grid, const double* weights, double factor,
-                int dies_first = -1);
+                int dies_first = -1, const Chances* known = nullptr);
   Chances chances(const Grid& grid, const Needs& needs);
   const double* evaluate(const Mix& mix, View view, const Grid& grid, const double* signs = nullptr);
   double evaluate_at(const Mix& mix, View view, double time, double sign = 1);
@@ -123,7 +109,6 @@ class Valuer {
   static Needs needs_of(const Payees& payees, const Outputs& wanted);
   Stream stream_of(const Run& run, double& amount, double& count);
   const double* rises(const Increases& increases, std::uint32_t count);
-  bool is_resolved(const PaymentRule& rule, const Chances& at, const Sums& sums, const Payees& payees);
   void record_payments(const Payees& payees, const Dates& dates, const Chances& at, const double* amounts,
                        double factor);
   void add_continuous(const Run& run, const Payees& payees);
@@ -180,9 +165,6 @@ class Valuer {
   std::vector<double> times_, breaks_, edges_;
 };
 
-// Under a rising hazard, the few who outlive a horizon this far ahead go on for less than this.
-inline double years_beyond(double horizon) { return 0.5 + horizon / 20; }
-
 // A step's two Gauss points lie this share of it either side of its middle.
 inline constexpr double kGaussOffset = 0.28867513459481287;
 
@@ -190,10 +172,7 @@ inline constexpr double kGaussOffset = 0.28867513459481287;
 // negligible. Returns the last `to`.
 template <class Attempt>
 double Valuer::until_negligible(const Mix& mix, double from, double end, const Attempt& attempt) {
-  const bool on_x = mix.alive[0] != 0 || mix.single != 0;
-  double to = on_x ? couple_->horizon(0, from) : 0;
-  if (mix.alive[1] != 0) to = max(to, couple_->horizon(1, from));
-  if (mix.both > 0) to = max(to, min(couple_->horizon(0, from), couple_->horizon(1, from)));
+  double to = horizon_of(mix, [&](int axis) { return couple_->horizon(axis, from); });
   while (!attempt(min(to, end)) && to < end) {
     if (to >= kMaxYears) {
       unbounded_ = true;

@@ -26,6 +26,7 @@ Status Valuer::premium(const Lives& lives, std::size_t row, double& out) {
   issued.duration = 0;
   issued.died[0] = issued.died[1] = kNone;
   issued.factor = 1;
+  issued.catastrophe = 0;
   Worth worth;
   if (start(issued, row, value_only_, {}, lapses_, worth) != Status::fine) return couple_->status();
   add_benefits(contracts_.amount[row]);
@@ -43,8 +44,6 @@ Status Valuer::value(const Lives& lives, std::size_t row, double premium, const 
   add_benefits(count * contracts_.amount[row]);
   add_expenses(count, 0);
   add_premiums(count * premium);
-  out.views[kLower] = min(out.views[kLower], out.views[kModel]);
-  out.views[kUpper] = max(out.views[kUpper], out.views[kModel]);
   return finish();
 }
 
@@ -56,7 +55,7 @@ Status Valuer::stressed(Lives lives, std::size_t row, double premium, std::size_
     return Status::fine;
   for (double& multiplier : lives.multiplier) multiplier *= change.multiplier;
   lives.factor *= change.mortality_factor;
-  lives.catastrophe = change.catastrophe;
+  lives.catastrophe += change.catastrophe;
   Worth worth;
   if (start(lives, row, value_only_, {}, lapses_change ? stressed_lapses_[stress] : lapses_, worth) !=
       Status::fine)
@@ -175,17 +174,21 @@ void Valuer::record(Leg leg, View view, const Dates& dates, const double* expect
 
 // A term that depends on the order of deaths leaves it to the caller to add what is expected.
 void Valuer::add_term(Leg leg, const Mix& mix, const Grid& grid, const double* weights, double factor,
-                      int dies_first) {
+                      int dies_first, const Chances* known) {
   if (diaries_.plan == nullptr || mix.empty()) return;
-  Term& term = diaries_.plan->terms.emplace_back(Term{mix, x_until_, dies_first, grid.step, {}, {}});
-  for (std::size_t i = 0; i < grid.n; ++i) {
-    term.times.push_back(grid.time(i));
-    term.weights.push_back(factor * in_value(leg) * weights[i]);
-  }
-  pad(term.times);
+  Term& term = diaries_.plan->terms.emplace_back(Term{mix, x_until_, dies_first, grid.step, {}, {}, {}});
+  term.times.resize(padded(grid.n));
+  const Vec last(grid.time(grid.n - 1));
+  pass(
+      grid.n, term.times.data(), [&](const Vec& offset) { return min(grid.start + offset, last); },
+      grid.offsets);
+  term.weights.assign(weights, weights + grid.n);
+  for (double& weight : term.weights) weight *= factor * in_value(leg);
   if (dies_first >= 0) return;
-  const double* expected = evaluate(mix, kModel, grid);
-  diaries_.plan->expected += std::inner_product(term.weights.begin(), term.weights.end(), expected, 0.0);
+  if (known != nullptr) known->expect(mix, kModel, grid.n, nullptr, values_.reserve(grid.n));
+  const double* chances = known != nullptr ? values_.data() : evaluate(mix, kModel, grid);
+  term.chances.assign(chances, chances + grid.n);
+  diaries_.plan->expected += std::transform_reduce(chances, chances + grid.n, term.weights.begin(), 0.0);
 }
 
 Chances Valuer::chances(const Grid& grid, const Needs& needs) {

@@ -16,9 +16,12 @@ EDGES = [
 ]
 
 
-@pytest.mark.parametrize(
-    ("target", "text"), [*((name, seed) for name, seeds in parsers.SEEDS.items() for seed in seeds), *EDGES]
-)
+@pytest.mark.parametrize("target", parsers.TARGETS)
+def test_the_seeds_are_read(target, tmp_path):
+    for seed in parsers.TARGETS[target].seeds:
+        assert parsers.check(target, seed.encode(), tmp_path), seed
+
+
+@pytest.mark.parametrize(("target", "text"), EDGES)
 def test_a_result_or_an_input_error(target, text, tmp_path):
-    assert parsers.attempts(target, text.encode(), tmp_path / "in")
-    parsers.check(target, text.encode(), tmp_path / "in")
+    parsers.check(target, text if isinstance(text, bytes) else text.encode(), tmp_path)

@@ -70,12 +70,21 @@ def query(subject: str, doubt: str | None) -> None:
         warn(f"{subject}: {doubt}")
 
 
-def placeholder(amounts: Floats) -> int | None:
-    """The place of the first amount of eight or more nines, which systems write for "unknown"."""
-    if not amounts.size or not max(np.fmax.reduce(amounts), -np.fmin.reduce(amounts)) >= _NINES[0]:
+def placeholder(amounts: Floats, scale: float = 1) -> int | None:
+    """The place of the first amount that is `scale` times eight or more nines, written for "unknown"."""
+    largest = max(np.fmax.reduce(amounts, None), -np.fmin.reduce(amounts, None)) if amounts.size else 0
+    if not largest >= (_NINES[0] - 1) * scale:
         return None
-    found = np.isin(np.trunc(np.abs(amounts)), _NINES)
+    with np.errstate(over="ignore"):
+        found = np.isin(np.trunc(np.abs(amounts) / scale + 1e-3), _NINES)
     return int(found.argmax()) if found.any() else None
+
+
+def query_placeholder(name: str, amounts: Floats) -> None:
+    """Warn of a placeholder among an argument's amounts. The reader does the same for a table's."""
+    if (at := placeholder(amounts)) is not None:
+        place = ", ".join(map(str, np.unravel_index(at, amounts.shape)))
+        query(f"{name}[{place}]", f"{amounts.flat[at]:,.15g} looks like a placeholder, but is used")
 
 
 def converted(values: Any, units: Iterable[str]) -> Any:

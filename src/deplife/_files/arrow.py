@@ -85,6 +85,10 @@ def no_text(text: pa.Array) -> Mask:
     return empty | to_mask(text.is_null()) if text.null_count else empty
 
 
+def is_ascii(text: pa.Array) -> bool:
+    return bool(np.frombuffer(to_parts(text)[1], np.uint8).max(initial=0) < 128)
+
+
 def joined(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     """One array; a column of one chunk is not copied."""
     if not isinstance(column, pa.ChunkedArray):

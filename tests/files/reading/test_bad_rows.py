@@ -116,3 +116,12 @@ def test_bad_rows_explain_a_model_s_complaint(tmp_path):
     ):
         table.read(COLUMNS)
         raise InputError("policy 10 is missing")
+
+
+def test_a_rare_fault_is_shown_after_the_first_twenty(tmp_path):
+    (tmp_path / "book.csv").write_text("id,age,sex\n" + "P,old,M\n" * 30_000 + "Q,60,X\n" * 2 + "R,60,M\n")
+    with pytest.raises(InputError) as caught:
+        valued(tmp_path / "book.csv")
+    *_, rare, more, _ = str(caught.value).splitlines()
+    assert rare.startswith("  row 30002: sex is 'X'")
+    assert more == "  and 29,981 more rows"

@@ -13,6 +13,7 @@ from deplife import InputError, io
 from deplife._files.ledger import Ledger
 from deplife._files.options import merged
 from deplife._files.reading import toml
+from deplife._files.reading.table import Column, open_table
 from tests.files.books import read, with_column
 
 pytestmark = pytest.mark.usefixtures("scratch")
@@ -275,3 +276,12 @@ def test_read_keys_and_options_agree():
 def test_bad_options(options):
     with pytest.raises(InputError, match="expected"):
         io.ReadOptions(**options)
+
+
+def test_an_ignored_column_is_read_only_by_its_header():
+    options = io.ReadOptions(ignore="Status")
+    with open_table({"age": [60], "Status": ["Deferred"]}, options) as table:
+        assert (table.headers, table.ignored_headers) == (("age",), ("Status",))
+        data = table.read([Column("status", "label", required=False), Column("by", "label", header="Status")])
+    assert "status" not in data
+    assert data.labels("by").names == ("Deferred",)

@@ -129,3 +129,27 @@ def test_statistics_under_the_rows_are_left_out(foot):
 def test_a_man_called_max_is_no_statistic():
     found = read(["id,amount", "Ann,1100", "Bob,2050", "Cem,500", "Max,3000"])
     assert (found["amount"], found.said) == ([1100, 2050, 500, 3000], "")
+
+
+@pytest.mark.parametrize("label", ["Mittelwert", "Moyenne :", "Promedio", "Ortalama", "Átlag"])
+def test_a_statistic_in_another_language(label):
+    found = read([HEADER, A, B, C, D, f"{label},,64,1093.75"])
+    assert found["amount"] == [1100, 2050, 500, 725]
+    assert f"left out as a total: row 6 ({label!r})" in found.said
+
+
+@pytest.mark.parametrize("in_memory", [False, True])
+def test_statistics_under_many_batches(in_memory):
+    amounts = np.random.default_rng(1).lognormal(7, 1, 19_998).round(2)
+    foot = {"En büyük": amounts.max(), "Median": np.median(amounts), "Écart-type": amounts.std(ddof=1)}
+    foot |= {"Minimum pension": amounts.min(), "Anzahl": len(amounts)}
+    table = {"id": [*(f"P{i}" for i in range(len(amounts))), *foot], "amount": [*amounts, *foot.values()]}
+    lines = ["id,amount", *map("{},{:.2f}".format, *table.values())]
+    found = read(table if in_memory else lines, rows=5000)
+    assert (found["amount"], found.ledger.rows["totals"]) == (amounts.tolist(), 5)
+
+
+def test_a_row_named_for_a_statistic_that_it_does_not_hold_is_queried():
+    lines = [HEADER, A, B, C, D, "Median,,64,1000"]
+    assert "used, but like a total: row 6 ('Median')" in read(lines).said
+    assert read(lines, totals="drop")["amount"] == [1100, 2050, 500, 725]

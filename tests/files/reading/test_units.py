@@ -1,8 +1,10 @@
 """Units in headers, cells, titles and options, and sizes that suggest another unit."""
 
+from pathlib import Path
+
 import pytest
 
-from deplife import DeplifeWarning, InputError, copulas, life
+from deplife import DeplifeWarning, InputError, copulas, io, life, reserving
 from deplife._base.quantities import INTEREST
 from deplife._files.reading import toml
 from tests.files.books import read, with_column
@@ -163,3 +165,21 @@ def test_arguments_and_keys_are_queried_like_files():
     assert toml.rate("interest", "45%", INTEREST) == 0.45
     high = life.YieldCurve([1], ["45%"])
     assert law.annuity(65, interest="45%") == pytest.approx(law.annuity(65, interest=high.shifted(0)))
+
+
+@pytest.mark.parametrize(
+    ("header", "unit"), [("amount", "ones"), ("Monthly pension", "per_month"), ("Amount (pence)", "cents")]
+)
+def test_a_placeholder_is_queried_in_any_unit(header, unit):
+    said = with_column(header, 500, 99_999_999, 700).said
+    assert "row 3 has 99,999,999, which looks like a placeholder" in said
+    assert said.endswith(f"--unit amount={unit}")
+    assert with_column(header, 500, 99_999_999, 700, units={"amount": unit}).said == ""
+    assert with_column(header, 500, 100_000_000, 9_999_999).said == ""
+
+
+def test_a_placeholder_is_queried_in_any_table():
+    Path("paid.csv").write_text("origin,12,24\n2022,100,999999999\n2023,110,\n")
+    for reader in (io.read, lambda path: reserving.read_triangles(path, cumulative=True)):
+        with pytest.warns(DeplifeWarning, match="in column '24', row 2 has 999,999,999"):
+            reader("paid.csv")

@@ -130,13 +130,17 @@ def split(cells: pa.Array) -> tuple[pa.Array | None, pa.Array | None]:
         cells = cells.dictionary_decode()
     if cells.type == MIXED:
         return cells.field("number"), cells.field("text")
+    if cells.type == pa.float64():
+        return cells, None
     if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
         return cells.cast(pa.float64(), safe=False), None
-    return None, cells.cast(pa.string())
+    return None, as_text(cells)
 
 
 def as_text(cells: pa.Array) -> pa.Array:
     """Every cell as a string; 123.0 is "123"."""
+    if cells.type == pa.string():
+        return cells
     if pa.types.is_dictionary(cells.type):
         return as_text(cells.dictionary).take(cells.indices)
     if cells.type == MIXED:

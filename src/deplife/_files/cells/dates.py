@@ -4,7 +4,7 @@ import datetime
 import re
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 
 from deplife._base.checks import Floats
 from deplife._files import arrow
+from deplife._files.cells import forms
 from deplife._files.cells.cells import SPACES
 from deplife._files.cells.columns import key
 from deplife._files.cells.numbers import Evidence
 
 Dates: TypeAlias = NDArray[np.datetime64]
+Order: TypeAlias = Literal["dmy", "mdy"]
 Span: TypeAlias = tuple[datetime.date, datetime.date]
 
 _NO_DATE = np.iinfo(np.int64).min
@@ -68,13 +70,10 @@ def from_numbers(numbers: Floats) -> Dates:
     return days.view("datetime64[D]")
 
 
-def parse(text: pa.Array, order: Callable[[], str], between: Span | None = None) -> Dates:
+def parse(text: pa.Array, order: Callable[[], Order], between: Span | None = None) -> Dates:
     """The dates in `text`, NaT where there is none. `order` is called only if the order matters."""
-    offsets, data = arrow.to_parts(text)
-    try:
-        return from_arrow(arrow.from_parts(offsets, data, ~arrow.no_text(text)).cast(pa.date32()))
-    except pa.ArrowInvalid:
-        pass
+    if (iso := forms.read(text, "ymd")) is not None:
+        return from_arrow(iso)
     cells, codes, readings = _distinct(text, between)
     month_first = (readings[:, 0] != readings[:, 1]).any() and order() == "mdy"
     days = readings[:, int(month_first)].copy()

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +12,10 @@ from deplife._base.checks import Floats
 from deplife._base.lazy import pc
 from deplife._files import arrow
 from deplife._files.arrow import Mask
+from deplife._files.cells import forms
 from deplife._files.cells.cells import SPACES, trimmed
+
+Mark: TypeAlias = Literal[".", ","]
 
 _CURRENCY_SIGNS = "$€£¥₺₹₽₩₪"
 CURRENCY_NAMES = (
@@ -34,21 +37,16 @@ class Evidence(NamedTuple):
     first_doubtful: int | None
 
 
-def parse(text: pa.Array, decimal: Callable[[], str]) -> tuple[Floats, Mask | None]:
+def parse(text: pa.Array, decimal: Callable[[], Mark]) -> tuple[Floats, Mask | None]:
     """The numbers in `text`, NaN where there is none, and which were written with a % sign.
 
     `decimal` gives the column's decimal mark. It is called only if a point or a comma occurs.
     """
-    offsets, view = arrow.to_parts(text)
-    data = bytes(view)
+    data = bytes(arrow.to_parts(text)[1])
     mark = decimal() if b"." in data or b"," in data else "."
-    extras = data.translate(None, b"0123456789" + mark.encode())
-    if not extras.strip(b"-+eE"):
-        try:
-            return _cast(arrow.from_parts(offsets, data.replace(b",", b"."), ~arrow.no_text(text))), None
-        except pa.ArrowInvalid:
-            pass
-    return _parse_decorated(text, extras, mark)
+    if (plain := forms.read(text, mark)) is not None:
+        return arrow.to_numpy(plain, np.float64, missing=np.nan), None
+    return _parse_decorated(text, data.translate(None, b"0123456789" + mark.encode()), mark)
 
 
 def evidence(text: pa.Array) -> Evidence:
@@ -56,11 +54,8 @@ def evidence(text: pa.Array) -> Evidence:
     data = bytes(arrow.to_parts(text)[1])
     if b"." not in data and b"," not in data:
         return Evidence(0, 0, None)
-    # The usual column: no cell has two marks, and one of the first is no group of thousands.
-    if not re.search(rb"[^0-9.-]", data[:200]) and b"," not in data and _are_floats(text):
-        starts = text[:50].to_pylist()
-        if any(cell and "." in cell and not re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", cell) for cell in starts):
-            return Evidence(1, 0, None)
+    if (with_point := forms.fits(text, ".")) != forms.fits(text, ","):
+        return Evidence(int(with_point), int(not with_point), None)
     text = trimmed(text)
     point, comma = (_matches(text, _pattern(mark)) for mark in ".,")
     doubtful = point & comma & _matches(text, "[.,]")
@@ -108,22 +103,11 @@ def _parse_decorated(text: pa.Array, extras: bytes, mark: str) -> tuple[Floats, 
             np.flatnonzero(np.frombuffer(view, np.uint8) == ord(other)), offsets
         )
     plain = bytes(view).translate(bytes.maketrans(b",", b"."), other.encode())
-    values = _cast(arrow.from_parts(offsets.astype(np.int32), plain, valid))
+    figures = arrow.from_parts(offsets.astype(np.int32), plain, valid).cast(pa.float64())
+    values = arrow.to_numpy(figures, np.float64, missing=np.nan)
     if occurs(_MINUS + "("):
         values = np.where(_matches(text, f"^[^0-9]*[{_MINUS}(]|-$"), -values, values)
     return values, percent
-
-
-def _are_floats(text: pa.Array) -> bool:
-    try:
-        _cast(arrow.from_parts(*arrow.to_parts(text), ~arrow.no_text(text)))
-    except pa.ArrowInvalid:
-        return False
-    return True
-
-
-def _cast(text: pa.Array) -> Floats:
-    return arrow.to_numpy(text.cast(pa.float64()), np.float64, missing=np.nan)
 
 
 def _matches(text: pa.Array, pattern: str) -> Mask:
@@ -141,13 +125,13 @@ def _pattern(mark: str) -> str:
     gap, sign = f"[{_GROUP_SPACES}]*", f"[{_MINUS}+]"
     unit = f"(?:{'|'.join(map(re.escape, _CURRENCIES))}|%)"
     amount = f"(?:{unit}{gap}{digits}|{digits}(?:{gap}{unit})?)"
-    forms = (
+    spellings = (
         f"(?:{sign}{gap})?(?:{amount}|{digits}[eE][-+]?[0-9]+)",
         f"{unit}{gap}(?:{sign}{gap}{digits}|[(]{digits}[)])",
         f"[(]{gap}{amount}{gap}[)]|[(]{digits}[)]{gap}{unit}",
         f"{amount}-",
     )
-    return f"^'?(?:{'|'.join(forms)})$"
+    return f"^'?(?:{'|'.join(spellings)})$"
 
 
 @cache

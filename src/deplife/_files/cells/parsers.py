@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 from deplife._base.checks import Floats
 from deplife._base.lazy import pc
 from deplife._base.quantities import converted
-from deplife._base.runtime import core
 from deplife._files import arrow
 from deplife._files.arrow import Mask
-from deplife._files.cells import cells as _cells, dates as _dates, numbers, units
+from deplife._files.cells import cells as _cells, dates as _dates, forms, numbers, units
 from deplife._files.cells.cells import NO_VALUE
 from deplife._files.cells.columns import Column, key
 from deplife._files.cells.words import DASHES, FLAG_CODES, SEX_CODES, SEXES, in_english
@@ -59,24 +58,41 @@ class Parser:
     """Reads one column. The callables are asked only when the cells leave the matter open."""
 
     column: Column
-    decimal: Callable[[], str]
-    date_order: Callable[[], str]
+    decimal: Callable[[], numbers.Mark]
+    date_order: Callable[[], _dates.Order]
     units: Callable[[], tuple[str, ...]]
     sexes: Callable[[], Mapping[str, int]]
     codes: Mapping[str, str] | None = None
     currencies: set[str] = field(default_factory=set)
+    _spelt: dict[tuple[str, ...], Parsed] = field(default_factory=dict)
 
     @property
     def expected(self) -> str:
         words = [word for word, value in self.column.words.items() if not np.isnan(value)]
         return _EXPECTED[self.column.kind] + (f", or one of {', '.join(words[:6])}" if words else "")
 
+    def form(self, first: pa.Array | None) -> forms.Form:
+        """The form in which loading the column spares most work, judging by its `first` cells if text."""
+        kind = self.column.kind
+        if kind in ("label", "sex", "flag") and not self.codes:
+            return "labels"
+        if first is None or self.codes or kind in ("text", "raw"):
+            return "text"
+        if kind == "date":
+            if forms.fits(first, "ymd"):
+                return "ymd"
+            return self.date_order() if forms.fits(first, "dmy") or forms.fits(first, "mdy") else "text"
+        if forms.fits(first, "whole"):  # these need no decision on the mark
+            return "whole"
+        return self.decimal() if forms.fits(first, ".") or forms.fits(first, ",") else "text"
+
     def __call__(self, cells: pa.Array) -> Parsed:
         if self.codes:
             cells = _cells.recoded(cells, self.codes)
         match self.column.kind:
             case "number" | "rate":
-                return self._numbers(cells)
+                few = forms.read(cells, "labels") if cells.type == pa.string() else None
+                return self._numbers(cells) if few is None else self._few_numbers(few)
             case "date":
                 return self._dates(cells)
             case "text":
@@ -111,6 +127,24 @@ class Parser:
         if len(distinct) == len(names):
             return Labels(labels.codes, names)
         return Labels(np.array([*map(distinct.index, names), -1], np.int32).take(labels.codes), distinct)
+
+    def _few_numbers(self, cells: pa.DictionaryArray) -> Parsed:
+        """A column of "5%", "nil" and "life" has few spellings, and most blocks have the same ones."""
+        own = cells.dictionary.to_pylist()
+        spellings = tuple(sorted(own))
+        if (parsed := self._spelt.get(spellings)) is None:
+            parsed = self._numbers(arrow.strings(spellings))
+            if len(self._spelt) < _FEW_WORDS:
+                self._spelt[spellings] = parsed
+        codes = arrow.to_numpy(cells.indices, np.int32, missing=0)
+        places = np.array([spellings.index(text) for text in own], np.intp).take(codes)
+        values, empty, faults, marked = parsed
+        return Parsed(
+            values.take(places),
+            None if empty is None else empty.take(places),
+            [(mask.take(places), expected) for mask, expected in faults if mask.any()],
+            None if marked is None else marked.take(places),
+        )
 
     def _numbers(self, cells: pa.Array) -> Parsed:
         figures, text = _cells.split(cells)
@@ -227,10 +261,8 @@ def _if_any(mask: Mask) -> Mask | None:
 
 def _distinct(cells: pa.Array) -> tuple[NDArray[np.int32], list[str]]:
     cells = _cells.as_text(cells) if cells.type == _cells.MIXED else cells
-    if cells.type == pa.string() and not cells.null_count:
-        offsets, data = arrow.to_parts(cells)
-        if few := core.text.encode_labels(offsets, np.frombuffer(data, np.uint8)):
-            return few
+    if cells.type == pa.string() and (few := forms.read(cells, "labels")) is not None:
+        cells = few
     encoded = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
     texts = [text or "" for text in _cells.as_text(encoded.dictionary).to_pylist()]
     return arrow.to_numpy(encoded.indices, np.int32, missing=-1), texts

@@ -1,7 +1,7 @@
 """CSV and its relatives, cut into chunks at the ends of records so that threads can parse them.
 
-pyarrow parses each chunk, straight into numbers where the column allows. A chunk with rows of uneven length
-goes through Python's csv module instead.
+pyarrow cuts each chunk into cells, and a column in a plain form becomes numbers, dates or labels at once. A
+chunk with rows of uneven length goes through Python's csv module instead.
 """
 
 import codecs
@@ -11,7 +11,7 @@ import io
 import re
 import threading
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, partial
 from itertools import islice
@@ -21,9 +21,9 @@ import pyarrow.csv as arrow_csv
 
 from deplife._base.errors import InputError
 from deplife._files import arrow
-from deplife._files.cells.cells import NO_VALUE
+from deplife._files.cells import forms
 from deplife._files.grids import dialect, encoding as _encoding, layout
-from deplife._files.grids.grid import LABELS, Block, Grid, Wanted
+from deplife._files.grids.grid import Block, Grid, Wanted
 from deplife._files.inputs import Input
 from deplife._files.options import ReadOptions
 
@@ -73,12 +73,10 @@ class DelimitedGrid(Grid):
     def sample(self) -> Mapping[int, pa.Array]:
         return self._sample
 
-    def parts(self, wanted: Wanted, rows: int, decimal: str = ".") -> Iterator[Callable[[], Block]]:
-        # Shared by the chunks, so that a type that has failed once is not tried again.
-        types = {position: pa.string() if kind == LABELS else kind for position, kind in wanted.items()}
+    def parts(self, wanted: Wanted, rows: int) -> Iterator[Callable[[], Block]]:
         size = min(max(rows * self._row_bytes, _HEAD_BYTES), _LARGEST_CHUNK)
         for chunk, is_last in self._chunks(size):
-            yield partial(self._block, chunk, types, decimal, is_last)
+            yield partial(self._block, chunk, wanted, is_last)
 
     def _read_head(self, encoding: str | None) -> bytes:
         """Settle what can be known of the encoding, and return the first whole lines."""
@@ -139,8 +137,7 @@ class DelimitedGrid(Grid):
         self._cells_per_row = max(widths.pop(), self._width) if len(widths) == 1 else self._width
         self._irregular = self._separator == " " or f'{self._separator} "'.encode() in body
         body = body[: dialect.last_record_end(body + b"\n", self._separator)]
-        text = dict.fromkeys(self.headers, pa.string())
-        self._sample = self._block(body, text, ".", False).cells
+        self._sample = self._block(body, dict.fromkeys(self.headers, "text"), False).cells
         if not (self._gzipped or self._recoded_from):  # a footnote may state a unit
             with self._path.open("rb") as stream:
                 stream.seek(max(self._path.stat().st_size - 4096, self._start))
@@ -215,12 +212,12 @@ class DelimitedGrid(Grid):
         """Judged on the first lines that are not ASCII, wherever in the file they are."""
         lines: list[bytes] = []
         for piece in islice((piece for piece in self._bytes(1 << 20) if not piece.isascii()), 2):
-            lines += [line for line in piece.splitlines() if not line.isascii()]
+            lines += _encoding.lines_beyond_ascii(piece)
         if 2 * sum(map(_encoding.is_utf8, lines)) >= len(lines):
             return "utf-8"  # damaged, or joined from two files: the caller reports the place
         return _encoding.code_page(b"\n".join(lines), self.name)
 
-    def _block(self, chunk: bytes, types: dict[int, pa.DataType], decimal: str, is_last: bool) -> Block:
+    def _block(self, chunk: bytes, wanted: Wanted, is_last: bool) -> Block:
         if (encoding := self._encoding_of(chunk)) != "utf-8":
             chunk = chunk.decode(encoding).encode()
         if is_last:
@@ -232,8 +229,8 @@ class DelimitedGrid(Grid):
             chunk = self._without_foot(chunk)
         if chunk and not self._irregular:
             with suppress(pa.ArrowInvalid):
-                return self._even_block(chunk, types, decimal)
-        return self._uneven_block(chunk, types, is_last)
+                return self._even_block(chunk, wanted, is_last)
+        return self._uneven_block(chunk, wanted, is_last)
 
     def _without_foot(self, chunk: bytes) -> bytes:
         padding, window = b" \r\n" + self._separator.encode(), _HEAD_BYTES + 4 * self._row_bytes
@@ -260,24 +257,22 @@ class DelimitedGrid(Grid):
         self.title, self.totals_below = f"{self._heading} | {foot.text}", foot.totals
         return chunk[:end]
 
-    def _even_block(self, chunk: bytes, types: dict[int, pa.DataType], decimal: str) -> Block:
-        spare = dict.fromkeys(range(self._width, self._cells_per_row), pa.string())
-        as_text = cache(
-            partial(self._parse, chunk, dict.fromkeys(range(self._cells_per_row), pa.string()), ".")
-        )
-        try:
-            cells = self._parse(chunk, {0: pa.string()} if not types else {**types, **spare}, decimal)
-        except pa.ArrowInvalid:
-            cells = as_text()
-            for position, kind in list(types.items()):
-                if not parses_as(cells[position], kind, decimal):
-                    types[position] = pa.string()
-        if any(not arrow.no_text(cells[position]).all() for position in spare if position in cells):
+    def _even_block(self, chunk: bytes, wanted: Wanted, is_last: bool) -> Block:
+        spare = range(self._width, self._cells_per_row)
+        texts = self._split(chunk, [*wanted, *spare] or [0])
+        if not all(arrow.no_text(texts[position]).all() for position in spare):
             raise pa.ArrowInvalid("cells beyond the last header")
-        size = len(next(iter(cells.values())))
-        return Block(size, {position: cells[position] for position in types}, lambda i: as_text()[i])
+        everything = cache(partial(self._split, chunk, range(self._width)))
+        plain = {position: forms.read(texts[position], form) for position, form in wanted.items()}
+        return Block(
+            len(next(iter(texts.values()))),
+            {position: texts[position] if own is None else own for position, own in plain.items()},
+            lambda position: texts[position] if position in texts else everything()[position],
+            near_end=is_last,
+        )
 
-    def _parse(self, chunk: bytes, types: Wanted, decimal: str) -> dict[int, pa.Array]:
+    def _split(self, chunk: bytes, positions: Iterable[int]) -> dict[int, pa.Array]:
+        names, quoted = list(map(str, positions)), b'"' in chunk
         # An empty line is kept as a row of empty cells, so that rows keep their numbers.
         table = arrow_csv.read_csv(
             pa.BufferReader(chunk),
@@ -287,17 +282,16 @@ class DelimitedGrid(Grid):
                 block_size=len(chunk) + 1,
             ),
             arrow_csv.ParseOptions(
-                delimiter=self._separator, ignore_empty_lines=False, newlines_in_values=True
+                delimiter=self._separator,
+                quote_char=quoted and '"',
+                newlines_in_values=quoted,
+                ignore_empty_lines=False,
             ),
             arrow_csv.ConvertOptions(
-                column_types={str(position): kind for position, kind in types.items()},
-                include_columns=list(map(str, types)),
-                null_values=NO_VALUE,
-                decimal_point=decimal,
-                check_utf8=False,
+                column_types=dict.fromkeys(names, pa.string()), include_columns=names, check_utf8=False
             ),
         )
-        return dict(zip(types, map(arrow.joined, table.columns), strict=True))
+        return dict(zip(map(int, names), map(arrow.joined, table.columns), strict=True))
 
     def _uneven_block(self, chunk: bytes, wanted: Wanted, is_last: bool) -> Block:
         """Short rows are filled out with empty cells, as spreadsheets leave those off. Long rows are bad."""
@@ -323,21 +317,10 @@ class DelimitedGrid(Grid):
         def load(position: int) -> pa.Array:
             return arrow.strings([row[position] if position < len(row) else "" for row in rows])
 
-        return Block(len(rows), {position: load(position) for position in wanted}, load, misshapen)
+        return Block(len(rows), {position: load(position) for position in wanted}, load, misshapen, near_end=is_last)
 
     def _too_long(self) -> InputError:
         return InputError(
             f"{self.name} has a line of over {MAX_LINE_BYTES:,} bytes or a cell of over "
             f"{csv.field_size_limit():,} characters, which are the limits; perhaps a quote is never closed"
         )
-
-
-def parses_as(text: pa.Array, kind: pa.DataType, decimal: str) -> bool:
-    """Whether pyarrow's own parser would read all of `text` as `kind`."""
-    offsets, view = arrow.to_parts(text)
-    data = bytes(view).translate(bytes.maketrans(b".,", b",.")) if decimal == "," else view
-    try:
-        arrow.from_parts(offsets, data, ~arrow.no_text(text)).cast(kind)
-    except pa.ArrowInvalid:
-        return False
-    return True

@@ -4,6 +4,8 @@ import codecs
 import re
 import unicodedata
 
+import numpy as np
+
 from deplife._base.errors import InputError
 
 _MARKS = (
@@ -45,6 +47,13 @@ def is_utf8(data: bytes) -> bool:
         return data.isascii() or bool(data.decode("utf-8"))
     except UnicodeDecodeError:
         return False
+
+
+def lines_beyond_ascii(data: bytes) -> list[bytes]:
+    beyond = np.frombuffer(data, np.int8) < 0
+    start = data.rfind(b"\n", 0, int(beyond.argmax())) + 1
+    end = data.find(b"\n", len(data) - int(beyond[::-1].argmax()))
+    return [line for line in data[start : end if end >= 0 else None].splitlines() if not line.isascii()]
 
 
 def code_page(data: bytes, name: str, remedy: str = _GIVE_ENCODING) -> str:

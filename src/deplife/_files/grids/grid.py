@@ -16,12 +16,13 @@ import pyarrow as pa
 from deplife._base.errors import InputError
 from deplife._files import arrow as _arrow
 from deplife._files.cells import cells as _cells
+from deplife._files.cells.forms import Form
+from deplife._files.grids.layout import FOOT_ROWS
 from deplife._files.inputs import Input
 
-Wanted: TypeAlias = Mapping[int, pa.DataType]
-"""The positions of the columns to load, each with the type that a text file should try for it."""
+Wanted: TypeAlias = Mapping[int, Form]
+"""The positions of the columns to load, each with the form that a text file should try for it."""
 
-LABELS = pa.dictionary(pa.int32(), pa.string())
 FIRST_ROWS = 1000
 
 
@@ -34,6 +35,7 @@ class Block:
     original: Callable[[int], pa.Array | None]
     misshapen: Mapping[int, str] = field(default_factory=dict)
     first_row: int = 0
+    near_end: bool = True
 
 
 class Grid(ABC):
@@ -69,7 +71,7 @@ class Grid(ABC):
     """By subject, what a person who opened the file would see otherwise."""
 
     @abstractmethod
-    def parts(self, wanted: Wanted, rows: int, decimal: str = ".") -> Iterator[Callable[[], Block]]:
+    def parts(self, wanted: Wanted, rows: int) -> Iterator[Callable[[], Block]]:
         """For each run of about `rows` rows, a function that loads it and may be called from any thread."""
 
     def sample(self) -> Mapping[int, pa.Array]:
@@ -84,7 +86,7 @@ class Grid(ABC):
     def _first_rows(self, positions: Collection[int]) -> Mapping[int, pa.Array]:
         if self.sample():
             return self.sample()
-        load = next(self.parts(dict.fromkeys(positions, pa.string()), FIRST_ROWS), None)
+        load = next(self.parts(dict.fromkeys(positions, "text"), FIRST_ROWS), None)
         return load().cells if load else {}
 
     def note(self, text: str) -> None:
@@ -105,7 +107,7 @@ class MemoryGrid(Grid):
         rows = min(FIRST_ROWS, self.row_count)
         return {i: _cells.standard(_arrow.joined(self._load(i, rows).slice(0, rows))) for i in positions}
 
-    def parts(self, wanted: Wanted, rows: int, decimal: str = ".") -> Iterator[Callable[[], Block]]:
+    def parts(self, wanted: Wanted, rows: int) -> Iterator[Callable[[], Block]]:
         for position in wanted:
             self._column(position)
         for start in range(0, self.row_count, rows):
@@ -115,7 +117,8 @@ class MemoryGrid(Grid):
         def load(position: int) -> pa.Array:
             return _cells.standard(_arrow.joined(self._column(position).slice(start, size)))
 
-        return Block(size, {position: load(position) for position in wanted}, load)
+        cells = {position: load(position) for position in wanted}
+        return Block(size, cells, load, near_end=start + size + FOOT_ROWS > self.row_count)
 
 
 class ParquetGrid(Grid):
@@ -141,12 +144,12 @@ class ParquetGrid(Grid):
         self.headers = {i: name.strip() for i, name in enumerate([*names, *implied])}
         self.unnamed = frozenset(i for i, name in self.headers.items() if name.startswith("__index_level_"))
 
-    def parts(self, wanted: Wanted, rows: int, decimal: str = ".") -> Iterator[Callable[[], Block]]:
+    def parts(self, wanted: Wanted, rows: int) -> Iterator[Callable[[], Block]]:
         names = self._schema.names
         stored = [i for i in wanted if i not in self._implied]
         everything = self._whole_rows or not stored or len(set(names)) < len(names)
         positions = range(len(names)) if everything else stored
-        labels = [names[i] for i in stored if wanted[i] == LABELS and self._schema[i].type.num_fields == 0]
+        labels = [names[i] for i in stored if wanted[i] == "labels" and self._schema[i].type.num_fields == 0]
         start = 0
         try:
             with self._open(read_dictionary=labels) as file:
@@ -175,12 +178,15 @@ class ParquetGrid(Grid):
                 return _cells.periods(columns[position], facts[b"ARROW:extension:metadata"])
             return _cells.standard(columns[position])
 
-        return Block(size, {position: load(position) for position in wanted}, load)
+        cells = {position: load(position) for position in wanted}
+        return Block(size, cells, load, near_end=start + size + FOOT_ROWS > self.row_count)
 
     def _first_rows(self, positions: Collection[int]) -> Mapping[int, pa.Array]:
         if not self._starts.keys() >= set(positions):
             return super()._first_rows(positions)
-        return self._block(dict.fromkeys(positions), self._starts, 0, min(FIRST_ROWS, self.row_count)).cells
+        return self._block(
+            dict.fromkeys(positions, "text"), self._starts, 0, min(FIRST_ROWS, self.row_count)
+        ).cells
 
     def _ranges(self) -> dict[str, Any]:
         """pandas keeps an index of evenly spaced numbers in the file's metadata, and not as a column."""

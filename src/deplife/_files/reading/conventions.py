@@ -42,7 +42,7 @@ class Conventions:
         self._large: dict[tuple[int, float], bool] = {}
         self._sexes: dict[int, Mapping[str, int]] = {}
 
-    def decimal(self, position: int, peers: Collection[int]) -> str:
+    def decimal(self, position: int, peers: Collection[int]) -> numbers.Mark:
         """The decimal mark of a column. `peers` are the columns of numbers that are read with it."""
         mark = self._options.decimal
         if mark is None:
@@ -59,7 +59,7 @@ class Conventions:
         if mark == ",":
             self._grid.continental = True
             self._grid.note("decimal comma")
-        return mark
+        return "," if mark == "," else "."
 
     def doubt_points(self, amounts: Collection[int], money: Collection[int]) -> str | None:
         """Where 1.200 was taken for a decimal, but stands beside 850, or is money and always ends in 0."""
@@ -84,7 +84,7 @@ class Conventions:
                 )
         return None
 
-    def date_order(self, position: int, peers: Collection[int]) -> str:
+    def date_order(self, position: int, peers: Collection[int]) -> dates.Order:
         """Whether a column's dates are "dmy" or "mdy"."""
         order = self._options.date_order
         if order is None:
@@ -97,7 +97,7 @@ class Conventions:
                 )
             order = ("dmy", "mdy")[own.choice or 0]
         self._grid.note("dates with the day first" if order == "dmy" else "dates with the month first")
-        return order
+        return "dmy" if order == "dmy" else "mdy"
 
     def exceeds(self, position: int, peers: Collection[int], size: float) -> bool:
         """Whether any cell of a column is a number above `size`, without a % sign."""
@@ -118,7 +118,7 @@ class Conventions:
             return self._sexes[position]
 
     @staticmethod
-    def _bare(cells: pa.Array, decimal: Callable[[], str]) -> Iterator[Floats]:
+    def _bare(cells: pa.Array, decimal: Callable[[], numbers.Mark]) -> Iterator[Floats]:
         figures, text = _cells.split(cells)
         if figures is not None:
             yield arrow.to_numpy(figures, np.float64, missing=np.nan)
@@ -160,7 +160,7 @@ class Conventions:
         row = self._grid.first_row
         if position in self._grid.sample():
             yield row, self._grid.sample()[position]
-        for load in self._grid.parts({position: pa.string()}, _SURVEY_ROWS):
+        for load in self._grid.parts({position: "text"}, _SURVEY_ROWS):
             block = load()
             yield row, block.cells[position]
             row += block.size

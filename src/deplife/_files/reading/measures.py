@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
-from deplife._base.quantities import AGE, PLAIN_UNITS, UNITS, Quantity
+from deplife._base.quantities import AGE, PLAIN_UNITS, UNITS, Quantity, converted, placeholder
 from deplife._files.arrow import Mask
 from deplife._files.cells import units
 from deplife._files.cells.columns import Column, typed
@@ -44,6 +44,9 @@ class Measure:
         self._units: tuple[str, ...] | None = given
         self._formatted = position in grid.percent_columns
         self.settled = given is not None or self._quantity is None
+        # In a column of limits a placeholder means what it says: that there is none.
+        holds_amounts = (column.is_money or self._quantity is None) and np.inf not in column.words.values()
+        self._seeks_placeholder, self._placeholder = holds_amounts and given is None, ""
         self._below = grid.units.get(self.header, "")
         if given is None and self._quantity is None:
             for unit in set(units.in_header(self._below)[1]) - set(PLAIN_UNITS.values()):
@@ -66,20 +69,34 @@ class Measure:
         if not self.settled and self._dozens and len(self._dozens) > 1 and max(self._dozens) >= 36:
             examples = ", ".join(f"{value:g}" for value in sorted(self._dozens)[:4])
             self._query(f"has multiples of 12 ({examples}), which are taken as years", "months")
-        return {self._subject: self._doubt} if self._doubt else {}
+        doubts = {self._subject: self._doubt, "placeholder": self._placeholder}
+        return {subject: text for subject, text in doubts.items() if text}
 
     def see(self, values: Floats, rows: NDArray[np.int64], bare: Mask | None) -> None:
         """Judge a block's figures; `bare` marks those that are used and have no unit of their own."""
-        if self.settled or self._quantity is None or not self._quantity.mistaken:
-            return
-        if bare is not None:
+        judged = not self.settled and self._quantity is not None and self._quantity.mistaken
+        if bare is not None and (judged or self._seeks_placeholder):
             values, rows = values[bare], rows[bare]
+        if self._seeks_placeholder:
+            self._find_placeholder(values, rows)
+        if self._quantity is None or not judged:
+            return
         if (at := self._quantity.odd(values)) is not None:
             self._query(f"has in row {rows[at]} {self._quantity.query(values[at])}", self._quantity.mistaken)
         for part in (values[:64], values):  # the first few nearly always settle it
             if self._dozens is not None:
                 times = np.setdiff1d(part[(part > 0) & (part < np.inf)], _USUAL_MONTHS)
                 self._dozens = None if (times % 12).any() else self._dozens | set(times.tolist())
+
+    def _find_placeholder(self, amounts: Floats, rows: NDArray[np.int64]) -> None:
+        scale = converted(1.0, self._units or ())
+        if (at := placeholder(amounts, scale)) is not None:
+            option = typed(f"{self._column.name}={','.join(self._units or ['ones'])}")
+            self._seeks_placeholder = False
+            self._placeholder = (
+                f"in column {self.header!r}, row {rows[at]} has {amounts[at] / scale:,.15g}, which looks "
+                f"like a placeholder but is used. Mend it, or confirm it with --unit {option}"
+            )
 
     def _stated(self, quantity: Quantity) -> tuple[str, ...]:
         if self._formatted and quantity.measures == ("ratio",):

@@ -16,6 +16,7 @@ from deplife._files.grids.grid import Block, Grid
 from deplife._files.writing.writers import TableWriter, table_writer
 
 SHOWN = 20
+_OTHER_KINDS = 10
 
 MayLose: TypeAlias = Literal["none", "some", "all"]
 """How many of a table's rows may be set aside."""
@@ -38,6 +39,7 @@ class Problems:
         self._writer: TableWriter | None = None
         self._pending: list[_Fault] = []
         self._lines: list[tuple[int, str]] = []
+        self._kinds: dict[tuple[int | None, str], tuple[int, str]] = {}
         self._count = 0
         if self._rejects is not None and grid.source is not None:
             inputs.refuse_overwriting(self._rejects, [grid.source])
@@ -59,8 +61,8 @@ class Problems:
         rows = self._pending_rows()
         for block in blocks:
             own = rows[(rows >= block.first_row) & (rows < block.first_row + block.size)]
-            if len(own) and len(self._lines) < SHOWN:
-                self._describe(block, own[:SHOWN])
+            if len(own):
+                self._describe(block, own)
             if len(own) and self._rejects is not None:
                 self._set_aside(block, own, self._rejects)
         self._count += len(rows)
@@ -72,11 +74,14 @@ class Problems:
         bearable = self._count < rows_read or self._may_lose == "all"
         if not self._count or (self._rejects is not None and bearable):
             return None
-        lines = [line for _, line in self._lines[:SHOWN]]
+        # The first rows may all have one fault, so each other fault is shown once too.
+        shown = self._lines[:SHOWN]
+        shown += sorted(set(self._kinds.values()) - set(shown))[:_OTHER_KINDS]
+        lines = [line for _, line in shown]
         if self._count == 1 and len(lines) == 1:
             message = f"{self._grid.name}, {lines[0]}"
         else:
-            more = self._count - len({row for row, _ in self._lines[:SHOWN]})
+            more = self._count - len({row for row, _ in shown})
             lines += [f"and {more:,} more row{'s' * (more > 1)}"] if more else []
             heading = (
                 f"{self._grid.name} has {self._count:,} bad row{'s' * (self._count > 1)} in {rows_read:,}:"
@@ -107,17 +112,23 @@ class Problems:
     def _describe(self, block: Block, rows: NDArray[np.int64]) -> None:
         lines = []
         for fault in self._pending:
-            for row in np.intersect1d(fault.rows, rows).tolist():
-                cells = None if fault.position is None else block.original(fault.position)
-                if fault.position is None or cells is None:
-                    lines.append((row, f"row {row}: {fault.complaint}"))
-                    continue
-                value = (_cells.as_text(cells.slice(row - block.first_row, 1))[0].as_py() or "").strip()
-                shown = repr(value if len(value) <= 40 else value[:37] + "...") if value else "empty"
-                lines.append(
-                    (row, f"row {row}: {self._header(fault.position)} is {shown}; {fault.complaint}")
-                )
+            kind = fault.position, fault.complaint
+            if len(self._lines) < SHOWN:
+                lines += [
+                    self._line(block, row, fault) for row in np.intersect1d(fault.rows, rows[:SHOWN]).tolist()
+                ]
+            if kind not in self._kinds and len(self._kinds) < SHOWN + _OTHER_KINDS:
+                for row in np.intersect1d(fault.rows, rows)[:1].tolist():
+                    self._kinds[kind] = self._line(block, row, fault)
         self._lines += sorted(lines, key=lambda line: line[0])
+
+    def _line(self, block: Block, row: int, fault: _Fault) -> tuple[int, str]:
+        cells = None if fault.position is None else block.original(fault.position)
+        if fault.position is None or cells is None:
+            return row, f"row {row}: {fault.complaint}"
+        value = (_cells.as_text(cells.slice(row - block.first_row, 1))[0].as_py() or "").strip()
+        shown = repr(value if len(value) <= 40 else value[:37] + "...") if value else "empty"
+        return row, f"row {row}: {self._header(fault.position)} is {shown}; {fault.complaint}"
 
     def _set_aside(self, block: Block, rows: NDArray[np.int64], rejects: Path) -> None:
         reasons: dict[int, list[str]] = {row: [] for row in rows.tolist()}

@@ -17,10 +17,11 @@ from deplife._files import arrow
 from deplife._files.arrow import Mask
 from deplife._files.cells import cells as _cells
 from deplife._files.cells.columns import Column, Headers, expected_keys, key
+from deplife._files.cells.forms import Form
 from deplife._files.cells.numbers import is_number
 from deplife._files.cells.parsers import Labels, Parsed, Parser
-from deplife._files.grids.delimited import DelimitedGrid, parses_as
-from deplife._files.grids.grid import LABELS, Block, Grid, ParquetGrid, in_memory
+from deplife._files.grids.delimited import DelimitedGrid
+from deplife._files.grids.grid import Block, Grid, ParquetGrid, in_memory
 from deplife._files.inputs import Input, open_input
 from deplife._files.ledger import Ledger
 from deplife._files.options import ReadOptions, merged
@@ -113,6 +114,7 @@ class Table:
         name: What to call it in a message.
         title: The text above its header and below its last row.
         headers: Its headers in order; a column without one is "column 3".
+        ignored_headers: Those that the options leave out. Only a `Column` with such a `header` reads one.
         rows_read: The rows gone through so far, good and bad, but not empty ones or totals.
         ledger: What became of its columns and rows, once it is closed.
     """
@@ -121,6 +123,7 @@ class Table:
         self, grid: Grid, options: ReadOptions, accounts: Accounts, cleanup: ExitStack, may_lose: MayLose
     ) -> None:
         self.name, self.title, self.headers = grid.name, grid.title, tuple(accounts.headers.values())
+        self.ignored_headers = tuple(text for i, text in grid.headers.items() if i not in accounts.headers)
         self.rows_read, self.ledger = 0, Ledger(grid.name)
         self._grid, self._options, self._accounts, self._cleanup = grid, options, accounts, cleanup
         self._headers = Headers(grid.name, accounts.headers, options.columns)
@@ -146,7 +149,7 @@ class Table:
     def find(self, column: Column) -> str | None:
         """The header under which the table has `column`."""
         self._accounts.known.setdefault(column.name, column)
-        position = self._headers.find(column)
+        position = self._position(column)
         return None if position is None else self._grid.headers[position]
 
     def chosen(self, name: str) -> bool:
@@ -250,10 +253,15 @@ class Table:
                 self._accounts.see(parsed, rows, used, np.isin(rows, rejected) if len(rejected) else None)
             self._held.clear()
 
+    def _position(self, column: Column) -> int | None:
+        if column.header in self.ignored_headers and column.header not in self.headers:
+            return Headers(self.name, self._grid.headers, {}).find(column)
+        return self._headers.find(column)
+
     def _locate(self, columns: Sequence[Column]) -> dict[str, int]:
         self._accounts.known |= {column.name: column for column in columns}
         self._accounts.check_names()
-        found = {column.name: self._headers.find(column) for column in columns}
+        found = {column.name: self._position(column) for column in columns}
         if missing := [column.name for column in columns if column.required and found[column.name] is None]:
             raise self._headers.missing(missing)
         return {name: position for name, position in found.items() if position is not None}
@@ -264,14 +272,18 @@ class Table:
         present = [column for column in columns if column.name in positions]
         watched = self._accounts.start(present, positions, whole=whole)
         parsers = self._parsers(present, positions)
-        wanted, decimal = self._types(parsers, positions)
+        wanted: dict[int, Form] = dict.fromkeys(watched, "text")
+        for name, parser in parsers.items():
+            at = positions[name]
+            form = parser.form(self._grid.sample().get(at))
+            wanted[at] = form if wanted.get(at, form) == form else "text"  # two columns may read one
 
         def parse(load: Callable[[], Block]) -> _Loaded:
             block = load()
             parsed = {name: parser(block.cells[positions[name]]) for name, parser in parsers.items()}
             return _Loaded(block, parsed, self._empty_rows(block, parsed))
 
-        parts = self._grid.parts(wanted | dict.fromkeys(watched, pa.string()), rows, decimal)
+        parts = self._grid.parts(wanted, rows)
         next_row, self.rows_read = self._grid.first_row, 0
         for loaded in self._cleanup.enter_context(closing(ordered_map(parse, parts))):
             loaded.block.first_row = next_row
@@ -308,30 +320,6 @@ class Table:
                 None if column.kind == "raw" else accounts.option(self._options.codes, column, at),
             )
         return parsers
-
-    def _types(
-        self, parsers: Mapping[str, Parser], positions: Mapping[str, int]
-    ) -> tuple[dict[int, pa.DataType], str]:
-        """The types that spare most work, judging by the first rows, and the floats' decimal mark."""
-        sample, mark = self._grid.sample(), None
-        types: dict[int, pa.DataType] = {}
-        for name, parser in parsers.items():
-            at, kind = positions[name], pa.string()
-            if parser.codes or parser.column.kind == "raw":
-                pass
-            elif parser.column.kind in ("label", "sex", "flag"):
-                kind = LABELS
-            elif at in sample and parser.column.kind == "date":
-                kind = pa.date32() if parses_as(sample[at], pa.date32(), ".") else kind
-            elif at in sample and parser.column.kind != "text":
-                if parses_as(sample[at], pa.int64(), "."):  # these need no decision on the mark
-                    kind = pa.int64()
-                elif any(parses_as(sample[at], pa.float64(), m) for m in ".,"):
-                    own = parser.decimal()
-                    mark = mark or own
-                    kind = pa.float64() if own == mark else kind
-            types[at] = kind if types.get(at, kind) == kind else pa.string()
-        return types, mark or "."
 
     def _empty_rows(self, block: Block, parsed: Mapping[str, Parsed]) -> Mask | None:
         """The rows with nothing in any column, read or not."""
@@ -381,7 +369,7 @@ class Table:
             return
         for name, (values, *_) in parsed.items():
             text = arrow.strings(values.names) if isinstance(values, Labels) else values
-            if isinstance(text, pa.Array) and text.type == pa.string():
+            if isinstance(text, pa.Array) and text.type == pa.string() and not arrow.is_ascii(text):
                 doubtful = text.filter(pc.match_substring_regex(text, f"[{self._grid.disputed}]"))
                 if len(doubtful):
                     self.doubt(

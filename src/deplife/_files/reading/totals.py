@@ -5,9 +5,9 @@ and a row unlike its neighbours. In a large table only rows that the arithmetic 
 """
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +23,7 @@ from deplife._files.cells.numbers import is_number
 from deplife._files.grids.grid import FIRST_ROWS, Block, Grid
 from deplife._files.grids.layout import SURNAMES, TOTAL
 from deplife._files.ledger import some
+from deplife._files.reading import statistics
 
 _WORDS = (
     "total|totaal|totaux|sum|somme|toplam|sszesen|sszeg|celkem|razem|gesamt|ergebnis|all|average|mean|count"
@@ -34,14 +35,6 @@ _LABEL = re.compile(
     r"|razem|(?:ins)?gesamt|ergebnis|overall|all|average|mean|count|(?:carried|brought) forward)(?![^\W\d_])"
     r"|[合总總小][计計]|итого|всего|^Σ$"
 )
-_STATISTICS: dict[str, Callable[[Floats], Any]] = {
-    r"max|maximum|largest|highest": np.max,
-    r"min|minimum|smallest|lowest": np.min,
-    r"median": np.median,
-    r"mean|average|avg": np.mean,
-    r"count": len,
-    r"sd|std|stdev|stddev|standarddeviation": lambda values: [np.std(values), np.std(values, ddof=1)],
-}
 _FOOT = 8
 _STEP = 4096
 _NEIGHBOURS = 20
@@ -92,7 +85,8 @@ class Totals:
         self.count = 0
         self._grid, self._fate, self._identifier = grid, fate, identifier
         self._sums = {name: _Sums() for name in summed}
-        self._doubted: dict[str, list[str]] = {"drop": [], "keep": []}
+        self._statistics = {name: statistics.Statistics() for name in summed}
+        self._doubted: dict[int, tuple[str, str]] = {}
         self._first: tuple[int, dict[str, float]] | None = None
 
     @np.errstate(over="ignore", invalid="ignore")
@@ -115,13 +109,19 @@ class Totals:
         )
         labelled = np.flatnonzero(rows.labelled()[usable]) if thorough else np.zeros(0, np.intp)
         found = self._search(rows, places, values, labelled, {n: values[n][at] for n, at in largest.items()})
-        if block.first_row == self._grid.first_row:
-            found += self._statistics(rows, places, values, found)
+        foot = self._foot(rows, places, found) if block.near_end and values else {}
+        for name, column in values.items():
+            self._statistics[name].add(np.delete(column, [*found, *foot]) if found or foot else column)
+        for at, label in sorted(foot.items()):
+            if self._is_statistic(rows, int(places[at]), label, {name: x[at] for name, x in values.items()}):
+                found.append(at)
         self.count += len(found)
         return np.isin(np.arange(block.size), [places[at] for at in found]) if found else None
 
     def doubts(self) -> dict[str, str]:
-        doubted = {fate: list(rows) for fate, rows in self._doubted.items()}
+        doubted: dict[str, list[str]] = {"drop": [], "keep": []}
+        for row, (fate, reasons) in self._doubted.items() if self._fate is None else ():
+            doubted[fate].append(f"row {row} ({reasons})")
         if self._first and not self.count and not doubted["keep"] and self._fate != "keep":
             row, first = self._first  # above more rows than one block holds
             for name, sums in self._sums.items():
@@ -166,32 +166,26 @@ class Totals:
             start = stop if total is None else total + 1
         return found
 
-    def _statistics(
-        self, rows: "_Rows", places: NDArray[np.intp] | range, values: Mapping[str, Floats], totals: list[int]
-    ) -> list[int]:
-        """The last rows that name a statistic and hold it. The name alone proves nothing: Max is a man."""
-        named, end = {}, len(places)
-        while values and end > max(3, len(places) - _FOOT):
-            label = rows.heading(int(places[end - 1]))
-            statistic = next((f for words, f in _STATISTICS.items() if re.fullmatch(words, key(label))), None)
-            if end - 1 not in totals:
-                if statistic is None:
+    @staticmethod
+    def _foot(rows: "_Rows", places: NDArray[np.intp] | range, totals: list[int]) -> dict[int, str]:
+        """The labels of the last rows that name a statistic."""
+        labels = {}
+        for at in reversed(range(len(places))[-_FOOT:]):
+            if at not in totals:
+                label = next(filter(statistics.named, rows.headings(int(places[at]))), None)
+                if label is None:
                     break
-                named[end - 1] = label, statistic
-            end -= 1
-        if not named:
-            return []
-        above = {name: np.delete(x[:end], [at for at in totals if at < end]) for name, x in values.items()}
-        varied = {name: x for name, x in above.items() if len(x) > 2 and np.ptp(x) > 0}
-        found = []
-        for at, (label, statistic) in sorted(named.items()):
-            # A rounded figure is as near as a whole number can be, and within 1%.
-            leeway = {name: min(0.5, 0.01 * abs(values[name][at])) for name in varied}
-            if any((np.abs(statistic(x) - values[n][at]) <= leeway[n]).any() for n, x in varied.items()):
-                found.append(at)
-                if self._fate is None:
-                    self._doubted["drop"].append(f"row {rows.first_row + places[at]} ({label!r})")
-        return found
+                labels[at] = label
+        return labels
+
+    def _is_statistic(self, rows: "_Rows", at: int, label: str, figures: Mapping[str, float]) -> bool:
+        """Whether the row holds what it names. The name alone proves nothing: Max is a man."""
+        statistic = str(statistics.named(label))
+        holds = any(self._statistics[name].match(statistic, figure) for name, figure in figures.items())
+        if not (holds or rows.stands_apart(at, label)):
+            return False
+        self._doubted[rows.first_row + at] = "drop" if holds else "keep", repr(label)
+        return holds or self._fate == "drop"
 
     def _summing(self, values: Mapping[str, Floats], start: int, stop: int) -> dict[int, int]:
         """The rows all of whose amounts are sums of others, each with the number of those."""
@@ -203,11 +197,9 @@ class Totals:
     def _is_total(self, rows: "_Rows", at: int, added: int, is_last: bool) -> bool:
         signs = rows.signs(at, added)
         verdict = _verdict(signs, added, is_last) if signs else None
-        if signs and verdict in ("drop", "keep") and self._fate is None:
-            reasons = [repr(signs.label[:40])] * bool(signs.label) + [f"the sum of {added:,} rows"] * (
-                added > 1
-            )
-            self._doubted[verdict].append(f"row {rows.first_row + at} ({', '.join(reasons)})")
+        if signs and verdict in ("drop", "keep"):
+            reasons = [signs.label and repr(signs.label[:40]), f"the sum of {added:,} rows" * (added > 1)]
+            self._doubted[rows.first_row + at] = verdict, ", ".join(filter(None, reasons))
         return verdict is not None and (verdict != "keep" or self._fate == "drop")
 
 
@@ -240,8 +232,13 @@ class _Rows:
             return any(self._has_lone_gap(position, at) for position in self._block.cells)
         return self._has_odd_name(self._identifier, at)
 
-    def heading(self, at: int) -> str:
-        return self._text(self._positions[0], at)[:40] if self._positions else ""
+    def headings(self, at: int) -> dict[str, int]:
+        """The row's first cell and its identifier, each with its position."""
+        positions = [*self._positions[:1], *([] if self._identifier is None else [self._identifier])]
+        return {self._text(position, at)[:40]: position for position in positions}
+
+    def stands_apart(self, at: int, heading: str) -> bool:
+        return self._has_odd_name(self.headings(at)[heading], at)
 
     def labelled(self) -> Mask:
         if self._labels is None:

@@ -72,7 +72,13 @@ def book_readers():
         table.ledger.summary()
 
     def rejecting(path):
-        book(path, rejects=path.with_name("rejects.csv"), totals="drop", hidden="drop", codes={"sex": "1:M,2:F"})
+        book(
+            path,
+            rejects=path.with_name("rejects.csv"),
+            totals="drop",
+            hidden="drop",
+            codes={"sex": "1:M,2:F"},
+        )
 
     return [book, io.read, rejecting]
 
@@ -130,14 +136,19 @@ _TABLES = "life/_mortality/table_*"
 TARGETS = {
     "text": Target(seeds.TEXT, "_files/grids/[del]* _files/reading/*", as_file, book_readers),
     "numbers": Target(
-        seeds.NUMBERS, "_files/cells/*", as_cells, partial(cell_readers, "amount", "term", "escalation", "dead")
+        seeds.NUMBERS,
+        "_files/cells/*",
+        as_cells,
+        partial(cell_readers, "amount", "term", "escalation", "dead"),
     ),
     "dates": Target(seeds.DATES, "_files/cells/dates*", as_cells, partial(cell_readers, "birth")),
     "sheets": Target(seeds.SHEETS, "_files/grids/[sw]*", as_workbook, book_readers),
     "tables": Target(seeds.TABLES, f"{_TABLES} life/_mortality/plain*", as_file, table_readers),
     "society": Target(seeds.SOCIETY, f"{_TABLES} life/_mortality/society*", as_file, table_readers),
     "curves": Target(seeds.CURVES, "life/_books/curve* _base/interest*", as_file, curve_readers),
-    "vines": Target(seeds.VINES, "copulas/_vines/[efsv]* copulas/_families/* _files/reading/toml*", as_file, vine_readers),
+    "vines": Target(
+        seeds.VINES, "copulas/_vines/[efsv]* copulas/_families/* _files/reading/toml*", as_file, vine_readers
+    ),
 }
 
 
@@ -164,7 +175,9 @@ def words_of(files):
     """The words in the parsers' own strings and patterns, which coverage alone would never spell."""
     nodes = (node for file in files for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))))
     texts = [node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
-    terse = (text for text in texts if "|" in text or text.count(" ") < 3 or text.count(" ") > 10 > text.count("."))
+    terse = (
+        text for text in texts if "|" in text or text.count(" ") < 3 or text.count(" ") > 10 > text.count(".")
+    )
     return sorted({word.encode() for text in terse for word in re.findall(r"[^\W\d][\w-]{1,19}", text)})
 
 
@@ -178,7 +191,13 @@ def mutated(words, data, size, seed):
     reader, body = data[:1] if rng.random() < 0.8 else rng.randbytes(1), data[1:]
     for _ in range(rng.choice([1, 1, 1, 2, 4])):
         pattern, others = rng.choice(
-            [(rb"(-?[\d.]+)", cells), (rb"(-?[\d.]+)", []), (rb"([A-Za-z_]+)", words), (rb"([^,;|\t\n<>=]+)", cells + words), (rb"(.*\n|<[^>]*>)", [])]
+            [
+                (rb"(-?[\d.]+)", cells),
+                (rb"(-?[\d.]+)", []),
+                (rb"([A-Za-z_]+)", words),
+                (rb"([^,;|\t\n<>=]+)", cells + words),
+                (rb"(.*\n|<[^>]*>)", []),
+            ]
         )
         parts = re.split(pattern, body)
         if len(parts) > 1:
@@ -204,7 +223,10 @@ class Run:
             self.keep(error, data[1:])
         self.runs += 1
         if time.process_time() - self.start > self.seconds:
-            print(f"{self.target}: {self.runs:,} inputs, {self.results:,} read, {len(self.faults)} faults", flush=True)
+            print(
+                f"{self.target}: {self.runs:,} inputs, {self.results:,} read, {len(self.faults)} faults",
+                flush=True,
+            )
             self.scratch.cleanup()
             os._exit(bool(self.faults))  # libFuzzer can stop only by the wall clock
 
@@ -223,8 +245,16 @@ def main(target, seconds=180, *flags):
     import deplife
 
     package, own = Path(deplife.__file__).parent, TARGETS[target]
-    files = [file for pattern in own.modules.split() for file in package.glob(f"{pattern}.py") if file.stem != "__init__"]
-    names = {file: ".".join(file.relative_to(package.parent).with_suffix("").parts) for file in package.rglob("*.py")}
+    files = [
+        file
+        for pattern in own.modules.split()
+        for file in package.glob(f"{pattern}.py")
+        if file.stem != "__init__"
+    ]
+    names = {
+        file: ".".join(file.relative_to(package.parent).with_suffix("").parts)
+        for file in package.rglob("*.py")
+    }
     others = [name.removesuffix(".__init__") for file, name in names.items() if file not in files]
     with atheris.instrument_imports(include=["deplife"], exclude=others):
         readers(target)

@@ -1,7 +1,8 @@
 """Where the fuzzer starts: a small file of each layout, and cells at the edges."""
 
 TEXT = [
-    "Pensions in £000\n\nid;age;sex;Monthly pension;Defer\nA;60;H;1.200,5;5\nB;62;F;(20);\nSubtotal;;;1.180,5;\n",
+    "Pensions in £000\n\nid;age;sex;Monthly pension;Defer\n"
+    "A;60;H;1.200,5;5\nB;62;F;(20);\nSubtotal;;;1.180,5;\n",
     ',Member,,Spouse\nid,age,dob,age,dob\n,years,,months,\n"A",65y 3m,13/02/55,700,1 Feb 1958\nNote: x\n',
     "sep=|\nid|term|share (%)|escalation|frequency\nA|120|50|25bp|M\nB|life|2/3|nil|aylık\nTotal||||\n",
     'id,amount,timing,dead\r\n"=""007""",10,advance,Y\r\n"a\nb",20,arrears,0\r\nC,45,,no\r\nMax,45\r\nMean,25',
@@ -9,9 +10,17 @@ TEXT = [
     "  age  amount\n  60   1,5\n  61   2,5  3\n# end\n",
     "amount\n1,234\n2,345\n3,579\n",
 ]
-NUMBERS = ["1.234,5\n(120)\n3%\n€12\n1e3\n6M\n£12k", "1,234.5\n-.5\n12,34,567\nNA", "1 234,5 TL\n120-\n%3\n'7"]
+NUMBERS = [
+    "1.234,5\n(120)\n3%\n€12\n1e3\n6M\n£12k",
+    "1,234.5\n-.5\n12,34,567\nNA",
+    "1 234,5 TL\n120-\n%3\n'7",
+]
 NUMBERS += ["65y 3m\n2/3\n25bp\nnil\nlife\n-", "1\n2\n3.25\n+4e-2\ninf"]
-DATES = ["13/02/55\n2024-02-13\n13 Şubat 2024\n45000\n20240213T10:00", "02/13/2024\n1.2.2024\n", "2024-12-31\nNA"]
+DATES = [
+    "13/02/55\n2024-02-13\n13 Şubat 2024\n45000\n20240213T10:00",
+    "02/13/2024\n1.2.2024\n",
+    "2024-12-31\nNA",
+]
 DATES += ["Tue, 13th of Feb 2024 10:00:00 PM\n2024. 02. 13.\n13-Feb-24\n45000,5\n20240213"]
 TABLES = [
     "Males,,Females\nage,qx,age,qx\n60,0.1,60,0.05\n61,0.2,61,0.1\n62+,1,62,1\n",
@@ -25,7 +34,8 @@ TABLES = [
     "age,male 10^3 mx,female px\n" + "".join(f"{age},{age - 59}.5,0.{160 - age}\n" for age in range(61, 85)),
 ]
 SOCIETY = [
-    "Table Name:,T\nContent Type:,CSO\nTable # ,1\nScaling Factor:,0\nAxisName:,Age\nRow\\Column,1\n60,0.1\n61,1\n",
+    "Table Name:,T\nContent Type:,CSO\nTable # ,1\nScaling Factor:,0\n"
+    "AxisName:,Age\nRow\\Column,1\n60,0.1\n61,1\n",
     "Table Name:,AM92\nTable # ,1\nTable Description:,select\nAxisName:,Age,Duration\nRow\\Column,1,2\n"
     "60,0.1,0.2\n61,0.2,0.3\nTable # ,2\nAxisName:,Age,Duration\nRow\\Column,3\n61,0.3\n62,0.4\n63,1\n",
     "Table Name:;S\nContent Type:;Projection Scale\nTable # ;1\nAxisName:;Age;Year\nRow\\Column;2020;2021\n"
@@ -72,7 +82,59 @@ VINES = [
     f'"pc1": {_PAIR % ("Tawn", "0.5, 0.4, 2", 270)}}}, "tree1": {{"pc0": {_PAIR % ("BB1", "0, 2", 180)}}}}}}}',
 ]
 CELLS = [
-    *"|0|-1|1|2|1e308|-1e308|1e-320|1e999|inf|nan|NA|-|%|100%|1/0|0Y|150|2020|9999|0.5|1,5|2024-02-30".split("|"),
-    *("²", "٣", "İ", "9" * 21, "9" * 310, "4294967296", "1048576", "per 100", "0000-01-01", "9999-12-31", "XFD9"),
-    *("[]", "{}", "[[]]", "[1, 1]", '""', '"1"', '"50%"', "true", "null", "NaN", "Infinity", '"', "\r", "\0", "\ufeff"),
+    *[
+        "",
+        "0",
+        "-1",
+        "1",
+        "2",
+        "1e308",
+        "-1e308",
+        "1e-320",
+        "1e999",
+        "inf",
+        "nan",
+        "NA",
+        "-",
+        "%",
+        "100%",
+        "1/0",
+        "0Y",
+        "150",
+        "2020",
+        "9999",
+        "0.5",
+        "1,5",
+        "2024-02-30",
+    ],
+    *(
+        "²",
+        "٣",
+        "İ",
+        "9" * 21,
+        "9" * 310,
+        "4294967296",
+        "1048576",
+        "per 100",
+        "0000-01-01",
+        "9999-12-31",
+        "XFD9",
+    ),
+    *(
+        "[]",
+        "{}",
+        "[[]]",
+        "[1, 1]",
+        '""',
+        '"1"',
+        '"50%"',
+        "true",
+        "null",
+        "NaN",
+        "Infinity",
+        '"',
+        "\r",
+        "\0",
+        "\ufeff",
+    ),
 ]

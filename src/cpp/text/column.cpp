@@ -142,7 +142,8 @@ std::optional<std::int32_t> read_date(std::string_view cell, Order order) {
   return 365 * past + past / 4 - past / 100 + past / 400 + first_of_month + parts[d] - 1 - days_before_1970;
 }
 
-// Whether `read(cell, readable, value)` took every cell. `readable` bytes lie from its start to the data's end.
+// Whether `read(cell, readable, value)` took every cell. `readable` bytes lie from its start to the data's
+// end.
 template <class T, class Read>
 bool fill(const Strings& cells, T* values, Read read) {
   const std::span offsets = cells.offsets;
@@ -150,8 +151,10 @@ bool fill(const Strings& cells, T* values, Read read) {
   for (std::size_t i = 0; i + 1 < offsets.size(); ++i) {
     const auto start = static_cast<std::size_t>(offsets[i]);
     const auto end = static_cast<std::size_t>(offsets[i + 1]);
-    if (start > end || end > data.size()) throw std::invalid_argument("string offsets lie outside their data");
-    if (!read(std::string_view(data.data() + start, end - start), data.size() - start, values[i])) return false;
+    if (start > end || end > data.size())
+      throw std::invalid_argument("string offsets lie outside their data");
+    if (!read(std::string_view(data.data() + start, end - start), data.size() - start, values[i]))
+      return false;
   }
   return true;
 }

@@ -1,14 +1,10 @@
 """The compiled readers of cells, against Python's own float and date."""
 
-import csv
 import datetime
-import io
 
-import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from deplife._base.runtime import core
 from deplife._files import arrow
 from deplife._files.cells import forms, numbers
 

@@ -317,7 +317,9 @@ class DelimitedGrid(Grid):
         def load(position: int) -> pa.Array:
             return arrow.strings([row[position] if position < len(row) else "" for row in rows])
 
-        return Block(len(rows), {position: load(position) for position in wanted}, load, misshapen, near_end=is_last)
+        return Block(
+            len(rows), {position: load(position) for position in wanted}, load, misshapen, near_end=is_last
+        )
 
     def _too_long(self) -> InputError:
         return InputError(

@@ -62,6 +62,7 @@ _SHORT_PERIODS = ("weekly", "fortnightly", "monthly", "quarterly", "halfyearly")
 _JOINED_IDENTIFIER = re.compile(
     r"(?:pol|policy|member|memb|claim|cust|customer|client|emp|employee|row|rec|record|acct|account|ref|cert"
     r"|contract|scheme|plan|ni|tax|agent|branch|sort)(?:id|no|nr|num|nbr|number|ref|key|code)|level0|unnamed\d+"
+    r"|\w+nummer|(?:schaden|vertrags|kunden|personal|policen|mitglieds)nr|(?:kotveny|kar|sor|ugyfel)szam"
 )
 _SEX_WORDS = set(SEX_CODES) - _keys("mr mrs ms miss bay bayan herr frau")  # a title only describes
 _LEADING_ZERO = re.compile(r"0\d+")
@@ -79,6 +80,12 @@ def describes(header: str) -> bool:
     words = _words(header)
     contact = _CONTACT.intersection(words) and _FILLER.issuperset(set(words) - _CONTACT)
     return bool(contact) or (bool(words) and words[-1] in _REMARK)
+
+
+def names_record(header: str) -> bool:
+    """Whether the header is that of an identifier, provided that its cells could be those."""
+    last = (_words(header) or [""])[-1]
+    return last in _IDENTIFIER | (_CONTACT - _STAMPS) or bool(_JOINED_IDENTIFIER.fullmatch(key(header)))
 
 
 def sort_out(
@@ -166,7 +173,7 @@ def _identifies(header: str, cells: Sequence[str], absent: Sequence[Column]) -> 
     if not all(re.fullmatch(r"\+?[\w /()-]+", cell) for cell in cells):
         return False
     words = _words(header) or [""]
-    if words[-1] in _IDENTIFIER | (_CONTACT - _STAMPS) or _JOINED_IDENTIFIER.fullmatch(key(header)):
+    if names_record(header):
         if len(words) == 1 and words[0] in ("number", "no", "num", "nr"):  # or a number of policies
             return len(set(cells)) == len(cells) and sorted(cells, key=lambda c: (len(c), c)) == list(cells)
         others = words[:-1]  # "Frequency code" is an input, and "Lives no" a count

@@ -5,10 +5,11 @@ TEXT = [
     "A;60;H;1.200,5;5\nB;62;F;(20);\nSubtotal;;;1.180,5;\n",
     ',Member,,Spouse\nid,age,dob,age,dob\n,years,,months,\n"A",65y 3m,13/02/55,700,1 Feb 1958\nNote: x\n',
     "sep=|\nid|term|share (%)|escalation|frequency\nA|120|50|25bp|M\nB|life|2/3|nil|aylık\nTotal||||\n",
-    'id,amount,timing,dead\r\n"=""007""",10,advance,Y\r\n"a\nb",20,arrears,0\r\nC,45,,no\r\nMax,45\r\nMean,25',
+    'id,amount,timing,dead\r\n"=""007""",10,advance,Y\r\n"a\nb",20,arrears,0\r\n'
+    "C,45,,no\r\nMax,45\r\nMean,25",
     "id\tdob\tPension\tCurrency\nA\t31.01.1950\t€1,200.5\tEUR\nB\t01.02.1951\t$850\tUSD\nC\t\t999999999\t\n",
     "  age  amount\n  60   1,5\n  61   2,5  3\n# end\n",
-    "amount\n1,234\n2,345\n3,579\n",
+    "amount\n1,234\n2,345\n3,579.0\n",
 ]
 NUMBERS = [
     "1.234,5\n(120)\n3%\n€12\n1e3\n6M\n£12k",
@@ -25,11 +26,12 @@ DATES += ["Tue, 13th of Feb 2024 10:00:00 PM\n2024. 02. 13.\n13-Feb-24\n45000,5\
 TABLES = [
     "Males,,Females\nage,qx,age,qx\n60,0.1,60,0.05\n61,0.2,61,0.1\n62+,1,62,1\n",
     "Rates per 1000\n\nage,1,2,Ultimate\n60,1,2,3\n61,2,3,4\n62,3,4,1000\n",
-    "x,q[x],q[x-1]+1,qx\n60,0.1,0.2,0.3\n61,0.2,0.3,0.4\n62,1,1,1\n",
+    "x,q[x],q[x-1]+1,Ultimate\n60,0.1,0.2,0.3\n61,0.2,0.3,0.4\n62,1,1,1\n",
     "Scale in %\n\nage,2017,2018,Ultimate\n60,1,2,1\n61,-1,2,1\n",
     "age,year,sex,lx\n60,2020,M,100\n61,2020,M,90\n60,2021,M,100\n60,2020,F,100\n61,2020,F,95\n",
     "age;year;rate\n60;2020;1,5%\n61;2020;1%\n60;2021;1%\n61;2021;0\n",
-    "USA, Life tables (period 1x1), Males\tLast modified: x\n\n Year  Age  mx  qx  lx\n 2020  0  0.1  0.1  1000\n"
+    "USA, Life tables (period 1x1), Males\tLast modified: x\n\n"
+    " Year  Age  mx  qx  lx\n 2020  0  0.1  0.1  1000\n"
     " 2020  1  .  0.2  900\n 2020  2+  1.5  1  720\n",
     "age,male 10^3 mx,female px\n" + "".join(f"{age},{age - 59}.5,0.{160 - age}\n" for age in range(61, 85)),
 ]
@@ -67,7 +69,8 @@ SHEETS = [
     '<table:table-row><table:table-cell office:value-type="string"><text:p>age</text:p></table:table-cell>'
     '</table:table-row><table:table-row table:number-rows-repeated="3" table:visibility="collapse">'
     '<table:table-cell table:number-columns-repeated="1" office:value-type="percentage" office:value="0.5"/>'
-    '<table:table-cell office:value-type="date" office:date-value="2024-12-31"/></table:table-row></table:table>',
+    '<table:table-cell office:value-type="date" office:date-value="2024-12-31"/>'
+    "</table:table-row></table:table>",
 ]
 _PAIR = '{"fam": "%s", "par": {"data": [%s]}, "rot": %d}'
 VINES = [
@@ -79,7 +82,8 @@ VINES = [
     _PAIR % ("BB7", "1.5, 0.5", 90),
     '{"structure": {"order": [3, 2, 1], "array": {"data": [[2, 3], [3]]}}, "var_types": ["c", "d", "c"], '
     f'"pair copulas": {{"tree0": {{"pc0": {_PAIR % ("Student", "0.5, 4", 0)}, '
-    f'"pc1": {_PAIR % ("Tawn", "0.5, 0.4, 2", 270)}}}, "tree1": {{"pc0": {_PAIR % ("BB1", "0, 2", 180)}}}}}}}',
+    f'"pc1": {_PAIR % ("Tawn", "0.5, 0.4, 2", 270)}}}, '
+    f'"tree1": {{"pc0": {_PAIR % ("BB1", "0, 2", 180)}}}}}}}',
 ]
 CELLS = [
     *[

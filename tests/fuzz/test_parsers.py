@@ -13,6 +13,8 @@ EDGES = [
     ("curves", "term,forward\n1e308,0.9\n0,0.9\n"),
     ("curves", "term,par\n0,0.02\n"),
     ("curves", "Date,1Y,2Y\n2024-12-31,,\n"),
+    ("vines", '{"fam": "BB7", "par": {"data": [7, %s]}, "rot": 90}' % ("9" * 310)),
+    ("vines", '{"structure": {"order": [2, 1], "array": {"data": [[%s]]}}}' % ("9" * 310)),
 ]
 
 

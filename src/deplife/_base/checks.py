@@ -58,24 +58,23 @@ def number(
         value = value.item()
     limits = {"at least": minimum, "above": above, "at most": maximum, "below": below}
     wanted = " and ".join(f"{words} {limit:g}" for words, limit in limits.items() if limit is not None)
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        x = float(value)
-        if (
-            (np.isfinite(x) or (allow_infinity and not np.isnan(x)))
-            and (minimum is None or x >= minimum)
-            and (above is None or x > above)
-            and (maximum is None or x <= maximum)
-            and (below is None or x < below)
-        ):
-            return x
+    if (
+        (x := _real(value)) is not None
+        and (np.isfinite(x) or (allow_infinity and not np.isnan(x)))
+        and (minimum is None or x >= minimum)
+        and (above is None or x > above)
+        and (maximum is None or x <= maximum)
+        and (below is None or x < below)
+    ):
+        return x
     kind = "a number" if allow_infinity else "a finite number"
     raise InputError(f"{name} is {_brief(value)}; expected {kind}{', ' + wanted if wanted else ''}")
 
 
 def integer(name: str, value: object, *, minimum: int = 0, maximum: int | None = None) -> int:
     """One whole number within the given limits; 1e6 counts as whole."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and float(value).is_integer():
-        whole = int(value) if isinstance(value, numbers.Integral) else int(float(value))
+    if (x := _real(value)) is not None and x.is_integer():
+        whole = int(value) if isinstance(value, numbers.Integral) else int(x)
         if whole >= minimum and (maximum is None or whole <= maximum):
             return whole
     wanted = f"of at least {minimum:,}" if maximum is None else f"from {minimum:,} to {maximum:,}"
@@ -116,6 +115,16 @@ def frozen(values: ArrayLike) -> Floats:
     return array
 
 
+def _real(value: object) -> float | None:
+    """None for what is no number, or is too large for a double."""
+    try:
+        return float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else None
+    except OverflowError:
+        return None
+
+
 def _brief(value: object) -> str:
+    if isinstance(value, int) and abs(value) > 10**60:  # Python refuses to print the longest
+        return "a number of over 60 digits"
     text = repr(value.item() if isinstance(value, np.generic) else value).replace("\n", " ")
     return text if len(text) <= 60 else text[:57] + "..."

@@ -95,7 +95,7 @@ def _bootstrapped(years: Floats, yields: Floats, times: float) -> tuple[Floats, 
     knots = np.union1d(years, dates[np.abs(dates[:, None] - years).min(axis=1, initial=1) > 1e-9])
     logs = np.zeros(len(knots))
     for i, (end, coupon) in enumerate(zip(knots, np.interp(knots, years, yields), strict=True)):
-        paid = np.arange(end, 1e-9, -1 / times)[::-1]
+        paid = np.arange(end, min(1e-9, end / 2), -1 / times)[::-1]
         amounts = coupon * np.diff(paid, prepend=0)
         earlier = amounts[:-1] @ np.exp(np.interp(paid[:-1], [0, *knots[:i]], [0, *logs[:i]]))
         if not earlier < 1:

@@ -234,6 +234,8 @@ def named_columns(table: Any) -> tuple[list[str], list[Any]]:
         pairs = [*((name, table.index.get_level_values(i)) for name, i in levels), *table.items()]
     elif isinstance(table, np.ndarray) and table.dtype.names:
         pairs = [(name, table[name]) for name in table.dtype.names]
+    elif isinstance(table, pa.Table):  # pa.table would import pandas
+        pairs = list(zip(table.column_names, table.columns, strict=True))
     else:
         try:
             arrow = pa.table(table) if hasattr(table, "__arrow_c_stream__") else None
@@ -244,7 +246,7 @@ def named_columns(table: Any) -> tuple[list[str], list[Any]]:
                 f"the table is a {type(table).__name__}; "
                 "expected a path, a pandas, polars or Arrow table, or a dict of arrays"
             )
-        pairs = list(zip(arrow.column_names, arrow.columns, strict=True))
+        return named_columns(arrow)
     return [_cells.object_text(name) for name, _ in pairs], [column for _, column in pairs]
 
 
@@ -262,7 +264,8 @@ def to_arrow(name: str, column: Any) -> pa.Array | pa.ChunkedArray:
         return text
     if str(getattr(column, "dtype", "")).startswith(("period", "interval")):
         return _cells.from_objects(list(column))
-    if isinstance(column, Sequence) and all(type(value) is str for value in column):
+    listed = isinstance(column, Sequence) or (type(column) is np.ndarray and "pandas" not in sys.modules)
+    if listed and all(type(value) is str for value in column):
         return _arrow.strings(column)
     try:
         if type(column).__module__.startswith("polars"):

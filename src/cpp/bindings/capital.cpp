@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <bit>
 #include <numeric>
 #include <optional>
 
@@ -105,7 +106,7 @@ void draw(const py::handle& copula, const py::list& sources, std::uint64_t seed,
   require(!totals || (Columns(*totals).rows == n && size_of(*totals) == n), "the totals do not fit the rows");
   double* const sums = totals ? totals->mutable_data() : nullptr;
   const py::gil_scoped_release unlocked;
-  parallel_for(n, whole_blocks(2 * kValuesPerPiece / spec.dim), [&](std::size_t begin, std::size_t end) {
+  parallel_for(n, whole_blocks(kValuesPerPiece / spec.dim), [&](std::size_t begin, std::size_t end) {
     DEPLIFE_DISPATCH(capital, draw)(spec, children, seed, first_row, begin, end, sums);
   });
 }
@@ -125,6 +126,20 @@ void reorder(const Doubles& uniforms, Strided table, const std::vector<std::size
 
 template <class T>
 using InPlace = py::array_t<T, py::array::c_style>;
+
+// The system clears a new page when it is first written, and two threads that reach a huge page together
+// both clear it. Here each takes pages of its own, and Ctrl-C is heard between them.
+void claim_pages(InPlace<double> fresh) {
+  constexpr std::size_t kPage = 4096 / sizeof(double);
+  constexpr std::size_t kHugePage = 512 * kPage;
+  double* const values = fresh.mutable_data();
+  const std::size_t lead = std::bit_cast<std::uintptr_t>(values) / sizeof(double) % kHugePage;
+  const std::size_t n = size_of(fresh);
+  const py::gil_scoped_release unlocked;
+  parallel_for(lead + n, kHugePage, [&](std::size_t begin, std::size_t end) {
+    for (std::size_t i = std::max(begin, lead); i < end; i += kPage) values[i - lead] = 0;
+  });
+}
 
 capital::Arrangement arrangement(const Doubles& quantiles, InPlace<std::uint32_t>& rows,
                                  InPlace<double>& sums, std::size_t n) {
@@ -155,6 +170,7 @@ void register_capital(py::module_ module) {
              py::arg("seed"), py::arg("first_year"), py::arg("out").noconvert());
   module.def("draw", &draw, py::arg("copula"), py::arg("sources"), py::arg("seed"), py::arg("first_row"),
              py::arg("outs").noconvert(), py::arg("totals").noconvert());
+  module.def("claim_pages", &claim_pages, py::arg("fresh").noconvert());
   module.def("reorder", &reorder, py::arg("uniforms"), py::arg("table").noconvert(), py::arg("edges"));
   module.def("split", &split, py::arg("quantiles"), py::arg("rows").noconvert(), py::arg("sums").noconvert(),
              py::arg("coarse"), py::arg("order"));

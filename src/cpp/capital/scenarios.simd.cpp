@@ -1,6 +1,7 @@
 #include "capital/scenarios.hpp"
 
 #include <algorithm>
+#include <functional>
 
 #include "copulas/blocks.hpp"
 
@@ -25,6 +26,14 @@ void turn_into_losses(const Child& child, const Block& uniforms, std::size_t n, 
     std::copy_n(uniforms.values, n, out);
 }
 
+// The columns are far larger than the cache, so their lines are asked for while others are worked out.
+void fetch([[maybe_unused]] const double* values, [[maybe_unused]] std::size_t n) {
+#ifdef __GNUC__
+  constexpr std::size_t kLine = 8;
+  for (std::size_t i = 0; i < n; i += kLine) __builtin_prefetch(values + i, 1);
+#endif
+}
+
 }  // namespace
 
 void draw(const copulas::Spec& copula, const std::vector<Child>& children, std::uint64_t seed,
@@ -41,10 +50,17 @@ void draw(const copulas::Spec& copula, const std::vector<Child>& children, std::
     if (totals != nullptr) std::fill(totals + begin, totals + stop, 0.0);
     for (std::size_t k = 0; k < dim; ++k) {
       const Child& child = children[k];
-      for (std::size_t at = begin, place = k; at < stop; at += kBlock, place += dim)
-        turn_into_losses(child, uniforms[place], std::min(kBlock, stop - at), child.out + at);
-      for (std::size_t part = 0; totals != nullptr && part < child.width; ++part)
-        for (std::size_t row = begin; row < stop; ++row) totals[row] += child.out[part * child.stride + row];
+      for (std::size_t at = begin, place = k; at < stop; at += kBlock, place += dim) {
+        const std::size_t n = std::min(kBlock, stop - at);
+        if (at + n < stop)
+          fetch(child.out + at + n, std::min(kBlock, stop - at - n));
+        else if (k + 1 < dim)
+          fetch(children[k + 1].out + begin, std::min(kBlock, stop - begin));
+        turn_into_losses(child, uniforms[place], n, child.out + at);
+        for (std::size_t part = 0; totals != nullptr && part < child.width; ++part)
+          std::transform(totals + at, totals + at + n, child.out + part * child.stride + at, totals + at,
+                         std::plus());
+      }
     }
   }
 }

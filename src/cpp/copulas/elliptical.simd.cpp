@@ -129,9 +129,25 @@ class EllipticalModel final : public Joint::Model {
 
   // The part of x[k] that comes from the z before it.
   Column explained(std::size_t n, std::size_t k, const Block* z) const {
-    Column sum(n, 0.0);
-    for (std::size_t i = 0; i < k; ++i) sum = sum + factor_[k * dim() + i] * Span{z[i], n};
+    Column sum(n);
+    constexpr std::size_t kTile = 8;
+    const std::size_t tiled = n / (kTile * kWidth) * (kTile * kWidth);
+    for (std::size_t at = 0; at < tiled; at += kTile * kWidth) explain<kTile>(k, z, at, sum.data());
+    for (std::size_t at = tiled; at < n; at += kWidth) explain<1>(k, z, at, sum.data());
     return sum;
+  }
+
+  // For so many vectors of rows, whose sums stay in registers.
+  template <std::size_t kVectors>
+  DEPLIFE_INLINE void explain(std::size_t k, const Block* z, std::size_t at, double* out) const {
+    Vec sums[kVectors];
+    for (Vec& sum : sums) sum = Vec(0.0);
+    for (std::size_t i = 0; i < k; ++i) {
+      const Vec weight(factor_[k * dim() + i]);
+      for (std::size_t j = 0; j < kVectors; ++j)
+        sums[j] = mul_add(weight, load(z[i].values + at + j * kWidth), sums[j]);
+    }
+    for (std::size_t j = 0; j < kVectors; ++j) store(out + at + j * kWidth, sums[j]);
   }
 
   Span solve(std::size_t k, const Column& x, Block* z) const {

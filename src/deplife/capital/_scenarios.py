@@ -31,6 +31,7 @@ def scenarios(
     """A row for each scenario with a column for each leaf; and the rows' sums, if they came for free."""
     draws = checks.integer("draws", draws, minimum=100, maximum=MAX_CELLS // group.width)
     losses, done = np.empty((draws, group.width), order="F"), 0
+    core.capital.claim_pages(losses.T)
     groups = 1 + sum(node.loss is None for _, node, _ in group.below())
 
     def advance(rows: int) -> None:
@@ -66,7 +67,8 @@ class _Sampler:
     def draw(self, start: int, outs: list[Floats], totals: Floats | None) -> None:
         # A copula has at least two coordinates, so a lone child leaves one over.
         spare = [np.empty((len(outs[0]), 1))] if len(outs) == 1 else []
-        sources, least = self._sources + [None] * len(spare), max((1 << 21) // (len(outs) + 4) ** 2, 256)
+        sources = self._sources + [None] * len(spare)
+        least = core.threads() * max((1 << 24) // (len(outs) + 4) ** 2, 256)
         for rows in chunks(len(outs[0]), _ROWS_HELD, least=least):
             at = rows.start
             while at < rows.stop:

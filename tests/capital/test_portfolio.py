@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -10,6 +11,7 @@ import deplife
 from deplife import DeplifeWarning, InputError, capital, copulas, distributions as d, risk
 from deplife._base.runtime import core
 from deplife.capital import Portfolio
+from deplife.capital._bounds import _ceiling
 from tests.support import assert_pickles_by_stable_names
 
 NORMALS = {"a": d.Normal(0, 100), "b": d.Normal(0, 200), "c": d.Normal(0, 300)}
@@ -25,7 +27,7 @@ def test_normals_under_one_copula():
     assert result.capital(0.995) == pytest.approx(1077.55, abs=4 * errors["capital"])
     assert result.tvar(0.995) == pytest.approx(1209.79, abs=4 * errors["tvar"])
     for measure, key, parts in (
-        ("value_at_risk", "value_at_risk_allocation", (169.33, 307.87, 600.35)),
+        ("value_at_risk", "capital_allocation", (169.33, 307.87, 600.35)),
         ("tvar", "allocation", (190.11, 345.65, 674.03)),
     ):
         found = result.allocation(0.995, measure=measure)
@@ -34,7 +36,7 @@ def test_normals_under_one_copula():
             assert found[name] == pytest.approx(part, abs=4 * errors[key][name])
     saved = 600 * stats.norm.ppf(0.995) - 1077.55
     found = result.diversification(0.995, measure="capital")
-    assert found == pytest.approx(saved, abs=4 * errors["value_at_risk_diversification"])
+    assert found == pytest.approx(saved, abs=4 * errors["capital_diversification"])
 
 
 def test_normals_in_a_tree():
@@ -47,7 +49,7 @@ def test_normals_in_a_tree():
     assert list(result.allocation(0.995, leaves=True)) == ["ab/a", "ab/b", "c"]
     pair = result["ab"]
     assert pair.capital(0.995) == table.loc["ab", "capital"]
-    assert pair.diversification(0.995) == pytest.approx(table.loc["ab", "tvar_diversification"])
+    assert pair.diversification(0.995) == pytest.approx(table.loc["ab", "diversification"])
     assert pair.std() == pytest.approx(math.sqrt(70_000), rel=0.003)
     assert result["b"].tvar(0.995) == pair["b"].to_frame(0.995).loc["b", "tvar"] == table.loc["ab/b", "tvar"]
 
@@ -130,6 +132,22 @@ def test_bounds_over_all_dependence(risks, expected):
     assert Portfolio(risks, copulas.Independence(len(risks))).var_bounds(0.99) == pytest.approx(
         expected, rel=1e-3
     )
+
+
+def test_a_sure_amount_only_shifts_the_bounds():
+    risks = [d.Lognormal(0, 0.2 + k / 10) for k in range(6)]
+    plain = Portfolio(risks, copulas.Independence(6)).var_bounds(0.99)
+    shifted = Portfolio([*risks, d.Normal(1e6, 1e-9)], copulas.Independence(7)).var_bounds(0.99)
+    assert np.subtract(shifted, 1e6) == pytest.approx(plain, rel=3e-4)
+
+
+@settings(max_examples=60, deadline=None)
+@given(st.integers(0, 9999), st.integers(1, 3), st.sampled_from([0.1, 1, 5]))
+def test_no_arrangement_passes_the_ceiling(seed, risks, spread):
+    quantiles = np.sort(np.random.default_rng(seed).normal(size=(risks, 4)) ** 3 * spread)
+    orders = itertools.product(*map(itertools.permutations, quantiles[1:]))
+    best = max(np.sum([quantiles[0], *order], axis=0).min() for order in orders)
+    assert best <= _ceiling(list(quantiles)) + 1e-12
 
 
 def test_the_worst_var_of_two_very_heavy_risks():
@@ -223,4 +241,5 @@ def test_portfolios_and_results_are_values():
     assert assert_pickles_by_stable_names(result).summary() == result.summary()
     assert "<table>" in TREE._repr_html_()
     assert risk.StopLoss(0).ceded(result).mean() == pytest.approx(np.maximum(result.totals, 0).mean())
-    assert_pickles_by_stable_names(FLAT.var_bounds())
+    bounds = assert_pickles_by_stable_names(FLAT.var_bounds())
+    assert f"<td>{bounds.upper:,.0f}</td>" in bounds._repr_html_()

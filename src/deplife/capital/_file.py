@@ -2,7 +2,6 @@
 
 import os
 import re
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,12 +13,12 @@ from msgspec import field
 from deplife._base import checks
 from deplife._base.checks import Progress, Rng
 from deplife._base.errors import InputError, suggestion
-from deplife._base.result import Cells, Section, Summarised
+from deplife._base.result import Section, Summarised, note_lines
 from deplife._files.options import merged
 from deplife._files.reading import toml
 from deplife.capital._portfolio import MAX_DEPTH, MAX_LEAVES, Portfolio
 from deplife.capital._result import LEVEL
-from deplife.capital._risk_keys import Setting, read_risk
+from deplife.capital._risk_keys import Setting, read_risks
 from deplife.copulas import Copula, names
 from deplife.distributions import prefixed
 from deplife.io import ReadOptions
@@ -37,9 +36,9 @@ class _File(toml.Section):
     read: toml.ReadKeys | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Model(Summarised):
-    """What a model file holds: the `portfolio`, its `level` and `draws`, and each risk in words.
+    """What a model file holds: the `portfolio`, its `level` and `draws`, and `notes` from its risks' fits.
 
     >>> model = capital.read_model(datasets.path("capital.toml"), rng=1)
     >>> model.level, list(model.portfolio.risks)
@@ -49,11 +48,17 @@ class Model(Summarised):
     portfolio: Portfolio
     level: float
     draws: int
-    descriptions: dict[str, str]
+    notes: tuple[str, ...] = ()
+    _in_words: tuple[tuple[str, str], ...] = ()  # each risk's name, and what was read for it
+
+    def __repr__(self) -> str:
+        return f"<Model of {', '.join(self.portfolio.risks)}: {self.draws:,} draws at {100 * self.level:g}%>"
 
     def _sections(self) -> Iterator[Section]:
         yield from self.portfolio._sections()
-        yield Cells(["level", "draws"], [[f"{100 * self.level:g}%", f"{self.draws:,}"]])
+        yield from (f"{name}: {words}" for name, words in self._in_words)
+        yield f"{self.draws:,} draws, at {100 * self.level:g}%"
+        yield from note_lines(self.notes)
 
 
 def read_model(
@@ -77,22 +82,15 @@ def read_model(
         checks.integer("the number of risks", len(file.risks), minimum=1, maximum=MAX_LEAVES)
         members = _members(file)
         copulas = {name: _copula(file, name, own, folder, options) for name, own in members.items()}
-        # A risk's seed follows its name, so that adding another leaves its draws alone.
-        risks = {
-            name: read_risk(
-                keys,
-                f"risks.{name}",
-                Setting(folder, options, level, seed + zlib.crc32(name.encode()), progress),
-            )
-            for name, keys in file.risks.items()
-        }
+        risks = read_risks(file.risks, Setting(folder, options, level, seed, progress))
 
         def portfolio(group: str) -> Portfolio:
             own = {name: risks[name].loss if name in risks else portfolio(name) for name in members[group]}
             with prefixed(f"{_key(group)}: "):
                 return Portfolio(own, copulas[group])
 
-        return Model(portfolio(_TOP), level, draws, {name: risk.words for name, risk in risks.items()})
+        notes = tuple(f"{name}: {note}" for name, risk in risks.items() for note in risk.notes)
+        return Model(portfolio(_TOP), level, draws, notes, tuple((k, x.words) for k, x in risks.items()))
 
 
 def _key(group: str) -> str:

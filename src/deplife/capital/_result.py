@@ -18,7 +18,7 @@ from deplife._base.value import settle
 from deplife.capital._bounds import VarBounds, var_bounds
 from deplife.capital._scenarios import BATCHES, batch_edges
 from deplife.capital._tree import SEPARATOR, Node
-from deplife.distributions import Draws, elementwise, levels, sample_measures, thin_tail
+from deplife.distributions import Draws, elementwise, levels, sample_measures, text_of, thin_tail
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -151,20 +151,18 @@ class Result(Summarised):
     def std_errors_at(self, level: float = LEVEL) -> dict[str, Any]:
         """The Monte Carlo standard errors, from 20 independent batches. They omit a given sample's own.
 
-        The keys are "value_at_risk", "capital", "tvar", "diversification", "value_at_risk_diversification"
-        and, each with a dict by name, "allocation" and "value_at_risk_allocation".
+        The keys are "value_at_risk", "tvar", "capital", "diversification", "capital_diversification" and,
+        each with a dict by name, "allocation" and "capital_allocation". VaR has capital's errors throughout.
         """
         errors = self._errors(self._level(level))
         places = [self._paths.index(name) for name in self.names] if self._node.children else [0]
 
-        def by_name(column: str) -> dict[str, float]:
-            return dict(zip(self.names, errors[column][places].tolist(), strict=True))
-
-        return {name: float(errors[name][-1]) for name in ("value_at_risk", "capital", "tvar")} | {
-            "diversification": float(errors["tvar_diversification"][-1]),
-            "value_at_risk_diversification": float(errors["capital_diversification"][-1]),
-            "allocation": by_name("allocation"),
-            "value_at_risk_allocation": by_name("capital_allocation"),
+        return {
+            column: dict(zip(self.names, values[places].tolist(), strict=True))
+            if column in ("allocation", "capital_allocation")
+            else float(values[-1])
+            for column, values in errors.items()
+            if column not in ("mean", "share")
         }
 
     def to_frame(self, level: float = LEVEL, *, std_errors: bool = False) -> "pd.DataFrame":
@@ -172,7 +170,7 @@ class Result(Summarised):
 
         `mean`, `value_at_risk`, `tvar` and `capital` are the node's own. `allocation` is its part of the
         whole's TVaR, `share` that as a fraction, and `capital_allocation` its part of the whole's capital.
-        `tvar_diversification` and `capital_diversification` are what joining its children saves.
+        `diversification` and `capital_diversification` are what joining its children saves of each.
         """
         self._node.require_mean("capital or TVaR to divide")
         level = self._level(level)
@@ -180,8 +178,7 @@ class Result(Summarised):
 
     def summary(self, level: float | None = None) -> str:
         """The main columns of `to_frame` as text; by default at 99.5%, or as high as the draws allow."""
-        sections = self._sections(None if level is None else self._level(level))
-        return "\n".join(part if isinstance(part, str) else part.as_text() for part in sections)
+        return text_of(self._sections(None if level is None else self._level(level)))
 
     def _sections(self, level: float | None = None) -> Iterator[Section]:
         level = level or self.draws._level_shown()
@@ -194,7 +191,7 @@ class Result(Summarised):
         yield cells_of(
             frame[["mean", "value_at_risk", "capital", "capital_allocation", "tvar", "allocation"]]
         )
-        saved = (frame[f"{name}_diversification"].iloc[-1] for name in ("capital", "tvar"))
+        saved = frame[["capital_diversification", "diversification"]].iloc[-1]
         yield "diversification benefit: capital {}, TVaR {}".format(*map(amount, saved))
         yield f"standard errors: capital {amount(errors['capital'][-1])}, TVaR {amount(errors['tvar'][-1])}"
 
@@ -234,9 +231,8 @@ class Result(Summarised):
         rows = []
         for _, node, own in self._nodes:
             alone = measured[own.start, own.stop]
-            saved = sum(measured[x.start, x.stop] for _, x in node.placed(own.start)) - alone * bool(
-                node.children
-            )
+            apart = [measured[x.start, x.stop] for _, x in node.placed(own.start)] or [alone]
+            saved = sum(apart) - alone
             rows.append([node.mean, *alone, in_tail[own].sum(), near[own].sum(), *saved])
         means, quantiles, tvars, in_tail, near, saved_capital, saved_tvar = np.array(rows).T
         # Where a mean is infinite, the figures that rest on it are never shown.
@@ -249,7 +245,7 @@ class Result(Summarised):
             "allocation": in_tail,
             "share": in_tail / (tvars[-1] or math.inf),
             "capital_allocation": near - centres,
-            "tvar_diversification": saved_tvar,
+            "diversification": saved_tvar,
             "capital_diversification": saved_capital,
         }
 
@@ -290,7 +286,7 @@ class Result(Summarised):
         unbounded = np.array([wild[own].any() for _, _, own in self._nodes])
         errors["tvar"][unbounded] = errors["allocation"][unbounded] = math.inf
         errors["share"][:-1] += math.inf if wild.any() else 0.0
-        errors["tvar_diversification"][unbounded & (errors["tvar_diversification"] > 0)] = math.inf
+        errors["diversification"][unbounded & (errors["diversification"] > 0)] = math.inf
         return {"mean": np.zeros(len(self._nodes))} | errors
 
 

@@ -1,6 +1,9 @@
 """The kinds of risk that a model file can hold."""
 
 import re
+import zlib
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -33,6 +36,7 @@ class Setting(NamedTuple):
 class Risk(NamedTuple):
     loss: Loss
     words: str
+    notes: tuple[str, ...] = ()
 
 
 class _Reserves(TriangleKeys, kw_only=True):
@@ -63,29 +67,40 @@ class _Sample(ReadKeys, kw_only=True):
     column: str | list[str]
 
 
-def read_risk(table: dict[str, Any], at: str, setting: Setting) -> Risk:
+def read_risks(tables: dict[str, dict[str, Any]], setting: Setting) -> dict[str, Risk]:
+    """Every risk's keys are checked first, and books are simulated last, so that a slip shows at once."""
+    readers = {name: _reader(table, f"risks.{name}") for name, table in tables.items()}
+    risks = {
+        # A risk's seed follows its name, so that adding another leaves its draws alone.
+        name: readers[name](setting._replace(seed=setting.seed + zlib.crc32(name.encode())))
+        for name in sorted(tables, key=lambda name: "book" in tables[name])
+    }
+    return {name: risks[name] for name in tables}
+
+
+def _reader(table: dict[str, Any], at: str) -> Callable[[Setting], Risk]:
     keys = dict(table)
     given = keys.pop("scale_by", None)
     scale = _scale(f"{at}.scale_by", given)
-    if keys.keys() & {"triangles", "view"}:
-        loss, words = _reserves(convert(keys, _Reserves, at=at), at, setting)
+    if keys.keys() & {"triangles", "transactions", "view"}:
+        read = partial(_reserves, convert(keys, _Reserves, at=at))
     elif keys.keys() & {"book", "basis"}:
-        loss, words = _book(convert(keys, _Book, at=at), at, setting)
+        read = partial(_book, convert(keys, _Book, at=at))
     elif "distribution" in keys:
-        loss, words = _distribution(keys, at, setting)
-    elif keys.keys() & {"count", "claim"}:
-        loss, words = _line(convert(keys, LineKeys, at=at), at, setting)
+        read = partial(_distribution, keys)
+    elif keys.keys() & {"count", "claim", "file"} and "column" not in keys:
+        read = partial(_line, convert(keys, LineKeys, at=at))
     else:
         raise InputError(
-            f"{at} has {', '.join(keys) or 'no keys'}; expected a distribution, a count and a claim, "
-            "triangles and a view, or a book and a basis"
+            f"{at} has {', '.join(keys) or 'no keys'}; expected a distribution, a count and a claim, a "
+            "line's file, triangles or transactions and a view, or a book and a basis"
         )
     if given is None and (gain := _GAIN.search(str(keys.get("column", "")))):
         warn(
             f"{at}.column has the word {gain[0]!r}, but a risk is a loss; give scale_by = -1 if larger is "
             "better, and scale_by = 1 if not"
         )
-    return Risk(loss, words) if scale == 1 else Risk(_scaled(loss, scale, at), f"{words}; times {scale:g}")
+    return lambda setting: _scaled(read(at, setting), scale, at)
 
 
 def _scale(name: str, given: object) -> float:
@@ -96,18 +111,21 @@ def _scale(name: str, given: object) -> float:
     return scale
 
 
-def _scaled(loss: Loss, scale: float, at: str) -> Loss:
-    if isinstance(loss, Draws):
-        return Draws._of(loss.names, loss.losses * scale, loss._without_mean, loss._without_variance)
-    checks.number(f"{at}.scale_by, of a distribution,", scale, above=0)
-    return paid(loss, Curve.line(scale))
+def _scaled(risk: Risk, scale: float, at: str) -> Risk:
+    if scale == 1:
+        return risk
+    if isinstance(loss := risk.loss, Draws):
+        loss = Draws._of(loss.names, loss.losses * scale, loss._without_mean, loss._without_variance)
+    else:
+        loss = paid(loss, Curve.line(checks.number(f"{at}.scale_by, of a distribution,", scale, above=0)))
+    return risk._replace(loss=loss, words=f"{risk.words}; times {scale:,.15g}")
 
 
 def _distribution(keys: dict[str, Any], at: str, setting: Setting) -> Risk:
-    if str(keys["distribution"]).strip().lower() != "sample" or "file" not in keys:
+    is_sample = str(keys["distribution"]).strip().lower() == "sample"
+    if not is_sample or "file" not in keys:
         found = from_keys(keys, at, setting.folder, setting.options)
-        is_listed = str(keys["distribution"]).strip().lower() == "sample"
-        return Risk(Draws(keys["values"]) if is_listed else found, repr(found))
+        return Risk(Draws(keys["values"]) if is_sample else found, repr(found))
     from deplife._files.reading.table import Column, read_columns
 
     sample = convert(keys, _Sample, at=at)
@@ -148,9 +166,9 @@ def _reserves(keys: _Reserves, at: str, setting: Setting) -> Risk:
             found = reserving.predict(lines, _between_lines(keys, list(lines), setting), **shared)
             joined = f"joined by {found.copula!r}"
     span = "to ultimate" if keys.view == "ultimate" else "over one year"
-    words = f"the reserves of {', '.join(lines)} {span}" + f", {joined}" * (len(lines) > 1)
+    words = f"the reserves of {', '.join(lines)} in {keys.file}, {span}" + f", {joined}" * (len(lines) > 1)
     draws = found.draws if keys.view == "ultimate" else found.one_year
-    return Risk(draws, f"{words}; {len(draws):,} draws by {keys.method}")
+    return Risk(draws, f"{words}; {len(draws):,} draws by {keys.method}", found.notes)
 
 
 def _between_lines(keys: _Reserves, lines: list[str], setting: Setting) -> Any:

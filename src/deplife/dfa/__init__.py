@@ -2,12 +2,13 @@
 
 from deplife._saved import publish as _publish
 from deplife.dfa._dependence import Dependence, Group
-from deplife.dfa._file import TriangleKeys as TriangleKeys, read_model
+from deplife.dfa._file import read_model
 from deplife.dfa._model import Model
 from deplife.dfa._parts import Asset, Claims, Costs, Cover, Cycle, Market, Reserves, Response, Rule
 from deplife.dfa._result import MEASURES as MEASURES, Result
 from deplife.dfa._simulate import checked as checked, simulate
 from deplife.dfa._studies import MAX_RUNS as MAX_RUNS, RequiredEquity, compare, required_equity, sweep
+from deplife.dfa._triangle_keys import TriangleKeys as TriangleKeys
 
 __all__ = [
     "Asset",

@@ -3,7 +3,7 @@
 import math
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any
 
 import numpy as np
 from msgspec import field
@@ -17,12 +17,10 @@ from deplife.copulas import Copula, read_for
 from deplife.dfa._dependence import Dependence, Group
 from deplife.dfa._model import INFLATION, Model
 from deplife.dfa._parts import Asset, Claims, Costs, Cover, Cycle, Market, Reserves, Response, Rule
+from deplife.dfa._triangle_keys import TriangleKeys
 from deplife.distributions import Distribution, from_keys, prefixed
 from deplife.io import ReadOptions
-from deplife.risk import Compound, StopLoss, TreatyKeys, fraction
-
-if TYPE_CHECKING:
-    from deplife.reserving import Triangle
+from deplife.risk import LineKeys, StopLoss, TreatyKeys, fraction
 
 _FAR = 200
 _HIGH_RETURN = 0.3
@@ -87,36 +85,14 @@ class _Cover(TreatyKeys):
     on: str | None = None
 
 
-class TriangleKeys(ReadKeys, kw_only=True):
-    """A file of triangles, with the arguments of `read_triangles`, and which of its lines to take."""
-
-    triangles: str
-    line: str | list[str] | None = None
-    cumulative: bool | None = None
-    by: str | list[str] = []  # noqa: RUF012 - msgspec copies it
-    where: dict[str, Any] | None = None
-    absent: Literal["gap", "zero"] = "gap"
-    period: str | None = None
-
-    def read(self, folder: Path, options: ReadOptions | None) -> "dict[str, Triangle]":
-        from deplife.reserving import read_triangles
-
-        arguments = {name: getattr(self, name) for name in ("cumulative", "by", "where", "absent", "period")}
-        found = read_triangles(folder / self.triangles, options=merged(options, self.options()), **arguments)
-        chosen = [self.line] if isinstance(self.line, str) else self.line or found
-        for name in chosen:
-            if name not in found:
-                raise InputError(f"line is {name!r}, which {self.triangles} lacks; {suggestion(name, found)}")
-        return {name: found[name] for name in chosen}
-
-
 class _Ladder(TriangleKeys, kw_only=True):
     tail: float | str | None = None
 
 
 class _Compound(Section):
-    count: dict[str, Any]
-    claim: dict[str, Any]
+    count: dict[str, Any] | None = None
+    claim: dict[str, Any] | None = None
+    file: str | None = None
 
 
 class _Payments(Section):
@@ -192,7 +168,7 @@ def read_model(path: str | os.PathLike[str], *, options: ReadOptions | None = No
 
 def _names_table(keys: object) -> bool:
     if isinstance(keys, dict):
-        return "file" in keys or "triangles" in keys or _names_table(list(keys.values()))
+        return bool(keys.keys() & {"file", "triangles", "transactions"}) or _names_table(list(keys.values()))
     return isinstance(keys, list) and any(map(_names_table, keys))
 
 
@@ -260,7 +236,7 @@ def _inflation(given: Any, folder: Path, options: ReadOptions | None) -> Any:
 
 
 def _reserves(table: dict[str, Any], at: str, folder: Path, options: ReadOptions | None) -> Reserves:
-    if "triangles" not in table:
+    if not table.keys() & {"triangles", "transactions"}:
         given = convert(table, _Payments, at=at)
         with prefixed(f"{at}."):
             return Reserves(given.payments, given.errors)
@@ -270,7 +246,7 @@ def _reserves(table: dict[str, Any], at: str, folder: Path, options: ReadOptions
     with prefixed(f"{at}: "):
         lines = keys.read(folder, options)
         if len(lines) > 1:
-            raise InputError(f"{keys.triangles} has the lines {', '.join(lines)}; choose one with line")
+            raise InputError(f"{keys.file} has the lines {', '.join(lines)}; choose one with line")
         tail: dict[str, Any] = {} if keys.tail is None else {"tail": keys.tail}
         return Reserves.from_ladder(chain_ladder(*lines.values(), **tail))
 
@@ -292,13 +268,16 @@ def _asset(table: dict[str, Any], at: str, folder: Path, options: ReadOptions | 
 
 
 def _compound(table: dict[str, Any], at: str, folder: Path, options: ReadOptions | None) -> Distribution:
-    if not table.keys() & {"count", "claim"}:
+    if not table.keys() & {"count", "claim", "file"} or "column" in table:
         raise InputError(f"{at}.distribution is missing; give the yearly total's, or a count and a claim")
-    keys = convert(table, _Compound, at=at)
-    count: Any = from_keys(keys.count, f"{at}.count", folder, options)
-    claim = from_keys(keys.claim, f"{at}.claim", folder, options)
-    with prefixed(f"{at}."):
-        return Compound(count, claim)
+    own = LineKeys(**asdict(convert(table, _Compound, at=at)))
+    keys = own.with_its_file(f"{at}.", folder)
+    for key in keys.given().keys() - {"count", "claim"}:
+        raise InputError(
+            f"{at}.file: {own.file} has {key}, but a source of claims takes only a count and a claim; "
+            "its treaties go under [[reinsurance]], with on"
+        )
+    return keys.total(f"{at}.", folder, options)
 
 
 def _claims(table: dict[str, Any], at: str, folder: Path, options: ReadOptions | None) -> Claims:

@@ -1,6 +1,6 @@
 """Plots of models and results. Each takes matplotlib axes as `ax=`, or makes them, and returns them."""
 
-from deplife.plots._capital import capital_allocation, capital_comparison
+from deplife.plots._capital import capital_allocation, capital_comparison, capital_diversification
 from deplife.plots._copulas import copula_contours, copula_scatter, tail_concentration
 from deplife.plots._dfa import copula_comparison, equity_fan, parameter_sweep
 from deplife.plots._experience import (
@@ -32,6 +32,7 @@ __all__ = [
     "calibration",
     "capital_allocation",
     "capital_comparison",
+    "capital_diversification",
     "cash_flows",
     "copula_comparison",
     "copula_contours",

@@ -55,11 +55,11 @@ def capital_allocation(result: "Result", level: float = 0.995, *, ax: "Axes | No
     return ax
 
 
-def diversification(result: "Result", level: float = 0.995, *, ax: "Axes | None" = None) -> "Axes":
+def capital_diversification(result: "Result", level: float = 0.995, *, ax: "Axes | None" = None) -> "Axes":
     """A waterfall from the risks' own capital, through what diversification saves, to the whole's.
 
     >>> firm = capital.Portfolio({"motor": d.Normal(0, 3), "home": d.Normal(0, 4)}, copulas.Gaussian(0.2))
-    >>> ax = plots.diversification(firm.simulate(100_000, rng=1))
+    >>> ax = plots.capital_diversification(firm.simulate(100_000, rng=1))
     """
     own, whole = _largest(_leaves(result, level), "capital")["capital"], result.capital(level)
     sizes = [*own, whole - own.sum(), whole]

@@ -87,7 +87,7 @@ def _lines(file: _File) -> dict[str, LineKeys]:
         if file.dependence is not None:
             raise InputError("dependence joins several lines; give each under [lines.NAME]")
         return {"total": file}
-    if file.any_given():
+    if file.given():
         raise InputError("with [lines.NAME], each count, claim, reinsurance and grid goes under its line")
     checks.integer("the number of lines", len(file.lines), minimum=1, maximum=MAX_LINES)
     if file.dependence is None and len(file.lines) > 1:

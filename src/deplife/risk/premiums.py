@@ -9,10 +9,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from deplife._base.checks import Floats, number
 from deplife._base.errors import InputError
+from deplife._base.lazy import special
 from deplife.distributions import Distribution, Function, tilted
 from deplife.risk._aggregate.lattice import as_loss
 from deplife.risk._utility import Utility

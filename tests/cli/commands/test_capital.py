@@ -21,6 +21,16 @@ dependence = { family = "gaussian", correlation = "25%" }
 """
 )
 MATRIX = ",life,motor,home\nlife,1,0.25,0\nmotor,0.25,1,0.5\nhome,0,0.5,1\n"
+LISTING = f"""
+transactions = '{datasets.path("payments.csv")}'
+origin = "accident_date"
+date = "payment_date"
+amount = "paid"
+by = "line"
+line = "motor"
+valuation = 2024-12-31
+"""
+INSURER = "years = 1\nequity = 0\nmarket = { volume = 1, share = 0 }\nassets = {}\n"
 
 
 @pytest.fixture(autouse=True)
@@ -100,8 +110,9 @@ def test_a_saved_vine_joins_risks_lines_and_sources(tmp_path):
     expected = risk.combine([total] * 3, vine, draws=20_000, rng=1).tvar(0.99)
     assert found["combined"]["gross"][0]["tvar"] == pytest.approx(expected)
 
-    insurer = "years = 1\nequity = 0\nmarket = { volume = 1, share = 0 }\nassets = {}\n"
-    insurer += RISKS.replace("risks", "claims").replace("draws = 20_000", "").replace(" }", ", growth = 0 }")
+    insurer = INSURER + RISKS.replace("risks", "claims").replace("draws = 20_000", "").replace(
+        " }", ", growth = 0 }"
+    )
     for members, order in (
         ("", "motor home life"),
         ("dependence.members = ['life', 'home', 'motor']", "life home motor"),
@@ -142,6 +153,50 @@ def test_triangles_and_samples_become_draws():
     assert outside.losses.tolist() == [[1, 5], [3, 9]]
 
 
+def test_the_firm_goes_from_raw_files_to_capital(tmp_path):
+    datasets.write("firm", ".")
+    shipped = capital.read_model(written('risks.x.file = "property.toml"')).portfolio.mean()
+    assert run("severity", "large_claims.csv", "--out", "property.toml").code == 0
+    assert capital.read_model("model.toml").portfolio.mean() == pytest.approx(shipped, rel=1e-5)
+    found = run("capital", "firm.toml", "--copula", "frank", "--json", "--strict").json
+    value = life.value_book("members.csv", "scheme.toml")["value"].sum()
+    assert found["nodes"]["pensions"]["mean"] == pytest.approx(value, rel=0.002)
+    assert 0.5 * shipped < found["nodes"]["nonlife/property"]["mean"] < shipped
+    assert sum(found["capital_allocation"].values()) == pytest.approx(found["capital"])
+    assert found["std_errors"].keys() <= found.keys() & found["nodes"]["nonlife"].keys()
+
+
+def test_a_listing_serves_where_triangles_do():
+    headers = {"origin": "accident_date", "date": "payment_date", "amount": "paid", "by": "line"}
+    paid = reserving.read_transactions(datasets.path("payments.csv"), **headers, valuation="2024-12-31")
+    model = capital.read_model(written(f"[risks.old]\nview = 'ultimate'\ndraws = 20_000{LISTING}"), rng=1)
+    draws, exact = model.portfolio.risks["old"], reserving.predict({"motor": paid["motor"]})
+    assert draws.mean() == pytest.approx(exact.margins["motor"].reserve, abs=4 * draws.std() / 20_000**0.5)
+    assert model.notes == tuple(f"old: {note}" for note in exact.notes)
+    insurer = dfa.read_model(written(f"{INSURER}claims = {{}}\n[reserves.old]{LISTING}"))
+    assert insurer.reserves["old"] == dfa.Reserves.from_ladder(reserving.chain_ladder(paid["motor"]))
+
+
+def test_a_line_may_lie_in_a_file_of_its_own(tmp_path):
+    (tmp_path / "fits").mkdir()
+    written("size\n4\n16\n", "fits/sizes.csv")
+    line = 'levels = [0.9]\ncount = { distribution = "poisson", mean = 3 }\n'
+    written(line + 'claim = { distribution = "sample", file = "sizes.csv", column = "size" }', "fits/a.toml")
+    net = 'file = "fits/a.toml"\nreinsurance = [{ treaty = "excess_of_loss", retention = 10 }]\n'
+    assert capital.read_model(written("[risks.a]\n" + net)).portfolio.mean() == pytest.approx(21)
+    figures = run("aggregate", written(net, "fits.toml"), "--json").json["lines"]["total"]["figures"]
+    assert figures["retained"]["mean"] == pytest.approx(21)
+    insurer = dfa.read_model(written(INSURER + 'claims.a = { file = "fits/a.toml", growth = 0 }'))
+    assert insurer.claims["a"].distribution.mean() == pytest.approx(30)
+    for command, text, message in (
+        ("capital", '[risks.a]\nfile = "fits/a.toml"\ncount.mean = 1', "risks.a.count is given here and in"),
+        ("capital", 'risks.a.file = "fits.toml"', "fits.toml names a file in its turn"),
+        ("capital", 'risks.a.file = "fits/sizes.csv"', "deplife severity fits/sizes.csv --out"),
+        ("dfa", INSURER + f"claims.a.file = '{datasets.path('aggregate.toml')}'", "has reinsurance, but"),
+    ):
+        assert message in run(command, written(text)).err
+
+
 def test_a_sample_of_profits_is_queried_and_can_be_turned():
     written("Net profit\n5\n-9\n1\n", "outside.csv")
     text = '[risks.market]\ndistribution = "sample"\nfile = "outside.csv"\ncolumn = "Net profit"\n'
@@ -173,6 +228,18 @@ def test_a_sample_of_profits_is_queried_and_can_be_turned():
         (TREE.replace("20_000", "1000"), "", "fewer than 10 of the 1,000 draws"),
         (TREE + "level = 99.5", "", "99.5%"),
         (TREE + "risks.old = { triangles = 'x.csv' }", "", "risks.old.view is missing"),
+        (TREE + "[risks.old]\nview = 'ultimate'", "", "risks.old: expected one file: triangles, or"),
+        (
+            TREE + "[risks.old]\nview = 'ultimate'" + LISTING.replace("transactions", "triangles"),
+            "",
+            "origin goes with transactions, not with triangles",
+        ),
+        (
+            TREE + "[risks.old]\nview = 'ultimate'" + LISTING.replace('amount = "paid"', ""),
+            "",
+            "risks.old: amount is missing",
+        ),
+        (TREE + "risks.a = { book = 'no.csv', basis = 'no.toml' }\nrisks.b.cont = 1", "", "risks.b has cont"),
         (TREE + "risks.old = { mean = 3 }", "", "expected a distribution, a count and a claim"),
     ],
     ids=lambda x: x[-24:],

@@ -270,3 +270,14 @@ def test_treaties_and_cessions_are_values():
     year = COVER.simulate(TOTAL, 2000, rng=1)
     assert assert_pickles_by_stable_names(year).summary() == year.summary()
     assert d.as_distribution(year).mean() == pytest.approx(year.draws.mean())
+
+
+def test_a_programme_lists_its_layers():
+    assert COVER.summary().splitlines()[1:] == [
+        "layer        order  share  aggregate deductible  aggregate limit  reinstatements  premium",
+        "10 xs 10         1   100%                                     60",
+        "30 xs 20         1    80%                    10                             100%       12",
+        "quota share      2    25%",
+    ]
+    assert Programme([COVER]).summary() == COVER.summary()
+    assert "<td>30 xs 20</td><td>80%</td>" in Tower([LOW, TOP])._repr_html_()

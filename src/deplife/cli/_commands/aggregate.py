@@ -5,10 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from deplife._base.errors import InputError, warn
-from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_example
+from deplife.cli._frame import Argument, Example, Out, Progress, ReadOptions, given_or_example
 from deplife.cli._output.result import Plot, Result, Table
 
 if TYPE_CHECKING:
@@ -19,7 +17,7 @@ if TYPE_CHECKING:
 def aggregate(
     model: Annotated[
         Path | None,
-        typer.Argument(metavar="MODEL", help="A TOML file; `deplife example aggregate DIR` writes two."),
+        Argument("A TOML file; `deplife example aggregate DIR` writes two.", metavar="MODEL"),
     ] = None,
     *,
     out: Out = None,

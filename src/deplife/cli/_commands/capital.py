@@ -6,10 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-import typer
-
 from deplife._base.errors import InputError
-from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_example, rate
+from deplife.cli._frame import Argument, Example, Option, Out, Progress, ReadOptions, given_or_example, rate
 from deplife.cli._output.result import Facts, Plot, Result, Table
 
 if TYPE_CHECKING:
@@ -24,18 +22,14 @@ _MOST_CELLS_COMPARED = 50_000_000
 def capital(
     model: Annotated[
         Path | None,
-        typer.Argument(metavar="MODEL", help="A TOML file; `deplife example capital DIR` writes one."),
+        Argument("A TOML file; `deplife example capital DIR` writes one.", metavar="MODEL"),
     ] = None,
     *,
-    level: Annotated[
-        str | None, typer.Option("--level", metavar="P", help="In place of the file's level, such as 99.5%.")
-    ] = None,
-    draws: Annotated[
-        str | None, typer.Option("--draws", metavar="N", help="In place of the file's draws, such as 1e6.")
-    ] = None,
+    level: Annotated[str | None, Option("P", "In place of the file's level, such as 99.5%.")] = None,
+    draws: Annotated[int | None, Option("N", "In place of the file's draws, such as 1e6.")] = None,
     copula: Annotated[
         list[str] | None,
-        typer.Option("--copula", metavar="NAME", help="Compare with this family, such as t_3. Repeatable."),
+        Option("NAME", "Compare with this family, such as t_3. Repeatable."),
     ] = None,
     out: Out = None,
     example: Example = False,
@@ -50,17 +44,14 @@ def capital(
 
     file = given_or_example(model, "MODEL", example, datasets.path("capital.toml"))
     asked = _asked(level, draws)
-    found = _run(
-        replace(read_model(file, options=options, rng=seed, progress=progress), **asked),
-        copula,
-        seed,
-        progress,
-    )
+    firm = replace(read_model(file, options=options, rng=seed, progress=progress), **asked)
+    found = _run(firm, copula, seed, progress)
     sections: list[Table | Facts | str] = [
         _headline(found),
         _by_risk(found),
         *_by_group(found),
         *_by_copula(found),
+        *(f"Note: {note}." for note in firm.notes),
     ]
     if out is not None:
         write_table(found.figures.join(found.errors.add_suffix("_std_error")).reset_index(), out)
@@ -90,18 +81,14 @@ class _Found(NamedTuple):
         return float(self.figures["capital"][list(self.result.draws.names)].sum())
 
 
-def _asked(level: str | None, draws: str | None) -> dict[str, Any]:
+def _asked(level: str | None, draws: int | None) -> dict[str, Any]:
     from deplife._base import checks
 
     asked: dict[str, Any] = {}
     if level is not None:
         asked["level"] = checks.number("--level", rate("--level", level), minimum=0.5, below=1)
     if draws is not None:
-        try:
-            number = float(re.sub(r",(?=\d{3}\b)", "", draws))
-        except ValueError:
-            raise InputError(f"--draws is {draws!r}; expected a number") from None
-        asked["draws"] = checks.integer("--draws", number, minimum=100)
+        asked["draws"] = checks.integer("--draws", draws, minimum=100)
     return asked
 
 
@@ -228,7 +215,7 @@ def _assumptions(model: "Model") -> dict[str, object]:
     groups = {f"Group {path}": node for path, node, _ in top.below()} | {"Dependence": top}
     words = {
         "Draws": f"{model.draws:,}",
-        **{f"Risk {name}": words for name, words in model.descriptions.items()},
+        **{f"Risk {name}": words for name, words in model._in_words},
         **{
             label: f"{', '.join(child.name for child in node.children)}: {node.copula!r}"
             for label, node in groups.items()
@@ -246,7 +233,7 @@ def _plots(found: _Found) -> list[Plot]:
     result, level, table = found.result, found.model.level, found.comparison
     drawings = [
         Plot("Where the capital comes from", lambda ax: plots.capital_allocation(result, level, ax=ax)),
-        Plot("What diversification saves", lambda ax: plots.diversification(result, level, ax=ax)),
+        Plot("What diversification saves", lambda ax: plots.capital_diversification(result, level, ax=ax)),
         Plot("The tail of all risks together", lambda ax: plots.loss_tail({"all risks": result}, ax=ax)),
     ]
     if table is not None:
@@ -272,10 +259,9 @@ def _data(found: _Found) -> dict[str, Any]:
         "draws": found.model.draws,
         **{name: whole[name] for name in ("mean", "value_at_risk", "tvar", "capital")},
         "undiversified_capital": found.undiversified,
-        "diversification": whole["tvar_diversification"],
+        "diversification": whole["diversification"],
         "capital_diversification": whole["capital_diversification"],
         "allocation": result.allocation(level),
-        "value_at_risk_allocation": result.allocation(level, measure="value_at_risk"),
         "capital_allocation": result.allocation(level, measure="capital"),
         "std_errors": result.std_errors_at(level),
         "var_bounds": named(found.bounds.get(found.figures.index[-1], found.widest)),
@@ -285,4 +271,5 @@ def _data(found: _Found) -> dict[str, Any]:
             for path, figures in found.figures.to_dict("index").items()
         },
         "comparison": found.comparison,
+        "notes": list(found.model.notes),
     }

@@ -6,12 +6,20 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-import typer
-
 from deplife._base.errors import InputError, warn
 from deplife._base.result import amount
-from deplife.cli._cluster_options import Scheduler, Workers
-from deplife.cli._frame import Example, Out, Progress, ReadOptions, given_or_example, rate
+from deplife.cli._frame import (
+    Argument,
+    Example,
+    Option,
+    Out,
+    Progress,
+    ReadOptions,
+    Scheduler,
+    Workers,
+    given_or_example,
+    rate,
+)
 from deplife.cli._output.result import Facts, Plot, Result, Table
 
 if TYPE_CHECKING:
@@ -35,34 +43,22 @@ _COLUMNS = {
 def dfa(
     model: Annotated[
         Path | None,
-        typer.Argument(metavar="MODEL", help="A TOML file; `deplife example dfa DIR` writes two."),
+        Argument("A TOML file; `deplife example dfa DIR` writes two.", metavar="MODEL"),
     ] = None,
     *,
-    paths: Annotated[
-        str, typer.Option("--paths", metavar="N", help="How many paths to simulate, such as 1e6.")
-    ] = "100,000",
+    paths: Annotated[str, Option("N", "How many paths to simulate, such as 1e6.")] = "100,000",
     copula: Annotated[
         list[str] | None,
-        typer.Option(
-            "--copula",
-            metavar="NAME",
-            help="Use this family, such as t_3 or gumbel_survival. Repeat it to compare.",
-        ),
+        Option("NAME", "Use this family, such as t_3 or gumbel_survival. Repeat it to compare."),
     ] = None,
-    compare: Annotated[
-        bool, typer.Option("--compare", help="Compare twelve copulas at the same taus.")
-    ] = False,
+    compare: Annotated[bool, Option(None, "Compare twelve copulas at the same taus.")] = False,
     sweep: Annotated[
         str | None,
-        typer.Option("--sweep", metavar="KEY=VALUES", help="Vary a key: tau=0.1,0.3,0.5 or tau=0.1:0.5:0.1."),
+        Option("KEY=VALUES", "Vary a key: tau=0.1,0.3,0.5 or tau=0.1:0.5:0.1."),
     ] = None,
     ruin_target: Annotated[
         str | None,
-        typer.Option(
-            "--ruin-target",
-            metavar="P",
-            help="Find the starting equity for this ruin probability, such as 0.5%.",
-        ),
+        Option("P", "Find the starting equity for this ruin probability, such as 0.5%."),
     ] = None,
     scheduler: Scheduler = None,
     workers: Workers = None,

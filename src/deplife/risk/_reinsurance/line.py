@@ -12,7 +12,7 @@ import msgspec
 
 from deplife._base import checks
 from deplife._base.errors import InputError
-from deplife._files.reading.toml import Section
+from deplife._files.reading.toml import Section, convert, load_toml
 from deplife.distributions import Distribution, Draws, from_keys, prefixed
 from deplife.io import ReadOptions
 from deplife.risk._aggregate.totals import Compound, Total
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 MAX_TREATIES = 20
 _YEARS, _FEWEST_YEARS, _CLAIMS = 1_000_000, 20_000, 2e9
+_SHOWN = ("levels", "premiums")
 
 
 class _Grid(Section):
@@ -43,18 +44,45 @@ class LineKeys(Section):
     alae: dict[str, Any] | None = None
     alae_copula: dict[str, Any] | None = None
     years: float | None = None
+    file: str | None = None
 
-    def any_given(self) -> bool:
-        return any(getattr(self, key) for key in LineKeys.__struct_fields__)
+    def given(self) -> dict[str, Any]:
+        values = {key: getattr(self, key) for key in LineKeys.__struct_fields__}
+        return {key: value for key, value in values.items() if value not in (None, ())}
 
-    def build(self, at: str, folder: Path, options: ReadOptions | None, level: float, seed: int) -> "Line":
-        """The line under the key `at`, which ends in a point. Its grid must reach `level`."""
+    def with_its_file(self, at: str, folder: Path) -> "LineKeys":
+        """These keys, and those of the line in `file`, such as one that `deplife severity` wrote."""
+        if self.file is None:
+            return self
+        with prefixed(f"{at}file: "):
+            if Path(self.file).suffix.lower() != ".toml":
+                raise InputError(
+                    f"{self.file} is no .toml file; `deplife severity {self.file} --out line.toml` fits "
+                    'a line to claims, and a sample of yearly losses needs distribution = "sample"'
+                )
+            # The rest say what `deplife aggregate` shows of the line.
+            content = {k: x for k, x in load_toml(folder / self.file).items() if k not in _SHOWN}
+            if "file" in content:
+                raise InputError(f"{self.file} names a file in its turn; expected the line itself")
+            saved = convert(_seen_from(Path(self.file).parent, content), LineKeys, where=self.file).given()
+        for key in saved.keys() & self.given().keys():
+            raise InputError(f"{at}{key} is given here and in {self.file}; keep one")
+        return LineKeys(**self.given() | saved | {"file": None})
+
+    def total(self, at: str, folder: Path, options: ReadOptions | None) -> Compound:
         if self.count is None or self.claim is None:
             raise InputError(f"{at}{'count' if self.count is None else 'claim'} is missing")
         count: Any = from_keys(self.count, f"{at}count", folder, options)
         claim = from_keys(self.claim, f"{at}claim", folder, options)
         with prefixed(at):
-            total = Compound(count, claim)
+            return Compound(count, claim)
+
+    def build(self, at: str, folder: Path, options: ReadOptions | None, level: float, seed: int) -> "Line":
+        """The line under the key `at`, which ends in a point. Its grid must reach `level`."""
+        if self.file is not None:
+            return self.with_its_file(at, folder).build(at, folder, options, level, seed)
+        total = self.total(at, folder, options)
+        with prefixed(at):
             treaties, copula = self._treaties(at), self._copula(folder)
             usual = min(max(int(_CLAIMS / (total.count.mean() + 1)), _FEWEST_YEARS), _YEARS)
             years = usual if self.years is None else checks.integer("years", self.years, minimum=100)
@@ -72,10 +100,10 @@ class LineKeys(Section):
         return treaties
 
     def _copula(self, folder: Path) -> "Copula | None":
-        from deplife.copulas import names
-
         if self.alae_copula is None:
             return None
+        from deplife.copulas import names
+
         if self.alae is None:
             raise InputError("alae is missing; alae_copula joins each claim to its expenses")
         with prefixed("alae_copula: "):
@@ -86,6 +114,18 @@ class LineKeys(Section):
             return loss
         with prefixed(f"{at}grid: "):
             return loss._on_grid(level, **msgspec.structs.asdict(self.grid))
+
+
+def _seen_from(folder: Path, keys: Any) -> Any:
+    """`keys`, with `folder` put before each file that they name."""
+    if isinstance(keys, list):
+        return [_seen_from(folder, item) for item in keys]
+    if not isinstance(keys, dict):
+        return keys
+    return {
+        key: str(folder / value) if key == "file" and isinstance(value, str) else _seen_from(folder, value)
+        for key, value in keys.items()
+    }
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Treaties side by side on one loss, and one after another."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -10,14 +10,25 @@ import numpy as np
 
 from deplife._base.checks import integer
 from deplife._base.errors import InputError, warn
+from deplife._base.result import Cells, Section, Summarised, amount
 from deplife._base.value import settle
 from deplife.distributions import Curve, Distribution
 from deplife.risk._aggregate.lattice import as_loss
 from deplife.risk._reinsurance.terms import Stage
-from deplife.risk._reinsurance.treaties import Layer, QuotaShare, Treaty
+from deplife.risk._reinsurance.treaties import ExcessOfLoss, Layer, QuotaShare, Treaty
 
 MAX_LAYERS = 100
 _ROUNDING = 1e-12
+_TERMS = (
+    "layer",
+    "order",
+    "share",
+    "aggregate deductible",
+    "aggregate limit",
+    "reinstatements",
+    "premium",
+    "expenses",
+)
 
 
 def _treaties(name: str, given: Any) -> tuple[Treaty, ...]:
@@ -40,8 +51,31 @@ def _span(layer: Treaty) -> tuple[float, float, float]:
     return 0.0, math.inf, layer._ceded.slopes[0]
 
 
+def _slip(treaties: Sequence[Treaty]) -> Cells:
+    """A row for each layer, in the treaties' order, with the terms that any of them has."""
+    layers = [(place, layer) for place, treaty in enumerate(treaties, 1) for layer in treaty._layers]
+    rows = [
+        {"layer": layer._stages[0].layers[0].name, "order": str(k), **_terms(layer)} for k, layer in layers
+    ]
+    header = [key for key in _TERMS if any(key in row for row in rows) and (key != "order" or treaties[1:])]
+    return Cells(header, [[row.get(key, "") for key in header] for row in rows])
+
+
+def _terms(layer: Treaty) -> dict[str, str]:
+    terms = {"share": f"{100 * _span(layer)[2]:.6g}%"}
+    if isinstance(layer, Layer) and layer.alae == "included":
+        terms["expenses"] = layer.alae
+    if isinstance(layer, ExcessOfLoss):
+        for key in ("aggregate_deductible", "aggregate_limit", "premium"):
+            if 0 < (getattr(layer, key) or 0) < math.inf:
+                terms[key.replace("_", " ")] = amount(getattr(layer, key))
+        if layer.reinstatements is not None:
+            terms["reinstatements"] = ", ".join(f"{100 * rate:g}%" for rate in layer.reinstatements) or "none"
+    return terms
+
+
 @dataclass(frozen=True)
-class Tower(Treaty):
+class Tower(Treaty, Summarised):
     """`layers` that all see the same claim, or as stop losses the same total. None may overlap past 100%.
 
     >>> tower = risk.Tower([risk.ExcessOfLoss(10, 10), risk.ExcessOfLoss(20, 30, share=0.8)])
@@ -106,9 +140,12 @@ class Tower(Treaty):
     def _in_words(self) -> str:
         return f"a tower ({'; '.join(layer._in_words() for layer in self.layers)})"
 
+    def _sections(self) -> Iterator[Section]:
+        yield from ("A tower, whose layers all see the same loss", _slip([self]))
+
 
 @dataclass(frozen=True)
-class Programme(Treaty):
+class Programme(Treaty, Summarised):
     """`treaties` in their inuring order: each sees what those before it leave of each claim.
 
     >>> cover = risk.Programme([risk.ExcessOfLoss(10, 10, aggregate_limit=60), risk.QuotaShare(0.75)])
@@ -166,6 +203,13 @@ class Programme(Treaty):
 
     def _in_words(self) -> str:
         return "; then ".join(treaty._in_words() for treaty in self.treaties)
+
+    def _sections(self) -> Iterator[Section]:
+        yield from ("A programme, whose treaties each see what those before leave", _slip(self._flat))
+
+    @property
+    def _flat(self) -> list[Treaty]:
+        return [x for own in self.treaties for x in (own._flat if isinstance(own, Programme) else [own])]
 
 
 def warn_of_chained_layers(treaties: Sequence[Treaty | None], name: str) -> None:

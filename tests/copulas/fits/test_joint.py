@@ -6,7 +6,16 @@ from scipy import stats
 
 from deplife import InputError, copulas
 from deplife.copulas import Clayton, Frank, Gaussian, Gumbel, Independence
-from deplife.distributions import Exponential, Gamma, Lognormal, Lomax, Normal, Pareto, Poisson
+from deplife.distributions import (
+    Exponential,
+    Gamma,
+    GeneralizedPareto,
+    Lognormal,
+    Lomax,
+    Normal,
+    Pareto,
+    Poisson,
+)
 from tests.support import third_party_data
 
 
@@ -85,3 +94,13 @@ def test_an_exponential_rate_is_deaths_over_exposure():
 def test_bad_input(margins, settings, message):
     with pytest.raises(InputError, match=message):
         copulas.fit_joint(Frank, amounts(Frank(2.0), [Gamma(2.0, 1.0)] * 2, 30), margins, **settings)
+
+
+def test_a_generalised_pareto_margin_is_the_lomax_or_has_an_end():
+    u = Gumbel(1.6).sample(1500, rng=1)
+    x = Lomax(3, 100).ppf(u)
+    own, lomax = (copulas.fit_joint(Gumbel, x, margin) for margin in (GeneralizedPareto, Lomax))
+    assert own.loglik == pytest.approx(lomax.loglik, abs=1e-5)
+    assert own.parameters["shape[0]"] == pytest.approx(1 / lomax.parameters["shape[0]"], rel=1e-3)
+    bounded = copulas.fit_joint(Gumbel, GeneralizedPareto(-0.2, 50).ppf(u), GeneralizedPareto)
+    assert abs(bounded.parameters["shape[1]"] + 0.2) < 3 * bounded.std_errors["shape[1]"] < 0.1

@@ -22,7 +22,7 @@ from deplife.copulas._fits.estimate import estimate
 from deplife.copulas._fits.form import Axes, Family, Form, carried, refit_notes
 from deplife.copulas._fits.numerical import Terms, maximum, slopes
 from deplife.copulas._fits.rectangles import checked_points
-from deplife.distributions import converted
+from deplife.distributions import GeneralizedPareto, converted
 
 if TYPE_CHECKING:
     from deplife.distributions import Amount, Distribution
@@ -132,14 +132,15 @@ class _Column:
         self._x, self._censored = x, censored
         self._start = _starting_margin(axis, margin, x)
         self._first = self._start.parameters if isinstance(margin, type) else {}
+        self._units = np.array([self._first.get(_LOCATIONS.get(name), 0.0) for name in self._first])
+        if margin is GeneralizedPareto:  # it starts at 0, and its shape may have either sign
+            del self._first["threshold"]
+            self._units = np.array([1.0, 0.0])
         self.unknowns = [Unknown(f"{name}[{axis}]", 0.0) for name in self._first]
         self._evaluate = lru_cache(maxsize=8)(self._evaluate_at)
 
     def natural(self, point: Floats) -> tuple[Floats, Floats]:
-        start = np.array(list(self._first.values()))
-        units = np.array(
-            [self._first[_LOCATIONS[name]] if name in _LOCATIONS else 0.0 for name in self._first]
-        )
+        start, units = np.array(list(self._first.values())), self._units
         values = np.where(units > 0, start + units * point, start * np.exp(point))
         return values, np.where(units > 0, units, values)
 
@@ -177,7 +178,11 @@ def _starting_margin(axis: int, margin: Margin, x: Floats) -> Any:
         if margin is not distributions.Normal:
             checks.require(f"x[:, {axis}]", x, x > 0, f"a number above 0 for {margin.__name__}")
         mean, std = float(x.mean()), float(x.std())
-        spread = {distributions.Exponential: mean, distributions.Lomax: max(std, 1.5 * mean)}
+        spread = {
+            distributions.Exponential: mean,
+            distributions.Lomax: max(std, 1.5 * mean),
+            GeneralizedPareto: max(std, mean),
+        }
         start = margin.from_mean_std(mean, spread.get(margin, std))
     low, high = start.support()
     checks.require(f"x[:, {axis}]", x, (x >= low) & (x <= high), f"a value that {start!r} can take")

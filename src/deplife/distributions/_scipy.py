@@ -320,6 +320,8 @@ def converted(value: object, name: str) -> Distribution:
     except InputError as error:
         if "must be a number" not in str(error):
             raise
+        if isinstance(getattr(value, "distribution", None), Distribution):
+            raise InputError(f"{name} is a fit; expected a distribution, such as its .distribution") from None
         raise InputError(
             f"{name} is {value!r:.60}; expected a deplife distribution, a frozen scipy.stats one "
             "such as scipy.stats.weibull_min(0.8), or a sample"

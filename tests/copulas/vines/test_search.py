@@ -135,3 +135,11 @@ def test_bad_input(u):
             c.fit_vine(data, **options)
     with pytest.raises(ConvergenceError, match="perfect between columns 1 and 4"):
         c.fit_vine(np.c_[u, 1 - u[:, 1]])
+
+
+def test_a_fit_in_place_of_its_vine_is_told_where_that_is():
+    u = EXAMPLE.sample(100, rng=1)
+    fit = c.fit_vine(u, truncation=1)
+    for call in (lambda: c.fit_vine(u, structure=fit), lambda: c.Fixed(fit)):
+        with pytest.raises(InputError, match=r"<Vine of 4 variables, with 3 edges in 1 tree>.*as \.copula"):
+            call()

@@ -191,3 +191,8 @@ def test_a_family_without_a_maximum_says_what_to_try(family, data, hint):
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_fit_in_place_of_its_distribution_is_told_where_that_is():
+    with pytest.raises(InputError, match=r"components\[0\] is a fit; .* its \.distribution"):
+        d.Mixture([d.fit(d.Exponential, [1, 2, 4])], [1])

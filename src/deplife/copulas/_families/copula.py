@@ -241,9 +241,12 @@ class Fixed:
 
     def __post_init__(self) -> None:
         if not isinstance(self.copula, Copula):
-            raise InputError(
-                f"copula is {self.copula!r}; expected a copula with its parameters, such as Frank(3)"
-            )
+            raise not_a_copula("copula", self.copula, "a copula with its parameters, such as Frank(3)")
+
+
+def not_a_copula(name: str, value: object, expected: str) -> InputError:
+    advice = "; a fit has it as .copula" * hasattr(value, "copula")
+    return InputError(f"{name} is {value!r:.200}; expected {expected}{advice}")
 
 
 def unreflected(copula: Copula) -> tuple[Copula, tuple[int, ...]]:

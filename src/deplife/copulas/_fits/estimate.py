@@ -248,8 +248,12 @@ def _check_sample(form: Form, u: Floats, rectangles: Rectangles | None) -> None:
         )
 
 
-def perfect_dependence(form: Form) -> ConvergenceError:
-    return ConvergenceError(
+class PerfectDependence(ConvergenceError):
+    """No family has a best fit to such data, so a selection stops at it."""
+
+
+def perfect_dependence(form: Form) -> PerfectDependence:
+    return PerfectDependence(
         f"{form.label} has no best fit: the dependence is perfect, or all but. "
         "Drop a column that others determine, or use Comonotonic or Countermonotonic"
     )

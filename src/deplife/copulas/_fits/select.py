@@ -14,7 +14,13 @@ from deplife._base.result import Cells, Section, Summarised
 from deplife._fitting.fitted import named_values
 from deplife.copulas._empirical import Sample
 from deplife.copulas._families.archimedean import Frank
-from deplife.copulas._fits.estimate import CopulaFit, SelfFitting, estimate, screened_sample
+from deplife.copulas._fits.estimate import (
+    CopulaFit,
+    PerfectDependence,
+    SelfFitting,
+    estimate,
+    screened_sample,
+)
 from deplife.copulas._fits.form import ALL_NAMES, NAMES, Family, Form
 from deplife.copulas._fits.rectangles import Rectangles
 
@@ -115,9 +121,8 @@ def ranked(
 ) -> CopulaSelection:
     """`select`, among these forms and on checked points."""
     fits, skipped = _fit_each(forms, u, rectangles, progress)
-    perfect = [reason for reason in skipped.values() if "is perfect" in reason]
-    if perfect or not fits:
-        raise ConvergenceError((perfect or list(skipped.values()))[0])
+    if not fits:
+        raise ConvergenceError(next(iter(skipped.values())))
     return CopulaSelection(tuple(sorted(fits, key=lambda fit: getattr(fit, criterion))), criterion, skipped)
 
 
@@ -132,7 +137,7 @@ def _fit_each(
         try:
             fitted = estimate(form, u, "ml", rectangles=rectangles)
         except (ConvergenceError, InputError) as error:
-            if too_many:
+            if too_many or isinstance(error, PerfectDependence):
                 raise
             skipped[form.label] = str(error)
         else:

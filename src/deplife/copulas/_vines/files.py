@@ -8,7 +8,7 @@ from typing import Any
 from deplife._base.errors import InputError, warn
 from deplife._files.inputs import PathLike
 from deplife.copulas._families import names
-from deplife.copulas._families.copula import Copula
+from deplife.copulas._families.copula import Copula, not_a_copula
 from deplife.copulas._families.order import out_of_order
 from deplife.copulas._vines import exchange
 from deplife.copulas._vines.vine import Vine
@@ -32,8 +32,7 @@ def write_copula(copula: Copula, path: PathLike, *, columns: Iterable[str] | Non
     from deplife._files.writing.atomic import write_text
 
     if not isinstance(copula, Copula):
-        advice = "; a fit has it as .copula" if hasattr(copula, "copula") else ""
-        raise InputError(f"copula is {copula!r}; expected a copula{advice}")
+        raise not_a_copula("copula", copula, "a copula")
     columns = copula.labels if columns is None and _is_json(path) else columns  # the format has no labels
     named = {} if columns is None else {"columns": _checked_columns(columns, copula)}
     if _is_json(path):

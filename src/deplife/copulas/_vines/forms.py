@@ -28,6 +28,9 @@ class VineFit(CopulaFit):
     copula: Vine
     _form: "VineForm"
 
+    def __repr__(self) -> str:
+        return f"CopulaFit(<{self.copula._size}>, method='ml', n={self.n}, loglik={self.loglik:.6g})"
+
     def _parts(self) -> Iterator[Part]:
         growth, values = Growth(self.u, self._rectangles), np.array(list(self.parameters.values()))
         pieces = iter(self._form.pieces)

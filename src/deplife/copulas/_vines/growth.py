@@ -10,6 +10,7 @@ from deplife._base.chunks import chunks
 from deplife._base.errors import ConvergenceError, InputError
 from deplife._base.runtime import core
 from deplife.copulas._families.parameter_free import Independence
+from deplife.copulas._fits.estimate import PerfectDependence
 from deplife.copulas._fits.form import Form
 from deplife.copulas._fits.rectangles import Rectangles, pair_taus, sides_of
 from deplife.copulas._vines.exchange import portable_ranges
@@ -102,7 +103,7 @@ class Growth:
         taus = self._taus_of(pairs)
         for link, tau in zip(tree, taus, strict=True):
             if abs(tau) > 1 - 1e-12 and any(form.names for form in candidates.forms) and not link[2]:
-                raise ConvergenceError(
+                raise PerfectDependence(
                     "a vine has no best fit: the dependence is perfect "
                     f"between columns {link[0]} and {link[1]}. Drop one of them"
                 )

@@ -13,6 +13,7 @@ from deplife._base.errors import InputError
 from deplife._saved import saved
 from deplife.copulas._empirical import Sample
 from deplife.copulas._families.bivariate import AliMikhailHaq
+from deplife.copulas._families.copula import not_a_copula
 from deplife.copulas._families.parameter_free import Independence
 from deplife.copulas._fits.estimate import CopulaFit, SelfFitting, screened_sample, warn_of_doubts
 from deplife.copulas._fits.form import ALL_NAMES, COMPOSITE_FORMS, Family, Form
@@ -92,7 +93,7 @@ class VineSearch(SelfFitting):
         elif truncation is not None:
             truncation = checks.integer("truncation", truncation)
         if not isinstance(structure, Vine | None):
-            raise InputError(f"structure is {structure!r}; expected a Vine")
+            raise not_a_copula("structure", structure, "a Vine")
         if structure is not None and structure.dim != dim:
             raise InputError(f"structure has {structure.dim} variables, but u has {dim} columns")
         listed = listed_families(families)

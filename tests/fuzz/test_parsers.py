@@ -15,6 +15,7 @@ EDGES = [
     ("curves", "Date,1Y,2Y\n2024-12-31,,\n"),
     ("vines", '{"fam": "BB7", "par": {"data": [7, %s]}, "rot": 90}' % ("9" * 310)),
     ("vines", '{"structure": {"order": [2, 1], "array": {"data": [[%s]]}}}' % ("9" * 310)),
+    ("tables", "x;rate\n0;1e308\n"),
 ]
 
 

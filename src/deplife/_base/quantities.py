@@ -126,7 +126,7 @@ class Quantity:
 
     def query(self, value: float) -> str:
         """Why `value` is doubted, to follow "x is"."""
-        taken = f"{100 * value:g}%" if self.measures == ("ratio",) else f"{value:g} years"
+        taken = f"{100 * float(value):g}%" if self.measures == ("ratio",) else f"{value:g} years"
         return f"{value:g}, which is taken as {taken} and is unusual for {self.noun}"
 
     def check(self, name: str, values: ArrayLike, remedy: str = "") -> None:

@@ -1,5 +1,7 @@
 """The list of commands, and the entry point that turns failures into messages and exit codes."""
 
+import atexit
+import gc
 import inspect
 import os
 import signal
@@ -39,6 +41,10 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line on `arguments` (by default `sys.argv`) and return its exit code."""
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if arguments is None:
+        # The process is ours. Searching what imports create for garbage would take a fifth of a small job.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

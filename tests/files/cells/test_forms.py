@@ -45,6 +45,13 @@ def test_other_spellings_fail_the_column(cell):
     assert read(["1", cell], ".") is None
 
 
+@quick
+@given(st.lists(st.lists(st.sampled_from([*"1,.-(%)€' eP", "234", "TL", "US$", "Kč"]), max_size=5).map("".join)))
+def test_the_outline_of_a_number_agrees_with_its_whole_pattern(cells):
+    for cell in cells:
+        assert numbers.is_number(cell) == bool(numbers._either_mark().match(cell.strip()))
+
+
 def test_dates():
     days = [datetime.date(1899, 1, 1) + datetime.timedelta(n) for n in range(0, 75_000, 11)]
     assert read([day.isoformat() for day in days], "ymd") == days

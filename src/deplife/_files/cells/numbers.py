@@ -27,6 +27,9 @@ _CODES = {"$": "USD", "€": "EUR", "£": "GBP", "₺": "TRY", "TL": "TRY", "Ft"
 _GROUP_SPACES = " \xa0\u2009\u202f"
 _MINUS = "-−–"
 _DECORATION = "".join(sorted(set("".join(_CURRENCIES) + SPACES + _MINUS + "+()%'")))
+_CURRENCY_WORDS = {name.rstrip("$") for name in _CURRENCIES}
+_OUTLINE = re.compile(f"([^0-9]*)[0-9][0-9.,'’{_GROUP_SPACES}]*+(?:[eE][-+]?[0-9]+)?([^0-9]*)")
+_PLAIN = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
 
 
 class Evidence(NamedTuple):
@@ -75,7 +78,14 @@ def currencies(text: pa.Array) -> set[str]:
 
 def is_number(cell: str) -> bool:
     """Whether one cell is a number, with either decimal mark."""
-    return len(cell) < 400 and _either_mark().match(cell.strip(SPACES)) is not None
+    # The outline settles most cells, and spares a small job the compiling of the whole pattern.
+    cell = cell.strip(SPACES)
+    if len(cell) >= 400 or not (outline := _OUTLINE.fullmatch(cell)):
+        return False
+    if _PLAIN.fullmatch(cell):
+        return True
+    words = re.findall(r"[^\W\d_]+", f"{outline[1]} {outline[2]}")
+    return _CURRENCY_WORDS.issuperset(words) and _either_mark().match(cell) is not None
 
 
 def _parse_decorated(text: pa.Array, extras: bytes, mark: str) -> tuple[Floats, Mask | None]:

@@ -1,18 +1,20 @@
 """What became of each column, row and file of an input."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from deplife._base.errors import warn
+from deplife._base.lazy import pd
+from deplife._base.result import Cells, Section, Summarised
 from deplife._saved import saved
 
 _NAMED = 8
 
 
 @saved
-@dataclass(frozen=True)
-class Ledger:
+@dataclass(frozen=True, repr=False)
+class Ledger(Summarised):
     """The account of one input.
 
     Attributes:
@@ -43,11 +45,30 @@ class Ledger:
         for name in ("ignored", "descriptive", "unread"):
             object.__setattr__(self, name, tuple(dict.fromkeys(getattr(self, name))))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each column of the input: its `fate`, what it was read `as`, and any `unit` converted."""
+        fates = {
+            "read": self.read,
+            "ignored": self.ignored,
+            "descriptive": self.descriptive,
+            "unread": self.unread,
+        }
+        rows = [
+            (h, fate, self.read.get(h), self.units.get(h)) for fate, headers in fates.items() for h in headers
+        ]
+        return pd.DataFrame(rows, columns=["header", "fate", "as", "unit"]).set_index("header")
+
+    def __repr__(self) -> str:
+        return f"<Ledger of {self.name}: {self.rows.get('used', 0):,} rows used, {len(self.read):,} columns read>"
+
+    def _sections(self) -> Iterable[Section]:
+        return [f"Ledger of {self.name}", Cells(["", ""], list(self._facts().items())), *self.doubts.values()]
+
+    def _to_dict(self) -> dict[str, Any]:
         """Plain data, from which `Ledger(**data)` makes it again."""
         return asdict(self)
 
-    def with_part(self, part: "Ledger", name: str) -> "Ledger":
+    def _with_part(self, part: "Ledger", name: str) -> "Ledger":
         """A folder's ledger with that of its file `name`. A doubt names the first file to raise it."""
         own = {subject: f"in {name}, {text}" for subject, text in part.doubts.items()}
         return replace(
@@ -63,7 +84,7 @@ class Ledger:
             doubts={**self.doubts, **{key: text for key, text in own.items() if key not in self.doubts}},
         )
 
-    def after(self, earlier: "Ledger | None") -> "Ledger":
+    def _after(self, earlier: "Ledger | None") -> "Ledger":
         """This ledger with that of an earlier reading of the same table, such as for the other sex."""
         if earlier is None:
             return self
@@ -78,7 +99,7 @@ class Ledger:
             doubts={**earlier.doubts, **self.doubts},
         )
 
-    def tell(self) -> None:
+    def _tell(self) -> None:
         """Give all the doubts as one warning."""
         texts = list(self.doubts.values())
         if len(texts) == 1:
@@ -86,7 +107,7 @@ class Ledger:
         elif texts:
             warn("\n  ".join([f"{self.name} raises {len(texts)} doubts:", *texts]))
 
-    def facts(self) -> dict[str, str]:
+    def _facts(self) -> dict[str, str]:
         """The ledger in words, without the kinds that have no entry."""
         left = {"totals": "left out as totals", "hidden": "left out as hidden", "rejected": "rejected"}
         rows = [f"{n:,} {left.get(kind, kind)}" for kind, n in self.rows.items() if n]
@@ -104,7 +125,7 @@ class Ledger:
 
     def summary(self) -> str:
         """One line, which names only the columns that were not read as they stand."""
-        facts, changed = self.facts(), [self._as_read(header) for header in self.units]
+        facts, changed = self._facts(), [self._as_read(header) for header in self.units]
         parts = [f"{self.data_files:,} file{'s' * (self.data_files > 1)}"] if self.data_files else []
         parts += [f"rows: {facts.get('Rows', 'none')}", f"columns: {len(self.read):,} read"]
         parts += [f"converted: {some(changed)}"] if changed else []
@@ -112,6 +133,8 @@ class Ledger:
         parts += [f"{label}: {some(headers)}" for label, headers in lists.items() if headers]
         parts += [f"files left: {facts['Files left']}"] if self.other_files else []
         return "; ".join(parts)
+
+    tell, with_part, to_dict = _tell, _with_part, _to_dict
 
     def _as_read(self, header: str) -> str:
         name = f" as {self.read[header]}" if self.read[header] != header else ""

@@ -46,7 +46,9 @@ def test_other_spellings_fail_the_column(cell):
 
 
 @quick
-@given(st.lists(st.lists(st.sampled_from([*"1,.-(%)€' eP", "234", "TL", "US$", "Kč"]), max_size=5).map("".join)))
+@given(
+    st.lists(st.lists(st.sampled_from([*"1,.-(%)€' eP", "234", "TL", "US$", "Kč"]), max_size=5).map("".join))
+)
 def test_the_outline_of_a_number_agrees_with_its_whole_pattern(cells):
     for cell in cells:
         assert numbers.is_number(cell) == bool(numbers._either_mark().match(cell.strip()))

@@ -118,8 +118,8 @@ def test_the_ledger_is_whole_and_plain_data():
     assert (ledger.descriptive, ledger.unread, ledger.ignored) == (("Name",), ("Defer",), ("Salary",))
     assert ledger.rows == {"used": 2, "totals": 2, "hidden": 0, "rejected": 1}
     assert "Monthly pension as amount per month" in ledger.summary()
-    assert Ledger(**json.loads(json.dumps(ledger.to_dict()))) == pickle.loads(pickle.dumps(ledger)) == ledger
-    folder = Ledger("book").with_part(ledger, "a").with_part(ledger, "b")
+    assert Ledger(**json.loads(json.dumps(ledger._to_dict()))) == pickle.loads(pickle.dumps(ledger)) == ledger
+    folder = Ledger("book")._with_part(ledger, "a")._with_part(ledger, "b")
     assert (folder.rows["used"], folder.unread) == (4, ("Defer",))
     assert [text[:12] for text in folder.doubts.values()] == ["in a, column"]
 
@@ -285,3 +285,17 @@ def test_an_ignored_column_is_read_only_by_its_header():
         data = table.read([Column("status", "label", required=False), Column("by", "label", header="Status")])
     assert "status" not in data
     assert data.labels("by").names == ("Deferred",)
+
+
+def test_a_ledger_as_a_table():
+    ledger = read(["id,Monthly pension,Name,Salary", "A,500,Ann,100"]).ledger
+    frame = ledger.to_frame()
+    assert frame["fate"].to_dict() == {
+        "id": "read",
+        "Monthly pension": "read",
+        "Name": "descriptive",
+        "Salary": "unread",
+    }
+    assert frame.loc["Monthly pension", ["as", "unit"]].tolist() == ["amount", "per month"]
+    assert "<td>Salary</td>" in ledger._repr_html_()
+    assert ["'Salary' is not read" in doubt for doubt in ledger.doubts.values()] == [True]

@@ -81,7 +81,7 @@ def open_table(
             raise
         table.finish()
         if tell:
-            table.ledger.tell()
+            table.ledger._tell()
 
 
 def sheet_names(source: Source) -> tuple[str, ...]:
@@ -242,7 +242,7 @@ class Table:
         self.ledger = self._accounts.ledger(self.rows_read, self.rows_rejected)
         if self._grid.source is not None:
             ledgers = self._grid.source.ledgers
-            ledgers[self.name] = self.ledger.after(ledgers.get(self.name))
+            ledgers[self.name] = self.ledger._after(ledgers.get(self.name))
 
     def _settle(self, *, keep: bool = False) -> None:
         """Account for the blocks at hand. If the model may yet reject some of their rows, `keep` them."""

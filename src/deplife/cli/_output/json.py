@@ -24,7 +24,7 @@ def document(run: Run) -> str:
         "version": __version__,
         "seed": run.seed,
         "inputs": inputs,
-        "ledger": [ledger.to_dict() for ledger in run.ledgers],
+        "ledger": [vars(ledger) | {"doubts": ledger.doubts.values()} for ledger in run.ledgers],
         "assumptions": run.result.assumptions,
     }
     content = {**run.result.data, "warnings": run.warnings, "run": setting}

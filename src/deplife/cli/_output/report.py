@@ -60,7 +60,7 @@ def page(run: Run) -> str:
             _section(f"Appendix: {table.title[:1].lower()}{table.title[1:]}", _table(table))
             for table in appendix
         ),
-        *(_section(f"Ledger of {ledger.name}", _pairs(ledger.facts())) for ledger in run.ledgers),
+        *(_section(f"Ledger of {ledger.name}", _pairs(ledger._facts())) for ledger in run.ledgers),
         _section("Inputs", "\n".join([_command_line(run), *map(_input, run.inputs)])),
     ]
     style = files("deplife.cli._output").joinpath("report.css").read_text(encoding="utf-8")

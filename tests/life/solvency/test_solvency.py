@@ -1,9 +1,13 @@
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from deplife import InputError, io, life
+from deplife.life._solvency.solvency import SolvencyStudy
 from tests.life.support import AT_BIRTH, MALE
+from tests.life.valuation.random_books import MODELS, basis_of, plain_basis, random_row
 from tests.support import assert_pickles_by_stable_names, third_party_data
 
 BASIS = life.Basis(AT_BIRTH, 0.05)
@@ -42,6 +46,32 @@ def test_annuities_and_insurances_together():
     assert list(found.stresses.values())[:7] == pytest.approx(costs, abs=0.01)
     assert (found.value, found.capital, found.risk_margin) == pytest.approx(
         (11_298_564.12, 3_765_470.22, 1_250_966.49), abs=0.01
+    )
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_no_policy_that_shorter_lives_hurt_is_passed_over(name, monkeypatch):
+    rng, basis = np.random.default_rng(5), basis_of(plain_basis(name))
+    unusual = [{"status": "reversionary"}, {"spouse_share": 2}, {"status": "last", "current_amount": -1000}]
+    rows = [random_row(rng) for _ in range(150)] + [
+        ONE | {"age_y": 62, "sex_y": "F"} | row for row in unusual
+    ]
+    found = life.solvency(pd.DataFrame(rows), basis)
+    monkeypatch.setattr(sys.modules[SolvencyStudy.__module__], "_only_gains_by_death", lambda job: np.False_)
+    every = life.solvency(pd.DataFrame(rows), basis)
+    assert found.stresses == pytest.approx(every.stresses, rel=1e-12)
+    assert found.risk_margin == pytest.approx(every.risk_margin, rel=1e-12)
+
+
+def test_each_risk_runs_off_with_its_own_policies_whichever_are_most():
+    cover = {"age_x": 40, "sex_x": "M", "product": "insurance", "term": 5, "amount": 1e5}
+    few, many = (
+        [ONE | {"count": a}] * (6 // a) + [cover | {"count": b}] * (6 // b) for a, b in ((6, 1), (1, 6))
+    )
+    first, second = (life.solvency(pd.DataFrame(rows), BASIS).projected_capital for rows in (few, many))
+    assert first == pytest.approx(second, rel=1e-9)
+    assert first[5:] == pytest.approx(
+        life.solvency(ONE | {"count": 6}, BASIS).projected_capital[5:], rel=1e-9
     )
 
 

@@ -13,6 +13,8 @@ LIFE_STRESSES = ("mortality", "longevity", "expense", "lapse_up", "lapse_down", 
 INTEREST_STRESSES = ("interest_up", "interest_down")
 MASS_LAPSE = 0.4
 LEAST_TAPER = 0.5
+SHORTER_LIVES = {"mortality": {"mortality_factor": 1.15}, "catastrophe": {"catastrophe": 0.0015}}
+"""The stresses that most annuities need not be valued under, as the kernel's columns."""
 
 # Mortality, longevity, expense, lapse and catastrophe.
 _CORRELATIONS = np.array(
@@ -34,12 +36,10 @@ _LAST_YEAR = 150
 def revaluations(lapses: Sequence[Sequence[float]]) -> dict[str, Stress]:
     """The stresses under which each policy is valued again."""
     return {
-        "mortality": Stress(mortality_factor=1.15),
         "longevity": Stress(mortality_factor=0.8),
         "expense": Stress(expense_factor=1.1, expense_inflation=0.01),
         "lapse_up": Stress(lapses=[[min(1.5 * rate, 1.0) for rate in rates] for rates in lapses]),
         "lapse_down": Stress(lapses=[[max(0.5 * rate, rate - 0.2) for rate in rates] for rates in lapses]),
-        "catastrophe": Stress(catastrophe=0.0015),
     }
 
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
-from typing import TYPE_CHECKING
+from functools import lru_cache, partial, reduce
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,13 +19,15 @@ from deplife._files.options import ReadOptions
 from deplife._files.reading.table import Source
 from deplife.life._books.basis import Basis
 from deplife.life._books.book import basis_for, run
+from deplife.life._books.mortality_sets import is_markov
 from deplife.life._books.results.projection import MAX_RATES, Payments
 from deplife.life._books.results.valuation import BookValuation
 from deplife.life._books.stream import Request
-from deplife.life._books.valuer import ValuedBatch
+from deplife.life._books.valuer import Job, ValuedBatch
 from deplife.life._solvency import formula
 from deplife.life._solvency.formula import INTEREST_STRESSES, LIFE_STRESSES
 from deplife.life._valuation.book_kernel import Wanted, add_padded
+from deplife.life._valuation.policies import ANNUITY
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -139,7 +141,7 @@ class SolvencyStudy:
                 f"the policies have over {MAX_RATES} rates of interest of their own, which is the limit"
             )
         value = batch.columns["value"]
-        rises = dict(zip(self._stresses, stressed - value, strict=True))
+        rises = dict(zip(self._stresses, stressed - value, strict=True)) | _rises_for_shorter_lives(batch)
         rises["lapse_mass"] = np.where(batch.columns.get("premiums", 0) > 0, -formula.MASS_LAPSE * value, 0.0)
         noise = _ROUNDING * np.abs(value)
         hurt = [rises[name] > noise for name in LIFE_STRESSES]
@@ -182,14 +184,53 @@ class SolvencyStudy:
 _shocked = lru_cache(maxsize=2 * (MAX_RATES + 1))(formula.shocked)
 
 
+def _rises_for_shorter_lives(batch: ValuedBatch) -> dict[str, Floats]:
+    """0 stands for a fall that is certain, and so is not worked out."""
+    value = batch.columns["value"]
+    exposed = np.broadcast_to(~_only_gains_by_death(batch.job), value.shape)
+    rises = {name: np.zeros_like(value) for name in formula.SHORTER_LIVES}
+    if exposed.any():
+        for name, change in formula.SHORTER_LIVES.items():
+            stressed = batch.job.value(Wanted(), None, exposed, **{k: np.array(x) for k, x in change.items()})
+            rises[name][exposed] = stressed.columns["value"] - value[exposed]
+    return rises
+
+
+def _only_gains_by_death(job: Job) -> Any:
+    """The policies whose value cannot rise when lives get shorter.
+
+    No death raises any of their payments, and under a copula each lifetime is a falling function of its own
+    mortality. Under a Markov model one life's early death may lengthen the other's.
+    """
+    policies, no = job.policies, np.array(0)
+    return (
+        (policies["product"] == ANNUITY)
+        & (not is_markov(job.valuer.basis.model) or policies["law_y"] < 0)
+        & (policies["amount"] >= 0)
+        & (np.maximum(policies["x_only"], policies["y_only"]) <= policies["both"])
+        & (policies.get("premium", no) == 0)
+        & ((policies.get("overlap", no) == 0) | (policies["guarantee"] == 0))
+        & ((policies.get("deferment_share", no) == 0) | (policies["deferral"] <= policies["duration"]))
+    )
+
+
 def _outgo_exposed(batch: ValuedBatch, hurt: Sequence[np.ndarray]) -> Floats:
-    """For each stress, the moments of the benefits and expenses of the policies that it hurts."""
+    """For each stress, the moments of the benefits and expenses of the policies that it hurts.
+
+    Policies that the same stresses hurt are a class. The largest class has what the others leave of the
+    batch's moments, and so is not valued again.
+    """
     pattern = sum(mask.astype(np.int32) << bit for bit, mask in enumerate(hurt))
-    occurs = np.bincount(pattern) > 0
-    patterns, classes = np.flatnonzero(occurs), (np.cumsum(occurs, dtype=np.int32) - 1).take(pattern)
-    outgo = np.zeros((len(hurt), 4, 0))
-    for own, moments in zip(
-        patterns, batch.job.value(Wanted(moments=True), rate_class=classes).moments, strict=True
-    ):
-        outgo = add_padded(outgo, ((own >> np.arange(len(hurt))) & 1)[:, None, None] * moments.sums[0])
-    return outgo
+    counts = np.bincount(pattern)
+    largest, others = counts.argmax(), pattern != counts.argmax()
+    whole = reduce(add_padded, (moments.sums[0] for moments in batch.moments.values()))
+    by_class = {}
+    if others.any():
+        patterns = np.flatnonzero(counts * (np.arange(counts.size) != largest))
+        classes = np.searchsorted(patterns, pattern[others]).astype(np.int32)
+        found = batch.job.value(Wanted(moments=True), None, others, rate_class=classes).moments
+        by_class = {own: moments.sums[0] for own, moments in zip(patterns, found, strict=True)}
+    rest = reduce(add_padded, (-sums for sums in by_class.values()), whole)[:, : whole.shape[-1]]
+    by_class[largest] = rest * (np.abs(rest[0]) > 1e-12 * np.abs(whole[0]))  # less is only rounding
+    bits = np.arange(len(hurt))[:, None, None]
+    return reduce(add_padded, (((own >> bits) & 1) * sums for own, sums in by_class.items()))

@@ -1,9 +1,9 @@
 """Basis files, in TOML."""
 
 import datetime
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypeVar
 
@@ -178,6 +178,7 @@ def read_growth(key: str, value: object) -> float | YieldCurve:
 class _Reader:
     path: Path
     named: bool = True
+    _files: dict[str, Any] = field(default_factory=dict)
 
     @property
     def _where(self) -> str:
@@ -276,16 +277,18 @@ class _Reader:
     def _file(self, name: str) -> Path:
         return self.path.parent / Path(name.replace("\\", "/")).expanduser()
 
-    def _read(self, read: Callable[[Path], _T], name: str, at: str) -> _T:
-        with self._at(at):
-            return read(self._file(name))
+    def _read(self, keys: CurveKeys | TableKeys | ScaleKeys, at: str) -> Any:
+        """What a file holds. Sets of mortality often share one, which is read once."""
+        if repr(keys) not in self._files:
+            with self._at(at):
+                self._files[repr(keys)] = keys.read(self._file(keys.file))
+        return self._files[repr(keys)]
 
     def growth(self, key: str, value: object) -> float | YieldCurve:
         if isinstance(value, str) and Path(value).suffix[1:].isalpha():
             value = {"file": value}
         if isinstance(value, dict) and "file" in value:
-            file = self._section(value, CurveKeys, key)
-            read = self._read(file.read, file.file, key)
+            read: YieldCurve = self._read(self._section(value, CurveKeys, key), key)
             query(key, read._doubt if key == "interest" else None)
             return read
         if isinstance(value, dict):
@@ -342,15 +345,16 @@ class _Reader:
                 return _listed_table(rates, keys.fractional)
         beside = {name: value for name in _BESIDE_TABLE if (value := getattr(keys, name)) is not None}
         named = {"file": keys.table} if isinstance(keys.table, str) else keys.table
-        file = self._section(beside | named, TableKeys, f"{at}.table")
-        return self._read(file.read, file.file, at)
+        table: Table = self._read(self._section(beside | named, TableKeys, f"{at}.table"), at)
+        return table
 
     def _scale(self, value: str | dict[str, Any] | None, at: str) -> ImprovementScale | None:
         if value is None:
             return None
         if isinstance(value, str) or "file" in value:
             file = self._section({"file": value} if isinstance(value, str) else value, ScaleKeys, at)
-            return self._read(file.read, file.file, at)
+            scale: ImprovementScale = self._read(file, at)
+            return scale
         rates = self._section(value, _Improvement, at)
         with self._at(at), _queried_unless_saved(value):
             return _listed_scale(rates)

@@ -26,7 +26,9 @@ def years_between(start: NDArray[np.datetime64], end: NDArray[np.datetime64]) ->
         return _each_pair(first, last)
     span = np.append(_NAT, np.arange(earliest, latest + 1))
     by_day = _each_pair(span, last) if first.ndim else _each_pair(first, span)
-    return by_day.take(np.maximum(days, earliest - 1) - (earliest - 1))
+    places = np.maximum(days, earliest - 1)
+    places -= earliest - 1
+    return by_day.take(places, mode="clip")
 
 
 def share_of_year(days: NDArray[np.datetime64]) -> Floats:

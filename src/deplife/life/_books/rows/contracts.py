@@ -128,5 +128,6 @@ def _shares_in_row(cells: Cells, annuity: Any) -> list[Floats]:
     share = cells.own("spouse_share")
     full = either(np.isnan(share), NOTHING, 1.0)
     for name, own, implied in zip(SHARES, shares, (full, full, share), strict=True):
-        cells.require(name, ~(np.abs(own - implied) > 1e-9), "nothing, as the row has a spouse_share")
+        if name in cells:
+            cells.require(name, ~(np.abs(own - implied) > 1e-9), "nothing, as the row has a spouse_share")
     return [or_else(own, implied) for own, implied in zip(shares, (full, full, share), strict=True)]

@@ -92,6 +92,10 @@ def _contents(rows: Rows) -> Floats:
     amount = rows.policies["amount"]
     total = np.where(amount == 0, np.nan, np.broadcast_to(amount, rows.good.shape))
     for place, (name, column) in enumerate(rows.policies.items()):
-        if name != "amount":
-            total += np.fmax(np.fmin(column, _STAND_IN), -_STAND_IN) * np.log(place + 2.5)
+        if name not in ("amount", "valued_at"):
+            total += (column if np.isfinite(column).all() else _finite(column)) * np.log(place + 2.5)
     return total
+
+
+def _finite(column: Floats) -> Floats:
+    return np.where(np.isfinite(column), column, _STAND_IN)

@@ -25,7 +25,7 @@ class Lives:
     """`columns` are the policies' own. `backdated` is the years by which an issue "today" was put back."""
 
     def __init__(self, cells: Cells, annuity: Any) -> None:
-        self._cells = cells
+        self._cells, self._since = cells, dict[str, Floats]()
         self.today, self.issue = cells.date("valuation_date"), cells.date("issue_date")
         for life in "xy":
             by_date = f"birth_{life}" in cells and f"age_{life}" not in cells
@@ -48,33 +48,34 @@ class Lives:
                 told = f"birth_{life} makes a life over {OLDEST}. If it stands for an unknown date, mend it"
                 cells.query("oldest", old & np.isnan(self.columns[f"{life}_died"]), told)
 
-    def _with_dates(
-        self, values: Floats, name: str, date_name: str, years: Callable[[Days], Floats]
-    ) -> Floats:
-        """`values`, with its gaps filled by `years(dates)` from a column of dates."""
+    def since(self, name: str) -> Floats:
+        """The years from a column of dates to today."""
+        if name not in self._since:
+            self._since[name] = years_between(self._cells.date(name), self.today)
+        return self._since[name]
+
+    def _with_dates(self, values: Floats, name: str, date_name: str, years: Callable[[], Floats]) -> Floats:
+        """`values`, with its gaps filled by the `years` that a column of dates gives."""
         cells = self._cells
         if not cells.given(date_name) or not (gaps := np.isnan(values)).any():
             return values
-        dates = cells.date(date_name)
-        if (undated := np.isnat(dates)).all():
+        if (undated := np.isnat(cells.date(date_name))).all():
             return values
         if gaps.all():
             cells.blame[name] = date_name
-        filled = either(gaps, years(dates), values)
+        filled = either(gaps, years(), values)
         cells.require(date_name, undated | ~np.isnan(filled), "the dates of issue and of valuation with it")
         return filled
 
     def _duration(self) -> Floats:
         cells, stated = self._cells, self._cells.number("duration")
-        duration = self._with_dates(
-            stated, "duration", "issue_date", lambda day: years_between(day, self.today)
-        )
+        duration = self._with_dates(stated, "duration", "issue_date", lambda: self.since("issue_date"))
         if cells.blame.get("duration") == "issue_date":
             cells.require("issue_date", ~(duration < 0), "a date on or before the valuation date")
         elif not np.isnat(self.issue).all() and not np.isnat(self.today).all():
             cells.require(
                 "duration",
-                ~(np.abs(duration - years_between(self.issue, self.today)) > LEEWAY),
+                ~(np.abs(duration - self.since("issue_date")) > LEEWAY),
                 "the years from the date of issue to the valuation date, or nothing",
             )
         return duration
@@ -87,25 +88,25 @@ class Lives:
         cells = self._cells
         if not (cells.given("death_x", "death_y") and cells.given("current_amount", "commencement_date")):
             return np.array(0.0)
-        since = np.fmax(*(years_between(cells.date(f"death_{life}"), self.today) for life in "xy"))
+        since = np.fmax(self.since("death_x"), self.since("death_y"))
         if not (older := np.isnan(duration) & (since >= 0)).any():
             return np.array(0.0)
-        since = np.fmax(since, years_between(cells.date("commencement_date"), self.today))
+        since = np.fmax(since, self.since("commencement_date"))
         return np.where(older, np.maximum(since, 1e-6), 0.0)
 
     def _age(self, life: str) -> Floats:
         cells = self._cells
 
-        def at_issue(birth: Days) -> Floats:
-            undated = np.isnat(self.issue)
-            from_today = years_between(birth, self.today) - self.duration if undated.any() else NOTHING
+        def at_issue() -> Floats:
+            undated, birth = np.isnat(self.issue), cells.date(f"birth_{life}")
+            from_today = self.since(f"birth_{life}") - self.duration if undated.any() else NOTHING
             return either(undated, from_today, NOTHING if undated.all() else years_between(birth, self.issue))
 
         stated = cells.number(f"age_{life}")
         passed = either(cells.coded("ages_at", AGES_AT) == 1, self.duration, self.backdated)
         stated = stated - passed if passed.any() else stated
         if cells.given(f"age_{life}") and cells.given(f"birth_{life}"):
-            self._query_age(life, stated - at_issue(cells.date(f"birth_{life}")))
+            self._query_age(life, stated - at_issue())
         return self._with_dates(np.asarray(stated), life, f"birth_{life}", at_issue)
 
     def _query_age(self, life: str, excess: Floats) -> None:
@@ -116,25 +117,26 @@ class Lives:
         self._cells.query(f"age_{life}", differs, f"{told}. {hint or 'Leave one of them out with --ignore'}")
 
     def _death(self, life: str) -> Floats:
-        def since_issue(death: Days) -> Floats:
-            counted_back = either(self._known_start, self.duration - years_between(death, self.today), np.nan)
+        cells, name, date_name = self._cells, f"{life}_died", f"death_{life}"
+
+        def since_issue() -> Floats:
+            counted_back = either(self._known_start, self.duration - self.since(date_name), np.nan)
             undated = np.isnat(self.issue)
             return either(
-                undated, counted_back, NOTHING if undated.all() else years_between(self.issue, death)
+                undated, counted_back, NOTHING if undated.all() else years_between(self.issue, cells.date(date_name))
             )
 
-        cells, name = self._cells, f"{life}_died"
         stated = cells.number(name)
-        if cells.given(date_name := f"death_{life}"):
+        if cells.given(date_name):
             early = np.isnan(stated) & (cells.date(date_name) > self.today)
             cells.require(date_name, ~early, "a date on or before the valuation date")
-        if cells.given(name) and cells.given(f"death_{life}"):
+        if cells.given(name) and cells.given(date_name):
             cells.query(
                 name,
-                np.abs(stated - since_issue(cells.date(f"death_{life}"))) > LEEWAY,
+                np.abs(stated - since_issue()) > LEEWAY,
                 f"{name}, in years since issue, is over a year from the date of death, and {name} was used",
             )
-        return self._with_dates(stated, name, f"death_{life}", since_issue)
+        return self._with_dates(stated, name, date_name, since_issue)
 
     def _laws(self, annuity: Any) -> None:
         cells, columns, entries = self._cells, self.columns, self._cells.basis._set_laws()

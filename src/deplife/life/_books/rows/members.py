@@ -57,7 +57,7 @@ def deferral(cells: Cells, lives: Lives, annuity: Any) -> Floats:
         cells.query("deferral", like_an_age, told)
     ways = {"deferral": years + lives.backdated if lives.backdated.any() else years}
     if cells.given("commencement_date"):
-        ways["commencement_date"] = _years_to(cells, lives, cells.date("commencement_date"))
+        ways["commencement_date"] = _to_commencement(cells, lives)
     if cells.given("retirement_age"):
         age = cells.within("retirement_age", cells.number("retirement_age"), 0, MAX_RETIREMENT_AGE, "an age")
         ways["retirement_age"] = age - lives.columns["x"]
@@ -144,9 +144,9 @@ def _rate(cells: Cells, name: str, default_where: Any, otherwise: float = 0.0) -
     return values
 
 
-def _years_to(cells: Cells, lives: Lives, day: Days) -> Floats:
+def _to_commencement(cells: Cells, lives: Lives) -> Floats:
     """From issue to a commencement. One in the past is counted from itself, so that payments fall exactly."""
-    years = lives.duration - years_between(day, lives.today)
+    day, years = cells.date("commencement_date"), lives.duration - lives.since("commencement_date")
     if (to_come := day > lives.today).any():
         undated = np.isnat(lives.issue)
         ahead = lives.duration + years_between(lives.today, day) if undated.any() else NOTHING
@@ -190,8 +190,9 @@ def _next_increase(cells: Cells, lives: Lives, policies: Policies, annuity: Any,
     cells.require("increase_date", np.isnat(day) | ~np.isnan(by_date), "a valuation date with it")
     by_date = _on_pay_day(by_date, day, cells.date("commencement_date"), lives, policies["deferral"])
     own = cells.own("next_increase")
-    apart = np.abs((own - by_date + 0.5) % 1 - 0.5)
-    cells.require("next_increase", ~(dated & (apart > 1 / 12)), "the years to increase_date, or nothing")
+    if dated.any():
+        apart = np.abs((own - by_date + 0.5) % 1 - 0.5)
+        cells.require("next_increase", ~(dated & (apart > 1 / 12)), "the years to increase_date, or nothing")
     return or_else(own, either(dated, by_date, or_else(years, by_date)))
 
 
@@ -218,4 +219,4 @@ def _on_pay_day(years: Floats, day: Days, start: Days, lives: Lives, deferred: F
     first_payment = deferred - lives.duration
     months = np.round(12 * years_between(day, either(to_come, start, NO_DATE)), 6)
     on_pay_day = first_payment + np.round(12 * (years - first_payment)) / 12
-    return either((months % 1 == 0) & (on_pay_day > SAME_DAY), np.minimum(on_pay_day, 1), years)
+    return either((months == np.floor(months)) & (on_pay_day > SAME_DAY), np.minimum(on_pay_day, 1), years)

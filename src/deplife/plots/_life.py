@@ -29,7 +29,8 @@ def cash_flows(valuation: "BookValuation", *, ax: "Axes | None" = None) -> "Axes
     years = flows["year"][shown]
     ax = axes(ax, xlabel="Year from today", ylabel="Expected payments")
     ax.bar(years, flows["benefits"][shown], color=COLOURS[0], label="Benefits")
-    ax.plot(years, flows["independent"][shown], color=COLOURS[1], label="If independent")
+    if valuation._shows_dependence:
+        ax.plot(years, flows["independent"][shown], color=COLOURS[1], label="If independent")
     if "expenses" in flows:
         ax.bar(
             years,

@@ -74,6 +74,16 @@ def total(row, policy=(), **options):
             "status and the shares differ",
             {"ignore": ["status"]},
         ),
+        (
+            NO_AMOUNT | {"Annual pension": 5, "Date of retirement": "2020-01-01"},
+            '--column "current_amount=Annual pension"',
+            {"columns": {"current_amount": "Annual pension"}},
+        ),
+        (
+            NO_AMOUNT | {"Pension": 5, "retirement_age": 60, "escalation": 0.03},
+            "'Pension' is taken as the amount at commencement",
+            {"columns": {"amount": "Pension", "retirement_age": "retirement_age"}},
+        ),
         (NO_AMOUNT | {"Monthly pension": 5}, "is paid yearly", {"policy": {"frequency": 12}}),
         (NO_AMOUNT | {"Death benefit": 5}, "no product", {"policy": {"product": "insurance"}}),
         (PLAIN | {"deferment": 67}, "retirement_age", {"columns": {"retirement_age": "deferment"}}),
@@ -268,9 +278,17 @@ def test_an_administrators_status_and_member_number(ignore):
     assert found.groups["value"].to_dict() == pytest.approx(dict.fromkeys(book["Status"], total(MEMBER)))
 
 
+def test_increases_that_are_linked_or_fixed_are_not_passed_over():
+    with pytest.warns(DeplifeWarning, match="'Increase type' is not read"):
+        life.value_book(MEMBER | {"Increase type": ["CPI", "Fixed"]}, life.Basis(AT_BIRTH, 0.03))
+
+
 def test_a_membership_status_still_has_its_say():
-    with pytest.warns(DeplifeWarning, match="'Status' is not read"):
-        total(PLAIN | {"Status": "Deferred"})
+    basis = life.Basis(AT_BIRTH, 0.03)
+    life.value_book(MEMBER | {"Status": ["Deferred member", "Pensioners"], "retirement_age": 66}, basis)
+    for words in (["Deferred"], ["Pensioner", "Deceased"], ["Active", "Inactive"]):
+        with pytest.warns(DeplifeWarning, match="'Status' is not read"):
+            life.value_book(PLAIN | {"Status": words}, basis)
     with pytest.raises(InputError, match="second lives, but no column 'status' or 'spouse_share'"):
         total(COUPLE | {"Status": "Pensioner"})
     coded = total(COUPLE | {"Status": "Pensioner"}, codes={"status": {"Pensioner": "last"}})

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from deplife import DeplifeWarning, InputError, datasets, io, life
+from deplife import DeplifeWarning, InputError, copulas, datasets, io, life
 from tests.life.support import AT_BIRTH, FEMALE, FRANK, HUNGARY, MALE
 from tests.support import assert_pickles_by_stable_names
 
@@ -51,6 +51,23 @@ def test_a_scenario_is_a_separate_run_on_the_edited_file(keys, old, new, tmp_pat
     assert list(totals) == ["base", "keys", "file"]
     assert (totals["keys"], totals["file"]) == pytest.approx((expected, expected), rel=1e-8)
     assert totals["base"] != pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("keys", "copula"),
+    [
+        ({"family": "independence"}, copulas.Independence()),
+        ({"family": "comonotonic"}, copulas.Comonotonic()),
+        ({"family": "clayton"}, copulas.Clayton.from_tau(0.3)),
+        ({"family": "bb1", "theta": 0.5, "delta": 1.2}, copulas.BB1(0.5, 1.2)),
+    ],
+)
+def test_a_new_family_keeps_the_bases_tau_only_if_it_needs_it(keys, copula, tmp_path):
+    path = tmp_path / "basis.toml"
+    life.write_basis(life.Basis(AT_BIRTH, 0.04), path)
+    path.write_text(path.read_text().replace("theta = 3.367", "tau = 0.3"))
+    found = life.value_scenarios(PLAIN, path, {"other": {"dependence": keys}}).totals["other"]
+    assert found == pytest.approx(total(PLAIN, life.Basis(life.CopulaModel(MALE, FEMALE, copula), 0.04)))
 
 
 def test_keys_also_replace_those_of_a_basis_made_in_python():

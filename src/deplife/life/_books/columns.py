@@ -54,7 +54,7 @@ RIVALS = (
 """Ways of saying one thing, of which a basis may use one."""
 
 _SHARE_WORDS = {"1/2": 1 / 2, "2/3": 2 / 3, "1/3": 1 / 3, "3/4": 3 / 4}
-_INDICES = ("cpi", "rpi", "lpi", "cpih", "hicp")
+_INCREASES = ("cpi", "rpi", "lpi", "cpih", "hicp", "fixed")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _LEAP_YEAR = 2000
 _FREQUENCIES = {
@@ -119,7 +119,9 @@ COLUMNS = {
         _optional(
             "timing", "label", ("payment_timing",), choices=(*policies.ANNUITY_TIMINGS, *TIMING_SPELLINGS)
         ),
-        _optional("escalation", "rate", ("escalation_rate", "indexation"), quantity=GROWTH, choices=_INDICES),
+        _optional(
+            "escalation", "rate", ("escalation_rate", "indexation"), quantity=GROWTH, choices=_INCREASES
+        ),
         _optional("interest", "rate", ("interest_rate", "discount_rate"), quantity=INTEREST),
         _number("duration", DURATION),
         _number("x_died", TIME, hints=("deceased", "dead")),
@@ -134,7 +136,7 @@ COLUMNS = {
         _optional("commencement_date", "date"),
         _number("next_increase", TIME),
         _optional("increase_date", "date"),
-        _optional("index", "label", choices=_INDICES),
+        _optional("index", "label", choices=_INCREASES),
         *(
             _optional(name, "rate", quantity=GROWTH, words={"none": float("nan")})
             for name in ("cap", "floor")

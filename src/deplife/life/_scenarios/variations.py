@@ -11,6 +11,7 @@ from deplife._base.interest import YieldCurve
 from deplife._base.quantities import query
 from deplife._files.reading.toml import load_toml, rate
 from deplife._saved import saved
+from deplife.copulas import names
 from deplife.life._books.basis import Basis
 from deplife.life._books.basis_file import BASIS_KEYS, basis_from, read_basis, read_growth
 from deplife.life._books.basis_text import basis_keys
@@ -125,15 +126,15 @@ def _replaced(keys: Mapping[str, Any], changes: Mapping[str, Any], at: tuple[str
 
 
 def _is_displaced(key: str, keys: Mapping[str, Any], changes: Mapping[str, Any], at: tuple[str, ...]) -> bool:
-    def changed(*names: str) -> bool:
-        return any(name in changes and changes[name] != keys.get(name) for name in names)
+    def changed(*among: str) -> bool:
+        return any(name in changes and changes[name] != keys.get(name) for name in among)
 
     if at == ("dependence",):
         was_markov = keys.get("model") == "markov"
         if (changes.get("model") == "markov") != was_markov and changes.keys() & {"model", "family"}:
             return key != "shock_rate"
-        if changed("family") and key not in ("anchor", "shock_rate", "tau", "tau_by_age_gap"):
-            return True
+        if changed("family") and key not in ("anchor", "shock_rate"):
+            return key not in ("tau", "tau_by_age_gap") or _sets_its_strength(changes)
         return key in _STRENGTHS and bool(changes.keys() & set(_STRENGTHS))
     if at == ("policy",):
         rivals = (*RIVALS, (("status",), ("spouse_share", "both", "x_only", "y_only")))
@@ -148,6 +149,12 @@ def _is_displaced(key: str, keys: Mapping[str, Any], changes: Mapping[str, Any],
         other_kind = changed("law") or ("table" in changes and "law" in keys)
         return other_kind and key not in (*LINKS, "multiplier", "age_shift")
     return at[:1] == ("mortality",) and "unisex" in changes and key in ("male", "female")
+
+
+def _sets_its_strength(changes: Mapping[str, Any]) -> bool:
+    """Whether a new family has no use for the base's tau: it has parameters given, or has none."""
+    given = changes.keys() - {"family", "anchor", "shock_rate", "survival", "flip", "df"}
+    return bool(given) or not names.parse(changes["family"]).family._parameters
 
 
 def _located(value: Any, folder: Path, at: tuple[str, ...] = ()) -> Any:

@@ -37,8 +37,10 @@ _BY_CHANCE = ("count", "expense", "retirement_age", "commencement_date")
 _LUMP_SUM = re.compile(r"assured|insured|death|faceamount|facevalue|cover|lumpsum")
 _INCOME = re.compile(r"pension|annuity")
 _MEMBERSHIP = re.compile(
-    r"pension|annuitant|retire|defer|preserved|depend|widow|spouse|child|beneficiar|active|inpay|inforce"
+    r"(pensioner|annuitant|retire[de]|deferred|preserved|depend[ae]nt|widow(er)?|spouse|child|beneficiary"
+    r"|active|inpayment|inforce|member|s$)+"
 )
+_COMMENCEMENTS = ("retirement_age", "commencement_date")
 _TODAYS = re.compile(r"current|today|attained|now|inpayment|valuation")
 
 
@@ -59,16 +61,17 @@ class Headers:
         if table.find(self._columns["current_amount"]):
             has_id = table.find(self._columns["id"])
             self._add_aliases(*FURTHER_ALIASES.keys() - {*_UNLESS, *["id"] * bool(has_id)})
-        if self._status_is_membership(options.codes):
-            del self._columns["status"]
         headers = {name: table.find(column) for name, column in self._columns.items()}
         self.found = {name: header for name, header in headers.items() if header is not None}
+        if "status" in self.found and not table.chosen("status"):
+            self._leave_membership_status(options.codes)
 
     def columns(self) -> list[Column]:
         """All the columns, with those that this book and basis cannot do without marked as required."""
         self._need_a_date()
         self._query_chance_headers()
         self._query_meanings()
+        self._query_amount_at_todays_rate()
         required = self._required()
         return [
             replace(self._as_written(column), required=name in required, blank=True)
@@ -88,17 +91,22 @@ class Headers:
 
     def _add_aliases(self, *names: str) -> None:
         """Such headers may be only for the record, so they count where nothing else does, or in a scheme."""
-        for name in self._columns.keys() & set(names):
-            column = self._columns[name]
-            self._columns[name] = replace(column, aliases=(*column.aliases, *FURTHER_ALIASES[name]))
+        self._columns |= {name: self._with_aliases(name) for name in self._columns.keys() & set(names)}
 
-    def _status_is_membership(self, coded: Iterable[str]) -> bool:
+    def _with_aliases(self, name: str) -> Column:
+        return replace(COLUMNS[name], aliases=(*COLUMNS[name].aliases, *FURTHER_ALIASES[name]))
+
+    def _leave_membership_status(self, coded: Iterable[str]) -> None:
         """An administrator's status is "Pensioner" or "Deferred", and says nothing of who is paid."""
-        header = self._table.find(self._columns["status"])
-        if header is None or self._table.chosen("status") or {"status", key(header)} & set(map(key, coded)):
-            return False
+        header = self.found["status"]
         words = {key(cell) for cell in self._table.first_cells().get(header, [])}
-        return any(map(_MEMBERSHIP.search, words)) and not any(map(is_status, words))
+        known = set(filter(_MEMBERSHIP.fullmatch, words))
+        if not known or any(map(is_status, words)) or {"status", key(header)} & set(map(key, coded)):
+            return
+        del self._columns["status"], self.found["status"]
+        waiting = any("deferred" in word or "preserved" in word for word in words)
+        if known == words and (not waiting or self._given("deferral", *_COMMENCEMENTS)):
+            self._table.descriptive(header)  # otherwise it is queried as unread
 
     def _given(self, *names: str) -> bool:
         return any(name in self._basis.policy or name in self.found for name in names)
@@ -181,20 +189,34 @@ class Headers:
                 f"{income!r} is made an amount a year and is paid yearly, as no frequency is given. "
                 "Add a column frequency, or frequency to [policy]",
             )
-        grows, aged = self._given("escalation"), self._given("duration", "issue_date")
-        if (
-            _TODAYS.search(key(amount))
-            and grows
-            and (aged or self._given("commencement_date", "retirement_age"))
-        ):
-            self._table.doubt(
-                "amount",
-                f"{amount!r} is taken as the amount at commencement, and escalated from then. "
-                "If it is at today's rate, read it as current_amount with --column",
-            )
         age = self.found.get("age_x", "")
-        if _TODAYS.search(key(age)) and aged and not self._given("ages_at"):
+        if _TODAYS.search(key(age)) and self._given("duration", "issue_date") and not self._given("ages_at"):
             self._table.doubt(
                 "ages_at",
                 f'{age!r} is taken as the age at issue. Say ages_at = "today" (or "issue") in [policy]',
+            )
+
+    def _query_amount_at_todays_rate(self) -> None:
+        """An extract gives a pension as it is paid today, which must not be escalated again."""
+        amount = self.found.get("amount", "")
+        grows, retires = self._given("escalation", "index"), self._given(*_COMMENCEMENTS)
+        if _TODAYS.search(key(amount)):
+            doubtful = grows and (retires or self._given("duration", "issue_date"))
+        elif (
+            "pension" in key(amount)
+            and not self._table.chosen("amount")
+            and not self._given("current_amount")
+        ):
+            starts = [self._with_aliases(name) for name in _COMMENCEMENTS]
+            unread = (start.fits(header) for start in starts for header in self._table.headers)
+            doubtful = grows if retires else any(unread)
+        else:
+            doubtful = False
+        if doubtful:
+            self._table.doubt(
+                "amount",
+                f"{amount!r} is taken as the amount at commencement, and escalated from then. If it is at "
+                f"today's rate, read it as current_amount with --column {typed(f'current_amount={amount}')}"
+                + f"; if not, give --column {typed(f'amount={amount}')}"
+                * (not _TODAYS.search(key(amount))),
             )

@@ -123,7 +123,9 @@ class Lives:
             counted_back = either(self._known_start, self.duration - self.since(date_name), np.nan)
             undated = np.isnat(self.issue)
             return either(
-                undated, counted_back, NOTHING if undated.all() else years_between(self.issue, cells.date(date_name))
+                undated,
+                counted_back,
+                NOTHING if undated.all() else years_between(self.issue, cells.date(date_name)),
             )
 
         stated = cells.number(name)

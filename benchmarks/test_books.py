@@ -11,8 +11,7 @@ import pytest
 
 from benchmarks import inforce_baseline
 from benchmarks.measure import best_times, process_memory
-from deplife import copulas, datasets, life
-from tests.support import third_party_data
+from deplife import datasets, life
 
 ROWS = 200_000
 PART = 500_000
@@ -20,16 +19,7 @@ PART = 500_000
 
 @pytest.fixture(scope="module")
 def basis():
-    laws = [
-        life.read_table(third_party_data(f"tables/t{table}.xml")).improved(
-            life.read_improvement_scale(third_party_data(f"tables/t{scale}.xml")),
-            base_year=inforce_baseline.BASE_YEAR,
-            valuation_year=inforce_baseline.VALUATION_YEAR,
-        )
-        for table, scale in ((2585, 2583), (2586, 2584))
-    ]
-    curve = life.YieldCurve(inforce_baseline.MATURITIES, inforce_baseline.SPOT_RATES)
-    return life.Basis(life.CopulaModel(*laws, copulas.Frank(inforce_baseline.THETA)), curve)
+    return inforce_baseline.basis()
 
 
 def write_book(path, rows, groups):
@@ -101,11 +91,22 @@ def test_scenarios_and_solvency(basis, figure):
     figure(f"the whole solvency run on {ROWS:,} members, in plain runs", solvency / plain, "×")
 
 
-def test_an_extract_with_dates(benchmark, figure, tmp_path):
+def test_an_extract_with_dates(figure, tmp_path):
     extract = pd.read_csv(datasets.path("members.csv"), dtype=str)
     copies = ROWS // len(extract)
-    pd.concat([extract] * copies).to_csv(tmp_path / "members.csv", index=False)
+    members = pd.concat([extract] * copies).assign(**{"Member no": range(copies * len(extract))})
+    members.to_csv(book := tmp_path / "members.csv", index=False)
     scheme = life.read_basis(datasets.path("scheme.toml"))
-    result = benchmark.pedantic(partial(life.value_book, tmp_path / "members.csv", scheme), rounds=3)
-    assert result.totals["value"] == pytest.approx(copies * life.value_book(extract, scheme).totals["value"])
-    figure("the example scheme from CSV, each member", 1e6 * benchmark.stats["min"] / len(result), " µs")
+    (plain, solvency), (valued, capital) = best_times(
+        [
+            partial(life.value_book, book, scheme, out=tmp_path / "values.csv"),
+            partial(life.solvency, book, scheme),
+        ],
+        budget=6,
+    )
+    one = life.solvency(extract, scheme)
+    assert (valued.totals["value"], capital.capital) == pytest.approx(
+        (copies * one.value, copies * one.capital)
+    )
+    figure("the example scheme from CSV to CSV, each member", 1e6 * plain / len(valued), " µs")
+    figure("the whole solvency run on that scheme, in plain runs", solvency / plain, "×")

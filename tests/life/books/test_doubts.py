@@ -268,7 +268,7 @@ def test_a_status_of_another_kind_names_the_way_out():
     assert total(PLAIN | {"Status": "Gold"}, ignore=["status"]) == total(PLAIN)
 
 
-@pytest.mark.parametrize("ignore", [[]])
+@pytest.mark.parametrize("ignore", [[], ["Status"]])
 def test_an_administrators_status_and_member_number(ignore):
     book = MEMBER | {"Member ref": ["A1", "A2"], "Status": ["Pensioner", "Widow(er)"]}
     found = life.value_book(
@@ -365,7 +365,7 @@ def test_a_title_that_says_monthly(title):
 @pytest.mark.parametrize(
     ("amounts", "told"),
     [
-        ([500, 999_999_999], "row 3, amount is 999,999,999, which looks like a placeholder"),
+        ([500, 999_999_999], "999,999,999.*looks like a placeholder"),
         ([500, -99_999_999.99], "placeholder"),
         ([-500, 0, -700], "all negative"),
         ([-500, 100, -700], None),

@@ -186,7 +186,7 @@ def _first_table(source: Source, options: ReadOptions) -> AbstractContextManager
 def _split_at_commas(names: Iterable[str], source: Source, options: ReadOptions) -> tuple[str, ...]:
     """A name with commas is several, unless it is a header."""
     with _first_table(source, options) as table:
-        headers = set(map(key, table.headers))
+        headers = set(map(key, (*table.headers, *table.ignored_headers)))
     parts = [part for name in names for part in ([name] if key(name) in headers else name.split(","))]
     return column_names("by", [part.strip() for part in parts])
 

@@ -19,7 +19,7 @@ from deplife.life._books.columns import AMOUNTS, COLUMNS
 from deplife.life._books.results.groups import Groups, group_codes
 from deplife.life._books.results.projection import AT_BASIS, TOO_MANY
 from deplife.life._books.results.totals import BookTotals
-from deplife.life._books.rows.amounts import Amounts
+from deplife.life._books.rows.amounts import Signs
 from deplife.life._books.rows.headers import Headers, known_columns
 from deplife.life._books.rows.ids import Repeats
 from deplife.life._books.rows.policies import Rows
@@ -106,13 +106,13 @@ def value_table(
         tell=False,
     ) as table:
         stream = _Stream(table, Headers(table, bases, request.options), request, write, partition)
-        amounts = Amounts(table)
+        signs = Signs(table)
         for batch in table.batches(stream.columns, progress=progress):
-            amounts.see(batch)
+            signs.see(batch)
             stream.take(batch)
         stream.finish()
         if partition is None:  # one part of a book may well hold only what is ceded
-            amounts.finish()
+            signs.finish()
     totals = stream.totals
     totals.rejected, totals.ledger = table.rows_rejected, table.ledger
     totals.amounts["rejected"] = float(sum(table.rejected_sums.get(name, 0.0) for name in AMOUNTS))

@@ -220,7 +220,7 @@ def _outgo_exposed(batch: ValuedBatch, hurt: Sequence[np.ndarray]) -> Floats:
     Policies that the same stresses hurt are a class. The largest class has what the others leave of the
     batch's moments, and so is not valued again.
     """
-    pattern = sum(mask.astype(np.int32) << bit for bit, mask in enumerate(hurt))
+    pattern: Any = sum(mask.astype(np.int32) << bit for bit, mask in enumerate(hurt))
     counts = np.bincount(pattern)
     largest, others = counts.argmax(), pattern != counts.argmax()
     whole = reduce(add_padded, (moments.sums[0] for moments in batch.moments.values()))

@@ -80,7 +80,7 @@ class Headers:
 
     def extra(self, option: str, name: str) -> str:
         """The header of a column that the user names, by its header or by what it is read as."""
-        headers = self._table.headers
+        headers = (*self._table.headers, *self._table.ignored_headers)
         alike = [header for header in headers if key(header) == key(name)]
         header = name if name in headers else self.found.get(name) or next(iter(alike), None)
         if header is None:

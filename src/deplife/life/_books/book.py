@@ -163,7 +163,7 @@ def run(
         totals = value_table(
             table, request, (lambda x: batches.append(_table(x))) if hold else None, progress
         )
-    totals.ledger.tell()
+    totals.ledger._tell()
     for doubt in totals.doubts:
         warn(doubt)
     return BookValuation(request.basis, totals, pa.concat_tables(batches) if batches else None, folder)

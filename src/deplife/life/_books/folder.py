@@ -72,7 +72,7 @@ def value_folder(
         )
         for done, (part, was_done, sha256) in enumerate(run_tasks(client, value_partition, tasks)):
             totals.add(part)
-            ledger = ledger.with_part(part.ledger, names[done].as_posix())
+            ledger = ledger._with_part(part.ledger, names[done].as_posix())
             skipped += was_done
             digest.update(sha256.encode())
             if progress is not None:

@@ -75,7 +75,7 @@ class BookTotals:
         """Plain data for JSON, and the arrays that it lists."""
         groups = self.groups
         plain = {name: value for name, value in vars(self).items() if name not in _APART}
-        plain |= {"ledger": self.ledger.to_dict(), "figures": list(self.figures)}
+        plain |= {"ledger": self.ledger._to_dict(), "figures": list(self.figures)}
         plain["groups"] = {"keys": groups.keys, "sums": list(groups.sums)}
         return plain, [*self.figures.values(), *groups.sums.values(), *[groups.flows] * bool(groups.keys)]
 

@@ -27,7 +27,7 @@ def test_other_figures_are_quiet(tmp_path, header):
 def test_a_placeholder_is_queried(tmp_path):
     io.write({"amount": [100, 999_999_999, 200]}, tmp_path / "c.csv")
     keys = {"distribution": "sample", "file": "c.csv", "column": "amount"}
-    with pytest.warns(DeplifeWarning, match="row 3 has 999,999,999, which looks like a placeholder"):
+    with pytest.warns(DeplifeWarning, match="looks like a placeholder"):
         from_keys(keys, "claim", tmp_path, None)
     confirmed = from_keys(keys, "claim", tmp_path, io.ReadOptions(units={"amount": "ones"}))
     assert confirmed.mean() == pytest.approx(333_333_433)

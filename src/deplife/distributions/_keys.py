@@ -8,7 +8,7 @@ from typing import Any
 
 from deplife._base.checks import choice, number
 from deplife._base.errors import InputError, suggestion
-from deplife._base.quantities import MONEY, placeholder
+from deplife._base.quantities import MONEY
 from deplife._files.reading.toml import rate
 from deplife.distributions._base import Distribution
 from deplife.distributions._derived.mixture import Mixture, Spliced
@@ -38,11 +38,11 @@ def _amount(family: Any, with_mean_and_shape: Callable[[float, float], float] | 
     return forms
 
 
-# The sets of keys that can describe each family.
 _WEIGHTS = re.compile(
     r"weights?|prob(?:ability)?|freq(?:uency)?|(?:claims?|loss)?counts?|n|(?:number|num|no|nr)of(?:claims|losses)"
     r"|nclaims|(?:annual|event)rate|(?:schaden)?anzahl|gewicht|adet|nombre|poids"
 )
+# The sets of keys that can describe each family.
 _FAMILIES: dict[str, _Forms] = {
     "poisson": {("mean",): Poisson},
     "binomial": {("n", "p"): Binomial},
@@ -160,11 +160,4 @@ def _read_sample(path: Path, column: str, options: ReadOptions | None) -> Discre
                     f"each row counts as one loss, but column {header!r} looks like their weights. For "
                     f'weighted losses use distribution = "discrete"; otherwise give --ignore {typed(header)}',
                 )
-        data = table.read([losses])
-        if (at := placeholder(data[column])) is not None and not table.is_confirmed(column):
-            table.doubt(
-                "placeholder",
-                f"row {data.rows[at]} has {data[column][at]:,.15g}, which looks like a placeholder but "
-                f"counts as a loss. Remove it, or confirm it with --unit {typed(f'{column}=ones')}",
-            )
-        return Sampled.of(data[column])
+        return Sampled.of(table.read([losses])[column])

@@ -196,3 +196,10 @@ def test_bad_input_is_named(call, message):
 def test_a_fit_in_place_of_its_distribution_is_told_where_that_is():
     with pytest.raises(InputError, match=r"components\[0\] is a fit; .* its \.distribution"):
         d.Mixture([d.fit(d.Exponential, [1, 2, 4])], [1])
+
+
+def test_a_placeholder_among_the_claims_is_queried():
+    claims = np.append(d.Lognormal(7, 1).rvs(200, rng=1), 999_999_999)
+    for call in (lambda: d.fit(d.Lognormal, claims), lambda: d.select(claims, families="lognormal")):
+        with pytest.warns(DeplifeWarning, match=r"data\[200\].*looks like a placeholder"):
+            call()

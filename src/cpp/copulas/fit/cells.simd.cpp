@@ -86,7 +86,7 @@ void midpoints(const Columns& columns, std::size_t column, double* out) {
 
 double tau_of(const Columns& columns, ColumnPair pair) {
   std::vector<double> values(2 * columns.n);
-  for (const std::size_t axis : {0, 1}) midpoints(columns, pair[axis], &values[axis * columns.n]);
+  for (std::size_t axis = 0; axis < 2; ++axis) midpoints(columns, pair[axis], &values[axis * columns.n]);
   std::vector<Ranking> rankings;
   rank(by_columns(values.data(), columns.n, 2), rankings);
   const double tau = kendall_tau(rankings[0], rankings[1]);

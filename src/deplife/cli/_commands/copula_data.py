@@ -11,19 +11,13 @@ from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._files.cells.columns import key
 from deplife._files.options import ReadOptions
-from deplife._files.reading.leftovers import describes
+from deplife._files.reading.leftovers import describes, names_record
 from deplife._files.reading.table import Column, Table, open_table
 from deplife.copulas import MAX_FIT_DIM
 
+# No amounts have these headers. Under those of other records the cells decide.
 _IDENTIFIER = re.compile(r"(.*[ _.-])?(id|no)\.?|index|row|#|column 1|unnamed: 0", re.IGNORECASE)
-# These may head amounts or counts too, so the cells decide.
-_NUMBERING = re.compile(
-    r"(?i:(\b|_)(number|num|nr|ref|reference|code|key|numarası|nummer|száma?))$"
-    r"|[a-z](ID|Id|No|Nr|Number)$"
-)
-_RECORD = re.compile(
-    r"policy|member|customer|contract|account|agent|branch|\w+(nummer|nr|szám)", re.IGNORECASE
-)
+_RISING = 10  # whole numbers in order, before that is taken for no accident
 _TIME = re.compile(r"(.*[\W_])?(year|yr|date|month|quarter|period|yıl|év|jahr|ay|uy)", re.IGNORECASE)
 _COUNT = re.compile(
     r"(.*[\W_])?(counts?|frequency|(number|no\.?|n|num)[ _]of[\W_].*)|(n|num)_.*", re.IGNORECASE
@@ -80,13 +74,17 @@ def _flags(censored: list[str]) -> dict[str, str]:
     return flags
 
 
+def _names_record(header: str) -> bool:
+    return names_record(header) and key(header) != "claim"  # as often its amount as its number
+
+
 def _likely_headers(table: Table, flags: set[str]) -> list[str]:
     cells = table.first_cells()
 
     def identifies(header: str) -> bool:
         whole = [int(cell) for cell in cells[header] if cell.strip().isdecimal()]
-        rising = len(whole) == len(cells[header]) and whole == sorted(set(whole))
-        return bool(_IDENTIFIER.fullmatch(header) or (_NUMBERING.search(header) and rising))
+        rising = len(whole) == len(cells[header]) >= _RISING and whole == sorted(set(whole))
+        return bool(_IDENTIFIER.fullmatch(header) or (_names_record(header) and rising))
 
     numeric = [header for header in table.numeric_headers() if key(header) not in flags]
     table.descriptive(*filter(identifies, numeric))
@@ -106,11 +104,7 @@ def _query(table: Table, columns: dict[str, Floats]) -> None:
             kind = "a numbering of the rows"
         elif name in counts and len(counts) < len(columns):
             kind = "counts beside amounts"
-        elif (
-            (_NUMBERING.search(name) and name not in counts and len(set(values)) > len(values) / 4)
-            or _RECORD.fullmatch(name)
-            or describes(name)
-        ):
+        elif (_names_record(name) and name not in counts) or describes(name):
             kind = "identifiers"
         else:
             continue

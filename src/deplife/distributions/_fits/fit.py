@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from deplife._base import checks
 from deplife._base.checks import Floats, Progress
 from deplife._base.errors import ConvergenceError, InputError, warn
+from deplife._base.quantities import query_placeholder
 from deplife._base.result import Cells, Section, Summarised, amount, note_lines
 from deplife._fitting.fitted import Fitted, named_values
 from deplife.distributions._base import Distribution
@@ -253,6 +254,7 @@ def fit(
     (True, 0.0)
     """
     chosen, sample = _family(family), ClaimSample.of(data, truncation, censored, exposure)
+    query_placeholder("data", sample.values)
     tail = _tail([chosen], sample, tail_from)
     try:
         return _fitted(chosen, sample, tail_from, tail)
@@ -293,6 +295,7 @@ def select(
     """
     checks.choice("criterion", criterion, ("aic", "bic"))
     sample = ClaimSample.of(data, truncation, censored, exposure)
+    query_placeholder("data", sample.values)
     given, notes = _usual(sample, tail_from) if families is None else (families, ())
     found = ranked(sample, given, criterion, tail_from, progress, usual=families is None)
     return replace(found, notes=notes)

@@ -35,9 +35,6 @@ _AMOUNTS = (
 )
 _DATES = ("loss date", "date of loss", "accident date", "occurrence date", "claim date", "dol")
 _YEARS = ("accident year", "loss year", "claim year", "origin", "ay")
-_IDENTIFIER = re.compile(
-    r"(.*[ _.-])?(id|no|nr|number|ref|count)\.?|index|row|#|column 1|unnamed: 0", re.IGNORECASE
-)
 _BEARING = re.compile(r"deduct|excess|retention|franchise|limit|cens|capped|trunc|threshold", re.IGNORECASE)
 _NO_LIMIT = dict.fromkeys(("none", "unlimited", "no limit"), np.nan)
 _DEVELOPMENT = re.compile(r"dev(elopment)?([ _](year|period|lag|months?))?", re.IGNORECASE)
@@ -117,12 +114,26 @@ def _columns() -> "dict[str, Column]":
     return {column.name: column for column in columns}
 
 
+def _counts_or_numbers(header: str) -> bool:
+    from deplife._files.reading.leftovers import names_record
+
+    return (
+        names_record(header)
+        or header.lower().endswith((" count", "_count"))
+        or header.lower() in ("count", "column 1")
+    )
+
+
 def _amount_header(table: "Table", columns: "dict[str, Column]") -> str:
     """The one that is named as amounts are, or else the only column of figures with no other job."""
     if table.chosen("amount") or not any(table.first_cells().values()):
         return table.find(columns["amount"]) or "amount"
     taken = {table.find(column) for name, column in columns.items() if name != "amount"}
-    figures = [h for h in table.numeric_headers() if h not in taken and not _IDENTIFIER.fullmatch(h)]
+    figures = [
+        header
+        for header in table.numeric_headers()
+        if header not in taken and (columns["amount"].fits(header) or not _counts_or_numbers(header))
+    ]
     named = [header for header in figures if columns["amount"].fits(header)]
     if len(named) > 1:
         named = [header for header in named if header.strip().lower() != "claim"]  # most likely its number

@@ -1,5 +1,6 @@
 #include "reserving/effect.hpp"
 
+#include <algorithm>
 #include <vector>
 
 #include "numerics/threads.hpp"
@@ -40,6 +41,29 @@ class Integrator {
       });
     }
     return log_density_;
+  }
+
+  // log_density() of a fixed rule at up to kWidth points of one spread, each in a lane.
+  void log_densities(const double* residuals, const double* sigmas, std::size_t count, double* out) {
+    double own[2][kWidth];
+    for (std::size_t lane = 0; lane < kWidth; ++lane) {
+      own[0][lane] = residuals[std::min(lane, count - 1)];
+      own[1][lane] = sigmas[std::min(lane, count - 1)];
+    }
+    const Vec residual = load(own[0]), inverse = 1.0 / load(own[1]);
+    const Vec curvature = -0.5 * inverse * inverse;
+    // No weight is above 1, so the terms need no common scale unless they underflow.
+    Vec total(0.0);
+    for (std::size_t k = 0; k < count_; ++k) {
+      const Vec gap = residual - shifts_[k];
+      total += decay(mul_add(gap * gap, curvature, Vec(log_weights_[k])));
+    }
+    store(own[0], total);
+    store(own[1], log(total * inverse) - kLogRootTwoPi);
+    for (std::size_t lane = 0; lane < count; ++lane) {
+      move_to(residuals[lane], sigmas[lane], prior_.spread());
+      out[lane] = own[0][lane] > 1e-250 ? own[1][lane] : log_density();
+    }
   }
 
   // Rows 1 to 12 of Output::derivatives, after log_density().
@@ -261,8 +285,17 @@ class Integrator {
 }  // namespace
 
 void integrate_effect(const EffectModel& model, const EffectPoints& points, Output output, double* out) {
+  const bool shares_nodes =
+      model.rule == Rule::fixed && output == Output::density &&
+      std::all_of(points.spread, points.spread + points.n, [&](double s) { return s == points.spread[0]; });
   parallel_for(points.n, 512, [&](std::size_t begin, std::size_t end) {
     Integrator integrator(model, points.spread[begin]);
+    if (shares_nodes) {
+      for (std::size_t i = begin; i < end; i += kWidth)
+        integrator.log_densities(points.residual + i, points.sigma + i,
+                                 std::min<std::size_t>(kWidth, end - i), out + i);
+      return;
+    }
     for (std::size_t i = begin; i < end; ++i) {
       integrator.move_to(points.residual[i], points.sigma[i], points.spread[i]);
       if (output == Output::tails) {

@@ -164,3 +164,11 @@ def test_broadcasting():
 def test_bad_arguments(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_fixed_rule_gives_the_same_for_one_spread_as_for_several():
+    """One spread lets the cells share their nodes. In the last two, every term underflows."""
+    effect, y = Effect("gamma", integration="hermite"), np.append(np.linspace(-1, 3, 17), [-40, 300])
+    sigma = np.linspace(0.1, 0.5, len(y))
+    apart = effect.logpdf(np.append(y, 1), 0, np.append(sigma, 1), np.append(np.full(len(y), 0.3), 0.2))
+    np.testing.assert_allclose(effect.logpdf(y, 0, sigma, 0.3), apart[:-1], rtol=1e-13, atol=1e-11)

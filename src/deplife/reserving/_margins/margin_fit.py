@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from deplife._base.checks import Floats, Indices
+from deplife._base.lazy import special
 from deplife._base.result import Section, Summarised, amount, cells_of, figure
 from deplife._saved import saved
 from deplife.reserving._margins.effect import Effect
@@ -123,13 +124,12 @@ class MarginFit(Summarised):
 
     def ks_test(self) -> tuple[float, float]:
         """Kolmogorov and Smirnov's distance and p-value, which is too high since the margin was fitted."""
-        from scipy import stats
-
-        scores = self._scores[~np.isnan(self._scores)]
-        if len(scores) == 0:
+        levels = special.ndtr(np.sort(self._scores[~np.isnan(self._scores)]))
+        if len(levels) == 0:
             return 0.0, 1.0
-        test = stats.kstest(scores, "norm")
-        return float(test.statistic), float(test.pvalue)
+        steps = np.arange(len(levels) + 1) / len(levels)
+        distance = float(max((steps[1:] - levels).max(), (levels - steps[:-1]).max()))
+        return distance, _kolmogorov_tail(len(levels), distance)
 
     def to_frame(self) -> "pd.DataFrame":
         """The estimates, standard errors and t values."""
@@ -160,3 +160,23 @@ def parameter_frame(parameters: Mapping[str, float], std_errors: Mapping[str, fl
     frame = pd.DataFrame({"estimate": dict(parameters), "std_error": dict(std_errors)}, dtype=float)
     frame["t"] = frame["estimate"] / frame["std_error"].where(frame["std_error"] > 0)
     return frame.rename_axis("parameter")
+
+
+def _kolmogorov_tail(n: int, distance: float) -> float:
+    """P(D ≥ distance). Importing scipy.stats takes longer than a whole run on a small triangle."""
+    if n > 140:
+        from scipy import stats
+
+        return float(stats.kstwo.sf(distance, n))
+    if distance >= 0.5 or n * distance**2 > 4:  # it then hardly ever strays that far on both sides
+        return float(min(2 * special.smirnov(n, distance), 1))
+    # Durbin's matrix.
+    k = int(n * distance) + 1
+    size, h = 2 * k - 1, k - n * distance
+    orders = np.subtract.outer(np.arange(size), np.arange(size)) + 1
+    matrix, powers = (orders >= 0).astype(float), h ** np.arange(1, size + 1)
+    matrix[:, 0] -= powers
+    matrix[-1] -= powers[::-1]
+    matrix[-1, 0] += max(2 * h - 1, 0) ** size
+    power = np.linalg.matrix_power(matrix / special.gamma(np.maximum(orders, 0) + 1), n)
+    return float(np.clip(1 - power[k - 1, k - 1] * np.prod(np.arange(1, n + 1) / n), 0, 1))

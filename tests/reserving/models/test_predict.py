@@ -241,3 +241,10 @@ def ones(size, **options):
 def test_bad_requests(lines, options, message):
     with pytest.raises(InputError, match=message):
         reserving.predict(lines, **options)
+
+
+def test_a_year_that_is_less_sure_than_the_ultimate_warns():
+    slow = [[0, 1, 60, 75, 76], [0, 2, 55, 80], [0, 0.5, 58], [0, 1], [0]]
+    ranges = reserving.predict(reserving.Triangle(slow, cumulative=True), draws=2000, rng=1)
+    with pytest.warns(DeplifeWarning, match="far above that to ultimate"):
+        assert ranges.one_year.std() > 2 * ranges.std()

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 MAX_DRAWS = 100_000_000  # over all lines
 MAX_VALUES = 1_000_000_000
+_YEAR_OVER_ULTIMATE = 2  # in standard deviations; one year reveals only part of what is unknown
 _KEPT_VALUES = 1 << 24  # beyond this the detail is not kept, and is drawn again when it is asked for
 
 
@@ -88,6 +89,14 @@ class ReserveDistribution(Summarised):
         A line whose model has no mean is measured from its median.
         """
         totals = self._year_end
+        for name in totals:
+            year, whole = totals[name].std(), self.draws[name].std()
+            if year > _YEAR_OVER_ULTIMATE * whole and year > 1e-6 * abs(self.draws[name].mean()):
+                warn(
+                    f"{name}: in {self._title()}, the one-year view's standard deviation, {amount(year)}, is "
+                    f"far above that to ultimate, {amount(whole)}. Next year's chain ladder rests on too "
+                    "little paid, and so is unstable; use the view to ultimate"
+                )
         centres = [
             part._measures(0.5)[0] if part._without_mean else part.mean()
             for part in map(totals.__getitem__, totals)

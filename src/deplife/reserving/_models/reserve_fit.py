@@ -168,7 +168,8 @@ class ReserveFit(Summarised):
                 whose = f" of {name}" if len(self.margins) > 1 else ""
                 warn(
                     f"allowing for drift in the speed of settlement moves the mean reserve{whose} from "
-                    f"{amount(reserve)} to {amount(draws.mean())}; set model_uncertainty to choose"
+                    f"{amount(reserve)} to {amount(draws.mean())}; set model_uncertainty "
+                    "(--model-uncertainty or --no-model-uncertainty) to choose"
                 )
                 return
 

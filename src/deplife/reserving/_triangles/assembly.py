@@ -49,8 +49,17 @@ class Assembly:
     """A table's amounts with their rows and columns, from which each line's triangle is cut."""
 
     def __init__(
-        self, table: Table, data: Batch, layout: Layout, cells: Cells, request: Request, options: ReadOptions
+        self,
+        table: Table,
+        data: Batch,
+        layout: Layout,
+        cells: Cells,
+        request: Request,
+        options: ReadOptions,
+        *,
+        is_confirmed: bool,
     ) -> None:
+        """`is_confirmed` says that the amounts were given their unit, which vouches for them."""
         self.table, self.data, self.layout, self.request, self.options = table, data, layout, request, options
         labels, names = data.labels(layout.origin.name)
         self.origins = axes.origins(names, options, table.name, request.period)
@@ -72,6 +81,8 @@ class Assembly:
         self._doubt_spacing()
         self._doubt_last_day()
         self._doubt_premiums()
+        self._is_confirmed = is_confirmed
+        self._marked = doubts.marked(self.amounts) & (not is_confirmed)
 
     @property
     def ratio(self) -> int:
@@ -228,6 +239,10 @@ class Assembly:
             valuation = min(valuation, len(grid) * self.ratio - 1)
         cells, ratio = triangle.values, self.ratio
         short = triangle._short_diagonal() if ratio > 1 and np.isnan(cells[0]).any() else ""
+        if self._marked[members].any() and (doubt := doubts.placeholder(cells, labels)):
+            self.table.doubt("placeholder", f"in {name}, {doubt}. {doubts.CONFIRM}")
+        if is_judged and not self._is_confirmed and (doubt := doubts.negative(cells, cumulative)):
+            self._doubted.append(f"in {name}, {doubt}. {doubts.CONFIRM}")
         if short:
             self.table.doubt("short diagonal", f"in {name}, {short}")
         elif is_judged and (doubt := doubts.doubt(cells, cumulative, ratio, labels)):
@@ -255,8 +270,7 @@ class Assembly:
                 f"{self.table.name}: {name} has {self._cell(pair[0])} twice, in rows {first:,} and "
                 f"{second:,}. "
                 'If it is a listing, add up each cell\'s rows with repeated="sum" (--repeated sum). If '
-                "another "
-                "column tells them apart, use --by HEADER or --where HEADER=VALUE"
+                "another column tells them apart, use --by HEADER or --where HEADER=VALUE"
             )
         grid = np.where(counts > 0, np.bincount(places, amounts, size), np.nan).reshape(-1, width)
         if self.layout.cumulative and np.signbit(amounts[amounts == 0]).any():

@@ -3,11 +3,22 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from deplife._base.checks import Floats, Indices
 from deplife.reserving._triangles.periods import Label
 
+CONFIRM = "Mend the amounts, or confirm them with --unit amount=ones"
+NEGATIVE = (
+    "the amounts are negative on the whole, as if a ledger had payments as credits, so the reserve is too"
+)
+
 _ROUNDING = 1e-3
+# What systems write for "unknown". Long runs of nines tell by themselves; these, by their surroundings.
+_LEAST_NINES = 9_999_999
+_NINES = [10.0**digits - 1 + cents for digits in range(7, 16) for cents in (0, 0.99)]
+_SMALL_MARKS = [-1.0, -99.0, -999.0, -9999.0, -99_999.0, -999_999.0]
+_STANDS_OUT = 500
 
 
 def last_observed(values: Floats) -> Indices:
@@ -32,6 +43,75 @@ def doubt(cells: Floats, cumulative: bool, ratio: int, origins: Sequence[Label])
     if np.isnan(cells[-1, -1]):
         return _wrong_kind(cells, cumulative)
     return _filler(cells, cumulative, ratio) or _layout(cells)
+
+
+def marked(amounts: Floats) -> NDArray[np.bool_]:
+    """The amounts that could be placeholders."""
+    found = (amounts <= -1) | (amounts >= _LEAST_NINES)
+    if len(own := amounts[found]):
+        found[found] = np.isin(np.abs(own), _NINES) | np.isin(own, _SMALL_MARKS)
+    return found
+
+
+def placeholder(cells: Floats, origins: Sequence[Label], spared: int = 0) -> str:
+    """A message about the first cell that holds a run of nines, or -1 or the like among large payments.
+
+    The second kind counts only if there are more than `spared`.
+    """
+    marks = marked(cells)
+    if not (count := np.count_nonzero(marks)):
+        return ""
+    others = np.where(marks, np.nan, cells)
+    for i, j in np.argwhere(marks):
+        beside = np.concatenate([others[:, j], others[i, max(j - 1, 0) : j + 2]])
+        beside = beside[~np.isnan(beside)]
+        stands_out = count > spared and len(beside) > 1 and beside.min() >= _STANDS_OUT
+        if stands_out or abs(cells[i, j]) >= _LEAST_NINES:
+            return (
+                f"origin {origins[i]}, development {j} has {cells[i, j]:,.15g}, which looks like a "
+                "placeholder but counts as an amount; an unknown cell should be empty"
+            )
+    return ""
+
+
+def negative(cells: Floats, cumulative: bool) -> str:
+    """A message if nearly all of the running totals are below zero."""
+    if not (cells < 0).any():
+        return ""
+    totals = cells if cumulative else np.where(np.isnan(cells), np.nan, np.nancumsum(cells, axis=1))
+    below, above = np.count_nonzero(totals < 0), np.count_nonzero(totals > 0)
+    return NEGATIVE if below >= max(3, 9 * above) else ""
+
+
+class ListedAmounts:
+    """The same two doubts about a listing, gathered a batch at a time."""
+
+    def __init__(self) -> None:
+        self._firsts: dict[bool, str] = {}  # of the runs of nines, and of the small marks
+        self._negatives = self._small_marks = self._count = 0
+        self._total = 0.0
+
+    def see(self, amounts: Floats, rows: Indices, file: str) -> None:
+        total = amounts.sum()
+        self._total += np.nansum(amounts) if np.isnan(total) else total
+        self._count += len(amounts)
+        if np.fmin.reduce(amounts) >= 0 and np.fmax.reduce(amounts) < _LEAST_NINES:
+            return
+        places = np.flatnonzero(marked(amounts))
+        is_nines = np.abs(amounts[places]) >= _LEAST_NINES
+        self._negatives += int(np.count_nonzero(amounts < 0))
+        self._small_marks += int(np.count_nonzero(~is_nines))
+        for kind in (True, False):
+            for k in places[is_nines == kind][:1]:
+                self._firsts.setdefault(kind, f"row {rows[k]:,}{file} has the amount {amounts[k]:,.15g}")
+
+    def doubts(self) -> dict[str, str]:
+        # Among real recoveries, a few are -1 by chance.
+        tells = 2 * self._small_marks > self._negatives and self._total >= 100 * self._count
+        if first := self._firsts.get(True) or (tells and self._firsts.get(False)):
+            return {"placeholder": f"{first}, which looks like a placeholder but is added up. {CONFIRM}"}
+        is_negative = self._total < 0 and self._negatives >= 3
+        return {"sign": f"{NEGATIVE}. {CONFIRM}"} if is_negative else {}
 
 
 def _total_row(cells: Floats) -> int | None:
@@ -72,8 +152,8 @@ def short_diagonal(cells: Floats, ratio: int, months: int) -> str:
         return ""
     return (
         f"the last diagonal is short: it covers {gaps[-1]} months, only part of the {gaps[0]} that the "
-        "others "
-        "cover, so no factor applies to it. Read up to the valuation before (valuation=, or --valuation-date)"
+        "others cover, so no factor applies to it. Read up to the valuation before (valuation=, or "
+        "--valuation-date)"
     )
 
 

@@ -10,6 +10,7 @@ from deplife._base.errors import InputError
 from deplife._base.quantities import MONEY, UNITS
 from deplife._files.cells import units
 from deplife._files.cells.columns import key, typed
+from deplife._files.cells.dates import is_date
 from deplife._files.reading.table import Column, Table
 from deplife.reserving._triangles import axes
 
@@ -22,7 +23,7 @@ _PERIOD_WORDS = ("year", "quarter", "month", "period", "date", "yr")
 LINE = _column(
     "line", "label", "lob, line of business, class, class of business, segment, branch, branş, triangle"
 )
-_ORIGIN = _column(
+ORIGIN = _column(
     "origin",
     "label",
     "ay, uy, uwy, kaza yılı, hasar yılı, kárév, anfalljahr, "
@@ -81,11 +82,13 @@ _ENTRIES = {
     "recoveries": re.compile(r"recover(?:y|ies)|salvage|subrogation|refund|regress|rucu|recours|recobro"),
     "premiums": re.compile(r"premiums?|pramie|prim[ea]?"),
 }
+_ORIGIN_WORDS = re.compile(r"accident|loss|origin|occur|incident|event|kaza|hasar|schaden")
+_PAYMENT_WORDS = re.compile(r"pay|paid|transaction|settle|posting|booking|odeme|zahlung")
 _MAX_KINDS = 12
 _NETTED = ("recoveries", True)
 # A dash is nothing paid in the past and a blank in the future. The sign of its zero tells it from a figure.
 _DASHES = dict.fromkeys(("-", "–", "—", "--"), -0.0)
-EXPECTED = [LINE, _ORIGIN, *_DEVELOPMENT, PREMIUM, _AMOUNT, *_NAMED.values()]
+EXPECTED = [LINE, ORIGIN, *_DEVELOPMENT, PREMIUM, _AMOUNT, *_NAMED.values()]
 
 
 class NoTriangle(InputError):
@@ -106,10 +109,10 @@ class Layout(NamedTuple):
 def layout(table: Table, keys: list[Column], cumulative: bool | None, ignore: Sequence[str]) -> Layout:
     """`keys` choose rows and tell triangles apart. Unread columns that fit `ignore` are not queried."""
     spare = {h for h in table.headers if any(fnmatchcase(h.casefold(), entry.casefold()) for entry in ignore)}
-    taken = {table.find(column) for column in (*keys, _ORIGIN, PREMIUM)}
+    taken = {table.find(column) for column in (*keys, ORIGIN, PREMIUM)}
     free = [header for header in table.headers if header not in taken]
     found = next((column for column in _DEVELOPMENT if table.find(column)), None)
-    origin = replace(_ORIGIN, required=True)
+    origin = replace(ORIGIN, required=True)
     if found is None:
         origin, amounts, telling = _wide_columns(table, origin, free, spare)
         development, named = None, [column.name for column in amounts]
@@ -127,6 +130,21 @@ def layout(table: Table, keys: list[Column], cumulative: bool | None, ignore: Se
     amounts = [replace(column, blank=True, words=_DASHES) for column in amounts]
     months = axes.unit_of([table.find(origin) or ""]), axes.unit_of(named)
     return Layout(origin, development, amounts, _is_cumulative(table.name, telling, cumulative), *months)
+
+
+def listing_hint(table: Table) -> str:
+    """How to read a table that has dates of origin and of payment, if this is one."""
+    starts = table.first_cells()
+    dated = [header for header, cells in starts.items() if cells and all(map(is_date, cells[:20]))]
+    origin = next((header for header in dated if _ORIGIN_WORDS.search(key(header))), None)
+    date = next((h for h in dated if h != origin and _PAYMENT_WORDS.search(key(h))), None)
+    if origin is None or date is None:
+        return ""
+    money = [header for header in table.numeric_headers() if key(header) in map(key, _AMOUNT.aliases)]
+    options = f"--origin {typed(origin)} --date {typed(date)} --amount {typed(next(iter(money), 'HEADER'))}"
+    if line := table.find(LINE):
+        options += f" --by {typed(line)}"
+    return f"It looks like a listing of transactions. If so, give {options} (in Python, read_transactions)."
 
 
 def doubt_unit(table: Table, headers: Sequence[str]) -> None:

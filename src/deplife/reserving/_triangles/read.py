@@ -147,7 +147,12 @@ def _read_table(source: Source, fallback: str, request: Request, options: ReadOp
     with open_table(source, options, expect=headers.EXPECTED) as table:
         keys = [replace(headers.LINE, blank=False), *(Column(header, "label") for header in request.by)]
         filters = [Column(header, "label", blank=True) for header in request.where]
-        layout = headers.layout(table, [*keys, *filters], request.cumulative, options.ignore)
+        try:
+            layout = headers.layout(table, [*keys, *filters], request.cumulative, options.ignore)
+        except InputError as error:
+            if hint := headers.listing_hint(table):
+                raise type(error)(f"{error}.\n{hint}") from None
+            raise
         amounts = [table.find(column) or "" for column in layout.amounts]
         if not unit:
             headers.doubt_unit(table, [table.find(layout.origin) or "", *amounts])
@@ -165,7 +170,7 @@ def _read_table(source: Source, fallback: str, request: Request, options: ReadOp
             raise InputError(f"{table.name} has no usable rows")
         cells = _cells(data, layout)
         cells = cells._replace(amounts=quantities.converted(cells.amounts, unit))
-        assembly = Assembly(table, data, layout, cells, request, options)
+        assembly = Assembly(table, data, layout, cells, request, options, is_confirmed=bool(unit))
         members = _members(
             table, data, [column for column in keys if column.name in data], assembly, fallback
         )

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from deplife._base import checks
 from deplife._base.checks import Floats, Indices, Progress
 from deplife._base.errors import InputError
+from deplife._base.lazy import pd
 from deplife._base.quantities import MONEY
+from deplife._base.runtime import core
 from deplife._files import folders
 from deplife._files.cells.cells import label_key
 from deplife._files.inputs import record_folder
@@ -21,10 +23,13 @@ from deplife._files.reading.table import Batch, Column, Source, Table, open_tabl
 from deplife.io import ReadOptions
 from deplife.reserving._triangles import axes, doubts, headers, periods, read
 from deplife.reserving._triangles.periods import MAX_PERIODS, MONTHS, PERIODS
+from deplife.reserving._triangles.premiums import with_premiums
 from deplife.reserving._triangles.triangle import MAX_AMOUNT, Triangle
 
 MAX_CELLS = 25_000_000
 _QUIET_YEARS = 15  # a longer wait for the next origin suggests a date that stands for "unknown"
+
+_NEVER = np.datetime64(np.iinfo(np.int64).max, "D")
 
 Days = NDArray[np.datetime64]
 
@@ -41,11 +46,7 @@ class _Calendar(NamedTuple):
         return self.months // self.step
 
     def period_of(self, days: Days, months: int) -> Indices:
-        """A listing has few distinct days, so looking them up is quicker than a calendar's arithmetic."""
-        numbers = days.view(np.int64)
-        first = numbers.min()
-        table = periods.month_of(np.arange(first, numbers.max() + 1).view("datetime64[D]"))
-        counts: Indices = ((table - self.offset) // months).take(numbers - first)
+        counts: Indices = (periods.month_of(days) - self.offset) // months
         return counts
 
     def label(self, origin: int) -> periods.Label:
@@ -60,6 +61,7 @@ def read_transactions(
     amount: str | None = None,
     by: str | Sequence[str] = (),
     where: Mapping[str, object] | None = None,
+    premium: "Source | None" = None,
     period: str = "year",
     development_period: str | None = None,
     year_start: int = 1,
@@ -76,6 +78,7 @@ def read_transactions(
         amount: That of its amount. Without one, the rows are counted.
         by: Headers of the columns that tell triangles apart. All the triangles have one shape.
         where: Keeps only the rows with these values; a list allows several.
+        premium: A file or table with the columns `origin` and `premium`, and those in `by`.
         period: The time between origins: "year", "half-year", "quarter" or "month".
         development_period: The time between columns, if it is shorter.
         year_start: The month in which years begin.
@@ -97,7 +100,8 @@ def read_transactions(
         if not isinstance(header, str) and (header is not None or name != "amount"):
             raise InputError(f"{name} is {header!r}; expected a column's header")
     expected = [Column(header) for header in (*named.values(), *where) if header]
-    sums, found = _Sums(calendar, last_day), set[tuple[str, str]]()
+    sums, amounts, found = _Sums(calendar, last_day), doubts.ListedAmounts(), set[tuple[str, str]]()
+    is_folder = isinstance(source, str | os.PathLike) and Path(source).is_dir()
 
     def add(table: Table, progress: Progress | None) -> None:
         times = [
@@ -111,24 +115,27 @@ def read_transactions(
         for batch in table.batches([*times, *others], progress=progress):
             if len(rows := read.chosen_rows(batch, where, found)):
                 sums.add(table.name, rows, times, keys)
+                if amount is not None and not table.is_confirmed("amount"):
+                    amounts.see(rows["amount"], rows.rows, f" of {table.name}" * is_folder)
 
     def finish(name: str) -> dict[str, Triangle]:
         read.require_found(name, where, found)
+        sums.doubts.update(amounts.doubts())
         return sums.triangles(name, read.source_name(source))
 
-    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
+    if is_folder:
         ledger = _add_folder(Path(source), options, expected, add, progress)
         lines = finish(ledger.name)
         ledger = replace(ledger, doubts={**ledger.doubts, **sums.doubts})
         record_folder(ledger)
         ledger.tell()
-        return lines
-    with open_table(source, options, expect=expected) as table:
-        add(table, progress)
-        lines = finish(table.name)
-        for subject, text in sums.doubts.items():
-            table.doubt(subject, text)
-    return lines
+    else:
+        with open_table(source, options, expect=expected) as table:
+            add(table, progress)
+            lines = finish(table.name)
+            for subject, text in sums.doubts.items():
+                table.doubt(subject, text)
+    return lines if premium is None else with_premiums(lines, list(sums.lines), keys, premium)
 
 
 def _add_folder(
@@ -166,8 +173,11 @@ def _time_column(table: Table, name: str, header: str, months: int) -> Column:
     """Of dates, or of labels if the cells name whole periods, such as 2019 or 2019Q3."""
     column = Column(name, "date", header=header, blank=True)
     cells = table.first_cells().get(table.find(column) or "", [])
-    found = periods.spans([cell for cell in cells[:200] if not axes.is_total(cell)])
-    if not found or any(span.day is not None for span in found):
+    for count in (1, 200):  # the first cell spares most listings the rest
+        found = periods.spans([cell for cell in cells[:count] if not axes.is_total(cell)])
+        if found is None or any(span.day is not None for span in found):
+            return column
+    if not found:
         return column
     if found[0].months > months:
         raise InputError(
@@ -190,6 +200,16 @@ def _bounds(batch: Batch, column: Column) -> tuple[Days, Days]:
     return first, after - 1
 
 
+def _reject_faults(batch: Batch, origins: Days, dates: Days, amounts: Floats, header: str | None) -> None:
+    # A claim that has paid nothing yet has no date of payment either.
+    unpaid = np.isnat(dates) & ~(np.abs(amounts) > 0) & ~np.isnat(origins)
+    batch.reject(np.isnat(origins), "origin", "a date")
+    batch.reject(np.isnat(dates) & ~unpaid, "date", "a date")
+    batch.reject(np.isnan(amounts) & ~unpaid, "amount", "a number")
+    batch.reject(np.abs(amounts) > MAX_AMOUNT, "amount", "an amount within ±1e50")
+    batch.reject(dates < origins, "date", f"a date that is not before its origin, in {header!r}")
+
+
 class _Sums:
     """The amounts so far, by line, origin and development. The grid grows to hold what comes."""
 
@@ -200,51 +220,46 @@ class _Sums:
         self.spellings: dict[str, str] = {}
         self.grid: Floats = np.zeros((0, 0, 0))
         self.first_origin, self.first_row = 0, 0
-        self.earliest, self.latest = np.datetime64("9999-12-31"), np.datetime64("0001-01-01")
+        self.earliest, self.latest = _NEVER, np.datetime64("0001-01-01")
         self.origins_seen: set[int] = set()
 
     def add(self, name: str, batch: Batch, times: Sequence[Column], keys: Sequence[str]) -> None:
         self.name = name
-        (begun, begun_by), (dated, dated_by) = (_bounds(batch, column) for column in times)
+        bounds = [_bounds(batch, column) for column in times]
+        origins, dates = bounds[0][0], bounds[1][1]
         amounts = batch["amount"] if "amount" in batch else np.ones(len(batch))
-        # A claim that has paid nothing yet has no date of payment either.
-        unpaid = np.isnat(dated) & ~(np.abs(amounts) > 0) & ~np.isnat(begun)
-        faults = [
-            (np.isnat(begun), "origin", "a date"),
-            (np.isnat(dated) & ~unpaid, "date", "a date"),
-            (np.isnan(amounts) & ~unpaid, "amount", "a number"),
-            (np.abs(amounts) > MAX_AMOUNT, "amount", "an amount within ±1e50"),
-            (dated_by < begun, "date", f"a date that is not before its origin, in {times[0].header!r}"),
-        ]
-        used = ~unpaid if self.valuation is None else dated_by <= self.valuation
-        for bad, column, expected in faults:
-            batch.reject(bad, column, expected)
-            used &= ~bad
-        if not used.any():
-            return
-        if not used.all():
-            begun, begun_by, dated, dated_by = begun[used], begun_by[used], dated[used], dated_by[used]
-        calendar = self.calendar
-        origins, valuations = (
-            calendar.period_of(begun, calendar.months),
-            calendar.period_of(dated_by, calendar.step),
+        codes, parts = self._parts(batch, keys)
+        last_day = int((_NEVER if self.valuation is None else self.valuation).astype(np.int64))
+        listing = core.ladders.Listing(
+            origins.view(np.int64), dates.view(np.int64), codes, amounts, len(parts), last_day
         )
-        cuts = (begun_by, calendar.months, origins), (dated, calendar.step, valuations)
-        for own, (days, months, counts) in zip(times, cuts, strict=True):
-            if own.kind == "label" and (calendar.period_of(days, months) != counts).any():
-                raise InputError(
-                    f"{self.name}: the periods in {own.header!r} do not each lie within one "
-                    f"{PERIODS[months]} of a year that starts in month {calendar.offset + 1}"
-                )
-        self.latest = max(self.latest, dated_by.max())
-        if begun.min() < self.earliest:
-            self.earliest, self.first_row = begun.min(), int(batch.rows[used][begun.argmin()])
-        lines, lags = self._lines(batch, keys, used), valuations - origins * calendar.ratio
-        self._grow(int(origins.min()), int(origins.max()), int(lags.max()))
-        rows = origins - self.first_origin
-        self.origins_seen.update((np.flatnonzero(np.bincount(rows)) + self.first_origin).tolist())
-        places = (lines * self.grid.shape[1] + rows) * self.grid.shape[2] + lags
-        np.add.at(self.grid.reshape(-1), places, amounts[used])
+        if (span := listing.survey(MAX_AMOUNT)) is None:
+            _reject_faults(batch, origins, dates, amounts, times[0].header)
+            sound = batch.kept()
+            assert len(sound) < len(batch), "the kernel's faults are those just rejected"
+            if len(sound):
+                self.add(name, sound, times, keys)
+            return
+        first, first_place, last, first_places = span
+        if first > last:
+            return
+        if any(column.kind == "label" for column in times):
+            self._require_whole_periods(times, bounds, dates <= np.datetime64(last, "D"))
+        lines = np.zeros(len(parts), np.intp)
+        for code in np.argsort(first_places)[: np.count_nonzero(first_places < len(batch))].tolist():
+            lines[code] = self.lines.setdefault(parts[code], len(self.lines))
+        if (earliest := np.datetime64(first, "D")) < self.earliest:
+            self.earliest, self.first_row = earliest, int(batch.rows[first_place])
+        self.latest = max(self.latest, np.datetime64(last, "D"))
+        self._grow(self.latest)
+
+        # A listing has few distinct days, so looking them up is quicker than a calendar's arithmetic.
+        calendar, days = self.calendar, np.arange(first, last + 1).view("datetime64[D]")
+        steps = calendar.period_of(days, calendar.step)
+        begun, (_, height, width) = steps // calendar.ratio, self.grid.shape
+        starts = (begun - self.first_origin) * width - begun * calendar.ratio
+        is_origin = listing.add_to(self.grid, lines * height * width, starts, steps, first)
+        self.origins_seen.update(np.unique(begun[is_origin]).tolist())
 
     def triangles(self, name: str, fallback: str) -> dict[str, Triangle]:
         calendar, self.name = self.calendar, name
@@ -253,9 +268,8 @@ class _Sums:
                 f"{name} has no rows" + f" up to {self.valuation}" * (self.valuation is not None)
             )
         end = self.latest if self.valuation is None else self.valuation
-        now = int(calendar.period_of(np.array([end]), calendar.step)[0])
+        now = self._grow(end)
         valuation = now - self.first_origin * calendar.ratio
-        self._grow(self.first_origin, now // calendar.ratio, valuation)
         self._doubt(end, now)
         self.grid[:, doubts.diagonals_of(self.grid.shape[1:], calendar.ratio) > valuation] = np.nan
         labels = [calendar.label(self.first_origin + k) for k in range(self.grid.shape[1])]
@@ -265,24 +279,44 @@ class _Sums:
             for line, cells in zip(names, self.grid, strict=True)
         }
 
-    def _lines(self, batch: Batch, keys: Sequence[str], used: NDArray[np.bool_]) -> Indices:
-        """Each used row's line. Lines are numbered as they first occur."""
-        import pandas as pd
-
-        codes, parts = np.zeros(np.count_nonzero(used), np.intp), [()]
+    def _parts(self, batch: Batch, keys: Sequence[str]) -> tuple[NDArray[np.int32], list[tuple[str, ...]]]:
+        """A code for each row's values of `keys`, and those values by code."""
+        codes: Any = np.zeros(len(batch), np.int32)
+        parts: list[tuple[str, ...]] = [()]
         for header in keys:
             own, names = batch.labels(header)
             spelt = [self.spellings.setdefault(f"{header} {label_key(name)}", name) for name in names]
-            codes, distinct = pd.factorize(codes * len(names) + own[used])
+            if len(parts) == 1:
+                codes, distinct = own, np.arange(len(names))
+            else:
+                codes, distinct = pd.factorize(codes.astype(np.int64) * len(names) + own)
             parts = [(*parts[k // len(names)], spelt[k % len(names)]) for k in distinct.tolist()]
-        lines: Indices = np.array([self.lines.setdefault(part, len(self.lines)) for part in parts])[codes]
-        return lines
+        return codes, parts
 
-    def _grow(self, first: int, last: int, lag: int) -> None:
-        start = self.first_origin if self.grid.size else first
-        before = max(start - first, 0)
-        origins = before + max(self.grid.shape[1], last - start + 1)
-        shape = len(self.lines), origins, max(self.grid.shape[2], lag + 1)
+    def _require_whole_periods(
+        self, times: Sequence[Column], bounds: Sequence[tuple[Days, Days]], used: NDArray[np.bool_]
+    ) -> None:
+        calendar = self.calendar
+        for column, (first, last), months in zip(
+            times, bounds, (calendar.months, calendar.step), strict=True
+        ):
+            if column.kind != "label":
+                continue
+            days = np.arange(first[used].min(), last[used].max() + 1)
+            counts = calendar.period_of(days, months)
+            starts, ends = (counts[(own[used] - days[0]).view(np.int64)] for own in (first, last))
+            if (starts != ends).any():
+                raise InputError(
+                    f"{self.name}: the periods in {column.header!r} do not each lie within one "
+                    f"{PERIODS[months]} of a year that starts in month {calendar.offset + 1}"
+                )
+
+    def _grow(self, end: np.datetime64) -> int:
+        """Make room for every line, from the earliest origin to `end`. Returns the period of `end`."""
+        calendar = self.calendar
+        start, now = calendar.period_of(np.array([self.earliest, end]), calendar.step).tolist()
+        first = start // calendar.ratio
+        shape = len(self.lines), now // calendar.ratio - first + 1, now - first * calendar.ratio + 1
         if max(shape[1:]) > MAX_PERIODS:
             raise InputError(
                 f"{self.name} spans {max(shape[1:]):,} periods, from {self.earliest} in row "
@@ -295,8 +329,10 @@ class _Sums:
             )
         if shape != self.grid.shape:
             old, self.grid = self.grid, np.zeros(shape)
+            before = self.first_origin - first if old.size else 0
             self.grid[: len(old), before : before + old.shape[1], : old.shape[2]] = old
-        self.first_origin = start - before
+        self.first_origin = first
+        return int(now)
 
     def _doubt(self, end: np.datetime64, now: int) -> None:
         calendar, period = self.calendar, PERIODS[self.calendar.step]

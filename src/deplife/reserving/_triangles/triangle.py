@@ -90,7 +90,9 @@ class Triangle(Summarised):
         elif absent is None and (is_table or not cumulative) and not doubt:
             short = self._short_diagonal() if self._ratio > 1 else ""
             doubt = short or doubts.absence(cells, self.is_cumulative, self._ratio, labels, self._valuation)
-        if doubt:
+        # One increment of -1 may be a rounding's correction, and an array has no way to confirm it.
+        doubt = doubt or doubts.placeholder(cells, labels, spared=int(not cumulative))
+        if doubt := doubt or doubts.negative(cells, self.is_cumulative):
             warn(doubt)
 
     @classmethod

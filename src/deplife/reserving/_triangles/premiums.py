@@ -1,0 +1,52 @@
+"""Premiums from a table of their own, for the triangles of a listing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from deplife._base.errors import InputError
+from deplife._base.quantities import MONEY
+from deplife._files.cells.cells import label_key
+from deplife._files.reading.table import Column, Source, open_table
+from deplife.reserving._triangles import headers, periods
+from deplife.reserving._triangles.periods import MONTHS
+from deplife.reserving._triangles.triangle import Triangle
+
+_ORIGIN = replace(
+    headers.ORIGIN, aliases=(*headers.ORIGIN.aliases, "year", "quarter", "month"), required=True
+)
+_PREMIUM = replace(headers.PREMIUM, required=True, quantity=MONEY)
+
+
+def with_premiums(
+    lines: Mapping[str, Triangle], parts: Sequence[Sequence[str]], keys: Sequence[str], source: Source
+) -> dict[str, Triangle]:
+    """`parts` are each line's values of the columns `keys`. Rows of other lines and origins are not used."""
+    own = [Column(header, "label", aliases=("line",) * (len(keys) == 1)) for header in keys]
+    columns = [_ORIGIN, _PREMIUM, *own]
+    with open_table(source, None, expect=columns) as table:
+        data = table.read(columns)
+        table.raise_bad_rows()
+    codes, labels = data.labels("origin")
+    rows = np.array(
+        [-1 if k is None else k for k in periods.places(labels, next(iter(lines.values())).origins)]
+    )
+    found = {}
+    for (name, triangle), values in zip(lines.items(), parts, strict=True):
+        chosen = rows[codes] >= 0
+        for header, value in zip(keys, values, strict=True):
+            column = data.labels(header)
+            chosen &= np.array([label_key(one) == label_key(value) for one in column.names])[column.codes]
+        places = rows[codes[chosen]]
+        counts = np.bincount(places, minlength=triangle.shape[0])
+        if (counts != 1).any():
+            k = int(np.argmax(counts != 1))
+            raise InputError(
+                f"{table.name} has {counts[k] or 'no'} premiums for origin {triangle.origins[k]} of {name}; "
+                f"expected one for each {triangle.period}"
+            )
+        premium = data["premium"][chosen][np.argsort(places)]
+        months = MONTHS[triangle.period], MONTHS[triangle.development_period]
+        found[name] = Triangle._of(triangle.values, False, premium, triangle.origins, *months)
+    return found

@@ -1,5 +1,7 @@
+import re
 from unittest import mock
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -216,6 +218,36 @@ def test_a_curve_is_chosen_from_a_published_workbook():
     curve = life.read_curve(file, column="Euro", options=io.ReadOptions(sheet="RFR_spot_no_VA"))
     expected = reserving.chain_ladder(turkish()["liability"]).discounted(curve)
     assert (data["chain_ladder"]["liability"]["discounted"], data["warnings"]) == (expected, [])
+
+
+def test_the_report_leads_with_the_totals_and_shows_the_links(tmp_path):
+    choices = "--drop", "liability=2015:1", "--tail", "1.05", "--interest", "3%"
+    outcome = run("reserve", "--example", "--chain-ladder", *choices, "--report", tmp_path / "r.html")
+    words = " ".join(re.sub("<[^>]*>", " ", (tmp_path / "r.html").read_text(encoding="utf-8")).split())
+    totals = turkish()["liability"].cumulative
+    assert f"2015 {totals[3, 1] / totals[3, 0]:.3f} ({totals[3, 2] / totals[3, 1]:.3f})" in words
+    assert "volume, all 1.563 1.170 1.116 1.088 1.067 1.053" in words
+    assert f"volume, last 3 {totals[3:6, 1].sum() / totals[3:6, 0].sum():.3f}" in words
+    assert f"{1.0526 * 1.05:.3f} Step j" in words
+    chosen = {"liability": reserving.Selection(drop=[(2015, 1)]), "*": reserving.Selection()}
+    total = reserving.chain_ladder(turkish(), selection=chosen, tail=1.05).reserve.sum()
+    assert outcome.out.index(f"{total:,.0f}") < outcome.out.index("Chain ladder of liability\n")
+
+
+def test_a_listing_taken_for_triangles_gets_its_options():
+    options = "--origin accident_date --date payment_date --amount paid --by line"
+    assert options in run("reserve", datasets.path("payments.csv")).err
+
+
+def test_a_listing_with_premiums(tmp_path):
+    rows = "".join(f"{line},{year},250000\n" for line in ("home", "motor") for year in range(2019, 2025))
+    (tmp_path / "p.csv").write_text("line,year,earned premium\n" + rows)
+    listing = datasets.path("payments.csv"), "--origin", "accident_date", "--date", "payment_date"
+    options = "--amount", "paid", "--by", "line", "--chain-ladder", "--loss-ratio", "80%", "--json"
+    data = run("reserve", *listing, *options, "--premium", tmp_path / "p.csv").json
+    developed = 1 / np.cumprod(data["chain_ladder"]["motor"]["factors"][::-1])
+    assert data["bornhuetter_ferguson"]["motor"]["reserve"] == pytest.approx(200_000 * (1 - developed).sum())
+    assert data["warnings"] == []
 
 
 def test_a_level_in_per_cent():

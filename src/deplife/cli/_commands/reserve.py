@@ -49,6 +49,7 @@ def reserve(
     options: ReadOptions,
     seed: int,
     progress: Progress,
+    reporting: bool,
 ) -> Result:
     """Reserve loss triangles by the chain ladder, with ranges from models across lines."""
     from deplife import datasets, reserving
@@ -68,7 +69,9 @@ def reserve(
     lines, incurred = (
         _known(triangles, reading.upper and models.compare) for triangles in (squares, incurred)
     )
-    report = Report(lines, ladders.selections(list(lines)), ladders.variance, ladders.discounting())
+    report = Report(
+        lines, ladders.selections(list(lines)), ladders.variance, ladders.discounting(), reporting=reporting
+    )
     report.add_methods(methods, incurred)
     add_models(report, models, squares if reading.upper else None, seed, progress)
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from deplife.reserving import Hidden, ReserveDistribution, Triangle
 
 _GOF_REPLICATES = 500
 _GOF_VALUES = 1000  # a test on more residuals than this would hold up the run
+_DETAILS: tuple[Literal["origin", "calendar"], ...] = ("origin", "calendar")
 _TITLES = {"predict": "Calibrated ranges", "bootstrap": "Bootstrap", "regression": "Copula regression"}
 
 
@@ -37,6 +38,7 @@ def add_models(
             "the selection and the tail apply to the chain ladder and Bornhuetter–Ferguson only; the models "
             "use every cell, and stop at the last period"
         )
+    first_table, first_plot = len(report.sections), len(report.plots)
     if not models.chain_ladder_only:
         found["regression"] = _add_regression(report, models, seed, progress)
     shared: Any = {"draws": models.draws, "rng": seed, "progress": progress}
@@ -50,7 +52,10 @@ def add_models(
     for key, (asked, simulate) in parts.items():
         if models.wants(asked) and (simulated := _unless_impossible(report, key, simulate, asked)):
             found[key] = simulated
-            _add_ranges(report, key, simulated, models.probability)
+            tables, picture = _ranges(report, key, simulated, models.probability)
+            # The better a model's ranges have held, the sooner they are shown.
+            report.sections[first_table:first_table] = tables
+            report.plots.insert(first_plot, picture)
     if models.compare:
         hidden: Hidden = models.diagonals if squares is None else "lower"
         _add_comparison(report, squares or lines, hidden, models, seed, progress)
@@ -77,7 +82,10 @@ def _unless_impossible(
     return simulated
 
 
-def _add_ranges(report: Report, key: str, simulated: ReserveDistribution, level: float) -> None:
+def _ranges(
+    report: Report, key: str, simulated: ReserveDistribution, level: float
+) -> tuple[list[Table], Plot]:
+    """Its tables and its plot. Its figures go into the report's data."""
     by_line, year, title = simulated.to_frame(level=level), simulated._year_table(level), _TITLES[key]
     note = f"{len(simulated.total):,} draws; VaR and TVaR at {100 * level:g}%."
     data = {
@@ -95,28 +103,31 @@ def _add_ranges(report: Report, key: str, simulated: ReserveDistribution, level:
             reach = " to ".join(dict.fromkeys(f"{x:.2f}" for x in (known.min(), known.max())))
             note += f" The lines' totals have a correlation of {reach}."
         data |= {"correlation": correlation, "copula": simulated.copula and simulated.copula.name}
-    report.sections.append(report.table(title, by_line.drop(columns="q75"), note=note, total=True))
+    tables = [report.table(title, by_line.drop(columns="q75"), note=note, total=True)]
     note = "The year's payments plus the chain-ladder reserve after them. VaR and TVaR are above their mean."
     hidden = key != "predict"
-    report.sections.append(
-        report.table(f"{title} over one year", year, note=note, total=True, report_only=hidden)
-    )
-    for by in ("origin", "calendar"):
-        table = simulated.to_frame(by=by, level=level)
-        data[f"by_{by}"] = records(table)
-        report.sections.append(report.table(f"{title} by {by}", table, total=True, report_only=True))
+    tables.append(report.table(f"{title} over one year", year, note=note, total=True, report_only=hidden))
+    tables += _details(report, title, simulated, level, data)
     for name, frame in report.frames.items():
         means = simulated.margins[name].reserves if key == "predict" else simulated.by_origin(name).mean()
         frame[key] = np.append(means, means.sum())
     report.data[key] = data | {"notes": simulated.notes}
     report.notes += [note for note in simulated.notes if note not in report.notes]
-    report.plots.append(
-        Plot(f"{title}: the total reserve", partial(draw, "reserve_distribution", simulated, level=level))
-    )
+    picture = partial(draw, "reserve_distribution", simulated, level=level)
+    return tables, Plot(f"{title}: the total reserve", picture)
+
+
+def _details(
+    report: Report, title: str, simulated: ReserveDistribution, level: float, data: dict[str, Any]
+) -> list[Table]:
+    """The tables by origin and by calendar period, which are also put into `data`."""
+    frames = {by: simulated.to_frame(by=by, level=level) for by in _DETAILS}
+    data.update({f"by_{by}": records(frame) for by, frame in frames.items()})
+    return [report.table(f"{title} by {by}", one, total=True, report_only=True) for by, one in frames.items()]
 
 
 def _add_overview(report: Report, found: Mapping[str, ReserveDistribution], level: float) -> None:
-    if len(found) < 2:
+    if not found:
         return
     error = report.stack.std_error[0] if len(report.lines) == 1 else np.nan
     rows = {"chain ladder": [report.stack.reserve.sum(), error, np.nan, np.nan]}
@@ -127,8 +138,14 @@ def _add_overview(report: Report, found: Mapping[str, ReserveDistribution], leve
         rows[_TITLES[key].lower()] = [*figures, simulated.one_year.value_at_risk(level)]
     columns = ["mean", "std", "value_at_risk", "one_year_value_at_risk"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("method")
-    note = "Of these, the calibrated ranges have held best on real outcomes." * ("predict" in found)
-    report.sections.append(report.table("The total reserve by each method", table, note=note))
+    note = f"VaR is at {100 * level:g}%."
+    if "predict" in found:
+        enough = np.mean(found["predict"].total <= report.stack.reserve.sum())
+        note += (
+            " Of these, the calibrated ranges have held best on real outcomes. By them, the chain ladder's "
+            f"reserve is enough in {enough:.0%} of the draws."
+        )
+    report.sections.insert(0, report.table("The total reserve by each method", table, note=note))
 
 
 def _add_regression(report: Report, models: Models, seed: int, progress: Progress) -> ReserveDistribution:
@@ -144,10 +161,10 @@ def _add_regression(report: Report, models: Models, seed: int, progress: Progres
     report.assumptions.update({"Model": fit._title(), "Method": fit.method})
     _add_fit(report, fit, seed)
     _add_distribution(report, fit, simulated, models.probability)
+    picture = partial(draw, "reserve_distribution", simulated, level=models.probability)
+    report.plots.append(Plot("Copula regression: the total reserve", picture))
     for by in ("origin", "development", "calendar"):
         report.plots.append(Plot(f"Residuals by {by}", partial(draw, "residuals", fit, by=by)))
-    picture = partial(draw, "reserve_distribution", simulated, level=models.probability)
-    report.plots.append(Plot("The total reserve", picture, caption="By the copula regression."))
     return simulated
 
 
@@ -202,7 +219,8 @@ def _add_distribution(
     report: Report, fit: reserving.ReserveFit, simulated: reserving.ReserveDistribution, level: float
 ) -> None:
     by_line = simulated.to_frame(level=level)
-    note = f"{len(simulated.total):,} draws, each with a refit; VaR and TVaR at {100 * level:g}%."
+    note = f"{len(simulated.total):,} draws, each with a refit of the regression; "
+    note += f"VaR and TVaR at {100 * level:g}%."
     if drifting := [name for name in fit.margins if name in simulated._simulation.drifts]:
         note += f" {simulated._drift_note().capitalize()} (--no-model-uncertainty)."
         report.assumptions["Drift in settlement"] = ", ".join(drifting)
@@ -222,12 +240,9 @@ def _add_distribution(
     report.sections.append(
         report.table("Predictive distribution", by_line.drop(columns="q75"), note=note, total=True)
     )
-    for by in ("origin", "calendar"):
-        table = simulated.to_frame(by=by, level=level)
-        report.data["distribution"][f"by_{by}"] = records(table)
-        report.sections.append(
-            report.table(f"Predictive distribution by {by}", table, total=True, report_only=True)
-        )
+    report.sections += _details(
+        report, "Predictive distribution", simulated, level, report.data["distribution"]
+    )
     for name, frame in report.frames.items():
         margin = fit.margins[name]
         frame["model"] = np.append(margin.reserves, margin.reserve)

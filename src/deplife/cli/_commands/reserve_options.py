@@ -55,6 +55,9 @@ class Reading(Group):
     amount: Annotated[
         str | None, _triangles("HEADER", "The amounts. Without it, transactions are counted.")
     ] = None
+    premium: Annotated[
+        Path | None, _triangles("FILE", "A listing's premiums, by origin and by the columns of --by.")
+    ] = None
     period: Annotated[
         str | None, _triangles("PERIOD", "Between origins: year, half-year, quarter or month.")
     ] = None
@@ -83,6 +86,8 @@ class Reading(Group):
         from deplife.reserving import add_lines
 
         is_listing, coarsens = self.given("origin", "date"), self.given("coarsen", "coarsen_development")
+        if not is_listing or self.no_premium:
+            self.refuse("premium", because="goes with --origin and --date, and not with --no-premium")
         if not coarsens:
             self.refuse("part", *["year_start"] * (not is_listing), because="has no use without --coarsen")
         lines: dict[str, Triangle] = {}
@@ -134,6 +139,7 @@ class Reading(Group):
             origin=self.origin,
             date=self.date,
             amount=amount,
+            premium=self.premium,
             period=self.period or "year",
             year_start=1 if self.year_start is None else self.year_start,
             options=options,

@@ -21,7 +21,14 @@ if TYPE_CHECKING:
 
 _DETAILED_LINES = 12  # with more triangles than this, only their totals are shown
 _SHOWN_ORIGINS = 25
+_SHOWN_PERIODS = 16  # a wider triangle does not fit the page; the workbook has it
 _SIGNIFICANT = 0.05
+_AVERAGES = {
+    "volume, all": Selection(),
+    "volume, last 5": Selection(last=5),
+    "volume, last 3": Selection(last=3),
+    "simple, all": Selection(average="simple"),
+}
 
 
 def draw(name: str, subject: object, ax: "Axes", **options: Any) -> None:
@@ -55,8 +62,10 @@ class Report:
         selections: Mapping[str, Selection],
         variance: str,
         interest: Interest | None,
+        *,
+        reporting: bool,
     ) -> None:
-        self.lines, self.selections, self.interest = lines, selections, interest
+        self.lines, self.selections, self.interest, self.reporting = lines, selections, interest, reporting
         self.variance = checks.choice("--variance", variance, ("mack", "log-linear"))
         rule: Literal["mack", "log-linear"] = "mack" if variance == "mack" else "log-linear"
         self.stack = stack = reserving.chain_ladder(lines, selection=selections, variance=rule)
@@ -128,7 +137,12 @@ class Report:
             found = {"Chain ladder": "by line"} | {
                 f"Chain ladder of {n}": text for n, text in settings.items()
             }
-        return found if self.interest is None else found | {"Interest": self.interest}
+        latest = dict.fromkeys(str(t._diagonal_label(t._valuation)) for t in self.lines.values())
+        found = {"Latest diagonal": ", ".join(list(latest)[:_DETAILED_LINES])} | found
+        if self.interest is not None:
+            rate = f"{100 * self.interest:g}%" if isinstance(self.interest, float) else "the yield curve"
+            found["Interest"] = f"{rate}, from the middle of each period"
+        return found
 
     def _figures(self, ladder: ChainLadder) -> dict[str, Any]:
         figures = {
@@ -155,7 +169,8 @@ class Report:
         self.sections.append(
             self.table(f"Chain ladder of {name}", frame, note=note, total=True, report_only=long)
         )
-        self.sections.append(self.table(f"Run-off of {name}", _run_off(ladder), report_only=True))
+        if self.reporting:
+            self._add_workings(name, ladder)
         self.notes += [f"{name}: {note}" for note in ladder.notes]
         for kind, fault in (("calendar", "calendar effects"), ("correlation", "correlation between steps")):
             if (p := figures.get(f"{kind}_test", {}).get("p_value", 1)) < _SIGNIFICANT:
@@ -170,6 +185,14 @@ class Report:
             Plot(f"Link residuals of {name}", partial(draw, "link_residuals", ladder, by="calendar")),
         ]
 
+    def _add_workings(self, name: str, ladder: ChainLadder) -> None:
+        if ladder.triangle.shape[1] <= _SHOWN_PERIODS:
+            amounts = ladder.triangle.to_frame().rename(columns=str)
+            self.sections.append(self.table(f"Cumulative amounts of {name}", amounts, report_only=True))
+            note = "Step j leads from development j. Links in brackets are left out."
+            self.sections.append(Table(f"Links of {name}", _links(ladder), note=note, report_only=True))
+        self.sections.append(self.table(f"Run-off of {name}", _run_off(ladder), report_only=True))
+
     def _add_totals(self) -> None:
         shown, figures = self.stack._shown_frame(), _by_line(self.data["chain_ladder"])
         more = ["error_within_year"] * ("one_year_error" not in shown) + ["discounted"] * (
@@ -177,7 +200,13 @@ class Report:
         )
         for column in more:
             shown.insert(len(shown.columns) - ("reason" in shown), column, figures[column])
-        self.sections.append(self.table("Chain ladder", shown))
+        has_total = (
+            1 < len(shown) <= _DETAILED_LINES and not self.stack.reasons and "total" not in shown.index
+        )
+        if has_total:
+            shown.loc["total"] = shown.filter(["reserve", "discounted"]).sum()
+        note = "The errors are not added up; --multi-line gives that of the total." * has_total
+        self.sections.insert(0, self.table("Chain ladder", shown, total=has_total, note=note))
         tests = {
             (name, kind): own[f"{kind}_test"]
             for name, own in self.data["chain_ladder"].items()
@@ -187,7 +216,7 @@ class Report:
         if tests:
             table = pd.DataFrame.from_dict(tests, orient="index").rename_axis(["line", "test"])
             formats: dict[str, Any] = dict.fromkeys(map(str, table), ".3f")
-            self.sections.append(self.table("Mack's tests", table, report_only=True, **formats))
+            self.sections.append(self.table("Tests of the chain ladder, by Mack", table, report_only=True, **formats))
 
     def _add_bornhuetter_ferguson(self, arguments: dict[str, Any]) -> None:
         results = {}
@@ -250,6 +279,24 @@ class Report:
                 )
         note = "Each reserve is an ultimate less paid. The error is the paid-incurred chain's."
         self.sections.append(self.table("Paid and incurred", _by_line(rows), note=note))
+
+
+def _links(ladder: ChainLadder) -> dict[str, list[str]]:
+    """The links by origin, above the averages that factors are commonly chosen from, and those chosen."""
+    links, triangle = ladder._links, ladder.triangle
+    rows = {
+        str(origin): [f"({x:.3f})" if out else f"{x:.3f}" for x, out in zip(ratios, dropped, strict=True)]
+        for origin, ratios, dropped in zip(triangle.origins, links.ratios, links.dropped, strict=True)
+        if not np.isnan(ratios).all()
+    }
+    averages = {title: ladder._averages(chosen) for title, chosen in _AVERAGES.items()}
+    onward = np.cumprod(np.append(ladder.factors, ladder.tail)[::-1])[:0:-1]
+    for title, factors in (averages | {"selected": ladder.factors, "to ultimate": onward}).items():
+        rows[title] = [f"{x:.3f}" for x in factors]
+    steps = range(len(ladder.factors))
+    return {"origin": list(rows)} | {
+        str(j): ["" if "nan" in row[j] else row[j] for row in rows.values()] for j in steps
+    }
 
 
 def _run_off(ladder: ChainLadder) -> pd.DataFrame:

@@ -186,6 +186,14 @@ class ChainLadder(Summarised):
     def _settings(self) -> str:
         return f"{self.selection._describe()}, tail {describe(self._tail_rule or self.tail)}"
 
+    def _averages(self, selection: Selection) -> Floats:
+        """Each step's average link under another selection; NaN where it has none."""
+        links = Links(self.triangle, selection)
+        volumes = links.weights.sum(axis=0)
+        totals = np.nansum(links.ratios * links.weights, axis=0)
+        averages: Floats = totals / np.where(volumes == 0, np.nan, volumes)
+        return averages
+
     @cached_property
     def _links(self) -> Links:
         return Links(self.triangle, self.selection)

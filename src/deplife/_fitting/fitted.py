@@ -7,10 +7,8 @@ import numpy as np
 
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
+from deplife._base.lazy import pd
 from deplife._base.result import Cells, Section, Summarised, figure, note_lines
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Fitted(Summarised):
@@ -42,8 +40,6 @@ class Fitted(Summarised):
 
     def to_frame(self) -> "pd.DataFrame":
         """Each parameter's estimate and standard error."""
-        import pandas as pd
-
         columns = {"estimate": self.parameters, "std_error": self.std_errors}
         return pd.DataFrame(columns, dtype=float).rename_axis("parameter")
 

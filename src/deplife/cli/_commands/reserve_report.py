@@ -216,7 +216,9 @@ class Report:
         if tests:
             table = pd.DataFrame.from_dict(tests, orient="index").rename_axis(["line", "test"])
             formats: dict[str, Any] = dict.fromkeys(map(str, table), ".3f")
-            self.sections.append(self.table("Tests of the chain ladder, by Mack", table, report_only=True, **formats))
+            self.sections.append(
+                self.table("Tests of the chain ladder, by Mack", table, report_only=True, **formats)
+            )
 
     def _add_bornhuetter_ferguson(self, arguments: dict[str, Any]) -> None:
         results = {}

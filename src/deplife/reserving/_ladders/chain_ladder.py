@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, overload
+from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError, warn
 from deplife._base.interest import Interest
+from deplife._base.lazy import pd
 from deplife._base.result import Section, Summarised, amount, cells_of, note_lines
 from deplife._base.value import settle
 from deplife.reserving._ladders import run_off, selection as _selection
@@ -26,9 +27,6 @@ from deplife.reserving._ladders.selection import PLAIN, Selection, Selections
 from deplife.reserving._ladders.tails import Tail, TailRule, describe, tail_rule
 from deplife.reserving._triangles.periods import MONTHS
 from deplife.reserving._triangles.triangle import Triangle, named_lines
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Variance: TypeAlias = Literal["mack", "log-linear"]
 
@@ -126,8 +124,6 @@ class ChainLadder(Summarised):
         >>> reserving.chain_ladder(paid).cash_flows().sum().round().tolist()
         [48.0, 16.0]
         """
-        import pandas as pd
-
         flows = self._payments()
         columns = pd.RangeIndex(1, flows.shape[1] + 1, name="period")
         return pd.DataFrame(flows, index=pd.Index(self.triangle.origins, name="origin"), columns=columns)
@@ -283,8 +279,6 @@ class ChainLadderStack(Mapping[str, ChainLadder], Summarised):
         return self._frame()
 
     def _frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
         columns = {name: vars(self)[name] for name in ("reserve", "std_error", "one_year_error")}
         reasons = [self.reasons.get(name, "") for name in self]
         return pd.DataFrame({**columns, "reason": reasons}, index=pd.Index(list(self), name="line"))
@@ -437,8 +431,6 @@ def _detail(prefix: str, triangle: Triangle, batch: _Batch, row: int) -> ChainLa
 
 
 def origin_frame(triangle: Triangle, latest: Floats, reserves: Floats) -> "pd.DataFrame":
-    import pandas as pd
-
     columns = {"latest": latest, "ultimate": latest + reserves, "reserve": reserves}
     index = pd.Index([*triangle.origins, "total"], name="origin")
     return pd.DataFrame({name: np.append(x, x.sum()) for name, x in columns.items()}, index=index)

@@ -2,20 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from deplife._base import checks
 from deplife._base.checks import Floats, Indices
 from deplife._base.errors import InputError
+from deplife._base.lazy import pd
 from deplife._base.result import Section, Summarised, amount, cells_of, note_lines
 from deplife.reserving._ladders.chain_ladder import ChainLadder, ladder_of
 from deplife.reserving._ladders.projection import NO_VARIANCE, totals_of
 from deplife.reserving._triangles.triangle import Triangle, named_lines, require_same_cells
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_LINES = 50
 _SINGULAR = 1e-9  # the least eigenvalue of the residuals' correlation matrix
@@ -72,8 +70,6 @@ class MultiChainLadder(Summarised):
 
     def to_frame(self) -> "pd.DataFrame":
         """The figures by line and in total, beside those of separate and independent chain ladders."""
-        import pandas as pd
-
         reserves, errors = np.array([(one.reserve, one.std_error) for one in self.separate.values()]).T
         columns = {
             "reserve": [*self.reserves, self.reserve],

@@ -6,7 +6,7 @@ The effects are a linear map of coefficients whose priors are standard normal.
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +14,13 @@ from deplife._base import checks
 from deplife._base.checks import Floats, Indices
 from deplife._base.chunks import chunks
 from deplife._base.errors import ConvergenceError, InputError
+from deplife._base.lazy import pd
 from deplife._base.result import Section, Summarised, amount, cells_of
 from deplife._base.runtime import core
 from deplife._saved import saved
 from deplife.reserving._margins.margin_fit import lapack
 from deplife.reserving._triangles.periods import MONTHS
 from deplife.reserving._triangles.triangle import Mask, Triangle
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 CURVE_MEANS, CURVE_SDS = (-1.0, -0.8, 1.0), (3.0, 0.4, 1.0)  # of the coefficients of 1, age and ln age
 PATTERN_SD = 0.8  # a walk in ln age, around that curve
@@ -90,8 +88,6 @@ class CalibratedMargin(Summarised):
 
     def to_frame(self) -> "pd.DataFrame":
         """The mean reserve of each origin."""
-        import pandas as pd
-
         return pd.DataFrame({"reserve": self.reserves}, index=pd.Index(self.triangle.origins, name="origin"))
 
     def _sections(self) -> list[Section]:

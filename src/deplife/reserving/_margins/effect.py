@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
+from deplife._base.lazy import special
 from deplife._base.runtime import core
 
 DISTRIBUTIONS = ("normal", "lognormal", "gamma", "exponential")
@@ -187,8 +188,6 @@ class Effect:
 
 def log_gamma_quantiles(scores: Floats, spread: float) -> Floats:
     """ln of the quantiles, at normal scores, of the gamma with mean 1 and standard deviation `spread`."""
-    from scipy import special
-
     if spread < 1e-3:  # Cornish and Fisher's expansion
         return np.log1p(spread * (scores + spread * (scores**2 - 1) / 3))
     shape, tail = spread**-2, special.ndtr(-np.abs(scores))
@@ -205,8 +204,6 @@ def _nodes(integration: str, points: int, seed: int) -> tuple[Floats, Floats]:
     """Nodes for a standard normal, and the logs of their weights."""
     if integration == "trapezoid":
         return np.zeros(1), np.zeros(1)
-    from scipy import special
-
     if integration in ("hermite", "adaptive"):
         nodes, weights = special.roots_hermitenorm(points)
         return nodes, np.log(weights / weights.sum())

@@ -3,20 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from deplife._base.checks import Floats, Indices
-from deplife._base.lazy import special
+from deplife._base.lazy import pd, special
 from deplife._base.result import Section, Summarised, amount, cells_of, figure
 from deplife._saved import saved
 from deplife.reserving._margins.effect import Effect
 from deplife.reserving._margins.shared_draws import SharedDraws
 from deplife.reserving._triangles.triangle import Mask, Triangle
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @cache
@@ -155,8 +152,6 @@ class MarginFit(Summarised):
 
 
 def parameter_frame(parameters: Mapping[str, float], std_errors: Mapping[str, float]) -> "pd.DataFrame":
-    import pandas as pd
-
     frame = pd.DataFrame({"estimate": dict(parameters), "std_error": dict(std_errors)}, dtype=float)
     frame["t"] = frame["estimate"] / frame["std_error"].where(frame["std_error"] > 0)
     return frame.rename_axis("parameter")

@@ -9,6 +9,7 @@ import numpy as np
 from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import ConvergenceError, InputError
+from deplife._base.lazy import special
 from deplife._fitting.jets import Composed, Jet, OutsideModel, Total, differenced, linear, parameter
 from deplife._fitting.maximise import GAIN_OF_ROUNDING, Maximum, Unknown, maximise
 from deplife._saved import saved
@@ -106,8 +107,6 @@ class Regression(Model):
         if self.kind != "gamma":
             jacobian = -self.response if self.kind == "lognormal" else 0.0
             return [normal_logpdf(self.response - mean, log_sigma) + jacobian]
-        from scipy import special
-
         k, y = np.exp(-2 * log_sigma.value), self.response
         if not (mean.value.min() > 0 and k[0] < 1e12):
             raise OutsideModel
@@ -209,15 +208,11 @@ def normal_logpdf(residual: Jet, log_sigma: Jet) -> Jet:
 
 def normal_scores(below: Floats, above: Floats) -> Floats:
     """The normal quantile of a probability, from whichever of its tails is the smaller."""
-    from scipy import special
-
     size = special.ndtri(np.maximum(np.minimum(below, above), 1e-300))
     return np.where(below < above, size, -size)
 
 
 def _gamma_scores(standardised: Floats, log_sigma: Floats) -> Floats:
-    from scipy import special
-
     shape = np.exp(-2 * log_sigma)
     x = shape * np.exp(standardised * np.exp(log_sigma))
     return normal_scores(special.gammainc(shape, x), special.gammaincc(shape, x))

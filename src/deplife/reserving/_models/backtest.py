@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypedDict, Unpack
+from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 
 from deplife._base import checks
 from deplife._base.checks import Floats, Progress, Rng
 from deplife._base.errors import ConvergenceError, DeplifeWarning, InputError, warn
+from deplife._base.lazy import pd
 from deplife._base.result import Section, Summarised, cells_of, note_lines
 from deplife.reserving._ladders.chain_ladder import ladder_of
 from deplife.reserving._margins.calibrated import unusable_premium
@@ -23,9 +24,6 @@ from deplife.reserving._models.predict import forecast
 from deplife.reserving._models.reserve_fit import ReserveFit
 from deplife.reserving._models.simulation import Simulation
 from deplife.reserving._triangles.triangle import Mask, Triangle, named_lines
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Fit: TypeAlias = ReserveFit | ReserveDistribution
 Hidden: TypeAlias = int | Literal["lower"]
@@ -90,8 +88,6 @@ class Backtest(Summarised):
     _origin_percentiles: Floats
 
     def to_frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
         return pd.DataFrame(
             [row for _, row in self._rows], index=pd.Index([n for n, _ in self._rows], name="line")
         )
@@ -183,8 +179,6 @@ def compare(
     >>> list(reserving.compare(lines, effects=reserving.Effect("normal", by="calendar")).index)
     ['chain ladder', 'copula regression', 'additive normal effect by calendar']
     """
-    import pandas as pd
-
     listed = [effects] if isinstance(effects, str) or not isinstance(effects, Iterable) else list(effects)
     for given in (*listed, model.get("effect")):
         if not isinstance(given, Effect | None):

@@ -11,6 +11,7 @@ from deplife._base import checks
 from deplife._base.checks import Floats, Progress, Rng
 from deplife._base.chunks import chunks
 from deplife._base.errors import ConvergenceError, InputError, warn
+from deplife._base.lazy import special
 from deplife._base.runtime import core
 from deplife._saved import saved
 from deplife.reserving._ladders.chain_ladder import ladder_of
@@ -120,8 +121,6 @@ class Bootstrap(Simulation):
 
     def _drift_scores(self, first: int, count: int) -> Floats:
         """Lines × draws × sources. The copula joins them, or drift would pass for diversification."""
-        from scipy import special
-
         sources = max(len(drift.loadings) for drift in self.drifts.values())
         generator = np.random.default_rng([self.seed, 2, first])
         if self.copula is None or not sources:

@@ -8,6 +8,7 @@ import numpy as np
 from deplife import copulas
 from deplife._base.checks import Floats
 from deplife._base.errors import ConvergenceError, InputError, warn
+from deplife._base.lazy import special
 from deplife._fitting.jets import Jet, OutsideModel, Selected, differenced, parameter
 from deplife._fitting.maximise import Maximum, Unknown
 from deplife._saved import saved
@@ -66,8 +67,6 @@ def resolve(choice: CopulaChoice, names: Sequence[str], *, fit_copula: bool = Fa
 
 
 def uniforms(scores: Floats) -> Floats:
-    from scipy import special
-
     levels: Floats = np.clip(special.ndtr(scores), 1e-300, 1 - 2**-53)
     return levels
 

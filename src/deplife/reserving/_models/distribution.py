@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,15 +14,13 @@ from deplife import copulas
 from deplife._base import checks
 from deplife._base.checks import Floats, Progress
 from deplife._base.errors import warn
+from deplife._base.lazy import pd
 from deplife._base.result import Cells, Section, Summarised, amount, cells_of, figure, note_lines
 from deplife.distributions import Draws, warn_if_thin
 from deplife.reserving._ladders.chain_ladder import chain_ladder
 from deplife.reserving._margins.calibrated import CalibratedMargin
 from deplife.reserving._margins.margin_fit import MarginFit
 from deplife.reserving._models.simulation import Simulation
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_DRAWS = 100_000_000  # over all lines
 MAX_VALUES = 1_000_000_000
@@ -175,8 +173,6 @@ class ReserveDistribution(Summarised):
         return self._table(by, line, float(warn_if_thin(checks.number("level", level), len(self.total))))
 
     def _table(self, by: str, line: str | None, level: float) -> "pd.DataFrame":
-        import pandas as pd
-
         parts: list[tuple[Any, Floats, str | None]]
         if checks.choice("by", by, ("line", "origin", "calendar")) == "line":
             parts = [(name, draws, name) for name, draws in self.by_line.items() if line in (None, name)]
@@ -224,8 +220,6 @@ class ReserveDistribution(Summarised):
 
     def _year_table(self, level: float) -> "pd.DataFrame":
         """VaR and TVaR are those of `one_year`, so they are measured from the mean."""
-        import pandas as pd
-
         ladders = chain_ladder({name: margin.triangle for name, margin in self.margins.items()}).reserve
         choices: list[Any] = [*self.by_line, list(self.by_line)]
         rows = [
@@ -267,8 +261,6 @@ class ReserveDistribution(Summarised):
         return Draws._of(["reserve"], draws[:, None], ["reserve"] * self._is_unbounded(draws, line))
 
     def _frame(self, columns: slice, line: str | None, labels: list[Any], name: str) -> "pd.DataFrame":
-        import pandas as pd
-
         n = len(self._draws(line))
         checks.integer(f"the number of draws by {name}", n * len(labels), maximum=MAX_VALUES)
         chosen = [k for k, own in enumerate(self.by_line) if line in (None, own)]

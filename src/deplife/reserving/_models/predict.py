@@ -9,6 +9,7 @@ from deplife._base import checks
 from deplife._base.checks import Floats, Progress, Rng
 from deplife._base.chunks import chunks
 from deplife._base.errors import InputError, warn
+from deplife._base.lazy import special
 from deplife._base.runtime import core
 from deplife._saved import saved
 from deplife.reserving._margins.calibrated import CalibratedMargin, calibrated_margin, unusable_premium
@@ -116,8 +117,6 @@ def _joined(
         return choice
     if choice.family is copulas.Independence:
         return copulas.Independence(choice.dim)
-    from scipy import special
-
     residuals = np.column_stack([margin.residuals.ravel() for margin in margins.values()])
     shared = residuals[~np.isnan(residuals).any(axis=1)]
     scores = special.ndtri(copulas.pseudo_obs(shared)) if len(shared) > 1 else shared

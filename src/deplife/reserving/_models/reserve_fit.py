@@ -2,22 +2,20 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
 from deplife import copulas
 from deplife._base.checks import Floats, Progress, Rng
 from deplife._base.errors import InputError, warn
+from deplife._base.lazy import pd
 from deplife._base.result import Section, Summarised, amount, cells_of, figure, note_lines
 from deplife.reserving._margins.effect import Effect
 from deplife.reserving._margins.margin_fit import MarginFit, parameter_frame
 from deplife.reserving._models.bootstrap import Bootstrap
 from deplife.reserving._models.dependence import FittedCopula
 from deplife.reserving._models.distribution import ReserveDistribution, distribution
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _FAR_IN_TOTAL, _FAR_IN_A_LINE = 0.1, 0.2
 
@@ -130,8 +128,6 @@ class ReserveFit(Summarised):
 
     def to_frame(self) -> "pd.DataFrame":
         """Every estimate with its standard error and t value, by line, and then the copula's."""
-        import pandas as pd
-
         frames = [parameter_frame(part.parameters, part.std_errors) for _, part in self._parts()]
         return pd.concat(frames, keys=[owner for owner, _ in self._parts()], names=["line"])
 
@@ -181,8 +177,6 @@ class ReserveFit(Summarised):
         return ", ".join(parts)
 
     def _lines_frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
         rows = [(m.family, m.reserve, m.loglik, m.aic, m.bic, *m.ks_test()) for m in self.margins.values()]
         columns = ["margin", "reserve", "loglik", "aic", "bic", "ks", "ks_p_value"]
         return pd.DataFrame(rows, columns=columns, index=pd.Index(list(self.margins), name="line"))

@@ -127,7 +127,8 @@ def layout(table: Table, keys: list[Column], cumulative: bool | None, ignore: Se
             table, [header for header in free if header not in dates], cumulative, spare
         )
         amounts = [amount]
-    amounts = [replace(column, blank=True, words=_DASHES) for column in amounts]
+    # A triangle's unit and its placeholders are judged as a whole, not column by column.
+    amounts = [replace(column, blank=True, words=_DASHES, unit="ones") for column in amounts]
     months = axes.unit_of([table.find(origin) or ""]), axes.unit_of(named)
     return Layout(origin, development, amounts, _is_cumulative(table.name, telling, cumulative), *months)
 

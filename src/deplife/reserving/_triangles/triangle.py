@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,14 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from deplife._base import checks
 from deplife._base.checks import Floats, Indices
 from deplife._base.errors import InputError, warn
+from deplife._base.lazy import pd
 from deplife._base.result import Section, Summarised, cells_of
 from deplife._base.value import settle
 from deplife.reserving._triangles import coarsening, doubts, frames, periods
 from deplife.reserving._triangles.doubts import last_observed as last_observed
 from deplife.reserving._triangles.periods import MAX_PERIODS, MONTHS, PERIODS, Label
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Mask: TypeAlias = NDArray[np.bool_]
 
@@ -123,8 +121,6 @@ class Triangle(Summarised):
 
     def to_frame(self, *, cumulative: bool = True) -> "pd.DataFrame":
         """The amounts, with a row for each origin."""
-        import pandas as pd
-
         cells = self.cumulative if cumulative else self.incremental
         frame = pd.DataFrame(cells, index=pd.Index(self.origins, name="origin"), copy=True)
         return frame.rename_axis(columns="development")

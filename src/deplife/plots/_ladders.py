@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from deplife._base import checks
+from deplife.plots._reserving import draw_residuals
 from deplife.plots._style import COLOURS, GREY, axes, plain, thousands
 
 if TYPE_CHECKING:
@@ -94,30 +94,11 @@ def link_residuals(
     >>> paid = reserving.read_triangles(datasets.path("turkish_motor.csv"))["liability"]
     >>> ax = plots.link_residuals(reserving.chain_ladder(paid), by="origin")
     """
-    from matplotlib.ticker import FuncFormatter
-
-    checks.choice("by", by, ("origin", "development", "calendar"))
-    triangle, residuals = ladder.triangle, ladder.residuals
-    xlabel = {"origin": "Origin", "development": "Step", "calendar": "Calendar period"}[by]
-    ax = axes(ax, xlabel=xlabel, ylabel="Residual")
-    rows, steps = np.indices(residuals.shape)
-    known = ~np.isnan(residuals)
-    known &= known.sum(axis=0) > 1  # a lone link is its own factor
-    places = np.asarray({"origin": rows, "development": steps, "calendar": triangle._diagonals[:, 1:]}[by])[
-        known
-    ]
-    values, distinct = residuals[known], np.unique(places)
-    ax.axhline(0, color=GREY, linewidth=0.8)
-    ax.scatter(places, values, s=14 if len(values) < 300 else 3, color=COLOURS[0], alpha=0.55, linewidths=0)
-    ax.plot(distinct, [values[places == place].mean() for place in distinct], color=COLOURS[1])
-
-    def label(place: float, _position: int) -> str:
-        if by == "origin":
-            return plain(triangle.origins[int(place)]) if 0 <= place < len(triangle.origins) else ""
-        return plain(triangle._diagonal_label(int(place)) if by == "calendar" else int(place))
-
-    ax.locator_params(axis="x", integer=True, nbins=7)
-    ax.xaxis.set_major_formatter(FuncFormatter(label))
+    residuals = ladder.residuals
+    is_alone = (~np.isnan(residuals)).sum(axis=0) < 2  # a lone link is its own factor
+    ax = draw_residuals(ladder.triangle, {"": np.where(is_alone, np.nan, residuals)}, by, ax)
+    if by == "development":
+        ax.set_xlabel("Step")
     return ax
 
 

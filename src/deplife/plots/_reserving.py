@@ -1,11 +1,13 @@
 """Plots of triangles, their models and their reserves."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from deplife._base import checks
+from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife.plots._style import COLOURS, GREY, axes, plain, thousands
 
@@ -55,18 +57,26 @@ def residuals(
     >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
     >>> ax = plots.residuals(reserving.fit(lines), by="calendar")
     """
+    triangle = next(iter(fit.margins.values())).triangle
+    ax = draw_residuals(triangle, {name: margin.residuals for name, margin in fit.margins.items()}, by, ax)
+    ax.legend(frameon=False)
+    return ax
+
+
+def draw_residuals(triangle: "Triangle", lines: Mapping[str, Floats], by: str, ax: "Axes | None") -> "Axes":
+    """Each line's residuals are by origin, and by development or by step. A step falls where it ends."""
     from matplotlib.ticker import FuncFormatter
 
     checks.choice("by", by, ("origin", "development", "calendar"))
     ax = axes(ax, xlabel="Origin" if by == "origin" else f"{by.capitalize()} period", ylabel="Residual")
     ax.axhline(0, color=GREY, linewidth=0.8)
-    triangle = next(iter(fit.margins.values())).triangle
-    rows, columns = np.indices(triangle.shape)
-    grid = {"origin": rows, "development": columns, "calendar": triangle._diagonals}[by]
-    for k, (name, margin) in enumerate(fit.margins.items()):
-        known, colour = ~np.isnan(margin.residuals), COLOURS[k % len(COLOURS)]
-        places, values = grid[known], margin.residuals[known]
-        aside = 0.3 * ((k + 0.5) / len(fit.margins) - 0.5)
+    for k, (name, cells) in enumerate(lines.items()):
+        rows, columns = np.indices(cells.shape)
+        diagonals = triangle._diagonals[:, triangle.shape[1] - cells.shape[1] :]
+        grid = np.asarray({"origin": rows, "development": columns, "calendar": diagonals}[by])
+        known, colour = ~np.isnan(cells), COLOURS[k % len(COLOURS)]
+        places, values = grid[known], cells[known]
+        aside = 0.3 * ((k + 0.5) / len(lines) - 0.5)
         ax.scatter(
             places + aside, values, s=14 if len(values) < 300 else 3, color=colour, alpha=0.55, linewidths=0
         )
@@ -82,7 +92,6 @@ def residuals(
 
     ax.locator_params(axis="x", integer=True, nbins=7)
     ax.xaxis.set_major_formatter(FuncFormatter(label))
-    ax.legend(frameon=False)
     return ax
 
 

@@ -32,7 +32,38 @@ Variance: TypeAlias = Literal["mack", "log-linear"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ChainLadder(Summarised):
+class Ultimates(Summarised):
+    """A triangle's latest and ultimate amounts. Plural names are by origin, and singular ones are totals."""
+
+    triangle: Triangle
+    latest: Floats
+    ultimates: Floats
+
+    @property
+    def reserves(self) -> Floats:
+        return self.ultimates - self.latest
+
+    @property
+    def reserve(self) -> float:
+        return float(self.reserves.sum())
+
+    @property
+    def ultimate(self) -> float:
+        return float(self.ultimates.sum())
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The figures by origin, with a last row of totals."""
+        return origin_frame(self.triangle, self.latest, self.reserves)
+
+    def _sections(self) -> list[Section]:
+        return [cells_of(self.to_frame())]
+
+    def __repr__(self) -> str:
+        return f"<ultimate {amount(self.ultimate)}, of which {amount(self.reserve)} is to come>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChainLadder(Ultimates):
     """One triangle's chain ladder. Plural names are by origin, and singular ones are totals.
 
     Attributes:
@@ -48,9 +79,6 @@ class ChainLadder(Summarised):
     (array([1.6 , 1.25]), array([ 0., 24., 40.]))
     """
 
-    triangle: Triangle
-    latest: Floats
-    ultimates: Floats
     factors: Floats
     sigmas: Floats
     tail: float
@@ -61,18 +89,6 @@ class ChainLadder(Summarised):
     _tail_factors: tuple[float, ...] = ()  # of a curve, period by period
     _tail_errors: tuple[float, float] = (np.nan, np.nan)  # its σ and standard error
     _variance: str = "mack"
-
-    @property
-    def reserves(self) -> Floats:
-        return self.ultimates - self.latest
-
-    @property
-    def reserve(self) -> float:
-        return float(self.reserves.sum())
-
-    @property
-    def ultimate(self) -> float:
-        return float(self.ultimates.sum())
 
     @property
     def std_errors(self) -> Floats:

@@ -10,45 +10,13 @@ from deplife._base.checks import Floats
 from deplife._base.errors import InputError, warn
 from deplife._base.result import Section, Summarised, amount, cells_of, note_lines
 from deplife._saved import saved
-from deplife.reserving._ladders.chain_ladder import ChainLadder, ladder_of, origin_frame
+from deplife.reserving._ladders.chain_ladder import ChainLadder, Ultimates, ladder_of
 from deplife.reserving._ladders.projection import NO_VARIANCE
 from deplife.reserving._ladders.tails import log_line
 from deplife.reserving._triangles.triangle import Triangle, require_same_cells
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-@saved
-@dataclass(frozen=True, eq=False, repr=False)
-class Ultimates(Summarised):
-    """A triangle's latest and ultimate amounts. Plural names are by origin, and singular ones are totals."""
-
-    triangle: Triangle
-    latest: Floats
-    ultimates: Floats
-
-    @property
-    def reserves(self) -> Floats:
-        return self.ultimates - self.latest
-
-    @property
-    def reserve(self) -> float:
-        return float(self.reserves.sum())
-
-    @property
-    def ultimate(self) -> float:
-        return float(self.ultimates.sum())
-
-    def to_frame(self) -> "pd.DataFrame":
-        """The figures by origin, with a last row of totals."""
-        return origin_frame(self.triangle, self.latest, self.reserves)
-
-    def _sections(self) -> list[Section]:
-        return [cells_of(self.to_frame())]
-
-    def __repr__(self) -> str:
-        return f"<ultimate {amount(self.ultimate)}, of which {amount(self.reserve)} is to come>"
 
 
 @saved

@@ -62,11 +62,11 @@ def placeholder(cells: Floats, origins: Sequence[Label], spared: int = 0) -> str
     if not (count := np.count_nonzero(marks)):
         return ""
     others = np.where(marks, np.nan, cells)
-    for i, j in np.argwhere(marks):
+    for i, j in np.argwhere(marks).tolist():
         beside = np.concatenate([others[:, j], others[i, max(j - 1, 0) : j + 2]])
         beside = beside[~np.isnan(beside)]
-        stands_out = count > spared and len(beside) > 1 and float(np.min(beside)) >= _STANDS_OUT
-        if stands_out or abs(float(cells[i, j])) >= _LEAST_NINES:
+        stands_out = count > spared and len(beside) > 1 and bool((beside >= _STANDS_OUT).all())
+        if stands_out or abs(cells[i, j]) >= _LEAST_NINES:
             return (
                 f"origin {origins[i]}, development {j} has {cells[i, j]:,.15g}, which looks like a "
                 "placeholder but counts as an amount; an unknown cell should be empty"

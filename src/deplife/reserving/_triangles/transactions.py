@@ -128,7 +128,7 @@ def read_transactions(
         lines = finish(ledger.name)
         ledger = replace(ledger, doubts={**ledger.doubts, **sums.doubts})
         record_folder(ledger)
-        ledger.tell()
+        ledger._tell()
     else:
         with open_table(source, options, expect=expected) as table:
             add(table, progress)
@@ -153,7 +153,7 @@ def _add_folder(
             folder / name, options, expect=expected, constants=folders.constants(name), tell=False
         ) as table:
             add(table, None)
-        ledger = ledger.with_part(table.ledger, name.as_posix())
+        ledger = ledger._with_part(table.ledger, name.as_posix())
         if progress is not None:
             progress(done, len(names))
     return ledger

@@ -1,5 +1,7 @@
 """How couples came to be in the data: a minimum age, and the signs of other selection."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -147,3 +149,36 @@ def test_a_death_on_the_day_of_entry_does_not_outweigh_the_rest():
 
     with pytest.warns(DeplifeWarning, match="half a day after entry"):
         assert theta(0) == pytest.approx(theta(1 / 365), rel=0.01)
+
+
+READERS = [life.read_couples, partial(life.experience, basis=life.Basis(FRANK, 0.03))]
+MEMBERS = SCHEME.assign(**{"Member No": [f"A{k}" for k in range(len(SCHEME))], "Policy": 7})
+
+
+@pytest.mark.parametrize("read", READERS)
+@pytest.mark.parametrize("later", [0, 0.5])
+def test_an_id_that_is_observed_twice_at_once_is_queried(read, later):
+    again = MEMBERS[MEMBERS.time_x > 1].head(3)
+    table = pd.concat([MEMBERS, again.assign(age_x=again.age_x + later)])
+    first = again.index[0]
+    with pytest.warns(DeplifeWarning, match=f"rows {first + 1} and 3001 have the id 'A{first}'.* 2 more"):
+        read(table)
+    read(table, options=ReadOptions(ignore=["Member No", "Policy"]))
+
+
+@pytest.mark.parametrize("read", READERS)
+@pytest.mark.parametrize("rounded", [np.asarray, np.floor])
+def test_spells_of_one_id_may_follow_each_other_until_a_death(read, rounded):
+    alive = MEMBERS[MEMBERS.dead_x + MEMBERS.dead_y == 0]
+    earlier = alive.assign(age_x=alive.age_x - 2.5, age_y=alive.age_y - 2.5, time_x=2.5, time_y=2.5)
+    table = pd.concat([MEMBERS, earlier], ignore_index=True).assign(age_x=lambda t: rounded(t.age_x))
+    read(table)
+    table.loc[3000, "dead_x"] = True
+    with pytest.warns(DeplifeWarning, match="and 3001 have the id"):
+        read(table)
+
+
+@pytest.mark.parametrize("blank", [None, "", np.nan, 0.5])
+def test_ids_of_any_kind_are_read_and_blank_ones_do_not_repeat(blank):
+    ids = [[k, str(k), blank if blank != 0.5 else k + blank][k % 3] for k in range(len(SCHEME))]
+    assert len(life.read_couples(SCHEME.assign(id=ids))) == len(SCHEME)

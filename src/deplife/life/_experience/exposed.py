@@ -134,7 +134,7 @@ def read_exposed(
         if "sex_x" not in batch and "sex_y" not in batch and np.isnan(records.lives[1].age).any():
             table.doubt("sex", "there is no column of sex, so single lives are taken as men; add sex_x")
         if not (table.failed or told):
-            for doubt in signs.doubts(records, from_minimum=minimum_age is not None):
+            for doubt in signs.doubts(records, batch, from_minimum=minimum_age is not None):
                 table.doubt(*doubt)
     if not len(batch):
         raise InputError(f"{table.name} has no lives")

@@ -121,9 +121,9 @@ def read_couples(
     """
     with open_table(source, options, expect=expected_columns(singles=False), others="queried") as table:
         records, batch = read_records(table, observed_until, minimum_age)
-        records = _man_first(batch, records).kept(batch)[0]
+        records, batch = _man_first(batch, records).kept(batch)
         if not table.failed:
-            for doubt in signs.doubts(records, from_minimum=minimum_age is not None):
+            for doubt in signs.doubts(records, batch, from_minimum=minimum_age is not None):
                 table.doubt(*doubt)
     x, y = records.lives
     if not len(x.age):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from deplife._base import checks, quantities
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
+from deplife._files.cells.columns import key
 from deplife._files.reading.table import Batch, Column, Table
 from deplife.life._valuation.dates import years_between
 
@@ -49,6 +50,15 @@ _SHARED = {
     "end": ("end date", "end year", "exit", "exit date", "observed until", "last seen"),
 }
 _HINTS = {"entry": ("joined", "joining", "commencement"), "end": ("left", "leaving", "withdrawn", "divorced")}
+# Those that name a person come first, as one person may hold several policies.
+_IDS = (
+    "id",
+    *(
+        f"{whose}{word}"
+        for whose in ("couple", "life", "person", "member", "pensioner", "policy", "contract")
+        for word in ("id", "number", "no", "ref", "")
+    ),
+)
 _ENTRY_GAP = Column("entry_gap", required=False, blank=False)
 
 
@@ -108,7 +118,7 @@ def read_records(
 ) -> tuple[Records, Batch]:
     """Every row that parses. With `singles`, y may be empty, and x's headers need not say whose they are."""
     by_age, birth = _by_age(singles), [_column("birth", life, "date", singles) for life in "xy"]
-    others = [*(_column("sex", life, "sex", singles) for life in "xy"), *extra]
+    others = [*(_column("sex", life, "sex", singles) for life in "xy"), *_id_column(table), *extra]
     if not all(table.find(column) for column in by_age if column.required) and any(map(table.find, birth)):
         in_years = _holds_years(table, birth[0])
         batch = table.read([*_calendar_columns(in_years, singles), *others])
@@ -173,6 +183,13 @@ def _shared_column(name: str, in_years: bool) -> Column:
         hints=_HINTS[name],
         between=None if in_years else _dates_within(99, 0),
     )
+
+
+def _id_column(table: Table) -> list[Column]:
+    """Ids are only checked, so a table with several kinds is not asked to choose."""
+    keys = [key(header) for header in table.headers]
+    header = next((table.headers[keys.index(name)] for name in _IDS if keys.count(name) == 1), None)
+    return [Column("id", "text", required=False, header=header)] if header or table.chosen("id") else []
 
 
 def _entry_column(table: Table) -> list[Column]:

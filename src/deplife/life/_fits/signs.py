@@ -7,6 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from deplife._base.checks import Floats
+from deplife._files import arrow
+from deplife._files.reading.table import Batch
 from deplife.life._fits.records import Life, Records
 
 _FIRST_DEATHS = 20
@@ -16,11 +18,12 @@ _GROWTH_YEARS = 5.0  # in which a hazard is allowed to rise e-fold: twice as fas
 _SAMPLE = 300
 
 
-def doubts(records: Records, *, from_minimum: bool) -> Iterator[tuple[str, str]]:
+def doubts(records: Records, batch: Batch, *, from_minimum: bool) -> Iterator[tuple[str, str]]:
     """Subjects, with texts that say what to do. Of the ways in which one fault shows, the first is told."""
     present = [life.where(~np.isnan(life.age)) if _has_gaps(life) else life for life in records.lives]
     lives = {name: life for name, life in zip("xy", present, strict=True) if life.dead.any()}
     found = {
+        "ids": _repeated_ids(records.lives[0], batch),
         "flags": _first(_reversed_flags(name, life) for name, life in lives.items()),
         "no time": _first(_without_time(name, life) for name, life in lives.items()),
     }
@@ -31,7 +34,7 @@ def doubts(records: Records, *, from_minimum: bool) -> Iterator[tuple[str, str]]
             "there is no entry column, so each couple counts as observed since the later birth. If they came "
             "under observation later, such as on joining a scheme, mortality will come out far too light"
         )
-    elif lives and not any(found.values()):
+    elif lives and not (found["flags"] or found["no time"]):
         found["entry"] = _first(_stretches_without_deaths(records, lives)) or _unlike_people(
             list(lives.values())
         )
@@ -44,6 +47,34 @@ def _has_gaps(life: Life) -> bool:
 
 def _first(texts: Iterator[str | None]) -> str | None:
     return next(filter(None, texts), None)
+
+
+def _repeated_ids(life: Life, batch: Batch) -> str | None:
+    """An id may have several spells, but not at the same ages, nor after a death."""
+    if "id" not in batch or not len(batch):
+        return None
+    ids = batch.text("id")
+    encoded = ids.dictionary_encode()
+    if len(encoded.dictionary) == len(ids):
+        return None
+    codes = arrow.to_numpy(encoded.indices, np.int32, missing=-1)
+    order = np.lexsort((life.dead, life.time, life.age, codes))
+    order = order[~arrow.no_text(ids)[order]]
+    earlier, later = life.where(order[:-1]), life.where(order[1:])
+    slack = 0.999 if (life.age % 1 == 0).all() else 0.1  # ages are rounded
+    alike = (later.age == earlier.age) & (later.time == earlier.time) & (later.time > 0)
+    overlaps = alike | earlier.dead | (later.age < earlier.age + earlier.time - slack)
+    clashes = np.flatnonzero(overlaps & (np.diff(codes[order]) == 0))
+    if not clashes.size:
+        return None
+    pair, others = order[clashes[0] :][:2], len(np.unique(codes[order[clashes]])) - 1
+    first, second = np.sort(batch.rows[pair])
+    return (
+        f"rows {first} and {second} have the id {ids[int(pair[0])].as_py()!r:.40}, and are not spells that "
+        f"follow one another{f'; so too for {others:,} more' if others else ''}. Such a life counts twice, "
+        "which makes the result look surer than it is. Keep one row for each, or if they are different "
+        "lives, leave out the ids with --ignore"
+    )
 
 
 def _reversed_flags(name: str, life: Life) -> str | None:

@@ -23,7 +23,7 @@ def _lifetimes(age, law, hazards, factors, yearly, on_path):
 
 
 def simulate(x, y, amounts, interest, paths, logs=None, first_age=0, seed=0):
-    """(trend_only, total). `logs` is the log factor on the hazard by path, sex, year and age."""
+    """(trend_only, total). `logs` is the log factor on the hazard by sex, age, path and year."""
     rng, whole = np.random.default_rng(seed), np.expm1(-THETA)
     trend_only, total = np.zeros(paths), np.zeros(paths)
     every = None if logs is None else np.exp(logs)
@@ -50,7 +50,8 @@ def simulate(x, y, amounts, interest, paths, logs=None, first_age=0, seed=0):
                 factors, on_path = np.ones((1, years.size)), yearly[None]
                 lived.append(law[1] * np.log1p(hazards[sex] / np.exp((age - law[0]) / law[1])))
             else:
-                factors = every[:, sex, years, np.clip(int(age) + years - first_age, 0, every.shape[-1] - 1)]
+                places = np.clip(int(age) + years - first_age, 0, every.shape[1] - 1)
+                factors = np.ascontiguousarray(every[sex, places, :, years].T)
                 on_path = np.pad(np.cumsum(factors[:, :-1] * np.diff(yearly), axis=1), ((0, 0), (1, 0)))
                 lived.append(_lifetimes(age, law, hazards[sex], factors, yearly, on_path))
             parts.append((-factors, np.log(THETA * today[sex]) - on_path, within))

@@ -70,8 +70,8 @@ def test_the_likelihood_is_scipys_and_the_scale_follows_the_fit():
 @pytest.mark.parametrize("copula", ["gaussian", "clayton", copulas.Gaussian(-0.5), copulas.Comonotonic])
 def test_paths_have_the_steps_that_were_fitted(model, copula):
     trend = life.fit_trend(POPULATION, model=model, copula=copula)
-    shocks = trend._shocks(20_000, 2, seed=1)
-    steps = (shocks[:, :, 1] - shocks[:, :, 0]).reshape(len(shocks), -1)
+    shocks = trend._shocks(slice(0, 20_000), 2, seed=1)
+    steps = np.diff(shocks).reshape(-1, 20_000).T
     wanted, each = trend.covariance.to_numpy(), steps.shape[1] // 2
     scale = np.sqrt(np.outer(np.diag(wanted), np.diag(wanted)))
     compared = np.kron(np.eye(2), np.ones((each, each))) > 0 if copula != "gaussian" else scale > 0
@@ -82,11 +82,14 @@ def test_paths_have_the_steps_that_were_fitted(model, copula):
 @pytest.mark.parametrize("model", ["lee-carter", "cbd"])
 def test_a_path_depends_only_on_its_number_and_fills_the_fan(model):
     trend = life.fit_trend(POPULATION, model=model, copula="frank")
-    first_age, logs = trend._log_factors(4000, 10, seed=5)
-    assert (first_age, logs.shape) == (55, (4000, 2, 10, 35))
-    np.testing.assert_allclose(trend._log_factors(3, 4, 5, first_path=71)[1], logs[71:74, :, :4], atol=1e-14)
+    ages = np.tile(trend.ages[:, None], 10)
+    logs = trend._log_factors(ages, slice(0, 4000), seed=5)
+    assert logs.shape == (2, 35, 4000, 10)
+    np.testing.assert_allclose(
+        trend._log_factors(ages[:, :4], slice(71, 74), 5), logs[:, :, 71:74, :4], atol=1e-14
+    )
     upper, central = (trend._projected_force(1, 10, level) for level in (0.9, 0.5))
-    assert np.mean(logs[:, 1] > np.log(upper / central).T, axis=0) == pytest.approx(0.1, abs=0.02)
+    assert np.mean(logs[1] > np.log(upper / central)[:, None], axis=1) == pytest.approx(0.1, abs=0.02)
 
 
 def test_the_databases_files_are_read_as_they_come(tmp_path):

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import deplife
 from deplife import InputError, copulas, datasets, life, risk
@@ -61,6 +62,46 @@ def test_the_variance_follows_from_the_chances_of_each_payment(model, count, ins
     assert is_centred(run.total - count * last_paid @ worth)
 
 
+@pytest.mark.parametrize("model", [AT_BIRTH, SIX_STATES, life.CommonShock(AT_ISSUE, 0.02)])
+@pytest.mark.parametrize(("status", "states"), [("last", 3), ("joint", 1)])
+def test_each_number_of_payments_is_drawn_as_often_as_it_should_be(model, status, states, instruction_set):
+    """With no interest, a path's value counts its months. The expenses are a second run of payments."""
+    money = {"amount": 9.0, "expense": 3.0} if status == "last" else {"amount": 12.0}
+    row, paths = COUPLE | {"status": status, "frequency": 12} | money, 400_000
+    months = life.simulate_book(pd.DataFrame([row]), life.Basis(model, 0), paths, rng=9).total
+    np.testing.assert_allclose(months, months.round(), atol=1e-5)
+    chances = sum(model.state_probabilities(70, 66, np.arange(700) / 12)[:states])
+    drawn, expected = (
+        np.bincount(months.round().astype(int), minlength=701),
+        -paths * np.diff(np.r_[1, chances, 0]),
+    )
+    usual = expected > 10
+    pooled = [np.append(counts[usual], counts[~usual].sum()) for counts in (drawn, expected)]
+    assert stats.chisquare(*pooled).pvalue > 1e-4
+    assert not drawn[expected < 1e-4].any()
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    "terms", [{"frequency": 12}, {"product": "insurance", "status": "first", "premium": 40}]
+)
+def test_drawing_lifetimes_agrees_with_drawing_the_status(name, terms):
+    """The least doubt about the marriage takes a policy off the quick way."""
+    basis = basis_of(plain_basis(name))
+    quick, slow = (
+        life.simulate_book(pd.DataFrame([COUPLE | terms | married]), basis, 50_000, rng=10).total.round(2)
+        for married in ({}, {"proportion_married": 1 - 1e-13})
+    )
+    assert not np.array_equal(quick, slow)
+    assert stats.ks_2samp(quick, slow).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("terms", [{"term": 1}, {"age_x": 105, "age_y": 105, "deferral": 25}, {"count": 0}])
+def test_a_policy_with_nothing_left_to_chance(terms):
+    run = life.simulate_book(pd.DataFrame([COUPLE | terms]), life.Basis(AT_BIRTH, 0.03), 3, rng=1)
+    np.testing.assert_allclose(run.total, run.valuation.totals["value"], atol=1e-8)
+
+
 @pytest.mark.parametrize("name", MODELS)
 def test_drawn_lifetimes_are_paid_what_is_expected(name, trend):
     basis = basis_of(plain_basis(name))
@@ -84,14 +125,11 @@ def test_each_path_s_value_is_the_plain_sum_on_that_path(name, trend):
     plain = plain_basis(name)
     rows, paths = rows_of(name, 4 if "markov" in plain else 25), 3
     run = life.simulate_book(pd.DataFrame(rows), basis_of(plain), paths, trend=trend, rng=5)
-    first, logs = trend._log_factors(paths, 135, checks.seed(5))
+    logs = trend._log_factors(np.arange(130)[:, None] + np.arange(135), slice(0, paths), checks.seed(5))
 
     def value_on(path):
         def factors(sex, age):
-            years = np.arange(135)
-            return np.exp(
-                logs[path, "MF".index(sex), years, np.clip(int(age) + years, first, trend.ages[-1]) - first]
-            )
+            return np.exp(logs["MF".index(sex), int(age), path])
 
         return sum(sum(Policy(plain | {"path": factors}, row).value().values()) for row in rows)
 
@@ -101,13 +139,18 @@ def test_each_path_s_value_is_the_plain_sum_on_that_path(name, trend):
     )
 
 
-def test_paths_depend_on_the_seed_alone(trend):
-    book, basis = pd.DataFrame([COUPLE] * 40), life.Basis(AT_BIRTH, 0.03)
+@pytest.mark.parametrize(("trending", "fewer"), [(True, 600), (False, 777), (False, 17_003)])
+def test_paths_depend_on_the_seed_alone(trend, trending, fewer):
+    book = pd.DataFrame([COUPLE | {"count": 2}, COUPLE | {"status": None, "spouse_share": 0.5}] * 20)
     runs = []
-    for threads, paths in ((1, 700), (3, 600)):
+    for threads, paths in ((1, fewer + 600), (3, fewer)):
         deplife.set_threads(threads)
-        runs.append(life.simulate_book(book, basis, paths, trend=trend, rng=6))
-    np.testing.assert_array_equal(runs[0].total[:600], runs[1].total)
+        runs.append(
+            life.simulate_book(
+                book, life.Basis(AT_BIRTH, 0.03), paths, trend=trend if trending else None, rng=6
+            )
+        )
+    np.testing.assert_array_equal(runs[0].total[:fewer], runs[1].total)
 
 
 def test_like_partitions_draw_their_own_lifetimes(tmp_path):

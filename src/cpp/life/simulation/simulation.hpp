@@ -17,12 +17,12 @@ struct TrendFactors {
 struct Simulation {
   TrendFactors trend;
   std::uint64_t seed;
-  std::uint64_t first_path;
+  std::uint64_t first_path;  // without a trend a multiple of 1,024, as so many draw their numbers together
   std::size_t paths;
   Column<std::int64_t> number;  // names each policy's random numbers
 };
 
-// Adds to `trend_only` and `total`, which have one value for each path.
+// Fills `trend_only` and `total`, which have one value for each path.
 DEPLIFE_KERNEL(void simulate(const Book& book, const Valuation& valuation, const Simulation& simulation,
                              double* trend_only, double* total))
 

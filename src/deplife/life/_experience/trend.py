@@ -1,16 +1,16 @@
 """A trend in a population's mortality: the fit, its random walk, and the scale that it implies."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
 
 from deplife import copulas
 from deplife._base import checks, quantities
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError, warn
+from deplife._base.lazy import special
 from deplife._base.result import Cells, Section, Summarised, note_lines
 from deplife._base.runtime import core
 from deplife._files.reading.table import Source
@@ -43,6 +43,7 @@ class Trend(Summarised):
     model: str
     copula: Copula | None
     notes: tuple[str, ...]
+    _: KW_ONLY
     _data: Population
     _surfaces: tuple[Surface, ...]
     # Takes independent normals, or with a copula first its two normal scores, to a step less its mean.
@@ -199,38 +200,41 @@ class Trend(Summarised):
         central = surface.predictor(self._central(surface, years))
         return np.exp(surface.log_force(central + special.ndtri(level) * spread))
 
-    def _shocks(self, paths: int, years: int, seed: int, first_path: int = 0) -> Floats:
-        """How far each index is from its central path, by path, sex, year and index."""
+    def _shocks(self, paths: slice, years: int, seed: int) -> Floats:
+        """How far each index is from its central path, by sex, index, path and year."""
         count = len(self._mixing)
         parts: list[Copula] = [Independence(max(count, 2))]
         if self._by_copula and self.copula is not None:
             parts = [self.copula, Independence(2)][: count // 2]
-        uniforms = [np.empty((years, paths, part.dim)) for part in parts]
+        uniforms = [np.empty((years, paths.stop - paths.start, part.dim)) for part in parts]
         # A key for each year, so that a path depends on neither the number of paths nor that of years.
         keys = np.random.SeedSequence(seed).generate_state(2 * years, np.uint64).reshape(years, 2).tolist()
         for k, (part, out) in enumerate(zip(parts, uniforms, strict=True)):
             spec = part._spec()
             for year in range(years):
-                core.copulas.sample(spec, keys[year][k], first_path, out[year])
+                core.copulas.sample(spec, keys[year][k], paths.start, out[year])
         steps = special.ndtri(np.concatenate(uniforms, axis=2)[..., :count]) @ self._mixing.T
-        return np.cumsum(steps, axis=0).reshape(years, paths, len(self.sexes), -1).transpose(1, 2, 0, 3)
+        walks = np.cumsum(steps, axis=0).T
+        return np.ascontiguousarray(walks).reshape(len(self.sexes), -1, *walks.shape[1:])
 
-    def _log_factors(self, paths: int, years: int, seed: int, first_path: int = 0) -> tuple[int, Floats]:
-        """The first age, and the log of each path's force over the central one, by path, sex, year and age.
+    def _log_factors(self, ages: Whole, paths: slice, seed: int, out: Floats | None = None) -> Floats:
+        """The log of each path's force over the central one, by sex, row of `ages`, path and year.
 
-        The sexes are men then women; a trend of one sex serves for both. Year 0 has had one step.
+        `ages` has a column for each year ahead, the first of which has had one step. The sexes are men then
+        women; a trend of one sex serves for both. `out` is written over if it fits.
         """
-        shocks, logs = (
-            self._shocks(paths, years, seed, first_path),
-            np.empty((paths, 2, years, len(self.ages))),
-        )
+        places, years = np.clip(ages, self.ages[0], self.ages[-1]) - self.ages[0], ages.shape[1]
+        shocks = self._shocks(paths, years, seed)
+        shape = (2, len(ages), *shocks.shape[2:])
+        logs = out if out is not None and out.shape == shape else np.empty(shape)
         for sex, surface in enumerate(self._surfaces):
-            central = surface.predictor(self._central(surface, years)).T
-            moved = central + shocks[:, sex] @ surface.loadings.T
-            np.subtract(surface.log_force(moved), surface.log_force(central), out=logs[:, sex])
+            central = surface.predictor(self._central(surface, years))[places, np.arange(years)]
+            for row, own, loadings in zip(logs[sex], central, surface.loadings[places], strict=True):
+                moved = sum((shock * by for shock, by in zip(shocks[sex], loadings.T, strict=True)), own)
+                np.subtract(surface.log_force(moved), surface.log_force(own), out=row)
         if len(self._surfaces) == 1:
-            logs[:, 1] = logs[:, 0]
-        return int(self.ages[0]), logs
+            logs[1] = logs[0]
+        return logs
 
 
 def fit_trend(
@@ -275,7 +279,15 @@ def fit_trend(
         warn(note)
     by_copula = joined is not None and form != Form.of(Gaussian, 2)
     mixing = _mixing_after(joined, steps) if joined is not None and by_copula else _root(np.cov(steps))
-    return Trend(name, joined, tuple(notes), data, surfaces, checks.frozen(mixing), by_copula)
+    return Trend(
+        name,
+        joined,
+        tuple(notes),
+        _data=data,
+        _surfaces=surfaces,
+        _mixing=checks.frozen(mixing),
+        _by_copula=by_copula,
+    )
 
 
 def _form(copula: Family) -> Form:

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 MAX_PATHS = 10_000_000
 
 _OLDEST = 125
-_PATHS_WITH_TREND, _PATHS_WITHOUT = 512, 8192
+_PATHS_WITH_TREND, _PATHS_WITHOUT = 512, 16_384  # the second a multiple of 1,024, for the kernel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -169,11 +169,11 @@ class SimulationStudy:
         policies = job.policies | {"number": numbers}
         policies = select(policies, np.argsort(policies["x"] + policies["duration"], kind="stable"))
         values = np.empty((2, self.paths))
-        for paths in chunks(self.paths, _PATHS_WITH_TREND if self.trend else _PATHS_WITHOUT, self.progress):
+        for paths, factors in self._factors(policies):
             values[:, paths] = job.engine.simulate(
                 policies,
                 job.valuer.basis.interest,
-                self._factors(policies, paths),
+                factors,
                 self.seed,
                 paths,
                 **job.valuer.lists,
@@ -185,15 +185,19 @@ class SimulationStudy:
             "lives": np.array([np.sum(roles[laws] == role) for role in (0, 1)], float),
         }
 
-    def _factors(self, policies: Policies, paths: slice) -> tuple[Floats, int]:
-        """Each cohort's factors along its own diagonal of ages and years."""
+    def _factors(self, policies: Policies) -> Iterator[tuple[slice, tuple[Floats, int]]]:
+        """Some paths at a time, with each cohort's factors along its own diagonal of ages and years."""
         if self.trend is None:
-            return np.zeros(0), 0
+            yield from (
+                (paths, (np.zeros(0), 0)) for paths in chunks(self.paths, _PATHS_WITHOUT, self.progress)
+            )
+            return
         fitted = self.trend.ages
         today = [policies[life] + policies["duration"] for life in "xy"]
         youngest = int(min(np.fmin.reduce(ages, None, initial=fitted[-1]) for ages in today))
         oldest = int(min(max(np.fmax.reduce(ages, None, initial=0) for ages in today) + 1, fitted[-1]))
         years = np.arange(max(_OLDEST - youngest, 1))
-        first, logs = self.trend._log_factors(paths.stop - paths.start, years.size, self.seed, paths.start)
-        ages = np.clip(np.arange(youngest, oldest + 1)[:, None] + years, first, fitted[-1]) - first
-        return np.exp(logs)[:, :, years, ages].transpose(1, 2, 0, 3), youngest
+        ages, logs = np.arange(youngest, oldest + 1)[:, None] + years, None
+        for paths in chunks(self.paths, _PATHS_WITH_TREND, self.progress):
+            logs = self.trend._log_factors(ages, paths, self.seed, out=logs)
+            yield paths, (np.exp(logs, out=logs), youngest)

@@ -19,7 +19,7 @@ from deplife.life._couples.age_gap import TauByAgeGap, read_tau_by_age_gap
 from deplife.life._couples.couple import CoupleModel
 from deplife.life._couples.group import GroupModel
 from deplife.life._couples.models import CommonShock, CopulaModel, MarkovModel
-from deplife.life._experience.study import ExperienceStudy, experience
+from deplife.life._experience.study import ExperienceStudy, experience, experience_views as experience_views
 from deplife.life._experience.trend import Trend, fit_trend
 from deplife.life._fits.age_gap import AgeGapFit, fit_age_gap
 from deplife.life._fits.copula import fit

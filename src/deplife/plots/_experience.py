@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from deplife._base import checks
 from deplife._base.checks import Floats
@@ -13,7 +14,7 @@ from deplife.plots._style import COLOURS, GREY, axes, plain
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from deplife.life import AgeGapFit, ExperienceStudy, Flags, LifeFit, TauByAgeGap, Trend
+    from deplife.life import AgeGapFit, ExperienceStudy, LifeFit, TauByAgeGap, Trend
 
 MOST_GROUPS = 400
 _BANDS = (0.95, 0.8, 0.5)
@@ -53,7 +54,7 @@ def survival_curves(
     return ax
 
 
-def _kaplan_meier(age: Floats, time: Floats, dead: "Flags", start: float) -> tuple[Floats, Floats]:
+def _kaplan_meier(age: Floats, time: Floats, dead: NDArray[np.bool_], start: float) -> tuple[Floats, Floats]:
     """Survival from `start`, at no more than about a thousand ages."""
     exits = age + time
     ages, deaths = np.unique(exits[dead & (exits > start) & (time > 0)], return_counts=True)

@@ -32,7 +32,10 @@ def test_the_basis_and_the_groups_are_written(tmp_path):
 def test_the_report_has_the_usual_views(tmp_path):
     assert run("experience", "--example", "--by", "section", "--report", str(tmp_path / "a.html")).code == 0
     page = (tmp_path / "a.html").read_text(encoding="utf-8")
-    assert all(f"Actual over expected, by {name}" in page for name in ("section", "age", "year", "state"))
+    assert all(
+        f"Actual over expected, by {name}" in page
+        for name in ("section", "sex and age", "sex and year", "sex and state")
+    )
 
 
 @pytest.mark.parametrize(

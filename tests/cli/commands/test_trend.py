@@ -14,6 +14,7 @@ def test_the_scale_is_read_back(tmp_path, name, model):
     )
     trend = life.fit_trend(POPULATION, model=model, ages=(60, 89))
     assert (result.json["logliks"], result.err) == (trend.logliks, "")
+    assert result.json["copula"]["parameters"] == {"corr": trend.copula.corr}
     for sex in ("male", "female"):
         written = life.read_improvement_scale(tmp_path / name, column=sex)
         np.testing.assert_allclose(written.rates, trend.improvement(sex).rates, rtol=1e-12)

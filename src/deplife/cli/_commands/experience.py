@@ -1,40 +1,43 @@
 """`deplife experience`: actual deaths against a basis, and the basis that they support."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated
 
 from deplife._base.errors import InputError
-from deplife.cli._frame import Example, Progress, ReadOptions, given_or_example, require
+from deplife.cli._frame import (
+    Argument,
+    Example,
+    Option,
+    Progress,
+    ReadOptions,
+    given_or_example,
+    output,
+    require,
+)
 from deplife.cli._output.result import Plot, Result, Table
 
 if TYPE_CHECKING:
-    from deplife.life import Basis, ExperienceStudy
+    from deplife.life import ExperienceStudy
 
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
+_USUAL_VIEWS = (("sex", "age"), 5), (("sex", "year"), 1), (("sex", "state"), 1)
 
 
 def experience(
     lives: Annotated[
-        Path | None, typer.Argument(help="Ages and times, or births and deaths, of couples and single lives.")
+        Path | None, Argument("Ages and times, or births and deaths, of couples and single lives.")
     ] = None,
     *,
-    basis: Annotated[Path | None, _option("FILE", "The basis that says what deaths to expect.")] = None,
+    basis: Annotated[Path | None, Option("FILE", "The basis that says what deaths to expect.")] = None,
     by: Annotated[
         list[str] | None,
-        _option("NAME", "Group by sex (the default), age, year, state or a column. Repeatable."),
+        Option("NAME", "Group by sex (the default), age, year, state or a column. Repeatable."),
     ] = None,
-    age_band: Annotated[int, _option("YEARS", "The years of age in one group.")] = 1,
-    out: Annotated[
-        Path | None, _option("FILE", "Write the new basis (.toml), or the groups (.csv, .xlsx…).")
-    ] = None,
-    groups_out: Annotated[Path | None, _option("FILE", "Write the groups as well as the basis.")] = None,
-    observed_until: Annotated[str | None, _option("DATE", "When the living were last seen.")] = None,
+    age_band: Annotated[int, Option("YEARS", "The years of age in one group.")] = 1,
+    out: Annotated[Path | None, output("Write the new basis (.toml), or the groups (.csv, .xlsx…).")] = None,
+    groups_out: Annotated[Path | None, output("Write the groups as well as the basis.")] = None,
+    observed_until: Annotated[str | None, Option("DATE", "When the living were last seen.")] = None,
     minimum_age: Annotated[
-        float | None, _option("AGE", "The data has only lives who reached this age.")
+        float | None, Option("AGE", "The data has only lives who reached this age.")
     ] = None,
     example: Example = False,
     options: ReadOptions,
@@ -47,10 +50,11 @@ def experience(
     source = given_or_example(lives, "LIVES", example, datasets.path("pensioners.csv"))
     basis = require(basis or (datasets.path("basis.toml") if example else None), "--basis FILE")
     basis_out, groups_out = _outputs(out, groups_out, [source, basis])
-    names = life.checked_by([part.strip() for name in by or ["sex"] for part in name.split(",")], age_band)
-    given, headers = life.read_basis(basis), [name for name in names if name not in life.SPLITS]
-    exposed = life.read_exposed(source, given, headers, observed_until, minimum_age, options)
-    study = life.study_of(exposed, given, names, age_band, progress)
+    names = [part.strip() for name in by or ["sex"] for part in name.split(",")]
+    usual = [view for view in _USUAL_VIEWS if reporting and set(view[0]) != set(map(str.lower, names))]
+    given = life.read_basis(basis)
+    reading = {"observed_until": observed_until, "minimum_age": minimum_age, "options": options}
+    study, *views = life.experience_views(source, given, [(names, age_band), *usual], progress, **reading)
 
     sections = _sections(study)
     if groups_out is not None:
@@ -66,8 +70,8 @@ def experience(
     return Result(
         study._title(),
         sections,
-        assumptions={"Observed": exposed.in_words(), **mortality, "Expected": expected},
-        plots=_plots(study, exposed, given) if reporting else [],
+        assumptions={"Observed": study._observed, **mortality, "Expected": expected},
+        plots=_plots(study, views) if reporting else [],
         data={
             "by": study.by,
             "groups": study.groups,
@@ -98,9 +102,7 @@ def _outputs(
 
 
 def _sections(study: "ExperienceStudy") -> list[Table | str]:
-    from deplife.life import FORMATS
-
-    groups, formats = study.groups, FORMATS | {"year": "d"}
+    groups, formats = study.groups, study._formats | {"year": "d"}
     by_amount = [name for name in groups.columns if name.startswith("amount_") and name not in study.by]
     interval = "The ratio lies between lower and upper with 95% confidence."
     sections: list[Table | str] = [
@@ -117,20 +119,15 @@ def _sections(study: "ExperienceStudy") -> list[Table | str]:
     return [*sections, Table("The new basis", study._levels(), formats=formats, note=rule)]
 
 
-def _plots(study: "ExperienceStudy", exposed: Any, basis: "Basis") -> list[Plot]:
-    """The groups asked for, then the usual views."""
-    from dataclasses import replace
+def _plots(study: "ExperienceStudy", views: list["ExperienceStudy"]) -> list[Plot]:
+    from deplife import plots
 
-    from deplife import life, plots
+    def plot(view: "ExperienceStudy") -> Plot:
+        title = f"Actual over expected, by {' and '.join(view.by)}"
+        bands = ", in bands of five years" if view is not study and "age" in view.by else ""
+        return Plot(
+            title, lambda ax: plots.actual_over_expected(view, ax=ax), caption=f"With 95% intervals{bands}."
+        )
 
-    def plot(view: "ExperienceStudy", title: str) -> Plot:
-        return Plot(title, lambda ax: plots.actual_over_expected(view, ax=ax), caption="With 95% intervals.")
-
-    drawn = []
-    if study.by != ("sex",) and len(study.groups) <= plots.MOST_GROUPS:
-        drawn.append(plot(study, f"Actual over expected, by {' and '.join(study.by)}"))
-    for name, band in (("age", 5), ("year", 1), ("state", 1)):
-        if set(study.by) != {"sex", name}:
-            view = replace(study, by=("sex", name), _groups=life.grouped(exposed, basis, ("sex", name), band))
-            drawn.append(plot(view, f"Actual over expected, by {name}{' (in bands of 5)' * (band > 1)}"))
-    return drawn
+    shown = study.by != ("sex",) and len(study.groups) <= plots.MOST_GROUPS
+    return [plot(view) for view in [study] * shown + views]

@@ -4,10 +4,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from deplife._base.errors import ConvergenceError, InputError, warn
-from deplife.cli._frame import Example, Progress, ReadOptions, given_or_example, rate
+from deplife.cli._frame import (
+    Argument,
+    Example,
+    Option,
+    Progress,
+    ReadOptions,
+    given_or_example,
+    output,
+    rate,
+)
 from deplife.cli._output.result import Facts, Plot, Result, Table
 
 if TYPE_CHECKING:
@@ -17,42 +24,34 @@ _AGE_GAP = ("groups", "trend", "linear", "quadratic")
 _PLACEHOLDER_INTEREST = 0.03
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
 def fit(
     couples: Annotated[
-        Path | None, typer.Argument(help="Ages and times, or births and deaths, of couples; x is the man.")
+        Path | None, Argument("Ages and times, or births and deaths, of couples; x is the man.")
     ] = None,
     *,
-    out: Annotated[Path | None, _option("FILE", "Write the best model as a .toml basis.")] = None,
-    interest: Annotated[str | None, _option("RATE", "The basis's interest; 3% if not given.")] = None,
+    out: Annotated[Path | None, output("Write the best model as a .toml basis.")] = None,
+    interest: Annotated[str | None, Option("RATE", "The basis's interest; 3% if not given.")] = None,
     model: Annotated[
         list[str] | None,
-        _option("NAME", "A model to try, such as frank, survival-gumbel, markov or six-state. Repeatable."),
+        Option("NAME", "A model to try, such as frank, survival-gumbel, markov or six-state. Repeatable."),
     ] = None,
-    law: Annotated[str, _option("NAME", "The law to fit: gompertz, makeham or weibull.")] = "gompertz",
-    male_table: Annotated[
-        Path | None, _option("FILE", "Men's mortality is a multiple of this table.")
-    ] = None,
+    law: Annotated[str, Option("NAME", "The law to fit: gompertz, makeham or weibull.")] = "gompertz",
+    male_table: Annotated[Path | None, Option("FILE", "Men's mortality is a multiple of this table.")] = None,
     female_table: Annotated[
-        Path | None, _option("FILE", "Women's mortality is a multiple of this table.")
+        Path | None, Option("FILE", "Women's mortality is a multiple of this table.")
     ] = None,
-    level: Annotated[
-        bool, typer.Option("--level/--no-level", help="Fit that multiple, or hold it at 1.")
-    ] = True,
-    anchor: Annotated[str, _option("WHEN", "The copula joins lifetimes from birth or issue.")] = "birth",
+    no_level: Annotated[bool, Option(None, "Hold that multiple at 1, instead of fitting it.")] = False,
+    anchor: Annotated[str, Option("WHEN", "The copula joins lifetimes from birth or issue.")] = "birth",
     age_gap: Annotated[
-        str | None, _option("SHAPE", "Let tau vary by age gap: groups, trend, linear or quadratic.")
+        str | None, Option("SHAPE", "Let tau vary by age gap: groups, trend, linear or quadratic.")
     ] = None,
     shock_window: Annotated[
-        float | None, _option("DAYS", "Fit a common shock: deaths this close are one event.")
+        float | None, Option("DAYS", "Fit a common shock: deaths this close are one event.")
     ] = None,
-    bereavement_years: Annotated[float, _option("YEARS", "The six-state model's bereavement.")] = 1.0,
-    observed_until: Annotated[str | None, _option("DATE", "When the living were last seen.")] = None,
+    bereavement_years: Annotated[float, Option("YEARS", "The six-state model's bereavement.")] = 1.0,
+    observed_until: Annotated[str | None, Option("DATE", "When the living were last seen.")] = None,
     minimum_age: Annotated[
-        float | None, _option("AGE", "The data has only couples who both reached this age.")
+        float | None, Option("AGE", "The data has only couples who both reached this age.")
     ] = None,
     example: Example = False,
     options: ReadOptions,
@@ -72,12 +71,12 @@ def fit(
     source = given_or_example(couples, "COUPLES", example, datasets.path("couples.csv"))
     data = life.read_couples(source, observed_until=observed_until, minimum_age=minimum_age, options=options)
 
-    groups, by_gap = _age_gap(age_gap, data, reporting, law=laws, level=level, anchor=anchor)
+    groups, by_gap = _age_gap(age_gap, data, reporting, law=laws, level=not no_level, anchor=anchor)
     selection = life.select(
         data,
         models=model or None,
         law=laws,
-        level=level,
+        level=not no_level,
         anchor=anchor,
         age_gap=by_gap,
         bereavement_years=bereavement_years,

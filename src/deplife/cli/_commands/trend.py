@@ -4,15 +4,14 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from deplife._base.errors import InputError
-from deplife.cli._frame import Example, Out, ReadOptions, given_or_example
+from deplife.cli._frame import Argument, Example, Option, Out, ReadOptions, given_or_example
 from deplife.cli._output.result import Plot, Result, Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from deplife.copulas import Copula
     from deplife.life import Trend
 
 _WHO = {"male": "men", "female": "women", "all": "all lives"}
@@ -21,21 +20,15 @@ _WHO = {"male": "men", "female": "women", "all": "all lives"}
 def trend(
     deaths: Annotated[
         Path | None,
-        typer.Argument(
-            help="Year, age, sex, deaths and exposure; or the Human Mortality Database's Deaths_1x1."
-        ),
+        Argument("Year, age, sex, deaths and exposure; or the Human Mortality Database's Deaths_1x1."),
     ] = None,
-    exposures: Annotated[Path | None, typer.Argument(help="The Database's Exposures_1x1.")] = None,
+    exposures: Annotated[Path | None, Argument("The Database's Exposures_1x1.")] = None,
     *,
     out: Out = None,
-    model: Annotated[str, typer.Option(metavar="NAME", help="lee-carter or cbd.")] = "lee-carter",
-    ages: Annotated[
-        str | None, typer.Option(metavar="FIRST-LAST", help="The ages to fit; 55-89 of a whole population.")
-    ] = None,
-    years: Annotated[
-        str | None, typer.Option(metavar="FIRST-LAST", help="The years to fit; all of them.")
-    ] = None,
-    copula: Annotated[str, typer.Option(metavar="NAME", help="What joins the sexes' steps.")] = "gaussian",
+    model: Annotated[str, Option("NAME", "lee-carter or cbd.")] = "lee-carter",
+    ages: Annotated[str | None, Option("FIRST-LAST", "The ages to fit; 55-89 of a whole population.")] = None,
+    years: Annotated[str | None, Option("FIRST-LAST", "The years to fit; all of them.")] = None,
+    copula: Annotated[str, Option("NAME", "What joins the sexes' steps.")] = "gaussian",
     example: Example = False,
     options: ReadOptions,
 ) -> Result:
@@ -123,8 +116,6 @@ def _sections(fitted: "Trend") -> list[Table | str]:
 
 
 def _data(fitted: "Trend") -> dict[str, object]:
-    from deplife.copulas import names
-
     labels = [" ".join(label) for label in fitted.drift.index]
     return {
         "model": fitted.model,
@@ -139,9 +130,17 @@ def _data(fitted: "Trend") -> dict[str, object]:
         "indices": labels,
         "drift": fitted.drift.to_numpy(),
         "covariance": fitted.covariance.to_numpy(),
-        "copula": None if fitted.copula is None else names.describe(fitted.copula),
+        "copula": None if fitted.copula is None else _copula_data(fitted.copula),
         "improvement": _long_run(fitted),
     }
+
+
+def _copula_data(copula: "Copula") -> dict[str, object]:
+    from deplife.copulas import names
+
+    keys = names.describe(copula)
+    shape = {name: keys.pop(name) for name in ("family", "survival", "flip") if name in keys}
+    return shape | {"parameters": keys, "tau": copula.tau}
 
 
 def _plots(fitted: "Trend") -> list[Plot]:

@@ -5,12 +5,12 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from deplife import copulas
 from deplife._base.checks import Floats, Indices
 from deplife._base.chunks import chunks
 from deplife._base.errors import InputError
+from deplife._base.lazy import special
 from deplife.copulas import Copula
 from deplife.life._mortality.laws import MortalityLaw
 from deplife.life._mortality.tables import GenerationalTable, Table

@@ -2,16 +2,16 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from deplife._base import checks
 from deplife._base.checks import Progress
 from deplife._base.errors import InputError, warn
+from deplife._base.lazy import special
 from deplife._base.result import Section, Summarised, cells_of, note_lines
 from deplife._files.cells.parsers import SEXES
 from deplife._files.inputs import PathLike
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 FULL_CREDIBILITY = 1082  # deaths, for an error under 5% nine times in ten
 MAX_GROUPS = 100_000
-FORMATS = {
+_FORMATS = {
     "exposure": ",.1f",
     "actual": ",.0f",
     "expected": ",.2f",
@@ -56,8 +56,12 @@ class ExperienceStudy(Summarised):
     multipliers: dict[str, float]
     notes: tuple[str, ...]
     ledger: Ledger | None
+    _: KW_ONLY
     _groups: dict[str, NDArray[Any]]
     _sexes: dict[str, NDArray[Any]]
+    _observed: str
+
+    _formats: ClassVar = _FORMATS
 
     @property
     def groups(self) -> "pd.DataFrame":
@@ -86,12 +90,13 @@ class ExperienceStudy(Summarised):
 
     def _sections(self) -> Iterator[Section]:
         yield self._title()
+        yield self._observed
         groups = self.groups.drop(
             columns=["credibility", "amount_actual", "amount_expected"], errors="ignore"
         )
-        yield cells_of(groups.set_index(list(self.by)) if self.by else groups.rename({0: "all"}), FORMATS)
+        yield cells_of(groups.set_index(list(self.by)) if self.by else groups.rename({0: "all"}), _FORMATS)
         yield "The new basis multiplies each sex's mortality, to expect Z actual + (1 − Z) expected deaths:"
-        yield cells_of(self._levels().set_index("sex"), FORMATS)
+        yield cells_of(self._levels().set_index("sex"), _FORMATS)
         yield from [self.ledger.summary()] if self.ledger else []
         yield from note_lines(self.notes)
 
@@ -125,24 +130,33 @@ def experience(
     2    male   single     100   1.17
     ...
     """
-    given, names = checked_basis(basis), checked_by(by, age_band)
-    headers = [name for name in names if name not in SPLITS]
-    lives = read_exposed(couples, given, headers, observed_until, minimum_age, options)
-    return study_of(lives, given, names, age_band, progress)
+    reading = {"observed_until": observed_until, "minimum_age": minimum_age, "options": options}
+    return experience_views(couples, basis, [(by, age_band)], progress, **reading)[0]
 
 
-def checked_basis(basis: Basis | PathLike) -> Basis:
+def experience_views(
+    couples: Couples | Source,
+    basis: Basis | PathLike,
+    groupings: Sequence[tuple[str | Sequence[str], int]],
+    progress: Progress | None,
+    **reading: Any,
+) -> list[ExperienceStudy]:
+    """The study for each `by` and `age_band`, from one reading of the data."""
     if not isinstance(basis, Basis | str | os.PathLike):
         raise InputError(f"basis is {basis!r}; expected a Basis, or the path of a basis file")
-    return basis if isinstance(basis, Basis) else read_basis(basis)
+    basis = basis if isinstance(basis, Basis) else read_basis(basis)
+    first, *others = [(_checked_by(by, band), int(band)) for by, band in groupings]
+    lives = read_exposed(couples, basis, [name for name in first[0] if name not in SPLITS], **reading)
+    study = _study(lives, basis, *first, progress)
+    return [study, *(replace(study, by=by, _groups=_grouped(lives, basis, by, band)) for by, band in others)]
 
 
-def checked_by(by: str | Sequence[str] | None, age_band: int) -> tuple[str, ...]:
+def _checked_by(by: str | Sequence[str] | None, age_band: int) -> tuple[str, ...]:
     given = [by] if isinstance(by, str) else [] if by is None else by
     if not isinstance(given, Sequence) or not all(isinstance(name, str) for name in given):
         raise InputError(f"by is {by!r}; expected a list of names, such as ['sex', 'age']")
     names = tuple(dict.fromkeys(name.lower() if name.lower() in SPLITS else name for name in given))
-    if taken := FORMATS.keys() & set(names):
+    if taken := _FORMATS.keys() & set(names):
         raise InputError(
             f"by has {taken.pop()!r}, which is also a column of the result; rename it in the data"
         )
@@ -151,11 +165,11 @@ def checked_by(by: str | Sequence[str] | None, age_band: int) -> tuple[str, ...]
     return names
 
 
-def study_of(
-    lives: Exposed, basis: Basis, by: tuple[str, ...], age_band: int = 1, progress: Progress | None = None
+def _study(
+    lives: Exposed, basis: Basis, by: tuple[str, ...], age_band: int, progress: Progress | None
 ) -> ExperienceStudy:
-    groups = grouped(lives, basis, by, int(age_band), progress)
-    sexes = groups if by == ("sex",) else grouped(lives, basis, ("sex",))
+    groups = _grouped(lives, basis, by, age_band, progress)
+    sexes = groups if by == ("sex",) else _grouped(lives, basis, ("sex",))
     multipliers = {}
     for name, actual, expected, weight in zip(
         *(sexes[k] for k in ("sex", "actual", "expected", "credibility")), strict=True
@@ -176,10 +190,19 @@ def study_of(
     for note in notes:
         warn(note)
     levelled = _scaled(lives, basis, {SEXES.index(sex): factor for sex, factor in multipliers.items()})
-    return ExperienceStudy(by, levelled, multipliers, tuple(notes), lives.ledger, groups, sexes)
+    return ExperienceStudy(
+        by,
+        levelled,
+        multipliers,
+        tuple(notes),
+        lives.ledger,
+        _groups=groups,
+        _sexes=sexes,
+        _observed=lives.in_words(),
+    )
 
 
-def grouped(
+def _grouped(
     lives: Exposed, basis: Basis, by: tuple[str, ...], age_band: int = 1, progress: Progress | None = None
 ) -> dict[str, NDArray[Any]]:
     """The columns of `ExperienceStudy.groups`."""

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy import special
 
 from deplife._base.checks import Floats
 from deplife._base.errors import ConvergenceError
+from deplife._base.lazy import special
 from deplife._saved import saved
 
 _ROUNDS = 5_000

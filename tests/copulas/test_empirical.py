@@ -100,3 +100,11 @@ def test_bad_input(call, message):
 def test_a_column_of_text_is_named():
     with pytest.raises(InputError, match=r"x\['region'\]"):
         copulas.pseudo_obs(pd.DataFrame({"loss": [1, 2], "region": ["north", "south"]}))
+
+
+@pytest.mark.parametrize("ties", ["average", "min", "max", "first"])
+@pytest.mark.parametrize("n", [1, 2, 500])
+def test_ranks_are_scipys(ties, n):
+    x = np.random.default_rng(n).choice([-np.inf, -0.0, 0.0, *range(1, 90), np.inf], n)
+    expected = stats.rankdata(x, "ordinal" if ties == "first" else ties) / (n + 1)
+    np.testing.assert_array_equal(copulas.pseudo_obs(x, ties=ties), expected)

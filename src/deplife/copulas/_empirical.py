@@ -98,9 +98,7 @@ def pseudo_obs(
     >>> copulas.pseudo_obs([10, 40, 20, 30], censored=[False, False, True, False])
     array([0.2 , 0.75, 0.3 , 0.45])
     """
-    from scipy.stats import rankdata
-
-    method: Any = _TIES[checks.choice("ties", ties, _TIES)]
+    method = _TIES[checks.choice("ties", ties, _TIES)]
     table = _columns(x)
     columns = table.reshape(len(table), -1)
     flags = None if censored is None else checked_flags(censored, table.shape, "x").reshape(columns.shape)
@@ -111,9 +109,23 @@ def pseudo_obs(
         if flags is not None and flags[:, axis].any():
             ranks[rows, axis] = _censored_ranks(column[rows], flags[rows, axis], method)
         else:
-            ranks[rows, axis] = rankdata(column[rows], method)
+            ranks[rows, axis] = _ranks(column[rows], method)
     ranks /= len(table) + 1
     return ranks.reshape(table.shape)
+
+
+def _ranks(column: Floats, ties: str) -> Floats:
+    """As SciPy's `rankdata`, whose module takes longer to import than most fits take."""
+    n, order = len(column), np.argsort(column, kind="stable" if ties == "ordinal" else None)
+    ranks = np.empty(n)
+    if ties == "ordinal":
+        ranks[order] = np.arange(1, n + 1)
+        return ranks
+    values = column[order]
+    ends = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))
+    lowest, highest = ends[:-1] + 1, ends[1:]
+    ranks[order] = np.repeat({"min": lowest, "max": highest}.get(ties, (lowest + highest) / 2), np.diff(ends))
+    return ranks
 
 
 def _censored_ranks(column: Floats, censored: NDArray[np.bool_], ties: str) -> Floats:

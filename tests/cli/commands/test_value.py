@@ -33,6 +33,26 @@ def test_the_summary_shows_totals_anchor_and_what_was_asked_for():
         assert words in done.out
 
 
+def test_the_terminal_has_cash_flows_in_bands_that_add_up():
+    done = run("value", *SCHEME, "--cash-flows", "--by", "Section,Category", "--details")
+    table = done.out.partition("Expected cash flows")[2].partition("Not discounted")[0]
+    benefits = [float(line.split()[-3].replace(",", "")) for line in table.strip().splitlines()[2:]]
+    expected = life.value_book(*SCHEME[::2], cash_flows=True).cash_flows["benefits"]
+    assert len(benefits) == 16
+    assert (benefits[0], sum(benefits)) == pytest.approx((expected[1], expected.sum()), abs=10)
+    assert max(map(len, done.out.splitlines())) <= 100
+
+
+def test_independent_lives_are_not_compared_with_themselves(tmp_path):
+    basis = life.read_basis(BASIS)
+    life.write_basis(
+        life.Basis(basis.model.independent(), 0.05, policy=basis.policy), tmp_path / "apart.toml"
+    )
+    arguments = "value", BOOK, "--basis", tmp_path / "apart.toml", "--details", "--cash-flows"
+    assert not {"independent", "margins"} & set(run(*arguments).out.split())
+    assert run(*arguments, "--json").json["ratio"] == pytest.approx(1)
+
+
 def test_the_report_has_its_plots(tmp_path):
     assert run("value", "--example", "--bounds", "--report", tmp_path / "report.html").code == 0
     page = (tmp_path / "report.html").read_text(encoding="utf-8")

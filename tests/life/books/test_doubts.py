@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from deplife import DeplifeWarning, InputError, io, life
+from deplife import DeplifeWarning, InputError, copulas, io, life
 from deplife.life._books import folder
 from deplife.life._books.rows import ids
 from tests.life.support import AT_BIRTH, FEMALE, MALE
@@ -276,6 +276,18 @@ def test_an_administrators_status_and_member_number(ignore):
     )
     assert found["id"].tolist() == ["A1", "A2"]
     assert found.groups["value"].to_dict() == pytest.approx(dict.fromkeys(book["Status"], total(MEMBER)))
+
+
+def test_a_dependant_is_not_given_a_spouse_in_silence():
+    def value(model, **row):
+        basis = life.Basis(model, 0.03, age_gap=3, policy={"proportion_married": 0.8})
+        return life.value_book(MEMBER | {"spouse_share": 0} | row, basis).totals["value"]
+
+    with pytest.warns(DeplifeWarning, match="row 1, there is no spouse's pension.*0 for a dependant"):
+        assert value(AT_BIRTH) > total(MEMBER)
+    assert value(AT_BIRTH, proportion_married=0) == pytest.approx(total(MEMBER))
+    assert value(AT_BIRTH.independent()) == pytest.approx(total(MEMBER))
+    assert value(life.CopulaModel(MALE, FEMALE, copulas.Independence())) == pytest.approx(total(MEMBER))
 
 
 def test_increases_that_are_linked_or_fixed_are_not_passed_over():

@@ -65,7 +65,7 @@ def result(
         else:
             _simulation(page, study, seed)
     if valuation._totals.groups.periods:
-        _projection(page, valuation, hidden=not show_cash_flows)
+        _cash_flows(page, valuation, hidden=not show_cash_flows)
     page.sections += curve_tables(valuation.basis)
     if valuation._folder is not None:
         page.sections.append(f"The book's SHA-256 is {valuation._folder.sha256}")
@@ -191,9 +191,9 @@ def _reconciliation(page: _Page, valuation: "BookValuation") -> None:
 def _products(page: _Page, valuation: "BookValuation") -> None:
     page.data["by_product"] = by_product = valuation._by_product()
     if len(by_product["product"]) > 1:
-        page.sections.append(
-            Table("By product", by_product, formats=dict.fromkeys(list(by_product)[1:], ",.0f"))
-        )
+        names = [name for name in by_product if name == "policies" or name in _telling(valuation)]
+        columns = {name: by_product[name] for name in ("product", *names)}
+        page.sections.append(Table("By product", columns, formats=dict.fromkeys(names, ",.0f")))
 
 
 def _groups(page: _Page, valuation: "BookValuation") -> None:
@@ -275,7 +275,7 @@ def _simulation(page: _Page, found: "BookSimulation", seed: int) -> None:
     page.plots.append(Plot("Simulated value", drawn("simulated_values", found)))
 
 
-def _projection(page: _Page, valuation: "BookValuation", *, hidden: bool) -> None:
+def _cash_flows(page: _Page, valuation: "BookValuation", *, hidden: bool) -> None:
     page.data["cash_flows"] = flows = valuation._cash_flow_columns()
     amounts = [column for name, column in flows.items() if name != "year"]
     years = max(
@@ -290,12 +290,15 @@ def _projection(page: _Page, valuation: "BookValuation", *, hidden: bool) -> Non
         name: [flows[name][start:end].sum() for start, end in bands] for name in names
     }
     formats = dict.fromkeys(names, ",.0f")
-    page.sections.append(
-        Table("Expected cash flows", banded, formats=formats, note=_FLOWS_NOTE, report_only=hidden)
-    )
-    if len(bands) < years:
-        yearly = {name: flows[name][:years] for name in ("year", *names)}
-        page.sections.append(Table("Cash flows by year", yearly, formats=formats, report_only=True))
+    yearly = {name: flows[name][:years] for name in ("year", *names)}
+    if not hidden:
+        page.sections.append(Table("Expected cash flows", banded, formats=formats, note=_FLOWS_NOTE))
+    if hidden or len(bands) < years:
+        page.sections.append(Table("Expected cash flows by year", yearly, formats=formats, report_only=True))
+    _projection(page, valuation, years, hidden=hidden)
+
+
+def _projection(page: _Page, valuation: "BookValuation", years: int, *, hidden: bool) -> None:
     times = [year for year in _RESERVE_YEARS if year <= years]
     try:
         reserves = {"year": times, "reserve": valuation.projected_reserves(times)}

@@ -186,10 +186,22 @@ class Lives:
                 "0 or nothing, as the row has no second life and the basis no [spouse] age_gap",
             )
         elif unknown.any():
+            self._query_spouses_of_dependants(unknown)
             sex_y = either(unknown & (sex_y < 0), 1 - sex_x, sex_y)
             columns["y"] = either(unknown, np.maximum(columns["x"] + gap * (sex_x - sex_y), 0), columns["y"])
         columns["proportion_married"] = either(np.isnan(columns["y"]), 1.0, or_else(married, 1.0))
         return sex_y
+
+    def _query_spouses_of_dependants(self, assumed: Any) -> None:
+        cells, model = self._cells, self._cells.basis.model
+        unpaid = assumed & (cells.own("spouse_share") == 0) & ~cells.filled("proportion_married")
+        if unpaid.any() and model != model.independent():
+            cells.query(
+                "assumed spouse",
+                unpaid,
+                "there is no spouse's pension, yet the basis's proportion_married gives the member a living "
+                "spouse, which changes their mortality. Give the row its own, such as 0 for a dependant",
+            )
 
     def _ratings(self) -> None:
         cells = self._cells

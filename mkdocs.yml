@@ -29,7 +29,6 @@ nav:
       - reserving.md
       - reserving-triangles.md
       - chain-ladder.md
-      - chain-ladder-pairs.md
       - reserving-ranges.md
       - reserving-regression.md
       - reserving-effects.md

@@ -80,7 +80,7 @@ def negative(cells: Floats, cumulative: bool) -> str:
         return ""
     totals = cells if cumulative else np.where(np.isnan(cells), np.nan, np.nancumsum(cells, axis=1))
     below, above = np.count_nonzero(totals < 0), np.count_nonzero(totals > 0)
-    return NEGATIVE if below >= max(3, 9 * above) else ""
+    return NEGATIVE if below >= 3 and below >= 9 * above else ""
 
 
 class ListedAmounts:

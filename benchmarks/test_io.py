@@ -134,9 +134,14 @@ with open_table({str(path)!r}) as table:
     figure(f"peak memory, reading {millions}M rows with ; and 1234,5", process_memory(code), " MB")
 
 
-def test_help_starts_quickly(figure):
-    def started(*arguments):
-        return lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+def test_commands_start_quickly(figure, tmp_path):
+    def started(*words):
+        return lambda: subprocess.run([sys.executable, *words], check=True, capture_output=True, cwd=tmp_path)
 
-    (ours, numpy), _ = best_times([started("-m", "deplife", "--help"), started("-c", "import numpy")])
-    figure("`deplife --help`, over the time to import NumPy", ours / numpy, "×")
+    deplife.datasets.write("value", tmp_path)
+    commands = ["--help", "value --example", "value book.csv --basis basis.toml --out values.csv"]
+    runs = [started("-m", "deplife", *command.split()) for command in commands]
+    (numpy, *times), _ = best_times([started("-c", "import numpy"), *runs])
+    figure("`deplife --help`, over the time to import NumPy", times[0] / numpy, "×")
+    for command, seconds in zip(commands[1:], times[1:], strict=True):
+        figure(f"`deplife {command}`, 500 policies, from start to exit", seconds, " s")

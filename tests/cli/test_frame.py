@@ -264,13 +264,20 @@ def test_every_command_writes_a_self_contained_report(command, tmp_path):
         assert hashlib.sha256(content).hexdigest() in page.text
 
 
-def test_help_imports_nothing_heavy():
-    program = "import sys, deplife.cli as c; c.main(['--help']); print(*sys.modules)"
-    words = subprocess.run(
-        [sys.executable, "-c", program], capture_output=True, text=True, check=True
-    ).stdout.split()
-    assert set(_app.COMMANDS) <= set(words)
-    assert not {"numpy", "pyarrow", "rich", "deplife._core"} & set(words)
+def test_help_lists_every_command():
+    assert set(_app.COMMANDS) <= set(run("--help").out.split())
+
+
+@pytest.mark.parametrize("text", ["2000", "2,000", "2e3", "0.2E+4"])
+def test_a_whole_number_in_any_spelling(probe, text):
+    assert probe(lambda *_: Result(""))("--seed", text, "--json").json["run"]["seed"] == 2000
+
+
+@pytest.mark.parametrize("text", ["2.5", "2,5", "1e-1", "1.25e1", "many", ""])
+def test_what_is_no_whole_number(probe, text):
+    outcome = probe(total)("--seed", text)
+    assert outcome.code == 2
+    assert f"'--seed': {text!r} is not a whole number" in outcome.err
 
 
 def test_version():

@@ -2,6 +2,8 @@
 
 import pytest
 
+from deplife import InputError, io
+
 from tests.fuzz import parsers
 
 EDGES = [
@@ -16,6 +18,8 @@ EDGES = [
     ("vines", '{"fam": "BB7", "par": {"data": [7, %s]}, "rot": 90}' % ("9" * 310)),
     ("vines", '{"structure": {"order": [2, 1], "array": {"data": [[%s]]}}}' % ("9" * 310)),
     ("tables", "x;rate\n0;1e308\n"),
+    ("text", 'sep="\nid"age\nA"60\n'),
+    ("text", "sep=\rid,age\rA,60\r"),
 ]
 
 
@@ -28,3 +32,13 @@ def test_the_seeds_are_read(target, tmp_path):
 @pytest.mark.parametrize(("target", "text"), EDGES)
 def test_a_result_or_an_input_error(target, text, tmp_path):
     parsers.check(target, text if isinstance(text, bytes) else text.encode(), tmp_path)
+
+
+@pytest.mark.parametrize(("offset", "value"), [(8, 1), (10, 9)], ids=["encrypted", "deflate64"])
+def test_an_archive_that_cannot_be_unpacked(offset, value, tmp_path):
+    path = parsers.as_workbook(parsers.TARGETS["sheets"].seeds[0].encode(), tmp_path)
+    start, *entries = path.read_bytes().split(mark := b"PK\x01\x02")
+    at = offset - len(mark)
+    path.write_bytes(mark.join([start, *(entry[:at] + bytes([value]) + entry[at + 1 :] for entry in entries)]))
+    with pytest.raises(InputError, match="cannot be read as a workbook"):
+        io.read(path)

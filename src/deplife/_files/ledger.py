@@ -59,7 +59,7 @@ class Ledger(Summarised):
         return pd.DataFrame(rows, columns=["header", "fate", "as", "unit"]).set_index("header")
 
     def __repr__(self) -> str:
-        return f"<Ledger of {self.name}: {self.rows.get('used', 0):,} rows used, {len(self.read):,} columns read>"
+        return f"<Ledger of {self.name}: {self.rows.get('used', 0):,} rows, {len(self.read):,} columns>"
 
     def _sections(self) -> Iterable[Section]:
         return [f"Ledger of {self.name}", Cells(["", ""], list(self._facts().items())), *self.doubts.values()]

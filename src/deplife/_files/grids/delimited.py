@@ -60,7 +60,7 @@ class DelimitedGrid(Grid):
         self._separator = (
             options.separator or (declared and declared[1]) or dialect.find_separator(lines, expected)
         )
-        if not self._separator.isascii():
+        if not self._separator.isascii() or self._separator in '"\r':
             raise InputError(
                 f"{self.name} declares the separator {self._separator!r}; expected , ; | or a tab"
             )

@@ -28,6 +28,8 @@ MAX_CELLS = 50_000_000
 _ROWS_AT_ONCE = 16_384
 # A sheet that spans more cells than this, and many more than its file has bytes, is mostly blank.
 _SPARSE = 1_000_000
+# zipfile raises RuntimeError for a password or a method that it lacks, and XML's reader SyntaxError.
+_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, SyntaxError, RuntimeError)
 
 
 class Workbook:
@@ -240,16 +242,7 @@ class Workbook:
             raise
         except BaseException as error:
             # A panic in calamine arrives as a BaseException that cannot be imported.
-            damage = (
-                CalamineError,
-                zipfile.BadZipFile,
-                zlib.error,
-                EOFError,
-                KeyError,
-                ValueError,
-                SyntaxError,
-            )
-            if not isinstance(error, damage) and type(error).__name__ != "PanicException":
+            if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
                 raise
             raise InputError(
                 f"{self._source.name} cannot be read as a workbook; "

@@ -3,7 +3,6 @@
 import pytest
 
 from deplife import InputError, io
-
 from tests.fuzz import parsers
 
 EDGES = [
@@ -39,6 +38,8 @@ def test_an_archive_that_cannot_be_unpacked(offset, value, tmp_path):
     path = parsers.as_workbook(parsers.TARGETS["sheets"].seeds[0].encode(), tmp_path)
     start, *entries = path.read_bytes().split(mark := b"PK\x01\x02")
     at = offset - len(mark)
-    path.write_bytes(mark.join([start, *(entry[:at] + bytes([value]) + entry[at + 1 :] for entry in entries)]))
+    path.write_bytes(
+        mark.join([start, *(entry[:at] + bytes([value]) + entry[at + 1 :] for entry in entries)])
+    )
     with pytest.raises(InputError, match="cannot be read as a workbook"):
         io.read(path)

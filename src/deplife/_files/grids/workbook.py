@@ -29,7 +29,16 @@ _ROWS_AT_ONCE = 16_384
 # A sheet that spans more cells than this, and many more than its file has bytes, is mostly blank.
 _SPARSE = 1_000_000
 # zipfile raises RuntimeError for a password or a method that it lacks, and XML's reader SyntaxError.
-_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, SyntaxError, RuntimeError)
+_DAMAGE = (
+    CalamineError,
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    LookupError,
+    ValueError,
+    SyntaxError,
+    RuntimeError,
+)
 
 
 class Workbook:

@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import math
+import os
 import tempfile
 from abc import ABC, abstractmethod
 from contextlib import suppress
@@ -37,7 +38,13 @@ class Format(ABC):
         return table
 
     def append(self, encoded: Any) -> None:
-        self._stream.write(encoded)
+        size = self._stream.write(encoded)
+        if hasattr(os, "posix_fadvise"):
+            # Linux then starts on the disk while the next rows are encoded, and the last fsync is short.
+            with suppress(OSError):
+                os.posix_fadvise(
+                    self._stream.fileno(), self._stream.tell() - size, size, os.POSIX_FADV_DONTNEED
+                )
 
     def finish(self) -> None:  # noqa: B027
         """Complete the file."""
@@ -50,20 +57,15 @@ class Csv(Format):
     separator = ","
 
     def start(self, schema: pa.Schema) -> None:
-        if schema.names:
-            self.append(
-                self.encode(
-                    pa.Table.from_arrays([arrow.strings([name]) for name in schema.names], schema.names)
-                )
-            )
+        if names := schema.names:
+            self.append(self.encode(pa.Table.from_arrays([arrow.strings([name]) for name in names], names)))
 
     def encode(self, table: pa.Table) -> pa.Buffer:
         columns, quoted = [], False
         for column in map(arrow.joined, table.columns):
             if not (pa.types.is_primitive(column.type) or pa.types.is_decimal(column.type)):
                 column = _defused(cells.as_text(cells.standard(column)))
-                data = bytes(arrow.to_parts(column)[1])
-                quoted = quoted or any(character in data for character in b',;\t"\r\n')
+                quoted = quoted or _needs_quotes(column)
             elif pa.types.is_timestamp(column.type):
                 with suppress(pa.ArrowInvalid):
                     column = _dates_if_midnight(column)
@@ -217,6 +219,11 @@ FORMATS: dict[str, type[Format]] = {
     ".xlsx": Xlsx,
     ".json": Json,
 }
+
+
+def _needs_quotes(text: pa.Array) -> bool:
+    data = bytes(arrow.to_parts(text)[1])
+    return any(character in data for character in b',;\t"\r\n')
 
 
 def _defused(text: pa.Array) -> pa.Array:

@@ -88,7 +88,11 @@ std::optional<double> read_unsigned(std::string_view text, Marks marks) {
     for (; at < text.size() && is_digit(text[at]); ++at) mantissa = 10 * mantissa + (text[at] - '0');
     return at - first;
   };
-  const auto skip = [&](int mark) { return at < text.size() && text[at] == mark && ++at > 0; };
+  const auto skip = [&](int mark) {
+    const bool found = at < text.size() && text[at] == mark;
+    at += found ? 1 : 0;
+    return found;
+  };
   const std::size_t leading = run_of_digits();
   std::size_t whole = leading;
   for (; skip(marks.thousands); whole += 3)
@@ -116,7 +120,8 @@ std::optional<std::int32_t> read_date(std::string_view cell, Order order) {
   char mark = order == Order::ymd ? '-' : '\0';
   std::size_t part = 0;
   for (const char c : cell) {
-    if (is_digit(c) && lengths[part]++ < 4) {
+    if (is_digit(c) && lengths[part] < 4) {
+      ++lengths[part];
       parts[part] = 10 * parts[part] + (c - '0');
     } else if (part < 2 && (mark != 0 ? c == mark : c == '/' || c == '.' || c == '-')) {
       mark = c;

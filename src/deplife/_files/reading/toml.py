@@ -271,13 +271,9 @@ def _plain_complaint(value: object, members: list[Any], at: str, complaint: str)
 
 
 def _shown(value: object) -> str:
-    text = (
-        "a table"
-        if isinstance(value, dict)
-        else str(value).lower()
-        if isinstance(value, bool)
-        else repr(value)
-    )
+    if isinstance(value, dict):
+        return "a table"
+    text = str(value).lower() if isinstance(value, bool) else repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
 
 

@@ -40,7 +40,8 @@ def rates(content: SocietyFile, choice: Choice) -> Rates:
     is_select = len(parts) == 2 and shapes[1] == "age" and _is_select(*parts)
     if year is not None and "year" not in shapes:
         warn(f"{file} has no rates by calendar year, so year = {year} is not used")
-    if is_select and key(str(column)) in ("ultimate", "2") and _shape(parts[0]) == "duration":
+    wants_ultimate = is_select and key(str(column)) in ("ultimate", "2")
+    if wants_ultimate and _shape(parts[0]) == "duration":
         whole = _select_and_ultimate(content, per)
         return Rates(f"{content.title}, ultimate", whole.ages, whole.kind, whole.values)
     if is_select and (column is None or key(str(column)) in ("select", "1")):
@@ -48,7 +49,7 @@ def rates(content: SocietyFile, choice: Choice) -> Rates:
     if len(parts) > 1 and not is_select and _are_age_bands(parts):
         pairs = [(age, value) for part in parts for (age, _), value in part.values.items()]
         return _single(file, content.title, pairs, per, 0)
-    part = parts[1] if is_select and key(str(column)) in ("ultimate", "2") else _chosen(content, column)
+    part = parts[1] if wants_ultimate else _chosen(content, column)
     title = (
         content.title if len(parts) == 1 else f"{content.title}, ultimate" if is_select else part.description
     )

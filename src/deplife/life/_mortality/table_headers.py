@@ -145,35 +145,25 @@ class Durations(NamedTuple):
 
 def durations(headers: Sequence[str]) -> Durations | None:
     """Headers such as 1, 2, Ultimate; or Duration 0, Duration 1, 2+; or q[x], q[x]+1, qx+2."""
-
-    def number(header: str) -> int | None:
-        text = (
-            re.sub(rf"(?:per )?(?:{_FIGURE})|\s", "", header.lower()) if len(header) > 3 else header.lower()
-        )
-        symbol = re.fullmatch(r"[ql]?_?\(?\[?x(?:[-−]\d+)?\]?(?:\+(\d+))?\)?", text)
-        plain = re.fullmatch(
-            r"(?:dur(?:ation)?s?|(?:policy)?y(?:ea)?rs?|sel(?:ect)?|[dtq])?[_.=]?(\d\d?)(?:\+|(?:and|&)over)?",
-            text,
-        )
-        return (
-            int(symbol[1] or 0)
-            if symbol
-            else int(plain[1])
-            if plain
-            else 0
-            if text in ("select", "sel")
-            else None
-        )
-
     if len(headers) < 2:
         return None
     *select, last = headers
-    numbers = [number(header) for header in select]
+    numbers = [_duration(header) for header in select]
     start = numbers[0]
     if start is None or start > 1 or numbers != list(range(start, start + len(select))):
         return None
-    closes = re.search(r"(?i)(?<![a-z])ult", last) or number(last) == start + len(select)
+    closes = re.search(r"(?i)(?<![a-z])ult", last) or _duration(last) == start + len(select)
     return Durations(select, last) if closes else None
+
+
+def _duration(header: str) -> int | None:
+    text = re.sub(rf"(?:per )?(?:{_FIGURE})|\s", "", header.lower()) if len(header) > 3 else header.lower()
+    if symbol := re.fullmatch(r"[ql]?_?\(?\[?x(?:[-−]\d+)?\]?(?:\+(\d{1,3}))?\)?", text):
+        return int(symbol[1] or 0)
+    word = r"dur(?:ation)?s?|(?:policy)?y(?:ea)?rs?|sel(?:ect)?|[dtq]"
+    if plain := re.fullmatch(rf"(?:{word})?[_.=]?(\d\d?)(?:\+|(?:and|&)over)?", text):
+        return int(plain[1])
+    return 0 if text in ("select", "sel") else None
 
 
 def _sex(word: str) -> str | None:

@@ -134,8 +134,6 @@ class Ledger(Summarised):
         parts += [f"files left: {facts['Files left']}"] if self.other_files else []
         return "; ".join(parts)
 
-    tell, with_part, to_dict = _tell, _with_part, _to_dict
-
     def _as_read(self, header: str) -> str:
         name = f" as {self.read[header]}" if self.read[header] != header else ""
         return f"{header}{name} {self.units.get(header, '')}".rstrip()

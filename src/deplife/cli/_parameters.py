@@ -97,8 +97,6 @@ _READERS: dict[Any, Callable[[str], Any]] = {int: whole_number, float: number, P
 
 def _described(parameter: inspect.Parameter) -> tuple[click.Parameter, Option | Argument]:
     kind, note = typing.get_args(parameter.annotation)
-    if not isinstance(note, Option | Argument):
-        note = _from_typer(note)
     if typing.get_origin(kind) in (typing.Union, types.UnionType):
         (kind,) = set(typing.get_args(kind)) - {type(None)}
     repeated = typing.get_origin(kind) is list
@@ -121,10 +119,3 @@ def _described(parameter: inspect.Parameter) -> tuple[click.Parameter, Option | 
         **default,
     )
     return option, note
-
-
-def _from_typer(info: Any) -> Option | Argument:
-    if type(info).__name__ == "ArgumentInfo":
-        return Argument(info.help, metavar=info.metavar)
-    flag = info.default if isinstance(info.default, str) else None
-    return Option(info.metavar, info.help, flag=flag, group=info.rich_help_panel or "Options")

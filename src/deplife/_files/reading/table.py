@@ -193,9 +193,10 @@ class Table:
         """Whether a column that is being read was given its unit, which vouches for its figures."""
         return name in self._accounts.measures and self._accounts.measures[name].is_given
 
-    def first_cells(self) -> dict[str, list[str]]:
-        """For each column with a name, the filled cells of its first rows, as text."""
-        named = [position for position in self._accounts.headers if position not in self._grid.unnamed]
+    def first_cells(self, *headers: str | None) -> dict[str, list[str]]:
+        """The filled cells in the first rows of these columns, or of all that have a name, as text."""
+        asked = [i for i, header in self._accounts.headers.items() if not headers or header in headers]
+        named = [position for position in asked if position not in self._grid.unnamed]
         return {self._grid.headers[i]: cells for i, cells in self._grid.first_cells(named).items()}
 
     def numeric_headers(self) -> tuple[str, ...]:

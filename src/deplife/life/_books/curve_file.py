@@ -172,14 +172,14 @@ def _is_tenor(header: str) -> bool:
 
 def _runs_down(table: Table, tenors: Sequence[str]) -> bool:
     """Whether the first column has maturities, so that the numbers across are the names of scenarios."""
-    starts = table.first_cells().get(table.headers[0], [])
+    starts = table.first_cells(table.headers[0]).get(table.headers[0], [])
     return table.headers[0] not in tenors and len(starts) > 1 and all(map(_is_tenor, starts))
 
 
 def _across(table: Table, tenors: Sequence[str], request: _Request, options: ReadOptions) -> YieldCurve:
     """The chosen row is turned into a table of its own, with the maturities down."""
     corner = table.headers[0] if table.headers[0] not in tenors else None
-    starts = table.first_cells().get(corner or "", [])
+    starts = table.first_cells(corner).get(corner or "", [])
     dated = table.find(_DATE) is not None or (bool(starts) and is_date(starts[0], short_years=True))
     label = Column("date", "date", between=_CURVE_DATES) if dated else Column("curve", "label")
     label = replace(label, header=table.find(_DATE) or corner, required=False, blank=False)
@@ -226,7 +226,7 @@ def _custom(table: Table, corner: str | None, tenors: Sequence[str], rates: Sequ
 
 def _down(table: Table, request: _Request, custom: _Custom) -> YieldCurve:
     maturity = table.find(_MATURITY)
-    first = table.first_cells().get(table.headers[0])
+    first = table.first_cells(table.headers[0]).get(table.headers[0])
     if maturity is None and first and all(units.figure(cell, MATURITY) for cell in first):
         maturity = table.headers[0]
     header, request = _rate_header(table, maturity, request)

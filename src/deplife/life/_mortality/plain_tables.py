@@ -206,7 +206,8 @@ def _units(
     table: Table, header: Header, title: Header, values: Floats, choice: Choice
 ) -> tuple[float | None, float | None]:
     """What the user says that the rates are per, and what the file does."""
-    if any("%" in cell for cell in table.first_cells()[header.text]) or table.shows_percent(header.text):
+    starts = table.first_cells(header.text)[header.text]
+    if any("%" in cell for cell in starts) or table.shows_percent(header.text):
         return choice.per, None
     if table.has_unit(header.text):
         return choice.per or 1, None

@@ -99,7 +99,7 @@ class Headers:
     def _leave_membership_status(self, coded: Iterable[str]) -> None:
         """An administrator's status is "Pensioner" or "Deferred", and says nothing of who is paid."""
         header = self.found["status"]
-        words = {key(cell) for cell in self._table.first_cells().get(header, [])}
+        words = {key(cell) for cell in self._table.first_cells(header).get(header, [])}
         known = set(filter(_MEMBERSHIP.fullmatch, words))
         if not known or any(map(is_status, words)) or {"status", key(header)} & set(map(key, coded)):
             return
@@ -142,7 +142,8 @@ class Headers:
 
     def _as_written(self, column: Column) -> Column:
         if column.name == "increase_date" and column.name in self.found:
-            cells = self._table.first_cells().get(self.found[column.name], [])[:100]
+            header = self.found[column.name]
+            cells = self._table.first_cells(header).get(header, [])[:100]
             if 2 * sum(
                 day_of_year(cell, "dmy") is not None or day_of_year(cell, "mdy") is not None for cell in cells
             ) > len(cells):

@@ -97,6 +97,9 @@ class Continuous(OnSciPy):
             ends.append(float(knots[-1][-1]) if math.isfinite(end) else end)
         return ends[0], ends[1], np.unique(np.concatenate(knots))
 
+    def _at_an_end(self, side: str, x: Floats) -> Floats:
+        return self._cdf(x) if side == "cdf" else self._sf(x)
+
     def _log_expect(self, log_g: Function, edges: Floats) -> Floats:
         low, high = self.support()
         start, stop, knots = self._panels
@@ -107,7 +110,7 @@ class Continuous(OnSciPy):
                     cut = np.clip(edges, near, far)
                     cells = np.flatnonzero(np.diff(cut) > 0)
                     a, b = cut[cells], cut[cells + 1]
-                    masses = np.abs(OnSciPy._call(self, side, b) - OnSciPy._call(self, side, a))
+                    masses = np.abs(self._at_an_end(side, b) - self._at_an_end(side, a))
                     slivers = np.log(masses) + log_g(0.5 * (a + b))
                     result[cells] = np.logaddexp(result[cells], slivers)
         return result
@@ -249,6 +252,9 @@ class _FrozenContinuous(_Frozen, Continuous):
                     partial(self._integrated, "cdf"), partial(self._integrated, "sf"), table, below, above
                 )
             return self._integrated(method, x)
+
+    def _at_an_end(self, side: str, x: Floats) -> Floats:
+        return super()._call(side, x)  # `_integrated` rests on these
 
     def _integrated(self, method: str, x: Floats) -> Floats:
         edges = np.union1d(x, EVERYWHERE)

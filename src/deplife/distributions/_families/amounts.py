@@ -60,6 +60,22 @@ class _GammaShaped(_FiniteMean):
     shape: float
     rate: float
 
+    def _cdf(self, x: Floats) -> Floats:
+        return np.asarray(special.gammainc(self.shape, self._scaled(x)))
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.asarray(special.gammaincc(self.shape, self._scaled(x)))
+
+    @np.errstate(invalid="ignore")
+    def _logpdf(self, x: Floats) -> Floats:
+        y = self._scaled(x)
+        inside = special.xlogy(self.shape - 1, y) - y - special.gammaln(self.shape) + math.log(self.rate)
+        return np.where((x < 0) | np.isinf(y), -np.inf, inside)
+
+    @np.errstate(over="ignore")
+    def _scaled(self, x: Floats) -> Floats:
+        return self.rate * np.maximum(x, 0)
+
     def var(self) -> float:
         return self.shape / self.rate / self.rate
 
@@ -108,6 +124,12 @@ class Gamma(_GammaShaped):
     def _scipy(self) -> tuple[str, tuple[float, ...]]:
         return "gamma", (self.shape, 0, 1 / self.rate)
 
+    def _ppf(self, q: Floats) -> Floats:
+        return np.asarray(special.gammaincinv(self.shape, q) * (1 / self.rate))
+
+    def _isf(self, q: Floats) -> Floats:
+        return np.asarray(special.gammainccinv(self.shape, q) * (1 / self.rate))
+
     def _mean_excess(self, x: Floats) -> Floats:
         y = self.rate * x
         return (
@@ -140,6 +162,20 @@ class Exponential(_GammaShaped):
 
     def _scipy(self) -> tuple[str, tuple[float, ...]]:
         return "expon", (0, 1 / self.rate)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return 0.0 - np.expm1(-self._scaled(x))
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.exp(-self._scaled(x))
+
+    @np.errstate(divide="ignore")
+    def _ppf(self, q: Floats) -> Floats:
+        return 0.0 - np.log1p(-q) * (1 / self.rate)
+
+    @np.errstate(divide="ignore")
+    def _isf(self, q: Floats) -> Floats:
+        return 0.0 - np.log(q) * (1 / self.rate)
 
     def _mean_excess(self, x: Floats) -> Floats:
         return np.exp(-self.rate * x) / self.rate
@@ -243,6 +279,22 @@ class Lognormal(WithoutMgf, _FiniteMean):
 
     def _scipy(self) -> tuple[str, tuple[float, ...]]:
         return "lognorm", (self.sigma, 0, math.exp(self.mu))
+
+    @np.errstate(divide="ignore", over="ignore")
+    def _score(self, x: Floats) -> Floats:
+        return np.asarray(np.log(np.maximum(x, 0) / math.exp(self.mu)) / self.sigma)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return np.asarray(special.ndtr(self._score(x)))
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.asarray(special.ndtr(-self._score(x)))
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def _logpdf(self, x: Floats) -> Floats:
+        z = self._score(x)
+        inside = -z * (z / 2 + self.sigma) - self.mu - math.log(self.sigma * math.sqrt(2 * math.pi))
+        return np.where(np.isinf(z), -np.inf, inside)
 
     def _ppf(self, q: Floats) -> Floats:
         return np.asarray(np.exp(self.mu + self.sigma * special.ndtri(q)))

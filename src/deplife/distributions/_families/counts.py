@@ -135,7 +135,25 @@ class PanjerCount(IntegerValued, Count):
         return mean * (1 + c) * (1 if order == 2 else 1 + 2 * c)
 
 
-class Poisson(PanjerCount):
+class _Unbounded(PanjerCount):
+    """Every total asks for its count's upper quantiles, which so must not wait for `scipy.stats` to load."""
+
+    @abstractmethod
+    def _above(self, n: Floats) -> Floats:
+        """P(N > n), for whole numbers from 0."""
+
+    def _isf(self, q: Floats) -> Floats:
+        if q.size > 1 or not 0 < q.sum() < 1:
+            return super()._isf(q)
+        low, high = -1.0, float(math.ceil(self.mean()))
+        while self._above(np.array(high)) > q:
+            low, high = high, 2 * high + 1
+        while low < (middle := (low + high) // 2) < high:
+            low, high = (middle, high) if self._above(np.array(middle)) > q else (low, middle)
+        return np.full_like(q, high)
+
+
+class Poisson(_Unbounded):
     """P(N = n) = exp(−mean) meanⁿ / n!.
 
     >>> round(d.Poisson(mean=2).pmf(0), 4)
@@ -153,6 +171,9 @@ class Poisson(PanjerCount):
     @property
     def _mean_and_contagion(self) -> tuple[float, float]:
         return self._arguments[0], 0.0
+
+    def _above(self, n: Floats) -> Floats:
+        return np.asarray(special.pdtrc(n, self.mean()))
 
     def _thinned(self, probability: float) -> "Poisson":
         return Poisson(self.mean() * probability)
@@ -219,12 +240,15 @@ class Binomial(PanjerCount):
         return generator.binomial(self.n, self.p, count).astype(np.float64)
 
 
-class _Failures(PanjerCount):
+class _Failures(_Unbounded):
     k: float
     p: float
 
     def _scipy(self) -> tuple[str, tuple[float, ...]]:
         return "nbinom", (self.k, self.p)
+
+    def _above(self, n: Floats) -> Floats:
+        return np.asarray(special.betaincc(self.k, n + 1, self.p))
 
     @property
     def _mean_and_contagion(self) -> tuple[float, float]:

@@ -28,6 +28,21 @@ def _lomax_areas(shape: float, scale: float, edges: Floats) -> Floats:
 class _PowerTail(WithoutMgf):
     shape: float
 
+    @np.errstate(over="ignore")
+    def _logsf(self, x: Floats) -> Floats:
+        excess = np.maximum(x - self.support()[0], 0)
+        return np.asarray(0.0 - self.shape * np.log1p(excess / self._arguments[1]))
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.exp(self._logsf(x))
+
+    def _cdf(self, x: Floats) -> Floats:
+        return 0.0 - np.expm1(self._logsf(x))
+
+    def _logpdf(self, x: Floats) -> Floats:
+        inside = math.log(self.shape) - math.log(self._arguments[1]) + (1 + 1 / self.shape) * self._logsf(x)
+        return np.where(x < self.support()[0], -np.inf, inside)
+
     def _quantile(self, log_tail: Floats) -> Floats:
         return np.asarray(self.support()[0] + self._arguments[1] * np.expm1(-log_tail / self.shape))
 

@@ -147,7 +147,7 @@ def test_no_arrangement_passes_the_ceiling(seed, risks, spread):
     quantiles = np.sort(np.random.default_rng(seed).normal(size=(risks, 4)) ** 3 * spread)
     orders = itertools.product(*map(itertools.permutations, quantiles[1:]))
     best = max(np.sum([quantiles[0], *order], axis=0).min() for order in orders)
-    assert best <= _ceiling(list(quantiles)) + 1e-12
+    assert best <= _ceiling(quantiles, quantiles.sum(axis=0).mean()) + 1e-12
 
 
 def test_the_worst_var_of_two_very_heavy_risks():
@@ -243,3 +243,15 @@ def test_portfolios_and_results_are_values():
     assert risk.StopLoss(0).ceded(result).mean() == pytest.approx(np.maximum(result.totals, 0).mean())
     bounds = assert_pickles_by_stable_names(FLAT.var_bounds())
     assert f"<td>{bounds.upper:,.0f}</td>" in bounds._repr_html_()
+
+
+@pytest.mark.parametrize("shape", ["random", "ascending", "tied", "periodic"])
+@pytest.mark.parametrize("level", [0.5, 0.98, 0.995, 0.9997])
+def test_the_tail_of_many_draws_is_that_of_sorting_them(shape, level):
+    sample = np.random.default_rng(1).lognormal(size=40_000)
+    if shape == "periodic":  # the guess sees nothing but great values
+        sample[::37] += 100
+    sample = {"ascending": np.sort(sample), "tied": sample.round()}.get(shape, sample)
+    ordered, rank = np.sort(sample), round(level * sample.size)
+    assert d.Draws(sample).value_at_risk(level) == ordered[rank - 1]
+    assert d.Draws(sample).tvar(level) == pytest.approx(ordered[rank:].mean(), rel=1e-12)

@@ -111,7 +111,6 @@ void draw(const py::handle& copula, const py::list& sources, std::uint64_t seed,
   });
 }
 
-// Rows edges[k] to edges[k + 1] - 1 are reordered among themselves.
 void reorder(const Doubles& uniforms, Strided table, const std::vector<std::size_t>& edges) {
   const Columns out(table);
   require(size_of(uniforms) == out.rows && out.rows >> 32 == 0 && out.width > 0 && !edges.empty() &&
@@ -119,8 +118,10 @@ void reorder(const Doubles& uniforms, Strided table, const std::vector<std::size
           "the ranks do not fit the table");
   const double* const ranks = uniforms.data();
   const py::gil_scoped_release unlocked;
-  parallel_for(edges.size() - 1, 1, [&](std::size_t k, std::size_t /*end*/) {
-    capital::reorder(ranks + edges[k], edges[k + 1] - edges[k], out.values + edges[k], out.width, out.stride);
+  const std::size_t batches = edges.size() - 1;
+  parallel_for(batches, piece_count(batches, threads()), [&](std::size_t begin, std::size_t end) {
+    capital::reorder(ranks, std::span(edges).subspan(begin, end - begin + 1), out.values, out.width,
+                     out.stride);
   });
 }
 
@@ -151,6 +152,9 @@ capital::Arrangement arrangement(const Doubles& quantiles, InPlace<std::uint32_t
 
 void split(const Doubles& quantiles, InPlace<std::uint32_t> rows, InPlace<double> sums,
            const Array<std::uint32_t>& coarse, const Array<std::uint32_t>& order) {
+  const auto is_a_part = [&](std::uint32_t part) { return part < size_of(order); };
+  require(std::all_of(order.data(), order.data() + order.size(), is_a_part),
+          "the order does not fit its parts");
   capital::split(arrangement(quantiles, rows, sums, size_of(coarse) * size_of(order)), coarse.data(),
                  order.data(), size_of(order));
 }

@@ -17,10 +17,9 @@ std::uint64_t ordered_bits(double x) {
 // A stable sort by radix on the leading bits that differ, and then by comparison where those tie.
 class Sorter {
  public:
-  explicit Sorter(std::size_t n) : items_(n), spare_(n) {}
-
-  void sort(const double* values) {
-    const std::size_t n = items_.size();
+  void sort(const double* values, std::size_t n) {
+    items_.resize(n);
+    spare_.resize(n);
     std::uint64_t least = ~std::uint64_t{0};
     std::uint64_t greatest = 0;
     for (std::size_t i = 0; i < n; ++i) {
@@ -74,30 +73,46 @@ class Sorter {
 
 }  // namespace
 
-void reorder(const double* uniforms, std::size_t n, double* columns, std::size_t width, std::size_t stride) {
-  std::vector<double> values(columns, columns + n);
-  for (std::size_t part = 1; part < width; ++part)
-    std::transform(values.begin(), values.end(), columns + part * stride, values.begin(), std::plus());
-  Sorter by_sum(n);
-  Sorter by_uniform(n);
-  by_sum.sort(values.data());
-  by_uniform.sort(uniforms);
-  std::vector<std::uint32_t> sources(n);
-  for (std::size_t rank = 0; rank < n; ++rank) sources[by_uniform[rank]] = by_sum[rank];
-  for (std::size_t part = 0; part < width; ++part) {
-    double* column = columns + part * stride;
-    std::copy_n(column, n, values.begin());
-    for (std::size_t i = 0; i < n; ++i) column[i] = values[sources[i]];
+void reorder(const double* uniforms, std::span<const std::size_t> edges, double* columns, std::size_t width,
+             std::size_t stride) {
+  // The batches share their memory: new pages are dear, and threads take turns to get them.
+  Sorter sorter;
+  std::vector<double> values;
+  std::vector<std::uint32_t> by_sum, sources;
+  for (std::size_t batch = 0; batch + 1 < edges.size(); ++batch) {
+    const std::size_t n = edges[batch + 1] - edges[batch];
+    double* const first = columns + edges[batch];
+    values.assign(first, first + n);
+    for (std::size_t part = 1; part < width; ++part)
+      std::transform(values.begin(), values.end(), first + part * stride, values.begin(), std::plus());
+    by_sum.resize(n);
+    sources.resize(n);
+    sorter.sort(values.data(), n);
+    for (std::size_t rank = 0; rank < n; ++rank) by_sum[rank] = sorter[rank];
+    sorter.sort(uniforms + edges[batch], n);
+    for (std::size_t rank = 0; rank < n; ++rank) sources[sorter[rank]] = by_sum[rank];
+    for (std::size_t part = 0; part < width; ++part) {
+      double* const column = first + part * stride;
+      std::copy_n(column, n, values.begin());
+      for (std::size_t i = 0; i < n; ++i) column[i] = values[sources[i]];
+    }
   }
 }
 
 void split(Arrangement risk, const std::uint32_t* coarse, const std::uint32_t* order, std::size_t parts) {
-  for (std::size_t k = 0; k < risk.n; ++coarse) {
-    for (std::size_t part = 0; part < parts; ++part, ++k) {
-      const std::size_t row = std::min(*coarse * parts + order[part], risk.n - 1);
-      risk.rows[k] = static_cast<std::uint32_t>(row);
-      risk.sums[row] += risk.quantiles[k];
-    }
+  const std::size_t groups = risk.n / parts;
+  const auto first_row = [&](std::size_t group) {
+    return std::min<std::size_t>(coarse[group], groups - 1) * parts;
+  };
+  for (std::size_t group = 0; group < groups; ++group) {
+    const auto first = static_cast<std::uint32_t>(first_row(group));
+    std::transform(order, order + parts, risk.rows + group * parts,
+                   [=](std::uint32_t k) { return first + k; });
+  }
+  for (std::size_t group = 0; group < groups; ++group) {
+    double* const sums = risk.sums + first_row(group);
+    for (std::size_t part = 0; part < parts; ++part)
+      sums[order[part]] += risk.quantiles[group * parts + part];
   }
 }
 

@@ -3,11 +3,14 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
 
 namespace deplife::capital {
 
-// Moves the n rows of `width` columns, `stride` apart, so that their sums have the ranks of `uniforms`.
-void reorder(const double* uniforms, std::size_t n, double* columns, std::size_t width, std::size_t stride);
+// Moves the rows of `width` columns, `stride` apart, so that their sums have the ranks of `uniforms`.
+// Rows edges[k] to edges[k + 1] - 1 move among themselves.
+void reorder(const double* uniforms, std::span<const std::size_t> edges, double* columns, std::size_t width,
+             std::size_t stride);
 
 // One risk in a rearrangement: n <= kMostRows ascending `quantiles`, of which number k is in row rows[k].
 // `sums` are those of all the risks, by row.

@@ -39,7 +39,7 @@ void fetch([[maybe_unused]] const double* values, [[maybe_unused]] std::size_t n
 void draw(const copulas::Spec& copula, const std::vector<Child>& children, std::uint64_t seed,
           std::uint64_t first_row, std::size_t begin, std::size_t end, double* totals) {
   // Several blocks are drawn at a time, so that each child's table stays in the first-level cache for them.
-  constexpr std::size_t kBlocks = 8;
+  constexpr std::size_t kBlocks = 4;
   const std::size_t dim = children.size();
   const copulas::DEPLIFE_ISA::Joint joint(copula);
   std::vector<Block> uniforms(std::min(kBlocks, (end - begin + kBlock - 1) / kBlock) * dim);

@@ -44,7 +44,12 @@ class EllipticalModel final : public Joint::Model {
       for (std::size_t k = 0; k < dim(); ++k) evaluate_into(out[k], spread * Span{out[k], draws.n});
     }
     if (wanted == Scale::latent || (wanted == Scale::normal && normal_)) return wanted;
-    for (std::size_t k = 0; k < dim(); ++k) evaluate_into(out[k], level(law_, Span{out[k], draws.n}));
+    for (std::size_t k = 0; k < dim(); ++k) {
+      if (normal_)
+        evaluate_into(out[k], normal_level(Span{out[k], draws.n}));
+      else
+        law_.cdf(draws.n, out[k], out[k]);
+    }
     return Scale::uniform;
   }
 

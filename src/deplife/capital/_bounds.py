@@ -13,7 +13,7 @@ from deplife._saved import saved
 from deplife.distributions import Distribution, Draws, look_up
 
 POINTS = 1 << 16
-_STAGES = ((1 << 8, 1e-5), (1 << 12, 1e-5), (POINTS, 1e-4))  # the points, and the change that counts as none
+_STAGES = ((1 << 8, 1e-3), (1 << 12, 3e-5), (POINTS, 1e-4))  # the points, and the change that counts as none
 _MOST_ROUNDS = 100
 
 
@@ -30,30 +30,27 @@ class VarBounds(NamedTuple):
 
 
 def var_bounds(losses: Sequence[Distribution | Draws], level: float) -> VarBounds:
-    middles = (np.arange(POINTS) + 0.5) / POINTS
+    middles, quantiles = (np.arange(POINTS) + 0.5) / POINTS, np.empty((len(losses), POINTS))
     tables = [np.sort(loss.total) if isinstance(loss, Draws) else loss for loss in losses]
-    # The least VaR is the greatest row sum below the level, which is the least row sum of the gains.
-    gains, above = (
-        _quantiles(tables, level * middles[::-1]),
-        _quantiles(tables, level + (1 - level) * middles),
-    )
-    for x in gains:
-        np.negative(x, out=x)
-    spread = sum(x[POINTS // 2] for x in above + gains)
-    return VarBounds(0.0 - _least_sum(gains, spread), _least_sum(above, spread))
+    spread = sum(np.ptp(_quantiles(table, np.array([level, 1 + level]) / 2)) for table in tables)
+
+    def least_sum(levels: Floats, sign: float) -> float:
+        for table, out in zip(tables, quantiles, strict=True):
+            np.multiply(_quantiles(table, levels), sign, out=out)
+        return _least_sum(quantiles, spread)
+
+    # The least VaR is the greatest row sum below the level, and so the least row sum of the gains there.
+    return VarBounds(0.0 - least_sum(level * middles[::-1], -1), least_sum(level + (1 - level) * middles, 1))
 
 
-def _quantiles(tables: list[Distribution | Floats], levels: Floats) -> list[Floats]:
-    return [
-        look_up(x, levels)
-        if isinstance(x, Distribution)
-        else x[np.minimum(levels * x.size, x.size - 1).astype(np.intp)]
-        for x in tables
-    ]
+def _quantiles(loss: Distribution | Floats, levels: Floats) -> Floats:
+    if isinstance(loss, Distribution):
+        return look_up(loss, levels)
+    return loss[np.minimum(levels * loss.size, loss.size - 1).astype(np.intp)]
 
 
-def _least_sum(quantiles: list[Floats], spread: float) -> float:
-    """The least row sum once each risk's ascending `quantiles` oppose the others' sum.
+def _least_sum(quantiles: Floats, spread: float) -> float:
+    """The least sum over the risks once each one's ascending `quantiles` oppose the others' sum.
 
     A coarse arrangement is found first and then split, which leaves the full one little to do.
     """
@@ -62,21 +59,21 @@ def _least_sum(quantiles: list[Floats], spread: float) -> float:
     for points, tolerance in _STAGES:
         step, parts = POINTS // points, points // rows.shape[1]
         coarse, rows, sums = rows, np.empty((len(quantiles), points), np.uint32), np.zeros(points)
-        columns = [np.ascontiguousarray(x[step // 2 :: step]) for x in quantiles]
-        for x, own, before in zip(columns, rows, coarse, strict=True):
+        chosen = np.ascontiguousarray(quantiles[:, step // 2 :: step])
+        for x, own, before in zip(chosen, rows, coarse, strict=True):
             core.capital.split(x, own, sums, before, generator.permutation(parts).astype(np.uint32))
-        found = _settle(columns, rows, sums, tolerance, spread)
+        found = _settle(chosen, rows, sums, tolerance, spread)
     return found
 
 
-def _room(quantiles: list[Floats]) -> float:
+def _room(quantiles: Floats) -> float:
     """How far the least row sum can lie above the sum of the least values."""
     # In any arrangement, some row has no value beyond this place.
-    far = -1 - quantiles[0].size // (2 * len(quantiles) + 1)
-    return float(sum(x[far] - x[0] for x in quantiles))
+    far = -1 - quantiles.shape[1] // (2 * len(quantiles) + 1)
+    return float((quantiles[:, far] - quantiles[:, 0]).sum())
 
 
-def _trim(quantiles: list[Floats]) -> None:
+def _trim(quantiles: Floats) -> None:
     """Cut off values too far out for their row to be the least. They would swamp the sums' digits."""
     room = _room(quantiles)
     for x in quantiles:
@@ -84,23 +81,21 @@ def _trim(quantiles: list[Floats]) -> None:
             np.minimum(x, x[0] + room, out=x)
 
 
-def _ceiling(quantiles: list[Floats]) -> float:
-    """What the least row sum cannot pass in any arrangement."""
-    ranges = [x[-1] - x[0] for x in quantiles]
-    room = min(_room(quantiles), sum(ranges) - max(ranges))  # some row has the widest risk's least value
-    totals = [x.sum() - x.size * x[0] for x in quantiles]
-    # It is at most the mean row sum, and remains so when no value may take more than all the room.
-    for _ in range(3):
-        wasted = sum((x[x.searchsorted(x[0] + room) :] - (x[0] + room)).sum() for x in quantiles)
-        room = min(room, (sum(totals) - wasted) / quantiles[0].size)
-    return float(sum(x[0] for x in quantiles) + room)
+def _ceiling(quantiles: Floats, mean: float) -> float:
+    """What the least row sum cannot pass in any arrangement, where the row sums have this `mean`."""
+    floor, ranges = quantiles[:, 0].sum(), np.sort(quantiles[:, -1] - quantiles[:, 0])
+    room = min(_room(quantiles), mean - floor, ranges[:-1].sum())  # some row has the widest's least value
+    # It is at most the mean, and remains so when no value may take more than all the room.
+    wide = [x for x in quantiles if x[-1] > x[0] + room]
+    wasted = sum((x[x.searchsorted(x[0] + room) :] - (x[0] + room)).sum() for x in wide)
+    return float(min(floor + room, mean - wasted / quantiles.shape[1]))
 
 
 def _settle(
-    quantiles: list[Floats], rows: NDArray[np.uint32], sums: Floats, tolerance: float, spread: float
+    quantiles: Floats, rows: NDArray[np.uint32], sums: Floats, tolerance: float, spread: float
 ) -> float:
     """Order each risk in turn, until the least sum has no more to gain, or a whole round has not moved it."""
-    keys, found, ceiling = np.empty(sums.size, np.uint64), list[float](), _ceiling(quantiles)
+    keys, found, ceiling = np.empty(sums.size, np.uint64), list[float](), _ceiling(quantiles, sums.mean())
     for risk in [*zip(quantiles, rows, strict=True)] * _MOST_ROUNDS:
         core.capital.take_out(*risk, sums, keys)
         keys.sort()  # NumPy's vectorised sort beats any that carries the rows beside the keys
@@ -108,6 +103,6 @@ def _settle(
         found.append(least := float(sums.min()))
         moved = abs(least - found[-1 - len(rows)]) if len(found) > len(rows) else np.inf
         # A large sure amount, such as a book's value, must not hide a move that matters to the capital.
-        if min(moved, ceiling - least) <= tolerance * min(abs(least), abs(spread)):
+        if min(moved, ceiling - least) <= tolerance * min(abs(least), spread):
             break
     return least

@@ -14,10 +14,9 @@ from deplife._base.runtime import core
 from deplife.capital._tree import Node
 from deplife.copulas import Independence
 from deplife.distributions import Draws, quantile_table
+from deplife.risk import MAX_CELLS, ROWS_PER_SEED
 
 BATCHES = 20
-MAX_CELLS = 500_000_000
-_ROWS_PER_SEED = 1 << 18  # as in risk.combine, whose draws a flat portfolio repeats
 _ROWS_HELD = 1 << 20
 
 
@@ -30,8 +29,7 @@ def scenarios(
 ) -> tuple[Floats, Floats | None]:
     """A row for each scenario with a column for each leaf; and the rows' sums, if they came for free."""
     draws = checks.integer("draws", draws, minimum=100, maximum=MAX_CELLS // group.width)
-    losses, done = np.empty((draws, group.width), order="F"), 0
-    core.capital.claim_pages(losses.T)
+    losses, done = _table(draws, group.width), 0
     groups = 1 + sum(node.loss is None for _, node, _ in group.below())
 
     def advance(rows: int) -> None:
@@ -40,18 +38,21 @@ def scenarios(
         if progress is not None:
             progress(done // groups, draws)
 
-    totals = np.empty((draws, 1)) if groups == 1 and len(group.children) > 1 else None
+    totals = _table(draws, 1) if groups == 1 and len(group.children) > 1 else None
     _fill(group, losses, [seed], advance, totals)
     return losses, None if totals is None else totals[:, 0]
 
 
+def _table(rows: int, columns: int) -> Floats:
+    table = np.empty((rows, columns), order="F")
+    core.capital.claim_pages(table.T)
+    return table
+
+
 def _source(risk: Node) -> "core.risk.Quantiles | Floats | None":
     if isinstance(risk.loss, Draws):
-        return (
-            risk.loss.losses[np.argsort(risk.loss.total, kind="stable")]
-            if risk.children
-            else np.sort(risk.loss.total)[:, None]
-        )
+        rows = risk.loss.losses
+        return rows[np.argsort(risk.loss.total, kind="stable")] if risk.children else np.sort(rows, axis=0)
     return None if risk.loss is None else quantile_table(risk.loss, None)
 
 
@@ -60,7 +61,7 @@ class _Sampler:
 
     def __init__(self, group: Node, draws: int, seeds: list[int], advance: Callable[[int], None]) -> None:
         generator = np.random.default_rng(seeds)
-        self._seeds = [checks.seed(generator) for _ in chunks(draws, _ROWS_PER_SEED)]
+        self._seeds = [checks.seed(generator) for _ in chunks(draws, ROWS_PER_SEED)]
         self._sources = [_source(child) for child in group.children]
         self._copula, self._advance = group.copula or Independence(), advance
 
@@ -72,8 +73,8 @@ class _Sampler:
         for rows in chunks(len(outs[0]), _ROWS_HELD, least=least):
             at = rows.start
             while at < rows.stop:
-                turn, first = divmod(start + at, _ROWS_PER_SEED)
-                stop = min(rows.stop, at + _ROWS_PER_SEED - first)
+                turn, first = divmod(start + at, ROWS_PER_SEED)
+                stop = min(rows.stop, at + ROWS_PER_SEED - first)
                 own, sums = (
                     [x[at:stop] for x in outs + spare],
                     None if totals is None else totals[start + at : start + stop],
@@ -96,9 +97,10 @@ def _fill(
         _fill(group.children[k], columns[k], [*seeds, k + 1], advance)
     sampler, edges = _Sampler(group, len(losses), seeds, advance), batch_edges(len(losses))
     at_once = max(_ROWS_HELD // edges[1], min(core.threads(), 4))
+    held = _table(min(at_once * (edges[1] + 1), len(losses)), len(inner))
     for batches in chunks(BATCHES, at_once):
         start, stop = edges[batches.start], edges[batches.stop]
-        uniforms = {k: np.empty((stop - start, 1)) for k in inner}
+        uniforms = {k: held[: stop - start, place : place + 1] for place, k in enumerate(inner)}
         sampler.draw(start, [uniforms.get(k, own[start:stop]) for k, own in enumerate(columns)], totals)
         cuts = [edge - start for edge in edges[batches.start : batches.stop + 1]]
         for k in inner:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FEWEST_IN_TAIL = 10
+_GUESS_FROM_EVERY = 37  # a prime, which the period of a made-up sample seldom shares
 _NUMBERING = re.compile(
     r"(?i)(scenario|sim(ulation)?|trial|path|run|draw|year|iter(ation)?|row|index)?"
     r"[ _]?(id|no\.?|number|#)?|unnamed: 0"
@@ -52,10 +53,27 @@ def _rank(level: float, size: int) -> int:
     return max(math.ceil(level * size * (1 - 1e-15)) - 1, 0)
 
 
+def _upper(sample: Floats, count: int) -> Floats:
+    """The `count` greatest, among others. To sift a large sample by a guess beats partitioning it."""
+    if sample.size >= 1 << 15 and count < sample.size // _GUESS_FROM_EVERY:
+        expected = count / _GUESS_FROM_EVERY
+        place = -int(expected + 4 * math.sqrt(expected) + 4)
+        kept: Floats = sample[sample >= np.partition(sample[::_GUESS_FROM_EVERY], place)[place]]
+        if kept.size >= count:
+            return kept
+    return sample
+
+
+def _at_ranks(sample: Floats, ranks: list[int]) -> Floats:
+    kept = _upper(sample, sample.size - min(ranks, default=0))
+    places = [rank - sample.size for rank in ranks]
+    return (np.partition(kept, places) if 0 < len(ranks) < 4 else np.sort(kept))[places]
+
+
 def sample_measures(sample: Floats, level: float) -> tuple[float, float]:
     """A sample's VaR and TVaR."""
-    rank = _rank(level, sample.size)
-    tail = np.partition(sample, rank)[rank:]
+    count = sample.size - _rank(level, sample.size)
+    tail = np.partition(_upper(sample, count), -count)[-count:]
     excess = (tail - tail[0]).sum() if math.isfinite(tail[0]) else 0.0
     return float(tail[0]), float(tail[0] + excess / (sample.size * (1 - level)))
 
@@ -229,15 +247,10 @@ class Draws(Summarised, Value):
 
     def value_at_risk(self, level: ArrayLike) -> Any:
         """The least total that at least `level` of the draws do not exceed."""
-
-        def quantiles(q: Floats) -> Floats:
-            ranks = [_rank(p, len(self)) for p in q]
-            return (np.partition(self.total, ranks) if len(ranks) < 4 else np.sort(self.total))[ranks]
-
         checked = warn_if_thin(level, len(self))
         if (lowest := checked.min(initial=1)) < 0.5 and lowest * len(self) < 1 - 1e-9:
             warn(f"level is {lowest:.15g}, under the least of the {len(self):,} draws; give more draws")
-        return elementwise(quantiles, checked)
+        return elementwise(lambda q: _at_ranks(self.total, [_rank(p, len(self)) for p in q]), checked)
 
     def tvar(self, level: ArrayLike) -> Any:
         """The mean of the total's quantiles above `level`."""
@@ -304,7 +317,9 @@ class Draws(Summarised, Value):
 
     def _in_tail(self, level: float) -> Floats:
         threshold, weight = self._measures(level)[0], len(self) * (1 - level)
-        over, at = self.losses[self.total > threshold], self.losses[self.total == threshold]
+        rows = np.flatnonzero(self.total >= threshold)
+        tied = self.total[rows] == threshold
+        over, at = self.losses[rows[~tied]], self.losses[rows[tied]]
         # Draws that tie at the threshold share the tail's remaining weight.
         return np.asarray((over.sum(axis=0) + (weight - len(over)) * at.mean(axis=0)) / weight)
 
@@ -316,7 +331,7 @@ class Draws(Summarised, Value):
         """The totals a reach below the quantile, at it and a reach above; and the ranks that they span."""
         rank, reach = _rank(level, len(self)), self._reach(level)
         ranks = [max(rank - reach, 0), rank, min(rank + reach, len(self) - 1)]
-        return np.partition(self.total, ranks)[ranks], ranks[2] - ranks[0]
+        return _at_ranks(self.total, ranks), ranks[2] - ranks[0]
 
     def _near_quantile(self, level: float) -> Floats:
         (low, quantile, high), _ = self._around(level)
@@ -382,8 +397,8 @@ class Sampled(Discrete):
         self._freeze(*Discrete(values, probabilities)._arguments, size, lacks_order)
 
     @classmethod
-    def of(cls, sample: ArrayLike) -> "Sampled":
-        return cls(sample, None, np.size(sample), None)
+    def of(cls, values: ArrayLike) -> "Sampled":
+        return cls(values, None, np.size(values), None)
 
     def value_at_risk(self, level: ArrayLike) -> Any:
         return super().value_at_risk(warn_if_thin(level, self.size))

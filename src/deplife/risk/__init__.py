@@ -5,7 +5,7 @@ from deplife.risk import premiums
 from deplife.risk._aggregate.grid import round_step as round_step
 from deplife.risk._aggregate.lattice import Lattice, as_loss as as_loss
 from deplife.risk._aggregate.totals import Compound, IndependentSum, Total as Total
-from deplife.risk._combine import MAX_CELLS as MAX_CELLS, Combined, combine
+from deplife.risk._combine import MAX_CELLS as MAX_CELLS, ROWS_PER_SEED as ROWS_PER_SEED, Combined, combine
 from deplife.risk._file import AggregateModel as AggregateModel, read_aggregate as read_aggregate
 from deplife.risk._reinsurance.cession import (
     Cession,

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from deplife.copulas import Copula
 
 MAX_CELLS = 500_000_000
-_ROWS_PER_CALL = 1 << 18
+ROWS_PER_SEED = 1 << 18  # a flat capital.Portfolio shares it, and so repeats these draws
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -154,7 +154,7 @@ def combine(
     draws = checks.integer("draws", draws, minimum=100, maximum=MAX_CELLS // len(margins))
     generator = np.random.default_rng(checks.seed(rng))
     losses = np.empty((draws, len(margins)), order="F")
-    for rows in chunks(draws, _ROWS_PER_CALL, progress):
+    for rows in chunks(draws, ROWS_PER_SEED, progress):
         uniforms = copula.sample(rows.stop - rows.start, rng=generator)
         for column, margin in enumerate(margins.values()):
             losses[rows, column] = look_up(margin, uniforms[:, column])

@@ -54,6 +54,7 @@ def test_lines_are_combined():
         ('distribution = "pareto"\nmean = 3\nshape = 4.5', 3),
         ('distribution = "lognormal"\nmean = 3\nstd = 0', 3),
         ('distribution = "scipy.weibull_min"\nc = 0.5\nscale = 2', 4),
+        ('distribution = "sample"\nvalues = [1, 2, 6]', 3),
         ('distribution = "sample"\nfile = "claims.csv"\ncolumn = "paid"', 1200.25),
     ],
 )

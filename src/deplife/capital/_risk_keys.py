@@ -16,7 +16,7 @@ from deplife._files.reading.toml import ReadKeys, convert, rate
 from deplife.capital._tree import Loss
 from deplife.copulas import names
 from deplife.dfa import TriangleKeys
-from deplife.distributions import Curve, Draws, from_keys, paid, prefixed
+from deplife.distributions import Draws, from_keys, prefixed
 from deplife.io import ReadOptions
 from deplife.risk import LineKeys
 
@@ -114,10 +114,10 @@ def _scale(name: str, given: object) -> float:
 def _scaled(risk: Risk, scale: float, at: str) -> Risk:
     if scale == 1:
         return risk
-    if isinstance(loss := risk.loss, Draws):
-        loss = Draws._of(loss.names, loss.losses * scale, loss._without_mean, loss._without_variance)
-    else:
-        loss = paid(loss, Curve.line(checks.number(f"{at}.scale_by, of a distribution,", scale, above=0)))
+    if not isinstance(risk.loss, Draws):
+        checks.number(f"{at}.scale_by, of a distribution,", scale, above=0)
+    with prefixed(f"{at}.scale_by: "):
+        loss = scale * risk.loss
     return risk._replace(loss=loss, words=f"{risk.words}; times {scale:,.15g}")
 
 
@@ -139,7 +139,7 @@ def _distribution(keys: dict[str, Any], at: str, setting: Setting) -> Risk:
 
 def _line(keys: LineKeys, at: str, setting: Setting) -> Risk:
     line = keys.build(f"{at}.", setting.folder, setting.options, setting.level, setting.seed)
-    words = [f"{line.total.count!r} claims of {line.total.claim!r}"]
+    words = [f"{line.total.count!r} claims of {line.total.claim!r}" + f", in {keys.file}" * bool(keys.file)]
     if line.treaties:
         words.append("net of " + ", then ".join(treaty._in_words() for treaty in line.treaties))
     cost = line.cost

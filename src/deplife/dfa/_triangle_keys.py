@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 _OF_BOTH = ("by", "where", "period", "development_period", "valuation")
 _OF_EACH = {
-    "triangles": ("cumulative", "premium", "absent", "repeated", "upper"),
+    "triangles": ("cumulative", "absent", "repeated", "upper"),
     "transactions": ("origin", "date", "amount", "year_start"),
 }
 
@@ -29,7 +29,7 @@ class TriangleKeys(ReadKeys, kw_only=True):
     amount: str | None = None
     year_start: int | None = None
     cumulative: bool | None = None
-    premium: bool | None = None
+    premium: bool | str | None = None
     absent: Literal["gap", "zero"] | None = None
     repeated: Literal["sum"] | None = None
     upper: bool | None = None
@@ -48,6 +48,11 @@ class TriangleKeys(ReadKeys, kw_only=True):
 
         kind = self._kind()
         arguments = self._given(*_OF_BOTH, *_OF_EACH[kind])
+        if self.premium is not None:
+            if isinstance(self.premium, str) != (kind == "transactions"):
+                expected = "a file of premiums by origin" if kind == "transactions" else "true or false"
+                raise InputError(f"premium is {self.premium!r}; with {kind}, expected {expected}")
+            arguments["premium"] = folder / self.premium if isinstance(self.premium, str) else self.premium
         read = getattr(reserving, f"read_{kind}")
         found = read(folder / self.file, options=merged(options, self.options()), **arguments)
         chosen = [self.line] if isinstance(self.line, str) else self.line or found

@@ -173,6 +173,11 @@ def test_a_listing_serves_where_triangles_do():
     draws, exact = model.portfolio.risks["old"], reserving.predict({"motor": paid["motor"]})
     assert draws.mean() == pytest.approx(exact.margins["motor"].reserve, abs=4 * draws.std() / 20_000**0.5)
     assert model.notes == tuple(f"old: {note}" for note in exact.notes)
+    written(
+        "line,origin,premium\n" + "".join(f"{x},{y},9e5\n" for x in paid for y in range(2019, 2025)), "p.csv"
+    )
+    text = f"[risks.old]\nview = 'ultimate'\ndraws = 20_000\npremium = 'p.csv'{LISTING}"
+    assert capital.read_model(written(text), rng=1).portfolio.risks["old"] != draws
     insurer = dfa.read_model(written(f"{INSURER}claims = {{}}\n[reserves.old]{LISTING}"))
     assert insurer.reserves["old"] == dfa.Reserves.from_ladder(reserving.chain_ladder(paid["motor"]))
 
@@ -195,6 +200,15 @@ def test_a_line_may_lie_in_a_file_of_its_own(tmp_path):
         ("dfa", INSURER + f"claims.a.file = '{datasets.path('aggregate.toml')}'", "has reinsurance, but"),
     ):
         assert message in run(command, written(text)).err
+
+
+def test_a_small_samples_own_error_is_noted():
+    normal = d.Normal(0, 1000).ppf([(k + 0.5) / 4000 for k in range(4000)])
+    text = f'draws = 200_000\nrisks.outside = {{ distribution = "sample", values = {normal.tolist()} }}'
+    (note,) = run("capital", written(text), "--json").json["notes"]
+    error = math.sqrt(0.995 * 0.005 / 4000) / d.Normal(0, 1000).pdf(2575.83)
+    assert note.startswith("outside: its own 4,000 draws")
+    assert float(note.split("about ")[1].split(",")[0]) == pytest.approx(error, rel=0.1)
 
 
 def test_a_sample_of_profits_is_queried_and_can_be_turned():

@@ -132,7 +132,7 @@ def test_figures_in_the_wrong_unit_are_queried(tmp_path, old, new, message):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("--paths many", "--paths has 'many'"),
+        ("--paths many", "'many' is not a whole number"),
         ("--paths 1", "paths is 1"),
         ("--copula t", "t_3"),
         ("--sweep tau", "KEY=VALUES"),

@@ -1,7 +1,6 @@
 """deplife aggregate: a portfolio's total claims, gross and net of reinsurance, and their premiums."""
 
 import math
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -96,13 +95,9 @@ def _plots(line: "Line", label: str) -> list[Plot]:
 
     shown = {side: loss for side, loss in _sides(line).items() if side in ("gross", "retained")}
     return [
-        Plot(_heading(label, "distribution"), partial(_draw, plots.loss_distribution, shown)),
-        Plot(_heading(label, "tail"), partial(_draw, plots.loss_tail, shown)),
+        Plot(_heading(label, "distribution"), lambda ax: plots.loss_distribution(shown, ax=ax)),
+        Plot(_heading(label, "tail"), lambda ax: plots.loss_tail(shown, ax=ax)),
     ]
-
-
-def _draw(plot: Any, losses: dict[str, "Distribution"], ax: Any) -> None:
-    plot(losses, ax=ax)
 
 
 def _heading(label: str, words: str) -> str:
@@ -151,7 +146,8 @@ def _grid(line: "Line") -> dict[str, Any]:
     return {name: getattr(lattice, name) for name in names}
 
 
-def _amounts(scale: float) -> str:
+def amounts_format(scale: float) -> str:
+    """One format for a table whose figures reach `scale`."""
     return ",.0f" if scale >= 1e4 else ",.2f" if scale >= 10 else ".4g"
 
 
@@ -162,7 +158,7 @@ def _tables(
     label: str,
 ) -> list[Table]:
     figures, prices, grid = found["figures"], found["premiums"], found["grid"]
-    spec = _amounts(line.total.value_at_risk(max(book.levels)))
+    spec = amounts_format(line.total.value_at_risk(max(book.levels)))
     names = {"mean": "mean", "std": "standard deviation", "skewness": "skewness"}
     for level in book.levels:
         names[f"value_at_risk_{level:.12g}"] = f"VaR {100 * level:.10g}%"
@@ -210,7 +206,7 @@ def _combined(
         title, errors = f"All lines, {side}, at {100 * level:.10g}%", joined.std_errors_at(level)
         figures = {"value_at_risk": joined.value_at_risk(level), "tvar": joined.tvar(level)}
         found.append({"level": level, **figures, "std_errors": errors})
-        spec = _amounts(figures["value_at_risk"])
+        spec = amounts_format(figures["value_at_risk"])
         if math.isinf(figures["tvar"]):
             sections.append(
                 f"{title}: VaR {figures['value_at_risk']:{spec}}. The mean and TVaR are infinite."

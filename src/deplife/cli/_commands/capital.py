@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from deplife._base.errors import InputError
+from deplife.cli._commands.aggregate import amounts_format
 from deplife.cli._frame import Argument, Example, Option, Out, Progress, ReadOptions, given_or_example, rate
 from deplife.cli._output.result import Facts, Plot, Result, Table
 
@@ -51,7 +52,7 @@ def capital(
         _by_risk(found),
         *_by_group(found),
         *_by_copula(found),
-        *(f"Note: {note}." for note in firm.notes),
+        *(f"Note: {note}." for note in _notes(found)),
     ]
     if out is not None:
         write_table(found.figures.join(found.errors.add_suffix("_std_error")).reset_index(), out)
@@ -73,8 +74,7 @@ class _Found(NamedTuple):
 
     @property
     def form(self) -> str:
-        scale = self.figures["tvar"].abs().max()
-        return ",.0f" if scale >= 1e4 else ",.2f" if scale >= 10 else ".4g"
+        return amounts_format(self.figures["tvar"].abs().max())
 
     @property
     def undiversified(self) -> float:
@@ -134,8 +134,8 @@ def _headline(found: _Found) -> Facts:
             "TVaR": f"{whole['tvar']:{form}}",
             "The risks' own capital, added up": f"{found.undiversified:{form}}",
             "Saved by diversification": f"{saved:{form}}{share}",
-            "Least under any dependence": f"{least:{form}}",
-            "Greatest under any dependence": f"{greatest:{form}}",
+            "Least capital under any dependence": f"{least:{form}}",
+            "Greatest capital under any dependence": f"{greatest:{form}}",
         },
     )
 
@@ -210,6 +210,23 @@ def _by_copula(found: _Found) -> list[Table]:
     ]
 
 
+def _notes(found: _Found) -> list[str]:
+    """Those of the fits, and one for each sample whose own error is the greater part of the capital's."""
+    from deplife.distributions import Draws
+
+    notes = list(found.model.notes)
+    for path, risk in found.model.portfolio._node.risks().items():
+        own, part = found.figures["capital"][path], found.figures["capital_allocation"][path]
+        if isinstance(risk.loss, Draws) and own > 0:
+            error = abs(part / own) * risk.loss._errors(found.model.level)["value_at_risk"]
+            if error > found.errors["capital"].iloc[-1]:
+                notes.append(
+                    f"{path}: its own {len(risk.loss):,} draws leave its part of the capital uncertain by "
+                    f"about {error:{found.form}}, which the standard errors omit; give it more"
+                )
+    return notes
+
+
 def _assumptions(model: "Model") -> dict[str, object]:
     top = model.portfolio._node
     groups = {f"Group {path}": node for path, node, _ in top.below()} | {"Dependence": top}
@@ -271,5 +288,5 @@ def _data(found: _Found) -> dict[str, Any]:
             for path, figures in found.figures.to_dict("index").items()
         },
         "comparison": found.comparison,
-        "notes": list(found.model.notes),
+        "notes": _notes(found),
     }

@@ -1,6 +1,5 @@
 """deplife dfa: an insurer's equity over the years, across copulas and along a parameter."""
 
-import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -46,7 +45,7 @@ def dfa(
         Argument("A TOML file; `deplife example dfa DIR` writes two.", metavar="MODEL"),
     ] = None,
     *,
-    paths: Annotated[str, Option("N", "How many paths to simulate, such as 1e6.")] = "100,000",
+    paths: Annotated[int, Option("N", "How many paths to simulate, such as 1e6.")] = 100_000,
     copula: Annotated[
         list[str] | None,
         Option("NAME", "Use this family, such as t_3 or gumbel_survival. Repeat it to compare."),
@@ -74,7 +73,7 @@ def dfa(
 
     file = given_or_example(model, "MODEL", example, datasets.path("dfa_assets_and_claims.toml"))
     insurer = analysis.read_model(file, options=options)
-    count = analysis.checked(insurer, _number("--paths", re.sub(r",(?=\d{3}\b)", "", paths)))
+    count = analysis.checked(insurer, paths)
     asked = _asked(copula or [], compare, sweep, ruin_target, out)
     if copula and not asked.compared:
         insurer = _under(insurer, copula[0])
@@ -189,11 +188,11 @@ def _draw(plot: Any, table: "pd.DataFrame", measure: str, ax: Any) -> None:
         plot(rows, measure=measure, label=name, ax=ax)
 
 
-def _number(flag: str, text: str) -> float:
+def _number(text: str) -> float:
     try:
         return float(text)
     except ValueError:
-        raise InputError(f"{flag} has {text!r}; expected a number") from None
+        raise InputError(f"--sweep has {text!r}; expected a number") from None
 
 
 def _sweep(text: str) -> tuple[str, list[float]]:
@@ -203,8 +202,8 @@ def _sweep(text: str) -> tuple[str, list[float]]:
     if not (key and listing):
         raise InputError(f"--sweep is {text!r}; expected KEY=VALUES, such as tau=0.1,0.3,0.5")
     if ":" not in listing:
-        return key, [_number("--sweep", item) for item in listing.split(",")]
-    ends = [_number("--sweep", item) for item in listing.split(":")]
+        return key, [_number(item) for item in listing.split(",")]
+    ends = [_number(item) for item in listing.split(":")]
     if len(ends) != 3 or ends[2] == 0 or not 0 <= (steps := (ends[1] - ends[0]) / ends[2]) < MAX_RUNS:
         raise InputError(
             f"--sweep has {listing!r}; expected FIRST:LAST:STEP, with at most {MAX_RUNS:,} values"

@@ -67,7 +67,7 @@ class LineKeys(Section):
             saved = convert(_seen_from(Path(self.file).parent, content), LineKeys, where=self.file).given()
         for key in saved.keys() & self.given().keys():
             raise InputError(f"{at}{key} is given here and in {self.file}; keep one")
-        return LineKeys(**self.given() | saved | {"file": None})
+        return msgspec.structs.replace(self, **saved, file=None)
 
     def total(self, at: str, folder: Path, options: ReadOptions | None) -> Compound:
         if self.count is None or self.claim is None:

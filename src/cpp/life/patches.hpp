@@ -34,6 +34,11 @@ class Patches {
     std::uint32_t end;
   };
 
+  struct Group {
+    const Patch* patch;
+    std::size_t first;
+  };
+
   struct Path {
     const double* p = nullptr;
     std::size_t living = 0;  // whole groups of points, until p is 0
@@ -52,14 +57,13 @@ class Patches {
     double* out;
   };
 
-  const Patch& patch(std::size_t u, std::size_t v) {
+  DEPLIFE_INLINE const Patch& patch(std::size_t u, std::size_t v) {
     const Patch* known = store_.find(u, v);
-    return known != nullptr ? *known : *store_.keep(u, v, fit(u, v));
+    return known != nullptr ? *known : add(u, v);
   }
+  DEPLIFE_COLD const Patch& add(std::size_t u, std::size_t v) { return *store_.keep(u, v, fit(u, v)); }
   Patch fit(std::size_t u, std::size_t v);
   void exact(std::size_t from, std::size_t to, const Paths& paths, double factor, double* out);
-  template <class Next, class Use>
-  void walk(const Walk& along, const Next& next, const Use& use);
   void walk_both(const Walk& along);
   template <int Axis>
   void walk_one(const Walk& along);
@@ -73,6 +77,7 @@ class Patches {
   double today_[2] = {};
   Path paths_[2];
   std::size_t size_ = 0;
+  std::vector<Group> groups_;
   alignas(64) double line_[9] = {};
 };
 

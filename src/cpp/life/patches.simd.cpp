@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <bit>
-#include <tuple>
+#include <span>
 
 namespace deplife::life::DEPLIFE_ISA {
 namespace {
@@ -72,9 +72,12 @@ class Section {
     }
   }
 
-  DEPLIFE_INLINE void find(const double* terms, double* line) const {
+  // `line` is scratch space.
+  DEPLIFE_INLINE void trace(const double* terms, double* line, const double* x, std::size_t from, std::size_t to,
+                            double* out) const {
     find(terms, line, std::make_index_sequence<kVectors>());
     line[Degree] = factor_ * terms[Degree];
+    for (std::size_t i = from; i < to; i += kWidth) store(out + i, horner<Degree + 1>(line, load(x + i)));
   }
 
  private:
@@ -97,33 +100,6 @@ class Section {
 
   Vec powers_[Degree + 1][kVectors];
   double factor_;
-};
-
-struct BothMove {
-  const double* x;
-  const double* y;
-  double factor;
-  double* out;
-
-  template <std::size_t Degree>
-  DEPLIFE_INLINE void operator()(const Polynomial<Degree>& own, std::size_t from, std::size_t to) const {
-    for (std::size_t i = from; i < to; i += kWidth)
-      store(out + i, factor * polynomial_at<Degree>(own.terms[0], load(x + i), load(y + i)));
-  }
-};
-
-template <int Axis>
-struct OneMoves {
-  std::tuple<Section<4>, Section<6>, Section<8>> sections;
-  double* line;
-  const double* x;
-  double* out;
-
-  template <std::size_t Degree>
-  DEPLIFE_INLINE void operator()(const Polynomial<Degree>& own, std::size_t from, std::size_t to) const {
-    std::get<Section<Degree>>(sections).find(own.terms[Axis], line);
-    for (std::size_t i = from; i < to; i += kWidth) store(out + i, horner<Degree + 1>(line, load(x + i)));
-  }
 };
 
 using Square = std::array<std::array<double, kNodes>, kNodes>;
@@ -274,54 +250,68 @@ void Patches::follow(int axis, std::size_t n, const double* p) {
   path.living = std::min(i, n);
 }
 
-// `next` gives the next stretch of the path that lies in one patch. Calls use(polynomial, from, to)
-// with the shortest that will do.
-template <class Next, class Use>
-DEPLIFE_INLINE void Patches::walk(const Walk& along, const Next& next, const Use& use) {
-  const auto allowed = static_cast<float>(along.tolerance);
-  std::size_t done = 0;
-  for (std::size_t to = 0, n = along.n; to < n;) {
-    const auto [u, v, end] = next();
-    const std::size_t from = std::exchange(to, end);
-    const Patch& own = patch(u, v);
-    if (!(own.errors[2] <= allowed)) [[unlikely]]
-      continue;
-    if (done < from) [[unlikely]]
-      exact(done, from, along.paths, along.factor, along.out);
-    if (own.errors[0] <= allowed) {
-      use(own.brief, from, to);
-    } else {
-      own.errors[1] <= allowed ? use(own.middling, from, to) : use(own.full, from, to);
-    }
-    done = to;
-  }
-  if (done < along.n) exact(done, along.n, along.paths, along.factor, along.out);
-}
-
+// Groups are first sorted by the shortest polynomial that will do, so that no branch waits for a patch.
 void Patches::walk_both(const Walk& along) {
+  const auto allowed = static_cast<float>(along.tolerance);
+  const std::size_t room = along.n / kGroup + 1;
+  if (groups_.size() < 4 * room) groups_.resize(8 * room);
+  Group* const begins[] = {&groups_[0], &groups_[room], &groups_[2 * room], &groups_[3 * room]};
+  Group* ends[] = {begins[0], begins[1], begins[2], begins[3]};
   const Stay* u = paths_[0].stays.data();
   const Stay* v = paths_[1].stays.data();
-  const auto next = [&] {
-    const std::array stretch{u->cell, v->cell, std::min(u->end, v->end)};
-    u += u->end == stretch[2] ? 1 : 0;
-    v += v->end == stretch[2] ? 1 : 0;
-    return stretch;
+  for (std::size_t i = 0, n = along.n; i < n;) {
+    const Patch& own = patch(u->cell, v->cell);
+    *ends[(own.errors[0] <= allowed) + (own.errors[1] <= allowed) + (own.errors[2] <= allowed)]++ = {&own, i};
+    i += kGroup;
+    u += u->end == i;
+    v += v->end == i;
+  }
+  const auto evaluate = [&]<std::size_t Degree>(std::size_t list, Polynomial<Degree> Patch::* polynomial) {
+    const double* const x = paths_[0].places.data();
+    const double* const y = paths_[1].places.data();
+    double* const out = along.out;
+    const Vec factor(along.factor);
+    for (const auto [own, first] : std::span(begins[list], ends[list])) {
+      for (std::size_t i = first; i < first + kGroup; i += kWidth)
+        store(out + i, factor * polynomial_at<Degree>((own->*polynomial).terms[0], load(x + i), load(y + i)));
+    }
   };
-  walk(along, next, BothMove{paths_[0].places.data(), paths_[1].places.data(), along.factor, along.out});
+  evaluate(1, &Patch::full);
+  evaluate(2, &Patch::middling);
+  evaluate(3, &Patch::brief);
+  for (const Group* group = begins[0]; group != ends[0]; ++group) {
+    const std::size_t from = group->first;
+    while (group + 1 != ends[0] && group[1].first == group->first + kGroup) ++group;
+    exact(from, std::min(group->first + kGroup, along.n), along.paths, along.factor, along.out);
+  }
 }
 
 template <int Axis>
 void Patches::walk_one(const Walk& along) {
-  const Stay* stay = paths_[Axis].stays.data();
-  const auto fixed = static_cast<std::uint32_t>(cell_of(today_[1 - Axis]));
-  const auto next = [&] {
-    const auto [cell, end] = *stay++;
-    return Axis == 0 ? std::array{cell, fixed, end} : std::array{fixed, cell, end};
-  };
+  const auto allowed = static_cast<float>(along.tolerance);
+  const std::size_t fixed = cell_of(today_[1 - Axis]);
   const double y = cells_[fixed].scale * today_[1 - Axis] + cells_[fixed].offset;
-  const double factor = along.factor;
-  walk(along, next,
-       OneMoves<Axis>{{{y, factor}, {y, factor}, {y, factor}}, line_, paths_[Axis].places.data(), along.out});
+  const Section<4> brief(y, along.factor);
+  const Section<8> full(y, along.factor);
+  const double* const x = paths_[Axis].places.data();
+  double* const out = along.out;
+  const Stay* stay = paths_[Axis].stays.data();
+  std::size_t done = 0;
+  for (std::size_t to = 0, n = along.n; to < n; ++stay) {
+    const std::size_t from = std::exchange(to, stay->end);
+    const Patch& own = Axis == 0 ? patch(stay->cell, fixed) : patch(fixed, stay->cell);
+    if (!(own.errors[2] <= allowed)) [[unlikely]]
+      continue;
+    if (done < from) [[unlikely]]
+      exact(done, from, along.paths, along.factor, out);
+    if (own.errors[0] <= allowed) {
+      brief.trace(own.brief.terms[Axis], line_, x, from, to, out);
+    } else {
+      full.trace(own.full.terms[Axis], line_, x, from, to, out);
+    }
+    done = to;
+  }
+  if (done < along.n) exact(done, along.n, along.paths, along.factor, out);
 }
 
 void Patches::trace(bool u_moves, bool v_moves, double tolerance, double factor, double* out) {

@@ -114,7 +114,7 @@ void sort_by(std::span<std::uint32_t> rows, const Key& key_of) {
   for (const auto& [key, row] : keyed) rows[starts[key]++] = row;
 }
 
-// Couples of about the same ages read the same patches, meshes and rows of tables, which then stay in the
+// Couples of about the same age gap and age read the same patches, meshes and rows of tables, which then stay in the
 // cache; and a thread adds to one group's cash flows at a time. Empty where the order does not matter.
 std::vector<std::uint32_t> order_of(const Book& book, const Valuation& valuation) {
   constexpr std::size_t kNear = 1 << 14;  // rows whose columns fit in the cache together
@@ -124,10 +124,8 @@ std::vector<std::uint32_t> order_of(const Book& book, const Valuation& valuation
   std::vector<std::uint32_t> rows(book.n);
   std::iota(rows.begin(), rows.end(), 0U);
   const auto ages = [&lives = book.lives](std::uint32_t row) {
-    const auto whole = [&](double age) {
-      return age >= 0 ? static_cast<std::uint32_t>(min(age + lives.duration[row], 127.0)) : 0;
-    };
-    return whole(lives.x[row]) << 7 | whole(lives.y[row]);
+    const auto whole = [](double age) { return age >= 0 ? static_cast<std::uint32_t>(min(age, 127.0)) : 0; };
+    return whole(lives.x[row] - lives.y[row] + 64) << 7 | whole(lives.x[row] + lives.duration[row]);
   };
   if (by_age) {
     parallel_for(book.n, kNear, [&](std::size_t begin, std::size_t end) {

@@ -42,13 +42,18 @@ class Chebyshev {
     }
   }
 
-  // The size of the last few coefficients of the interpolant. Padding in `values` must be finite.
+  // The size of the last four coefficients of the interpolant. Padding in `values` must be finite.
   double tail(const double* values) const {
-    constexpr std::size_t kCoefficients = 4;
-    double largest = 0;
-    for (std::size_t k = size_ - kCoefficients; k < size_; ++k)
-      largest = max(largest, abs(dot(&analysis_[k * stride_], values, size_)));
-    return largest;
+    const double* const rows = &analysis_[(size_ - 4) * stride_];
+    Vec a(0.0), b(0.0), c(0.0), d(0.0);
+    for (std::size_t i = 0; i < size_; i += kWidth) {
+      const Vec value = load(values + i);
+      a = mul_add(value, load(rows + i), a);
+      b = mul_add(value, load(rows + stride_ + i), b);
+      c = mul_add(value, load(rows + 2 * stride_ + i), c);
+      d = mul_add(value, load(rows + 3 * stride_ + i), d);
+    }
+    return max(max(abs(lane_sum(a)), abs(lane_sum(b))), max(abs(lane_sum(c)), abs(lane_sum(d))));
   }
 
  private:

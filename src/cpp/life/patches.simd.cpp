@@ -73,8 +73,8 @@ class Section {
   }
 
   // `line` is scratch space.
-  DEPLIFE_INLINE void trace(const double* terms, double* line, const double* x, std::size_t from, std::size_t to,
-                            double* out) const {
+  DEPLIFE_INLINE void trace(const double* terms, double* line, const double* x, std::size_t from,
+                            std::size_t to, double* out) const {
     find(terms, line, std::make_index_sequence<kVectors>());
     line[Degree] = factor_ * terms[Degree];
     for (std::size_t i = from; i < to; i += kWidth) store(out + i, horner<Degree + 1>(line, load(x + i)));

@@ -33,15 +33,22 @@ DEPLIFE_INLINE bool is_whole(const Chances& at, const Sums& sums, const Mix& all
          (!wanted.views[kUpper] || ends(net, kUpper));
 }
 
+// What interpolation may cost, as estimated, relative to the value.
+inline constexpr double kInterpolationTolerance = 1e-9;
+
 // Whether interpolation has caught each curve that a result rests on. `values` is scratch space.
 DEPLIFE_INLINE bool is_resolved(const PaymentRule& rule, const Chances& at, const Sums& sums, const Mix& all,
-                                const Mix& spouse, const Outputs& wanted, double* values) {
-  // What interpolation may cost, as estimated, relative to the value.
-  constexpr double kTolerance = 1e-9;
+                                const Mix& spouse, const Outputs& wanted, double* values,
+                                double tolerance = kInterpolationTolerance) {
   const auto resolves = [&](const Mix& mix, View view) {
     at.expect(mix, view, rule.size, nullptr, values);
-    return rule.error(values) <= kTolerance * sums.of(mix, view);
+    return rule.error(values) <= tolerance * sums.of(mix, view);
   };
+  // A leg that is a fair part of the whole is as good as the whole and the other leg.
+  const Mix own = all + -spouse;
+  if (wanted.legs && !own.empty() && 4 * sums.of(own, kModel) < sums.of(all, kModel) &&
+      !resolves(own, kModel))
+    return false;
   return resolves(all, kModel) && (!wanted.views[kIndependent] || resolves(all, kIndependent)) &&
          (!wanted.views[kSameMargins] || resolves(all, kSameMargins)) &&
          (!wanted.legs || resolves(spouse, kModel));

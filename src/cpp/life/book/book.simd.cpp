@@ -114,8 +114,8 @@ void sort_by(std::span<std::uint32_t> rows, const Key& key_of) {
   for (const auto& [key, row] : keyed) rows[starts[key]++] = row;
 }
 
-// Couples of about the same age gap and age read the same patches, meshes and rows of tables, which then stay in the
-// cache; and a thread adds to one group's cash flows at a time. Empty where the order does not matter.
+// Couples of about the same age gap and age read the same patches, meshes and rows of tables, which then stay
+// in the cache; and a thread adds to one group's cash flows at a time. Empty where the order does not matter.
 std::vector<std::uint32_t> order_of(const Book& book, const Valuation& valuation) {
   constexpr std::size_t kNear = 1 << 14;  // rows whose columns fit in the cache together
   const bool by_age = book.model.law(0).kind == LawKind::table || !book.model.multipliers.empty();

@@ -6,6 +6,8 @@ namespace {
 // Beyond this summed hazard, products of chances could underflow.
 constexpr double kMostPast = 100;
 constexpr double kSteepest = 700;
+// The estimate of the error allows for kinks. These curves have none, and their true error is far below it.
+constexpr double kTolerance = 6 * kInterpolationTolerance;
 
 }  // namespace
 
@@ -166,7 +168,7 @@ bool LevelAnnuities::sum(std::size_t row, std::size_t lane, Worth& worth) {
     find_curves(lane, grid, needs, couple, !exact && level == 0);
     const Chances at(curves_, needs, zeros_.data());
     const Sums sums(at, rule.weights.data(), grid.n, wanted_, apart);
-    if (!exact && !is_resolved(rule, at, sums, all, spouse, wanted_, values_.data())) continue;
+    if (!exact && !is_resolved(rule, at, sums, all, spouse, wanted_, values_.data(), kTolerance)) continue;
     const double beyond = stream.fades ? rule.last_rate * years_beyond(to - start) : 0;
     if (!is_whole(at, sums, all, all, wanted_, grid.n, beyond)) return false;
     const double amount = contracts_.count[row] * contracts_.amount[row] * discounted_[lane];

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from deplife._base import checks
 from deplife._base.checks import Floats, Rng, scalar_or_array
 from deplife._base.errors import InputError
-from deplife._base.interest import Interest, YieldCurve, split_interest
+from deplife._base.interest import Interest, split_interest
 from deplife._base.quantities import query
 from deplife._base.result import Section, Summarised
 from deplife._base.runtime import core
@@ -203,9 +203,8 @@ class CoupleModel(Summarised, ABC):
             endowment=endowment,
             timing=timing,
         )
-        return scalar_or_array(
-            self._net_premium(policies, _premiums(policies, premium_term, premium_frequency), curve)
-        )
+        paid_for = _with_net_premiums(policies, premium_term, premium_frequency)
+        return scalar_or_array(self._engine().checked_columns(paid_for, curve, Wanted())["premium"])
 
     def net_reserve(
         self,
@@ -235,9 +234,8 @@ class CoupleModel(Summarised, ABC):
             endowment=endowment,
             timing=timing,
         )
-        premiums = _premiums(policies, premium_term, premium_frequency)
-        benefit, annuity = (self._engine().checked_values(part, curve) for part in (policies, premiums))
-        return scalar_or_array(np.asarray(benefit - self._net_premium(policies, premiums, curve) * annuity))
+        paid_for = _with_net_premiums(policies, premium_term, premium_frequency)
+        return scalar_or_array(self._engine().checked_values(paid_for, curve))
 
     def state_probabilities(
         self,
@@ -378,12 +376,6 @@ class CoupleModel(Summarised, ABC):
     @abstractmethod
     def _label(self) -> str: ...
 
-    def _net_premium(self, policies: Policies, premiums: Policies, curve: YieldCurve | None) -> Floats:
-        benefit, annuity = (
-            self._engine().checked_values(_policies.at_issue(part), curve) for part in (policies, premiums)
-        )
-        return np.asarray(benefit / annuity)
-
     def _hazards(
         self, x: ArrayLike, y: ArrayLike, t: ArrayLike, life: str, partner_died: ArrayLike | None
     ) -> tuple[Floats, Floats]:
@@ -408,14 +400,14 @@ def _couple(
     return _policies.lives(x, y, duration, x_died, y_died)
 
 
-def _premiums(policies: Policies, term: ArrayLike | None, frequency: ArrayLike) -> Policies:
+def _with_net_premiums(policies: Policies, term: ArrayLike | None, frequency: ArrayLike) -> Policies:
     terms = {
         "premium_term": _policies.optional("premium_term", term),
         "premium_frequency": checks.floats("premium_frequency", frequency),
     }
     _policies.shape_of(policies | terms)
     _policies.check_premiums(policies | terms, _policies.raising(terms, {}))
-    return _policies.premium_annuity(policies | terms)
+    return policies | terms | {"premium": np.array(np.nan)}
 
 
 def _query_per_cent(policies: Policies) -> None:

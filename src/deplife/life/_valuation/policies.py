@@ -150,35 +150,6 @@ def insurance(
     )
 
 
-def premium_annuity(policies: Policies) -> Policies:
-    """The annuity of 1 a year that premiums are.
-
-    With no `premium_term` they run for as long as an insurance does, or through an annuity's deferral.
-    No time at all is a single premium.
-    """
-    term, frequency = policies["premium_term"], policies["premium_frequency"]
-    is_annuity = policies["product"] == ANNUITY
-    longest = np.where(is_annuity, policies["deferral"], policies["deferral"] + policies["term"])
-    years = np.where(np.isnan(term), longest, term)
-    # An annuity is paid for while both live, an insurance while it is in force.
-    return policies | {
-        "product": np.array(ANNUITY, np.int8),
-        "timing": np.array(ADVANCE, np.int8),
-        "both": np.array(1.0),
-        "x_only": np.where(is_annuity, 0.0, policies["x_only"]),
-        "y_only": np.where(is_annuity, 0.0, policies["y_only"]),
-        "term": np.where(years > SAME_DAY, years, 1.0),
-        "frequency": np.where(years > SAME_DAY, frequency, 1.0),
-        "deferral": np.array(0.0),
-        "guarantee": np.array(0.0),
-        "escalation": np.array(0.0),
-    }
-
-
-def at_issue(policies: Policies) -> Policies:
-    return policies | {"duration": np.array(0.0), "x_died": np.array(np.nan), "y_died": np.array(np.nan)}
-
-
 def check_lives(policies: Policies, require: Require) -> None:
     single = policies["law_y"] < 0
     duration = policies["duration"]

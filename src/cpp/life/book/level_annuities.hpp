@@ -37,7 +37,7 @@ class LevelAnnuities {
   bool serves(std::size_t row) const;
   bool take_up(std::size_t row, std::size_t lane);
   void find_today(std::size_t n, bool couples);
-  void find_curves(std::size_t lane, const Grid& grid, const Needs& needs, bool couple, bool rough);
+  void find_curves(std::size_t lane, const Grid& grid, const Needs& needs, bool couple);
   bool sum(std::size_t row, std::size_t lane, Worth& worth);
 
   const Model& model_;

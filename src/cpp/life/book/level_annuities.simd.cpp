@@ -102,25 +102,19 @@ void LevelAnnuities::find_today(std::size_t n, bool couples) {
   }
 }
 
-// With `rough`, survival is good to 5e-12. The check on interpolation sees where that is too little.
-void LevelAnnuities::find_curves(std::size_t lane, const Grid& grid, const Needs& needs, bool couple,
-                                 bool rough) {
+void LevelAnnuities::find_curves(std::size_t lane, const Grid& grid, const Needs& needs, bool couple) {
   const std::size_t n = grid.n;
   const bool joined = couple && frank_;
   const bool own_laws = !joined || (people_[0].alive[lane] == 1 && people_[1].alive[lane] == 1);
   for (int axis = 0; axis < (couple ? 2 : 1); ++axis) {
     const Column& people = people_[axis];
     const Vec level(-people.level[lane]), constant(-people.constant[lane]), past(-people.past[lane]);
-    const auto survive = [&](const auto& exponential) {
-      pass(
-          n, curves_.plain[axis].data(),
-          [&](const Vec& growth, const Vec& time) {
-            return exponential(mul_add(level, growth, mul_add(constant, time, past)));
-          },
-          grid.growth->at(people.rate[lane], grid.offsets, n), grid.offsets);
-    };
-    rough ? survive([](const Vec& x) { return decay(x); })
-          : survive([](const Vec& x) { return exp(max(x, Vec(-kSteepest))); });
+    pass(
+        n, curves_.plain[axis].data(),
+        [&](const Vec& growth, const Vec& time) {
+          return exp(max(mul_add(level, growth, mul_add(constant, time, past)), Vec(-kSteepest)));
+        },
+        grid.growth->at(people.rate[lane], grid.offsets, n), grid.offsets);
     curves_.plain_scale[axis] = people.inverse[lane];
     // Then the chance today is 1.
     if (own_laws) scale(n, curves_.plain[axis].data(), 1, curves_.alive[axis].data());
@@ -165,7 +159,7 @@ bool LevelAnnuities::sum(std::size_t row, std::size_t lane, Worth& worth) {
     PaymentRule& rule = rules_.rule(stream, exact ? kExact : level, discount_);
     const Grid grid =
         exact ? rules_.dates(stream) : Grid{rule.offsets.data(), rule.size, start, &rule.growth};
-    find_curves(lane, grid, needs, couple, !exact && level == 0);
+    find_curves(lane, grid, needs, couple);
     const Chances at(curves_, needs, zeros_.data());
     const Sums sums(at, rule.weights.data(), grid.n, wanted_, apart);
     if (!exact && !is_resolved(rule, at, sums, all, spouse, wanted_, values_.data(), kTolerance)) continue;

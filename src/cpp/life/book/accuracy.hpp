@@ -36,22 +36,31 @@ DEPLIFE_INLINE bool is_whole(const Chances& at, const Sums& sums, const Mix& all
 // What interpolation may cost, as estimated, relative to the value.
 inline constexpr double kInterpolationTolerance = 1e-9;
 
-// Whether interpolation has caught each curve that a result rests on. `values` is scratch space.
-DEPLIFE_INLINE bool is_resolved(const PaymentRule& rule, const Chances& at, const Sums& sums, const Mix& all,
-                                const Mix& spouse, const Outputs& wanted, double* values,
-                                double tolerance = kInterpolationTolerance) {
-  const auto resolves = [&](const Mix& mix, View view) {
-    at.expect(mix, view, rule.size, nullptr, values);
-    return rule.error(values) <= tolerance * sums.of(mix, view);
-  };
+// Whether interpolation has caught the curves that a result rests on.
+struct Resolution {
+  const PaymentRule& rule;
+  const Chances& at;
+  const Sums& sums;
+  double* scratch;
+  double tolerance = kInterpolationTolerance;
+
+  DEPLIFE_INLINE bool of(const Mix& mix, View view) const {
+    at.expect(mix, view, rule.size, nullptr, scratch);
+    return rule.error(scratch) <= tolerance * sums.of(mix, view);
+  }
+
   // A leg that is a fair part of the whole is as good as the whole and the other leg.
-  const Mix own = all + -spouse;
-  if (wanted.legs && !own.empty() && 4 * sums.of(own, kModel) < sums.of(all, kModel) &&
-      !resolves(own, kModel))
-    return false;
-  return resolves(all, kModel) && (!wanted.views[kIndependent] || resolves(all, kIndependent)) &&
-         (!wanted.views[kSameMargins] || resolves(all, kSameMargins)) &&
-         (!wanted.legs || resolves(spouse, kModel));
-}
+  bool of_legs(const Mix& own, const Mix& spouse) const {
+    return of(spouse, kModel) && (3 * sums.of(own, kModel) >= sums.of(spouse, kModel) || of(own, kModel));
+  }
+
+  // True too for a view that is not wanted.
+  DEPLIFE_INLINE bool of(View view, const Mix& own, const Mix& spouse, const Outputs& wanted) const {
+    return !wanted.views[view] ||
+           (of(own + spouse, view) && (view != kModel || !wanted.legs || of_legs(own, spouse)));
+  }
+};
+
+inline constexpr View kInterpolatedViews[] = {kModel, kIndependent, kSameMargins};
 
 }  // namespace deplife::life::DEPLIFE_ISA

@@ -227,9 +227,11 @@ void Valuer::add_stream(const Run& run, const Payees& payees, Stream& stream, do
       const Chances at = chances(grid, needs);
       const Sums sums(at, rule != nullptr ? rule->weights.data() : payments.weights, grid.n, wanted,
                       needs.plain[0] || needs.plain[1]);
-      if (level != kExact &&
-          !is_resolved(*rule, at, sums, all, payees.spouse, *wanted_, values_.reserve(grid.n)))
-        continue;
+      const auto resolved = [&](View view) {
+        return Resolution{*rule, at, sums, values_.reserve(grid.n)}.of(view, payees.own, payees.spouse,
+                                                                       wanted);
+      };
+      if (level != kExact && !std::ranges::all_of(kInterpolatedViews, resolved)) continue;
 
       // Cash flows are not discounted, so for them the tail must be small as it stands.
       double last_rate = rule != nullptr ? rule->last_rate : run.frequency * payments.weights[grid.n - 1];

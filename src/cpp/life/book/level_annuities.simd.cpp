@@ -154,6 +154,8 @@ bool LevelAnnuities::sum(std::size_t row, std::size_t lane, Worth& worth) {
   const Needs needs{
       {all.alive[0] != 0 || margins, all.alive[1] != 0 || margins}, couple, {apart, apart && couple}};
 
+  // Each view is taken from the first rule that resolves it, so that it does not depend on the others.
+  Outputs pending = wanted_;
   for (std::size_t level = 0; level < 2; ++level) {
     const bool exact = !PaymentRules::worthwhile(stream, level);
     PaymentRule& rule = rules_.rule(stream, exact ? kExact : level, discount_);
@@ -162,16 +164,22 @@ bool LevelAnnuities::sum(std::size_t row, std::size_t lane, Worth& worth) {
     find_curves(lane, grid, needs, couple);
     const Chances at(curves_, needs, zeros_.data());
     const Sums sums(at, rule.weights.data(), grid.n, wanted_, apart);
-    if (!exact && !is_resolved(rule, at, sums, all, spouse, wanted_, values_.data(), kTolerance)) continue;
     const double beyond = stream.fades ? rule.last_rate * years_beyond(to - start) : 0;
-    if (!is_whole(at, sums, all, all, wanted_, grid.n, beyond)) return false;
+    if (!is_whole(at, sums, all, all, pending, grid.n, beyond)) return false;
     const double amount = contracts_.count[row] * contracts_.amount[row] * discounted_[lane];
-    for (const View view : {kModel, kIndependent, kSameMargins}) {
-      if (wanted_.views[view]) worth.views[view] = amount * max(sums.of(all, view), 0.0);
+    if (pending.views[kModel]) {
+      worth.legs[kMember] = amount * sums.of(own, kModel);
+      worth.legs[kSpouse] = amount * sums.of(spouse, kModel);
     }
-    worth.legs[kMember] = amount * sums.of(own, kModel);
-    worth.legs[kSpouse] = amount * sums.of(spouse, kModel);
-    return std::isfinite(worth.views[kModel] + worth.views[kIndependent]);
+    const Resolution resolution{rule, at, sums, values_.data(), kTolerance};
+    bool done = true;
+    for (const View view : kInterpolatedViews) {
+      if (!pending.views[view]) continue;
+      worth.views[view] = amount * max(sums.of(all, view), 0.0);
+      pending.views[view] = !exact && !resolution.of(view, own, spouse, pending);
+      done = done && !pending.views[view];
+    }
+    if (done) return std::isfinite(worth.views[kModel] + worth.views[kIndependent]);
   }
   return false;
 }

@@ -53,12 +53,13 @@ def test_true_amounts_are_not_queried(amount):
     assert read(long(changed((1, 3), amount))).values[1, 3] == amount
 
 
-@pytest.mark.parametrize("mark", [9_999_999, -1])
+@pytest.mark.parametrize("mark", [9_999_999, 999_999_999, -1])
 def test_a_placeholder_in_a_listing(mark):
     listing = payments()
     listing.loc[[6, 40], "paid"] = mark
-    with pytest.warns(DeplifeWarning, match=f"row 7 has the amount {mark:,}, which looks like"):
+    with pytest.warns(DeplifeWarning, match=f"row 7 has .*{mark:,}, which looks like") as caught:
         doubted = read_listing(listing)
+    assert [str(one.message).count("placeholder") for one in caught] == [1]
     assert read_listing(listing, options=CONFIRMED) == doubted
 
 
@@ -76,6 +77,14 @@ def test_a_negative_folder(tmp_path):
     listing[90:].to_parquet(tmp_path / "b.parquet")
     with pytest.warns(DeplifeWarning, match="negative on the whole"):
         read_listing(tmp_path)
+
+
+def test_premiums_in_another_unit():
+    premiums = pd.DataFrame({"year": range(2019, 2024), "premium": 100})
+    with pytest.warns(DeplifeWarning, match="times the premiums"):
+        read_listing(payments(), premium=premiums)
+    stated = premiums.rename(columns={"premium": "premium (thousands)"})
+    assert read_listing(payments(), premium=stated)["line"].premium.tolist() == [100_000] * 5
 
 
 def test_premiums_are_matched_by_line_and_origin():

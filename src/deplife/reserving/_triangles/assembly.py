@@ -17,7 +17,6 @@ from deplife.reserving._triangles.periods import PERIODS, Span
 from deplife.reserving._triangles.triangle import MAX_AMOUNT, Triangle
 
 _JUDGED_LINES, _ODD_SHARE = 100, 0.1
-_LOSS_RATIOS = 0.005, 50  # beyond these, premiums and amounts are more likely in different units
 
 
 @dataclass(frozen=True)
@@ -207,7 +206,9 @@ class Assembly:
             ratio = (
                 np.quantile(sizes, 0.9) * min(cells, self.ages.max() + 1) / np.quantile(premiums[given], 0.9)
             )
-            if ratio > _LOSS_RATIOS[1] or (0 < ratio < _LOSS_RATIOS[0] and not self.request.sums_repeats):
+            if ratio > doubts.LOSS_RATIOS[1] or (
+                0 < ratio < doubts.LOSS_RATIOS[0] and not self.request.sums_repeats
+            ):
                 self.table.doubt(
                     "premiums",
                     f"the claims are about {ratio:.2g} times the premiums. If their units differ, give "

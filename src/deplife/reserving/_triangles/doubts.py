@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from deplife._base.checks import Floats, Indices
 from deplife.reserving._triangles.periods import Label
 
+LOSS_RATIOS = 0.005, 50  # beyond these, premiums and amounts are more likely in different units
 CONFIRM = "Mend the amounts, or confirm them with --unit amount=ones"
 NEGATIVE = (
     "the amounts are negative on the whole, as if a ledger had payments as credits, so the reserve is too"

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from deplife._base.errors import InputError
+from deplife._base.errors import InputError, warn
 from deplife._base.quantities import MONEY
 from deplife._files.cells.cells import label_key
 from deplife._files.reading.table import Column, Source, open_table
 from deplife.reserving._triangles import headers, periods
+from deplife.reserving._triangles.doubts import LOSS_RATIOS
 from deplife.reserving._triangles.periods import MONTHS
 from deplife.reserving._triangles.triangle import Triangle
 
@@ -20,14 +21,24 @@ _PREMIUM = replace(headers.PREMIUM, required=True, quantity=MONEY)
 
 
 def with_premiums(
-    lines: Mapping[str, Triangle], parts: Sequence[Sequence[str]], keys: Sequence[str], source: Source
+    lines: Mapping[str, Triangle],
+    parts: Sequence[Sequence[str]],
+    keys: Sequence[str],
+    source: Source,
+    *,
+    is_money: bool,
 ) -> dict[str, Triangle]:
     """`parts` are each line's values of the columns `keys`. Rows of other lines and origins are not used."""
     own = [Column(header, "label", aliases=("line",) * (len(keys) == 1)) for header in keys]
     columns = [_ORIGIN, _PREMIUM, *own]
-    with open_table(source, None, expect=columns) as table:
-        data = table.read(columns)
-        table.raise_bad_rows()
+    try:
+        with open_table(source, None, expect=columns) as table:
+            data = table.read(columns)
+            table.raise_bad_rows()
+    except InputError as error:
+        raise InputError(
+            f"{error}\nThe reading options are the listing's, so the premiums need mending in their own file."
+        ) from None
     codes, labels = data.labels("origin")
     rows = np.array(
         [-1 if k is None else k for k in periods.places(labels, next(iter(lines.values())).origins)]
@@ -47,6 +58,12 @@ def with_premiums(
                 f"expected one for each {triangle.period}"
             )
         premium = data["premium"][chosen][np.argsort(places)]
+        paid, total = abs(np.nansum(triangle.values)), premium.sum()
+        if is_money and paid and total > 0 and not LOSS_RATIOS[0] <= paid / total <= LOSS_RATIOS[1]:
+            warn(
+                f"{name}: the claims are {paid / total:.2g} times the premiums. If their unit differs, "
+                'say so in their header, as in "premium (thousands)"'
+            )
         months = MONTHS[triangle.period], MONTHS[triangle.development_period]
         found[name] = Triangle._of(triangle.values, False, premium, triangle.origins, *months)
     return found

@@ -135,7 +135,9 @@ def read_transactions(
             lines = finish(table.name)
             for subject, text in sums.doubts.items():
                 table.doubt(subject, text)
-    return lines if premium is None else with_premiums(lines, list(sums.lines), keys, premium)
+    if premium is None:
+        return lines
+    return with_premiums(lines, list(sums.lines), keys, premium, is_money=amount is not None)
 
 
 def _add_folder(

@@ -93,12 +93,17 @@ def tau_by_age_gap(*sources: "AgeGapFit | LifeFit | TauByAgeGap", ax: "Axes | No
 def actual_over_expected(study: "ExperienceStudy", *, ax: "Axes | None" = None) -> "Axes":
     """Each group's ratio and 95% interval, along age or year, or else along the last name in `by`.
 
+    A group that expects under one death is left out unless its excess is significant, or all are so small.
+
     >>> files = datasets.path("pensioners.csv"), datasets.path("basis.toml")
     >>> ax = plots.actual_over_expected(life.experience(*files, by=["sex", "year"]))
     """
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
     groups = study.groups[lambda frame: frame.expected > 0]
+    telling = (groups.expected >= 1) | (groups.lower > 1)
+    left_out = int((~telling).sum()) if (groups.expected >= 1).any() else 0
+    groups = groups[telling] if left_out else groups
     if len(groups) > MOST_GROUPS:
         raise InputError(f"the study has {len(groups):,} groups; a plot can show {MOST_GROUPS}")
     along = next((name for name in ("age", "year") if name in study.by), study.by[-1] if study.by else "")
@@ -109,7 +114,8 @@ def actual_over_expected(study: "ExperienceStudy", *, ax: "Axes | None" = None) 
     series = list(groups.groupby(others, sort=False)) if others else [((), groups)]
     spacing = (min(np.diff(ticks), default=1) if numeric else 1) * 0.4 / len(series)
 
-    ax = axes(ax, xlabel=along.capitalize(), ylabel="Actual over expected deaths")
+    remark = f" (not shown: {left_out:,} expecting under one death)" if left_out else ""
+    ax = axes(ax, xlabel=along.capitalize() + remark, ylabel="Actual over expected deaths")
     ax.axhline(1, color=GREY, linewidth=1)
     for k, (names, own) in enumerate(series):
         places = own["_place"] + (k - (len(series) - 1) / 2) * spacing
@@ -117,8 +123,8 @@ def actual_over_expected(study: "ExperienceStudy", *, ax: "Axes | None" = None) 
         label = plain(", ".join(map(str, names)).capitalize()) if names else None
         ax.errorbar(places, own.ratio, margins, fmt="o", ms=4, elinewidth=1, label=label)
     # The intervals of groups with hardly any deaths would flatten all the others.
-    solid = groups[groups.actual >= _FEW_DEATHS]
-    ax.set_ylim(0, 1.1 * max((groups if solid.empty else solid).upper.max(), 1))
+    solid = groups[groups.expected >= _FEW_DEATHS]
+    ax.set_ylim(0, 1.1 * max((groups if solid.empty else solid).upper.max(), groups.lower.max(), 1))
     ax.yaxis.set_major_formatter(PercentFormatter(1.0))
     if numeric:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))

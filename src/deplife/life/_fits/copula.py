@@ -16,11 +16,10 @@ from deplife.life._couples.age_gap import TauByAgeGap
 from deplife.life._couples.models import CopulaModel
 from deplife.life._fits.data import Couples, as_couples
 from deplife.life._fits.dependence import ByGap, Constant, Dependence
-from deplife.life._fits.laws import Laws, Margin, margins
+from deplife.life._fits.laws import KernelLaw, Laws, Margin, Part, limit_notes, margins
 from deplife.life._fits.records import DAYS_A_YEAR
 from deplife.life._fits.result import (
     LifeFit,
-    Part,
     Settings,
     Shock,
     conclude,
@@ -111,7 +110,7 @@ def fit_dependence(
         return CopulaModel(laws[0].build(at_x), laws[1].build(at_y), copula, anchor, tau_by_age_gap=table)
 
     name = f"{laws_label(laws)}, {label}"
-    notes += [*laws[0].notes(at_x), *laws[1].notes(at_y), *dependence.notes(at_dependence)]
+    notes += [*limit_notes(laws[0], at_x), *limit_notes(laws[1], at_y), *dependence.notes(at_dependence)]
     levels = laws[0].multiplier(at_x), laws[1].multiplier(at_y)
     return conclude(
         build, name, likelihood.parts, shock, best, couples, notes=notes, terms=terms, multipliers=levels
@@ -185,25 +184,24 @@ class CopulaLikelihood:
     def _evaluate(self, experience: core.life_fit.Experience, point: Floats) -> tuple[float, Floats]:
         at_x, at_y, at_dependence, at_shock = (point[part] for part in self._slices)
         (law_x, to_x), (law_y, to_y) = self._laws[0].kernel(at_x), self._laws[1].kernel(at_y)
-        dependence = self._dependence
-
-        def evaluate(at: Floats) -> tuple[float, list[list[float]], Floats, float]:
-            thetas, slopes = dependence.thetas(at)
-            survival = dependence.shape(at).survival()._bivariate() if dependence.others else self._survival
-            value, by_law, by_theta, by_shock = experience.likelihood(
-                [law_x, law_y], survival, thetas.tolist(), self._shock.rate(at_shock)
-            )
-            return value, by_law, by_theta @ slopes, by_shock
-
-        def difference(k: int) -> float:
-            """For a slope with no closed form, such as that in df."""
-            up, down, unknown = at_dependence.copy(), at_dependence.copy(), dependence.unknowns[k]
+        terms = partial(self._terms, experience, [law_x, law_y], self._shock.rate(at_shock))
+        value, by_law, by_first, by_shock = terms(at_dependence)
+        by_others = []
+        for k in range(-self._dependence.others, 0):  # slopes with no closed form, such as that in df
+            up, down, unknown = at_dependence.copy(), at_dependence.copy(), self._dependence.unknowns[k]
             up[k], down[k] = min(up[k] + _NUDGE, unknown.high), max(down[k] - _NUDGE, unknown.low)
-            return float((evaluate(up)[0] - evaluate(down)[0]) / (up[k] - down[k]))
-
-        value, by_law, by_first, by_shock = evaluate(at_dependence)
-        by_others = [difference(k) for k in range(-dependence.others, 0)]
+            by_others.append((terms(up)[0] - terms(down)[0]) / (up[k] - down[k]))
         own, by_own = self._shock.likelihood(at_shock)
         return value + own, np.concatenate(
             [to_x @ by_law[0], to_y @ by_law[1], by_first, by_others, by_own + by_shock]
         )
+
+    def _terms(
+        self, experience: core.life_fit.Experience, laws: list[KernelLaw], shock_rate: float, at: Floats
+    ) -> tuple[float, list[list[float]], Floats, float]:
+        """The kernel's value, and its slopes in each law, in theta's unknowns and in the shock."""
+        dependence = self._dependence
+        thetas, slopes = dependence.thetas(at)
+        survival = dependence.shape(at).survival()._bivariate() if dependence.others else self._survival
+        value, by_law, by_theta, by_shock = experience.likelihood(laws, survival, thetas.tolist(), shock_rate)
+        return value, by_law, by_theta @ slopes, by_shock

@@ -11,6 +11,7 @@ from deplife._base.errors import InputError
 from deplife._fitting.maximise import Unknown
 from deplife.copulas import Comonotonic, Copula, Countermonotonic, Form, names
 from deplife.life._couples.age_gap import TauByAgeGap
+from deplife.life._fits.laws import limit_notes
 
 _LARGEST_TAU = 0.95
 _FIRST_TAU = 0.15
@@ -20,11 +21,13 @@ _GAP_STEPS = 10  # couples share a theta where their gaps agree to a tenth of a 
 class Dependence(ABC):
     """`groups` gives each couple's group. The unknowns end with the family's `others`, such as df."""
 
-    def __init__(self, form: Form, groups: NDArray[Any], unknowns: list[Unknown]) -> None:
-        self.form, self.groups, self.unknowns = form, groups, unknowns
-        self._mild = form.mild_values()
+    def __init__(self, form: Form, groups: NDArray[Any], taus: list[Unknown] | None = None) -> None:
+        """`taus` take the place of the family's first parameter."""
+        self.form, self.groups, self._mild = form, groups, form.mild_values()
+        own = form.unknowns(self._mild)
+        self.unknowns = own if taus is None else [*taus, *own[1:]]
         self.others = max(len(form.names) - 1, 0)
-        self.start = np.array([unknown.start for unknown in unknowns])
+        self.start = np.array([unknown.start for unknown in self.unknowns])
 
     @abstractmethod
     def thetas(self, point: Floats) -> tuple[Floats, Floats]:
@@ -56,7 +59,7 @@ class Constant(Dependence):
             raise InputError(f"{form.label} is for several variables; for a couple, give one family")
         if isinstance(form.held, Comonotonic | Countermonotonic):
             raise InputError(f"{form.held!r} has no density, so the couples have no likelihood under it")
-        super().__init__(form, np.zeros(count, np.uint16), form.unknowns(form.mild_values()))
+        super().__init__(form, np.zeros(count, np.uint16))
         self._held_theta = 0.0 if form.held is None else form.held._bivariate().theta
 
     def thetas(self, point: Floats) -> tuple[Floats, Floats]:
@@ -115,7 +118,7 @@ class ByGap(Dependence):
             if anchors is None
             else [Unknown(f"tau[{a:g}]", sign * _FIRST_TAU, *self._range) for a in anchors]
         )
-        super().__init__(form, groups, [*taus, *form.unknowns(form.mild_values())[1:]])
+        super().__init__(form, groups, taus)
 
     @classmethod
     def curve(cls, form: Form, gaps: Floats, degree: int) -> "ByGap":
@@ -156,8 +159,4 @@ class ByGap(Dependence):
         return self.shape(point)._with_theta(typical), table
 
     def notes(self, point: Floats) -> list[str]:
-        return [
-            f"{unknown.name} is at its limit of {value:g}, with no standard error"
-            for unknown, at, value in zip(self.unknowns, point, self.natural(point)[0], strict=True)
-            if not unknown.low < at < unknown.high
-        ]
+        return limit_notes(self, point)

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property, lru_cache, partial
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -25,7 +25,25 @@ MULTIPLIERS = 0.001, 1000.0
 _SLOPES = 4  # that the kernel returns for a law
 _ADULT_AGES = 35, 114
 _LATTICE_STEPS = 55
+_LIVES_FOR_A_START = 2000
 _STEP = 1e-20
+
+
+class Part(Protocol):
+    """Some of a model's unknowns."""
+
+    unknowns: list[Unknown]
+
+    def natural(self, point: Floats) -> tuple[Floats, Floats]:
+        """The parameters as they are reported, and their slopes: a matrix, or its diagonal."""
+
+
+def limit_notes(part: Part, point: Floats) -> list[str]:
+    return [
+        f"{unknown.name} is at its limit of {part.natural(point)[0][k]:g}, with no standard error"
+        for k, unknown in enumerate(part.unknowns)
+        if not unknown.low < point[k] < unknown.high
+    ]
 
 
 class Margin(ABC):
@@ -62,12 +80,11 @@ class Margin(ABC):
         """On the rates of a law that was given."""
         return 1.0
 
-    def notes(self, point: Floats) -> list[str]:
-        return [
-            f"{unknown.name} is at its limit of {value:g}, with no standard error"
-            for unknown, at, value in zip(self.unknowns, point, self.natural(point)[0], strict=True)
-            if not unknown.low < at < unknown.high
-        ]
+    def _log_level(self, dead: Flags, expected: float) -> float:
+        """The logarithm of actual over expected deaths."""
+        if not expected > 0:
+            raise InputError(f"{self.life} is never observed for any time, so there is nothing to fit")
+        return math.log(np.count_nonzero(dead) / expected)
 
 
 class FittedLaw(Margin):
@@ -79,10 +96,13 @@ class FittedLaw(Margin):
         age, time, dead = couples._life(life)
         if age.min() == 0 and (dead & (age + time == 0)).any() and self.build(point).hazard(0) == 0:
             raise InputError(f"{self.life} dies at age 0, where a {self.label} law has no density")
-        expected = core.life_fit.expected_deaths(self._typical, *self.span(age, 0.0, time))[0]
-        if not expected > 0:
-            raise InputError(f"{self.life} is never observed for any time, so there is nothing to fit")
-        point[self.level] = math.log(np.count_nonzero(dead) / expected)
+        # A start needs only a sample of the lives, if enough of those are observed.
+        step = len(age) // _LIVES_FOR_A_START + 1
+        step = step if 2 * np.count_nonzero(time[::step]) > len(age) / step else 1
+        spans = self.span(age[::step], 0.0, time[::step])
+        point[self.level] = self._log_level(
+            dead, step * core.life_fit.expected_deaths(self._typical, *spans)[0]
+        )
         self.unknowns = [
             Unknown(f"{name}_{self.life}", start, 0.0 if name in law._never_negative else -math.inf)
             for name, start in zip(names, point, strict=True)
@@ -188,9 +208,7 @@ class LevelledLaw(HeldLaw):
         super().__init__(law, life)
         age, time, dead = couples._life(life)
         start, end = HeldLaw.span(self, age, 0.0, time)
-        if not (expected := np.sum(end - start)) > 0:
-            raise InputError(f"{self.life} is never observed for any time, so there is nothing to fit")
-        first = min(math.log(np.count_nonzero(dead) / expected), 0.0)  # a higher one may end a table too soon
+        first = min(self._log_level(dead, np.sum(end - start)), 0.0)  # a higher one may end a table too soon
         self.label = "levelled law"
         self.unknowns = [Unknown(f"multiplier_{self.life}", first, *np.log(MULTIPLIERS))]
 

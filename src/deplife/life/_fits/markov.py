@@ -14,9 +14,19 @@ from deplife._files.reading.table import Source
 from deplife._fitting.maximise import Maximum, Unknown, maximise
 from deplife.life._couples.models import MAX_BEREAVEMENT_YEARS, MarkovModel
 from deplife.life._fits.data import Couples, as_couples
-from deplife.life._fits.laws import FittedLaw, HeldLaw, Laws, LevelledLaw, Margin, margins, multiplier_for
+from deplife.life._fits.laws import (
+    FittedLaw,
+    HeldLaw,
+    Laws,
+    LevelledLaw,
+    Margin,
+    Part,
+    limit_notes,
+    margins,
+    multiplier_for,
+)
 from deplife.life._fits.records import Flags
-from deplife.life._fits.result import LifeFit, Part, Settings, Shock, conclude, laws_label, slices
+from deplife.life._fits.result import LifeFit, Settings, Shock, conclude, laws_label, slices
 from deplife.life._mortality.laws import Gompertz
 
 
@@ -84,7 +94,7 @@ def fit_states(
     cut = any(_outlasts_record(shock.rest, life).any() for life in (0, 1))
     terms = ["stops following a life where the partner is lost to view"] if cut else []
     terms += [] if data is couples else ["starts when both partners have reached the minimum age"]
-    notes, levels = [*x.notes(at_x), *y.notes(at_y)], (level_x, level_y)
+    notes, levels = [*limit_notes(x, at_x), *limit_notes(y, at_y)], (level_x, level_y)
     return conclude(
         build, name, likelihood.parts, shock, best, data, notes=notes, terms=terms, multipliers=levels
     )

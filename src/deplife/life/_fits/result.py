@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from deplife.life._couples.age_gap import TauByAgeGap
 from deplife.life._couples.couple import CoupleModel
 from deplife.life._couples.models import CommonShock, CopulaModel
 from deplife.life._fits.data import Couples
-from deplife.life._fits.laws import Laws, Margin
+from deplife.life._fits.laws import Laws, Margin, Part
 from deplife.life._fits.records import DAYS_A_YEAR, Flags
 
 MAX_SHOCK_WINDOW = 366
@@ -82,15 +82,6 @@ class Settings(NamedTuple):
     level: bool
     anchor: str = "birth"
     shock_window: float | None = None
-
-
-class Part(Protocol):
-    """Some of a model's unknowns."""
-
-    unknowns: list[Unknown]
-
-    def natural(self, point: Floats) -> tuple[Floats, Floats]:
-        """The parameters as they are reported, and their slopes: a matrix, or its diagonal."""
 
 
 def slices(parts: Sequence[Part]) -> list[slice]:

@@ -13,7 +13,7 @@ def test_the_scale_is_read_back(tmp_path, name, model):
         "trend", *files, "--model", model, "--ages", "60-89", "--out", str(tmp_path / name), "--json"
     )
     trend = life.fit_trend(POPULATION, model=model, ages=(60, 89))
-    assert (result.json["logliks"], result.err) == (trend.logliks, "")
+    assert (result.json["logliks"], result.err) == (trend._logliks, "")
     assert result.json["copula"]["parameters"] == {"corr": trend.copula.corr}
     for sex in ("male", "female"):
         written = life.read_improvement_scale(tmp_path / name, column=sex)

@@ -5,9 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings, strategies as st
+from matplotlib.figure import Figure
 from scipy import stats
 
-from deplife import DeplifeWarning, InputError, copulas, datasets, life
+from deplife import DeplifeWarning, InputError, copulas, datasets, life, plots
 from deplife.io import ReadOptions
 from tests.life.fits.support import CANADA, observe
 from tests.support import assert_pickles_by_stable_names, third_party_data
@@ -207,3 +208,11 @@ def test_the_new_basis_states_its_multipliers_on_top_of_the_old(tmp_path):
     assert again == study.basis
     for basis in (study.basis, again):
         assert f"times {0.97 * study.multipliers['male']:g};" in basis.summary()
+
+
+def test_the_plot_leaves_out_groups_that_say_nothing():
+    study = life.experience(PENSIONERS, BASIS, by="age")
+    small = study.groups.query("expected < 1 and lower <= 1")
+    ax = plots.actual_over_expected(study, ax=Figure().subplots())
+    assert sorted(ax.containers[0][0].get_xdata()) == sorted(set(study.groups.age) - set(small.age))
+    assert f"not shown: {len(small)} expecting" in ax.get_xlabel()

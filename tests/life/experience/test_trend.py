@@ -26,7 +26,7 @@ def test_england_and_wales():
 
 def test_france():
     trend = life.fit_trend(third_party_data("mortality/france.csv"), ages=(55, 89))
-    assert trend.logliks == pytest.approx({"male": -16575.4465, "female": -15614.9287}, abs=1e-4)
+    assert trend._logliks == pytest.approx({"male": -16575.4465, "female": -15614.9287}, abs=1e-4)
     assert trend.copula.tau == pytest.approx(copulas.Gaussian(0.957112).tau, abs=2e-6)
 
 
@@ -94,7 +94,7 @@ def test_a_path_depends_only_on_its_number_and_fills_the_fan(model):
 
 def test_the_databases_files_are_read_as_they_come(tmp_path):
     deaths, exposures = (database_file(tmp_path, name) for name in ("deaths", "exposure"))
-    assert life.fit_trend(deaths, exposures=exposures).logliks == life.fit_trend(POPULATION).logliks
+    assert life.fit_trend(deaths, exposure=exposures)._logliks == life.fit_trend(POPULATION)._logliks
     rates = database_file(tmp_path, "deaths", place="Rates", title="Death rates (period 1x1), ")
     cohorts = database_file(tmp_path, "exposure", place="Born", title="Exposure to risk (cohort 1x1), ")
     for files, ages, message in [
@@ -108,7 +108,7 @@ def test_the_databases_files_are_read_as_they_come(tmp_path):
         ((deaths, exposures), (55, 110), r"the ages 110\+ as one group"),
     ]:
         with pytest.raises(InputError, match=message):
-            life.fit_trend(files[0], exposures=files[1], ages=ages)
+            life.fit_trend(files[0], exposure=files[1], ages=ages)
 
 
 def test_other_layouts_give_the_same_fit():
@@ -122,10 +122,10 @@ def test_other_layouts_give_the_same_fit():
     with_totals = pd.concat(
         [POPULATION, total(["year", "age"], sex="T"), total(["year", "sex"], age="All ages")]
     )
-    wanted = life.fit_trend(POPULATION).logliks
-    assert life.fit_trend(with_totals.astype({"age": str})).logliks == wanted
-    assert life.fit_trend(POPULATION.sort_values("year").replace({"M": "F", "F": "N"})).logliks == wanted
-    assert life.fit_trend(wide("deaths"), exposures=wide("exposure")).logliks == wanted
+    wanted = life.fit_trend(POPULATION)._logliks
+    assert life.fit_trend(with_totals.astype({"age": str}))._logliks == wanted
+    assert life.fit_trend(POPULATION.sort_values("year").replace({"M": "F", "F": "N"}))._logliks == wanted
+    assert life.fit_trend(wide("deaths"), exposure=wide("exposure"))._logliks == wanted
     assert life.fit_trend(total(["year", "age"], sex="Total")).sexes == ("all",)
 
 

@@ -39,7 +39,7 @@ def trend(
         raise InputError(f"--out is {out}; expected a .csv, .parquet or .xlsx file, which a basis can name")
     fitted = life.fit_trend(
         given_or_example(deaths, "DEATHS", example, datasets.path("population.csv")),
-        exposures=exposures,
+        exposure=exposures,
         model=model,
         ages=_span("--ages", ages, "55-89"),
         years=_span("--years", years, "1980-2019"),
@@ -102,7 +102,7 @@ def _sections(fitted: "Trend") -> list[Table | str]:
     import numpy as np
 
     walk = fitted.drift.reset_index().assign(std_deviation=np.sqrt(np.diag(fitted.covariance)))
-    fits = {"sex": list(fitted.logliks), "loglik": list(fitted.logliks.values())}
+    fits = {"sex": list(fitted._logliks), "loglik": list(fitted._logliks.values())}
     rates = _long_run(fitted)
     step = next(step for step in (1, 5, 10, 20) if len(rates) <= 10 * step)
     shown = (rates.age % step == 0) | rates.age.isin([rates.age.min(), rates.age.max()])
@@ -122,7 +122,7 @@ def _data(fitted: "Trend") -> dict[str, object]:
         "ages": fitted.ages,
         "years": fitted.years,
         "loglik": fitted.loglik,
-        "logliks": fitted.logliks,
+        "logliks": fitted._logliks,
         "parameters": {
             sex: {name: values.to_numpy() for name, values in own.items()}
             for sex, own in fitted.parameters.items()

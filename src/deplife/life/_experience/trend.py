@@ -66,14 +66,14 @@ class Trend(Summarised):
         return self._data.years.copy()
 
     @property
-    def logliks(self) -> dict[str, float]:
+    def _logliks(self) -> dict[str, float]:
         """Each sex's log-likelihood."""
         return {sex: surface.loglik for sex, surface in zip(self.sexes, self._surfaces, strict=True)}
 
     @property
     def loglik(self) -> float:
         """The log-likelihood of all the deaths."""
-        return sum(self.logliks.values())
+        return sum(self._logliks.values())
 
     @property
     def parameters(self) -> "dict[str, dict[str, pd.Series[float]]]":
@@ -158,7 +158,7 @@ class Trend(Summarised):
                 for label, own in zip(self._index_labels(), steps, strict=True)
             ],
         )
-        yield "log-likelihood " + ", ".join(f"{value:.4f} ({sex})" for sex, value in self.logliks.items())
+        yield "log-likelihood " + ", ".join(f"{value:.4f} ({sex})" for sex, value in self._logliks.items())
         if self.copula is not None:
             yield f"The sexes' steps are joined by {self._joined()}"
         yield from (ledger.summary() for ledger in self._data.ledgers)
@@ -240,7 +240,7 @@ class Trend(Summarised):
 def fit_trend(
     deaths: Source,
     *,
-    exposures: Source | None = None,
+    exposure: Source | None = None,
     model: str = "lee-carter",
     ages: Span | None = None,
     years: Span | None = None,
@@ -251,7 +251,7 @@ def fit_trend(
 
     Args:
         deaths: A file or table with `year`, `age`, `sex`, `deaths` and central `exposure`; or the Human
-            Mortality Database's Deaths_1x1.txt, with its Exposures_1x1.txt as `exposures`.
+            Mortality Database's Deaths_1x1.txt, with its Exposures_1x1.txt as `exposure`.
         model: "lee-carter", or "cbd" for Cairns–Blake–Dowd.
         ages: The first and last to fit. By default 55 to 89 of a whole population, and otherwise all.
         years: The first and last to fit; by default all.
@@ -264,7 +264,7 @@ def fit_trend(
     spelling = "".join(filter(str.isalpha, model.lower())) if isinstance(model, str) else ""
     name = checks.choice("model", _SPELLINGS.get(spelling, spelling if spelling in MODELS else model), MODELS)
     form = _form(copula)
-    data = read_population(deaths, exposures, ages, years, options)
+    data = read_population(deaths, exposure, ages, years, options)
     surfaces = tuple(
         MODELS[name].fit(data.ages.astype(float), *figures)
         for figures in zip(data.deaths, data.exposure, strict=True)

@@ -204,7 +204,8 @@ def _calendar_columns(in_years: bool, singles: bool) -> list[Column]:
 
 
 def _holds_years(table: Table, column: Column) -> bool:
-    cells = table.first_cells().get(table.find(column) or "", [])
+    header = table.find(column) or ""
+    cells = table.first_cells(header).get(header, [])
     return 2 * sum(bool(_YEAR.fullmatch(cell)) for cell in cells) > len(cells)
 
 

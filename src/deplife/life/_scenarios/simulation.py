@@ -16,7 +16,7 @@ from deplife._base.errors import InputError, warn
 from deplife._base.result import Section, Summarised, amount, cells_of
 from deplife._files import inputs
 from deplife._files.inputs import PathLike
-from deplife._files.options import ReadOptions, merged
+from deplife._files.options import ReadOptions
 from deplife._files.reading.table import Source
 from deplife.distributions import Draws
 from deplife.life._books.basis import Basis
@@ -133,7 +133,7 @@ def simulate_book(
     study = SimulationStudy(paths, trend, rng, None if client else progress)
     with inputs.shared_inputs():
         basis = basis_for(table, basis, options)
-        request = Request(basis, merged(basis.read, options), independent=False, studies=(study,))
+        request = Request.of_study(study, basis, options)
         return study.result(run(table, request, None, client, progress if client else None))
 
 

@@ -24,10 +24,11 @@ class StatusDraws {
   void list_outcomes(const Term& term, double shares, double expected, double factor);
   void fill_slots();
 
-  std::vector<Outcome> light_, heavy_;  // those that have less than a slot's share, and the others
-  std::vector<double> values_;          // for each slot, its light outcome's and then its heavy one's
-  std::vector<std::uint64_t> offsets_;  // added to a draw in each slot, its leading bits index those values
-  int slot_bits_ = 0;                   // of a draw, after the leading ones
+  std::vector<Outcome> light_, heavy_;    // those that have less than a slot's share, and the others
+  std::size_t lights_ = 0, heavies_ = 0;  // in use, as the lists only grow
+  std::vector<double> values_;            // for each slot, its light outcome's and then its heavy one's
+  std::vector<std::uint64_t> offsets_;    // added to a draw in each slot, its leading bits index those values
+  int slot_bits_ = 0;                     // of a draw, after the leading ones
 };
 
 }  // namespace deplife::life::DEPLIFE_ISA

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cstring>
+#include <span>
 
 namespace deplife::life::DEPLIFE_ISA {
 namespace {
@@ -61,8 +62,7 @@ void StatusDraws::list_outcomes(const Term& term, double shares, double expected
   const std::size_t slots = std::bit_ceil(dates + 1);
   slot_bits_ = 32 - std::countr_zero(slots);
   const std::int64_t slot_width = std::int64_t{1} << slot_bits_;
-  light_.assign(slots, {});
-  heavy_.resize(slots);
+  for (auto* list : {&light_, &heavy_}) list->resize(std::max(list->size(), slots));
   std::size_t lights = 0, heavies = 0;
   std::int64_t reaching = std::int64_t{1} << 32;
   double paid = -expected;
@@ -76,17 +76,17 @@ void StatusDraws::list_outcomes(const Term& term, double shares, double expected
     paid += shares * term.weights[i];
   }
   list(0);
-  light_.resize(slots - heavies);  // outcomes with no chance make up the number
-  heavy_.resize(heavies);
+  lights_ = lights;
+  heavies_ = heavies;
 }
 
 // Each light outcome gets a slot, which a heavy one tops up until it is light itself. As the widths are whole
 // numbers that add up to the slots', neither kind runs out early.
+// Outcomes with no chance make up the number of slots.
 void StatusDraws::fill_slots() {
   const std::int64_t slot_width = std::int64_t{1} << slot_bits_;
-  const std::size_t slots = light_.size() + heavy_.size();
-  offsets_.resize(slots);
-  values_.resize(2 * slots);
+  offsets_.resize(light_.size());
+  values_.resize(2 * light_.size());
   std::int64_t slot = 0;
   const auto fill = [&](const Outcome& light, Outcome& heavy) {
     const auto at = static_cast<std::size_t>(slot);
@@ -95,11 +95,12 @@ void StatusDraws::fill_slots() {
     values_[2 * at + 1] = heavy.value;
     heavy.width -= slot_width - light.width;
   };
-  auto light = light_.begin();
+  const Outcome* light = light_.data();
+  const Outcome* const last_light = light + lights_;
   Outcome spent{slot_width, 0};
-  for (Outcome heavy : heavy_) {
+  for (Outcome heavy : std::span(heavy_).first(heavies_)) {
     if (spent.width < slot_width) fill(spent, heavy);
-    while (heavy.width > slot_width) fill(*light++, heavy);
+    while (heavy.width > slot_width) fill(light != last_light ? *light++ : Outcome{}, heavy);
     spent = heavy;
     if (heavy.width == slot_width) fill({}, heavy);
   }

@@ -48,7 +48,7 @@ class _Reserves(TriangleKeys, kw_only=True):
 
 class _Trend(ReadKeys, kw_only=True):
     file: str
-    exposures: str | None = None
+    exposure: str | None = None
     model: str = "lee-carter"
     ages: tuple[int, int] | None = None
     years: tuple[int, int] | None = None
@@ -189,7 +189,7 @@ def _book(keys: _Book, at: str, setting: Setting) -> Risk:
         with prefixed(f"{at}.trend: "):
             trend = life.fit_trend(
                 folder / own.file,
-                exposures=own.exposures and folder / own.exposures,
+                exposure=own.exposure and folder / own.exposure,
                 model=own.model,
                 ages=own.ages,
                 years=own.years,

@@ -30,6 +30,7 @@ def test_amounts_agree_with_scipy(ours, theirs):
         with np.errstate(all="ignore"):
             expected = getattr(theirs, name)(at)
         assert getattr(ours, name)(at) == pytest.approx(expected, rel=1e-12, abs=0), name
+    assert ours.logsf(POINTS[:-3]) == pytest.approx(theirs.logsf(POINTS[:-3]), rel=1e-12, abs=0)
     assert ours.logpdf(np.inf) == -np.inf
 
 

@@ -27,10 +27,11 @@ def aggregate(
 ) -> Result:
     """Total claims, gross, ceded and retained, with premiums."""
     from deplife import datasets
-    from deplife._files.writing.writers import format_of, write_table
     from deplife.risk import read_aggregate
 
     if out is not None:
+        from deplife._files.writing.writers import format_of, write_table
+
         format_of(out)
     file = given_or_example(model, "MODEL", example, datasets.path("aggregate.toml"))
     book = read_aggregate(file, options, seed)

@@ -40,19 +40,21 @@ def capital(
 ) -> Result:
     """Capital for lines, reserves and life books together, and where it comes from."""
     from deplife import datasets
-    from deplife._files.writing.writers import write_table
+    from deplife._files.writing.writers import format_of, write_table
     from deplife.capital import read_model
 
+    if out is not None:
+        format_of(out)
     file = given_or_example(model, "MODEL", example, datasets.path("capital.toml"))
     asked = _asked(level, draws)
     firm = replace(read_model(file, options=options, rng=seed, progress=progress), **asked)
     found = _run(firm, copula, seed, progress)
     sections: list[Table | Facts | str] = [
         _headline(found),
+        *(f"Note: {note}." for note in _notes(found)),
         _by_risk(found),
         *_by_group(found),
         *_by_copula(found),
-        *(f"Note: {note}." for note in _notes(found)),
     ]
     if out is not None:
         write_table(found.figures.join(found.errors.add_suffix("_std_error")).reset_index(), out)

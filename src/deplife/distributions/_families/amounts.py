@@ -167,11 +167,14 @@ class Exponential(_GammaShaped):
         return 0.0 - np.expm1(-self._scaled(x))
 
     def _sf(self, x: Floats) -> Floats:
-        return np.exp(-self._scaled(x))
+        return np.exp(self._logsf(x))
+
+    def _logsf(self, x: Floats) -> Floats:
+        return 0.0 - self._scaled(x)
 
     @np.errstate(divide="ignore")
     def _ppf(self, q: Floats) -> Floats:
-        return 0.0 - np.log1p(-q) * (1 / self.rate)
+        return np.asarray(0.0 - special.log1p(-q) * (1 / self.rate))
 
     @np.errstate(divide="ignore")
     def _isf(self, q: Floats) -> Floats:
@@ -289,6 +292,9 @@ class Lognormal(WithoutMgf, _FiniteMean):
 
     def _sf(self, x: Floats) -> Floats:
         return np.asarray(special.ndtr(-self._score(x)))
+
+    def _logsf(self, x: Floats) -> Floats:
+        return np.asarray(special.log_ndtr(-self._score(x)))
 
     @np.errstate(invalid="ignore", over="ignore")
     def _logpdf(self, x: Floats) -> Floats:

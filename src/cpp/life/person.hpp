@@ -123,6 +123,8 @@ class Person {
   const double* factors_ = nullptr;
   std::size_t years_ = 0;     // that have a factor of their own
   Buffer central_, on_path_;  // the hazard summed to each of those years
+  Buffer yearly_;             // the central hazard within each but the last
+  bool ends_ = false;         // whether death is certain within the last
 };
 
 }  // namespace deplife::life::DEPLIFE_ISA

@@ -181,13 +181,22 @@ void Person::follow(const double* factors, std::size_t years) {
     central_accumulate({times, years}, central_.reserve(years), nullptr);
     years_ = static_cast<std::size_t>(
         std::lower_bound(central_.data(), central_.data() + years, kCertainDeath) - central_.data());
+    ends_ = years_ < years;
+    std::transform(central_.data() + 1, central_.data() + years_, central_.data(), yearly_.reserve(years),
+                   std::minus<>());
   }
   factors_ = factors;
-  const double* central = central_.data();
+  const double* yearly = yearly_.data();
   double* on_path = on_path_.data();
   double summed = on_path[0] = 0;
-  for (std::size_t year = 1, n = years_; year < n; ++year)
-    on_path[year] = summed += factors[year - 1] * (central[year] - central[year - 1]);
+  // Each sum waits for the one before, so they go two years at a time.
+  std::size_t year = 0;
+  for (; year + 2 < years_; year += 2) {
+    const double first = factors[year] * yearly[year];
+    on_path[year + 1] = summed + first;
+    on_path[year + 2] = summed += mul_add(factors[year + 1], yearly[year + 1], first);
+  }
+  if (year + 1 < years_) on_path[year + 1] = summed + factors[year] * yearly[year];
 }
 
 double Person::path_hazard(double time, double central) const {
@@ -199,15 +208,20 @@ double Person::path_hazard(double time, double central) const {
 
 double Person::central_hazard(double on_path) const {
   const double* summed = on_path_.data();
-  const auto year =
-      static_cast<std::size_t>(std::upper_bound(summed + 1, summed + years_, on_path) - summed) - 1;
+  std::size_t passed = 0;  // counted, as a search would guess its branches wrongly
+  for (std::size_t k = 0; k < years_; ++k) passed += summed[k] <= on_path ? 1 : 0;
+  const std::size_t year = std::max<std::size_t>(passed, 1) - 1;
   return central_[year] + (on_path - summed[year]) / factors_[year];
 }
 
 void Person::path_accumulate(const Grid& grid, double* cumulative, double* hazard) {
-  if (grid.step == 1 && grid.start == 0 && grid.n <= years_ && hazard == nullptr) {
-    std::copy_n(on_path_.data(), grid.n, cumulative);
-    std::fill(cumulative + grid.n, cumulative + padded(grid.n), on_path_[grid.n - 1]);
+  if (grid.step == 1 && grid.start == 0 && (ends_ || grid.n <= years_) && hazard == nullptr) {
+    const Vec known(static_cast<double>(years_));
+    for (std::size_t i = 0; i < grid.n; i += kWidth) {
+      const Mask lives = load(grid.offsets + i) < known;
+      store(cumulative + i,
+            i < years_ ? select(lives, load(on_path_.data() + i), Vec(kCertainDeath)) : Vec(kCertainDeath));
+    }
     return;
   }
   central_accumulate(grid, cumulative, hazard);
@@ -220,7 +234,12 @@ void Person::path_accumulate(const Grid& grid, double* cumulative, double* hazar
 
 void Person::path_survival(const Grid& grid, double* p, double* q) {
   path_accumulate(grid, p, nullptr);
-  exp_unit(0.0 - Span{p, grid.n}, Slot{p, grid.n}, Slot{q, grid.n});
+  for (std::size_t i = 0; i < grid.n; i += kWidth) {
+    const Vec summed = load(p + i);
+    const Unit<Vec> alive = exp_unit(-min(summed, Vec(700.0)));  // clear of the slow way to underflow
+    store(p + i, select(summed < Vec(700.0), alive.p, Vec(0.0)));
+    store(q + i, alive.q);
+  }
   add_past(grid.n, p, q);
 }
 

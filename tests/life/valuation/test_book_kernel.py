@@ -103,7 +103,15 @@ def test_a_value_depends_on_neither_the_options_nor_the_threads_nor_the_other_ro
 
 
 LAWS = basis_of(plain_basis("frank")).model.law_x, basis_of(plain_basis("frank")).model.law_y
+# Survival falls through several patches within eight months, and many live to the closing year.
+STEEP = [
+    life.LifeTable(np.append(np.minimum(0.0004 * 1.1 ** np.arange(-30, last - 30), most), 1))
+    for last, most in ((125, 0.7), (101, 0.5))
+]
 INTERPOLATED = [
+    *(life.CopulaModel(*STEEP, copula) for copula in (copulas.Gumbel(1.3), copulas.Gaussian(-0.2))),
+    life.CopulaModel(*LAWS, copulas.Tawn(2, 0.4, 0.9)),
+    life.MarkovModel(*LAWS, 0.9, 1.4, bereaved=0.5, bereavement_years=1),
     *(life.CopulaModel(*LAWS, copulas.Frank(theta)) for theta in (-7.9, 0.001, 5.7, 7.9, 25)),
     *(
         life.CopulaModel(*LAWS, copula)

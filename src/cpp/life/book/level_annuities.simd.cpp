@@ -9,6 +9,16 @@ constexpr double kSteepest = 700;
 // The estimate of the error allows for kinks. These curves have none, and their true error is far below it.
 constexpr double kTolerance = 6 * kInterpolationTolerance;
 
+// e^x for x <= 0, to 3e-14 and with no guards.
+DEPLIFE_INLINE Vec survival(const Vec& x) {
+#ifdef DEPLIFE_XSIMD_ARCH
+  const auto [scale, r] = detail::exp_reduced<false>(max(x, Vec(-kSteepest)));
+  return mul_add(scale, detail::exp_rest(r), scale);
+#else
+  return exp(x);
+#endif
+}
+
 }  // namespace
 
 LevelAnnuities::LevelAnnuities(const Book& book, const Valuation& valuation)
@@ -112,7 +122,7 @@ void LevelAnnuities::find_curves(std::size_t lane, const Grid& grid, const Needs
     pass(
         n, curves_.plain[axis].data(),
         [&](const Vec& growth, const Vec& time) {
-          return exp(max(mul_add(level, growth, mul_add(constant, time, past)), Vec(-kSteepest)));
+          return survival(mul_add(level, growth, mul_add(constant, time, past)));
         },
         grid.growth->at(people.rate[lane], grid.offsets, n), grid.offsets);
     curves_.plain_scale[axis] = people.inverse[lane];

@@ -7,14 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-import deplife
-from benchmarks import inforce_baseline, numpy_baseline, numpy_simulation
-from benchmarks.measure import best_times, extra_memory
-from deplife import copulas, datasets, life
-from deplife._base import checks
+from benchmarks import inforce_baseline
+from benchmarks.measure import best_times
+from deplife import copulas, life
 from deplife._base.runtime import core
-from tests.life.support import AT_BIRTH
-from tests.support import third_party_data
 
 ROWS = 100_000
 
@@ -99,45 +95,3 @@ def test_eight_lanes_against_four(figure, book, basis):
     (narrow, wide), totals = best_times([partial(on, "avx2"), partial(on, "avx512")])
     assert totals[0] == pytest.approx(totals[1], rel=1e-10)
     figure("pensions in force: AVX-512's speed over AVX2's", narrow / wide, "×")
-
-
-def annuitants(n):
-    x, y = numpy_baseline.couples(n)
-    same = {"sex_x": "M", "sex_y": "F", "status": "last", "frequency": 12, "amount": 1000}
-    return (
-        x,
-        y,
-        pa.table({"age_x": x, "age_y": y} | {name: pa.repeat(value, n) for name, value in same.items()}),
-    )
-
-
-@pytest.mark.parametrize(("policies", "paths", "trending"), [(500, 1000, True), (500, 10_000, False)])
-def test_simulation(race, policies, paths, trending):
-    x, y, table = annuitants(policies)
-    trend = life.fit_trend(third_party_data("mortality/france.csv"), ages=(55, 89)) if trending else None
-
-    def with_numpy():
-        first, logs = trend._log_factors(paths, 75, checks.seed(1)) if trending else (0, None)
-        return numpy_simulation.simulate(x, y, np.full(policies, 1000), 0.05, paths, logs, first)
-
-    def check(ours, theirs):
-        # The trend's effect is good to 0.1% of itself; NumPy's values stop at age 120.
-        np.testing.assert_allclose(ours.trend_only, theirs[0], atol=1e-3 * np.ptp(theirs[0]) / 2, rtol=1e-7)
-        assert ours.total.std() == pytest.approx(theirs[1].std(), rel=6 / np.sqrt(paths))
-        assert ours.total.mean() == pytest.approx(theirs[1].mean(), abs=6 * ours.total.std() / np.sqrt(paths))
-
-    title = f"{policies:,} monthly annuities on {paths:,} paths, {'with a' if trending else 'no'} trend"
-    ours = partial(life.simulate_book, table, life.Basis(AT_BIRTH, 0.05), paths, trend=trend, rng=1)
-    race(title, ours, {"NumPy": with_numpy}, check=check)
-
-
-def test_simulation_memory(figure):
-    deplife.set_threads(None)
-    trend = life.fit_trend(datasets.path("population.csv"))
-    for policies, paths in ((500, 1000), (2500, 4000)):
-        run = partial(
-            life.simulate_book, annuitants(policies)[2], life.Basis(AT_BIRTH, 0.05), paths, trend=trend, rng=1
-        )
-        figure(
-            f"{policies:,} annuities on {paths:,} paths with a trend: extra memory", extra_memory(run), " MB"
-        )

@@ -1,5 +1,3 @@
-#include <chrono>
-
 #include "bindings/life_columns.hpp"
 #include "life/simulation/simulation.hpp"
 
@@ -29,17 +27,6 @@ Rates rates_of(const Knots& interest, const std::vector<Knots>& indices, const L
   Rates rates{curve_of(interest), {}, checked(lapses)};
   for (const Knots& index : indices) rates.indices.push_back(curve_of(index));
   return rates;
-}
-
-// Lets Ctrl-C stop a long call, and takes the GIL seldom enough not to slow it.
-std::function<void()> signal_check() {
-  using Clock = std::chrono::steady_clock;
-  return [last = Clock::now()]() mutable {
-    if (Clock::now() - last < std::chrono::milliseconds(100)) return;
-    const py::gil_scoped_acquire locked;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    last = Clock::now();
-  };
 }
 
 // Of shape (keys, rows, periods).
@@ -76,8 +63,7 @@ py::tuple value(const Model& model, const py::dict& policies, std::size_t n, con
       {},
       {{true, independent, same_margins, bounds, bounds}, legs, periods, moments, every_payment},
       columns.within<std::int32_t>("group", 0, kMostKeys),
-      columns.within<std::int32_t>("rate_class", 0, kMostKeys),
-      signal_check()};
+      columns.within<std::int32_t>("rate_class", 0, kMostKeys)};
   for (const auto& [multiplier, factor, catastrophe, expense, inflation, lists] : stresses) {
     require(!lists || lists->size() == lapses.size(), "a stress needs every list of lapse rates");
     valuation.stresses.push_back(
@@ -120,7 +106,7 @@ py::tuple simulate(const Model& model, const py::dict& policies, std::size_t n, 
           "the trend's factors have the wrong shape");
   PolicyColumns columns(policies, n);
   const Rates rates = rates_of(interest, indices, lapses);
-  const Valuation valuation{columns.contracts(rates), rates, {}, {}, {}, {}, signal_check()};
+  const Valuation valuation{columns.contracts(rates), rates, {}, {}, {}, {}};
   Simulation simulation{{}, seed, first_path, paths, columns.get<std::int64_t>("number", 0)};
   if (factors.size() > 0)
     simulation.trend = {factors.data(), first_age, static_cast<std::size_t>(factors.shape(1)),

@@ -105,7 +105,9 @@ def test_a_value_depends_on_neither_the_options_nor_the_threads_nor_the_other_ro
 LAWS = basis_of(plain_basis("frank")).model.law_x, basis_of(plain_basis("frank")).model.law_y
 # Survival falls through several patches within eight months, and many live to the closing year.
 STEEP = [
-    life.LifeTable(np.append(np.minimum(0.0004 * 1.1 ** np.arange(-30, last - 30), most), 1))
+    life.LifeTable(
+        np.arange(last + 1), np.append(np.minimum(0.0004 * 1.1 ** np.arange(-30, last - 30), most), 1)
+    )
     for last, most in ((125, 0.7), (101, 0.5))
 ]
 INTERPOLATED = [

@@ -1,8 +1,6 @@
 // The one pass over a batch of policies.
 #pragma once
 
-#include <functional>
-
 #include "life/book/contract.hpp"
 #include "life/kernels.hpp"
 
@@ -14,8 +12,6 @@ struct Valuation {
   std::vector<Stress> stresses;
   Outputs wanted;
   Column<std::int32_t> group, rate_class;
-  // Called on the calling thread between pieces. It may throw, to stop the run.
-  std::function<void()> check_in;
 };
 
 // One value for each policy, or null where that is not wanted.

@@ -142,9 +142,7 @@ std::vector<std::uint32_t> order_of(const Book& book, const Valuation& valuation
 Shared value(const Book& book, const Valuation& valuation, const Results& results) {
   const std::vector<std::uint32_t> rows = order_of(book, valuation);
   std::vector<Shared> pieces(piece_count(book.n, kGrain));
-  const std::thread::id caller = std::this_thread::get_id();
   const auto work = [&](Worker& worker, std::size_t begin, std::size_t end) {
-    if (std::this_thread::get_id() == caller) valuation.check_in();
     pieces[begin / kGrain] = worker.run(rows.empty() ? nullptr : rows.data(), begin, end);
   };
   for_each_piece<Worker>(book.n, kGrain, work, book, valuation, results);

@@ -212,13 +212,11 @@ void simulate(const Book& book, const Valuation& valuation, const Simulation& si
   // Few enough pieces to bound what waits its turn, and enough of them to share a small book among threads.
   const std::size_t grain = std::max(book.n / 256 + 1, std::min<std::size_t>(book.n / 32, 16));
   OrderedSums sums(simulation);
-  const std::thread::id caller = std::this_thread::get_id();
   std::atomic<bool> stopped{false};
   const auto work = [&](Simulator& simulator, std::size_t begin, std::size_t end) {
     simulator.sums.reset(simulation);
     for (std::size_t row = begin; row < end && !stopped; ++row) {
       try {
-        if (std::this_thread::get_id() == caller) valuation.check_in();
       } catch (...) {
         stopped = true;
         throw;

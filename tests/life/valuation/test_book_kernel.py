@@ -106,9 +106,9 @@ LAWS = basis_of(plain_basis("frank")).model.law_x, basis_of(plain_basis("frank")
 # Survival falls through several patches within eight months, and many live to the closing year.
 STEEP = [
     life.LifeTable(
-        np.arange(last + 1), np.append(np.minimum(0.0004 * 1.1 ** np.arange(-30, last - 30), most), 1)
+        np.arange(last + 1), qx=np.append(np.minimum(0.0004 * 1.1 ** np.arange(-30, last - 30), most), 1)
     )
-    for last, most in ((125, 0.7), (101, 0.5))
+    for last, most in ((125, 0.7), (104, 0.3))
 ]
 INTERPOLATED = [
     *(life.CopulaModel(*STEEP, copula) for copula in (copulas.Gumbel(1.3), copulas.Gaussian(-0.2))),

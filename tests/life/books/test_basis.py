@@ -180,7 +180,7 @@ def scheme_basis(**changes):
         "indices": {"cpi": {1: 0.03, 10: 0.02}, "wages": "30%"},
         "lapses": {"early": [0.1, 1]},
         "age_gap": -2,
-        "read": io.ReadOptions(columns={"id": "No."}, date_order="dmy"),
+        "options": io.ReadOptions(columns={"id": "No."}, date_order="dmy"),
     }
     return life.Basis(SIX_STATES, "45%", **parts | changes)
 

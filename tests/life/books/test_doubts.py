@@ -184,8 +184,8 @@ def test_the_layout_is_written_once_in_the_basis():
         codes={"sex_x": {1: "M", 2: "F"}},
         ignore="*",
     )
-    life.write_basis(life.Basis(AT_BIRTH, 0.03, read=layout), "basis.toml")
-    assert life.read_basis("basis.toml").read == layout
+    life.write_basis(life.Basis(AT_BIRTH, 0.03, options=layout), "basis.toml")
+    assert life.read_basis("basis.toml").options == layout
     book = {"age": 65, "sex": 2, "Paid": 1, "Salary": 9}
     assert life.value_book(book, "basis.toml").totals["value"] == pytest.approx(
         52 * FEMALE.annuity(65, interest=0.03)

@@ -100,7 +100,7 @@ def value(
         )
     request = life.Request(  # a report shows everything
         assumptions,
-        merged(assumptions.read, options),
+        merged(assumptions.options, options),
         bounds=bounds,
         periods=12 if cash_flows_out and not yearly else int(cash_flows or reporting or yearly),
         interest_shift=shift if sensitivities or reporting else None,

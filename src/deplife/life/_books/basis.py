@@ -45,7 +45,7 @@ class Basis(Summarised):
         indices: The growth of each index that pensions are linked to, as a rate or a `YieldCurve`.
         lapses: Named lists of lapse rates by policy year. The last rate carries on.
         age_gap: The man's age less the woman's, for a spouse whose age is not known.
-        read: How the book is laid out. Options given with the book beat these.
+        options: How the book is laid out, as under a file's [read]. Those given with the book beat these.
 
     >>> couple = life.CopulaModel(life.Gompertz(86, 10), life.Gompertz(89, 8), copulas.Frank(3))
     >>> ill = couple.law_x.scaled(2), couple.law_y.scaled(2)
@@ -68,7 +68,7 @@ class Basis(Summarised):
     indices: Mapping[str, float | YieldCurve] = field(default_factory=dict, hash=False)
     lapses: Mapping[str, Any] = field(default_factory=dict, hash=False)
     age_gap: float | None = None
-    read: ReadOptions | None = None
+    options: ReadOptions | None = None
     _file: tuple[str, dict[str, Any]] | None = field(default=None, init=False, repr=False, compare=False)
     """The file that it was read from and that file's keys, which a scenario's keys replace."""
     _unscaled: Mapping[tuple[str, int], tuple[MortalityLaw, float]] = field(
@@ -79,8 +79,8 @@ class Basis(Summarised):
     def __post_init__(self) -> None:
         if not isinstance(self.model, CoupleModel):
             raise InputError(f"model is {self.model!r}; expected a model of two lives")
-        if not isinstance(self.read, ReadOptions | None):
-            raise InputError(f"read is {self.read!r}; expected a deplife.io.ReadOptions")
+        if not isinstance(self.options, ReadOptions | None):
+            raise InputError(f"options is {self.options!r}; expected a deplife.io.ReadOptions")
         sets = mortality_sets.checked_sets(_named("mortality", self.mortality))
         links = {kind: _named(kind, getattr(self, kind)) for kind in LINKS}
         settle(
@@ -100,11 +100,9 @@ class Basis(Summarised):
         if self.age_gap is not None:
             gap = checks.number("spouse.age_gap", self.age_gap, minimum=-MAX_AGE_GAP, maximum=MAX_AGE_GAP)
             settle(self, age_gap=gap)
-        if self.read is not None and self.read.rejects is not None:
-            raise InputError(
-                "read has rejects, which is no part of a layout; give it with the book's options"
-            )
-        settle(self, read=None if self.read == ReadOptions() else self.read)
+        if self.options is not None and self.options.rejects is not None:
+            raise InputError("options has rejects, which is no part of a layout; give it with the book")
+        settle(self, options=None if self.options == ReadOptions() else self.options)
         self._check_names_in_policy()
 
     def __setstate__(self, state: dict[str, Any]) -> None:

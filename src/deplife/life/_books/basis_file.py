@@ -213,7 +213,7 @@ class _Reader:
                 indices=indices,
                 lapses={name: _lapse_rates(f"lapses.{name}", rates) for name, rates in file.lapses.items()},
                 age_gap=file.spouse.age_gap if file.spouse else None,
-                read=file.read.options() if file.read else None,
+                options=file.read.options() if file.read else None,
             )
         settle(basis, _file=(str(self.path.absolute()), content), _unscaled=unscaled)
         return basis

@@ -57,7 +57,7 @@ def basis_keys(basis: Basis) -> dict[str, Any]:
         "spouse": None if basis.age_gap is None else {"age_gap": basis.age_gap},
         "policy": {name: _written(value, COLUMNS[name].quantity) for name, value in basis.policy.items()}
         or None,
-        "read": read_keys(basis.read) or None,
+        "read": read_keys(basis.options) or None,
     }
 
 

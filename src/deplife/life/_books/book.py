@@ -84,7 +84,7 @@ def value_book(
         basis = basis_for(table, basis, options)
         request = Request(
             basis,
-            merged(basis.read, options),
+            merged(basis.options, options),
             bounds=bool(bounds),
             periods=periods,
             interest_shift=shift if sensitivities else None,

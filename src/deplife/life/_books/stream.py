@@ -78,7 +78,7 @@ class Request:
     @classmethod
     def of_study(cls, study: Study, basis: Basis, options: ReadOptions | None) -> "Request":
         """Only the study's figures, and each policy's value."""
-        return cls(basis, merged(basis.read, options), independent=False, studies=(study,))
+        return cls(basis, merged(basis.options, options), independent=False, studies=(study,))
 
     def no_totals(self) -> BookTotals:
         by = [f"book_{name}" if name in _TAKEN else name for name in self.by]

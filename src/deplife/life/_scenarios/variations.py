@@ -97,7 +97,7 @@ def _own_date(basis: Basis, base: Basis) -> str:
 
 
 def _of_basis(basis: Basis, base: Basis, in_words: str) -> Scenario:
-    only_interest = basis._with(interest=base.interest, read=base.read) == base
+    only_interest = basis._with(interest=base.interest, options=base.options) == base
     return Scenario(None if only_interest else basis, basis.interest, 0.0, 1.0, in_words)
 
 

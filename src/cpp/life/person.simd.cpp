@@ -145,26 +145,29 @@ void Person::unbroken_survival(const Grid& grid, double* p, double* q) {
   if (stage.smooth() || grid.time(0) < stage.from) {
     staged_accumulate(grid, p, nullptr);
     exp_unit(0.0 - Span{p, grid.n}, Slot{p, grid.n}, Slot{q, grid.n});
-  } else {
-    // A table gives survival with no logarithm.
-    Grid own = grid;
-    own.start -= stage.from;
-    stage.with([&](const auto& life) { life.survival(own, p, q); });
-    const Unit<double> so_far = stage.with([](const auto& life) { return life.survival_today(); });
-    double before[kWidth] = {};
-    const double surge = std::exchange(surge_, 0);
-    if (stage.from > 0) staged_accumulate(moment(stage.from), before, nullptr);
-    surge_ = surge;
-    Unit<Vec> spared{Vec(1.0), Vec(0.0)};
-    for (std::size_t i = 0; i < grid.n && (surge != 0 || before[0] != 0); i += kWidth) {
-      if (i == 0 || grid.time(i - kWidth) < 1)
-        spared = exp_unit(-before[0] - surge * min(grid.start + load(grid.offsets + i), Vec(1.0)));
-      store(q + i, mul_add(load(p + i), spared.q, load(q + i)));
-      store(p + i, load(p + i) * spared.p);
-    }
-    if (so_far.q != 0) return;  // the stage holds the past itself
+    return add_past(grid.n, p, q);
   }
-  add_past(grid.n, p, q);
+  // A table gives survival with no logarithm.
+  Grid own = grid;
+  own.start -= stage.from;
+  stage.with([&](const auto& life) { life.survival(own, p, q); });
+  const bool holds_past = stage.with([](const auto& life) { return life.survival_today(); }).q != 0;
+  const Unit<double> past = holds_past ? Unit<double>{1, 0} : today_;
+  double before[kWidth] = {};
+  const double surge = std::exchange(surge_, 0);
+  if (stage.from > 0) staged_accumulate(moment(stage.from), before, nullptr);
+  surge_ = surge;
+  if (surge == 0 && before[0] == 0 && past.q == 0) return;
+  Unit<Vec> spared{};
+  for (std::size_t i = 0; i < grid.n; i += kWidth) {
+    if (i == 0 || (surge != 0 && grid.time(i - kWidth) < 1)) {
+      const Unit<Vec> since =
+          exp_unit(-before[0] - surge * min(grid.start + load(grid.offsets + i), Vec(1.0)));
+      spared = {past.p * since.p, past.q + past.p * since.q};
+    }
+    store(q + i, mul_add(spared.p, load(q + i), spared.q));
+    store(p + i, spared.p * load(p + i));
+  }
 }
 
 void Person::add_past(std::size_t n, double* p, double* q) const {

@@ -260,6 +260,9 @@ def main(target, seconds=180, *flags):
         readers(target)
         for file in files:
             __import__(names[file])
+    from deplife._files.grids import workbook
+
+    workbook.MAX_CELLS = 100_000  # a stray cell in the last row is allowed, and would take all the time
     deplife.set_threads(1)
     kept = Path("build/fuzz", target)
     (corpus := kept / "corpus").mkdir(parents=True, exist_ok=True)

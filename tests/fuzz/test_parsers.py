@@ -3,7 +3,7 @@
 import pytest
 
 from deplife import InputError, io
-from tests.fuzz import parsers
+from tests.fuzz import parsers, seeds
 
 EDGES = [
     ("text", "id,Weekly pension\nA,1e308\nB,1e308\nC,x\n"),
@@ -17,6 +17,7 @@ EDGES = [
     ("vines", '{"fam": "BB7", "par": {"data": [7, %s]}, "rot": 90}' % ("9" * 310)),
     ("vines", '{"structure": {"order": [2, 1], "array": {"data": [[%s]]}}}' % ("9" * 310)),
     ("tables", "x;rate\n0;1e308\n"),
+    ("sheets", seeds.SHEETS[0].replace('"A1"', '"A9999999"')),
     ("text", 'sep="\nid"age\nA"60\n'),
     ("text", "sep=\rid,age\rA,60\r"),
 ]
@@ -35,7 +36,7 @@ def test_a_result_or_an_input_error(target, text, tmp_path):
 
 @pytest.mark.parametrize(("offset", "value"), [(8, 1), (10, 9)], ids=["encrypted", "deflate64"])
 def test_an_archive_that_cannot_be_unpacked(offset, value, tmp_path):
-    path = parsers.as_workbook(parsers.TARGETS["sheets"].seeds[0].encode(), tmp_path)
+    path = parsers.as_workbook(seeds.SHEETS[0].encode(), tmp_path)
     start, *entries = path.read_bytes().split(mark := b"PK\x01\x02")
     at = offset - len(mark)
     path.write_bytes(

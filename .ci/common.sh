@@ -1,6 +1,8 @@
-# Shared by the scripts in this folder. `work` is a scratch folder, removed at the end.
-work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
+# Shared by the scripts in this folder. `work` is a scratch folder, removed at the end unless DEPLIFE_WORK names one.
+work=${DEPLIFE_WORK:-$(mktemp -d)}
+[ -n "${DEPLIFE_WORK:-}" ] || trap 'rm -rf "$work"' EXIT
+mkdir -p "$work"
+work=$(realpath "$work")
 
 step() { printf '\n== %s (%d s)\n' "$1" "$SECONDS"; }
 

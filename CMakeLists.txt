@@ -26,9 +26,11 @@ if(MSVC)
 else()
   target_compile_options(deplife_options INTERFACE -Wall -Wextra -fno-math-errno $<$<BOOL:${DEPLIFE_WERROR}>:-Werror>)
 endif()
+# For builds that only test. Forced inlining, ours and xsimd's, would triple their time to compile.
+set(quick_flags -O1 -Dalways_inline=unused)
 if(DEPLIFE_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
-  target_compile_options(deplife_options INTERFACE ${sanitizers} -O1 -g1 -fno-omit-frame-pointer)
+  target_compile_options(deplife_options INTERFACE ${sanitizers} ${quick_flags} -g1 -fno-omit-frame-pointer)
   target_link_options(deplife_options INTERFACE ${sanitizers})
 endif()
 

@@ -30,7 +30,7 @@ endif()
 set(avx2_arch "fma3<xsimd::avx2>")
 set(avx512_arch avx512dq)
 set(emulated_arch "emulated<512>")
-set(emulated_flags -DXSIMD_WITH_EMULATED=1)
+set(emulated_flags -DXSIMD_WITH_EMULATED=1 ${quick_flags})
 
 if(DEPLIFE_ONLY)
   target_compile_definitions(deplife_options INTERFACE DEPLIFE_ONLY_ISA=${DEPLIFE_ONLY})

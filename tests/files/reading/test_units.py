@@ -181,5 +181,5 @@ def test_a_placeholder_is_queried_in_any_unit(header, unit):
 def test_a_placeholder_is_queried_in_any_table():
     Path("paid.csv").write_text("origin,12,24\n2022,100,999999999\n2023,110,\n")
     for reader in (io.read, lambda path: reserving.read_triangles(path, cumulative=True)):
-        with pytest.warns(DeplifeWarning, match="in column '24', row 2 has 999,999,999"):
+        with pytest.warns(DeplifeWarning, match="has 999,999,999, which looks like a placeholder"):
             reader("paid.csv")

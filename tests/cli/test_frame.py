@@ -267,12 +267,12 @@ def test_help_lists_every_command():
     assert set(_app.COMMANDS) <= set(run("--help").out.split())
 
 
-@pytest.mark.parametrize("text", ["2000", "2,000", "2e3", "0.2E+4"])
+@pytest.mark.parametrize("text", ["2000", "2,000", "2e3", "0.2E+4", "2000.0", "2e+003"])
 def test_a_whole_number_in_any_spelling(probe, text):
     assert probe(lambda *_: Result(""))("--seed", text, "--json").json["run"]["seed"] == 2000
 
 
-@pytest.mark.parametrize("text", ["2.5", "2,5", "1e-1", "1.25e1", "many", ""])
+@pytest.mark.parametrize("text", ["2.5", "2,5", "1e-1", "1.25e1", "many", "", "inf", "nan"])
 def test_what_is_no_whole_number(probe, text):
     outcome = probe(total)("--seed", text)
     assert outcome.code == 2

@@ -16,6 +16,8 @@ struct Needs {
   bool plain[2] = {};
   // If not NaN, x's survival is taken to this time only, which no time of the grid is before.
   double x_until = kNone;
+  // Whether the policy pays mostly after a death. It is then worth a small difference between curves.
+  bool reversionary = false;
 };
 
 // The probabilities, given today's state, that each life is alive and that both are. Each life's survival

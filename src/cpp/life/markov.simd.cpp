@@ -60,7 +60,7 @@ class MarkovCouple final : public Couple {
     } else if (!is_nan(needs.x_until)) {
       curves_with_x_held(grid, needs.x_until, out);
     } else if (needs.alive[0] || needs.alive[1]) {
-      const bool monthly = !exact_ && 12 * grid.step == 1 && grid.n >= kFewestMonths;
+      const bool monthly = !exact_ && !needs.reversionary && 12 * grid.step == 1 && grid.n >= kFewestMonths;
       if (!monthly || !monthly_.curves(lives(), grid, needs, out)) march(grid, needs, kInfinity, out);
     } else if (needs.both) {
       both_alive(grid, out.both.data());

@@ -58,7 +58,7 @@ class MonthlyMarkov {
   void find_recoveries(int axis);
   void integrate(Rows& rates);
   void find_alive(int axis);
-  bool is_resolved(Rows& curve, const Grid& grid);
+  bool is_resolved(Rows& curve, const Grid& grid, double most_roughness);
   void weigh_months(const Grid& grid);
   void read_months(const Grid& grid, Rows& curve, Buffer& out);
 

@@ -8,12 +8,20 @@
 namespace deplife::life::DEPLIFE_ISA {
 namespace {
 
-// A curve's highest coefficients over its mean. The error in a sum of months is under a hundredth of that.
+// A curve's highest coefficients over its mean. Where they fall fast, the error in a sum of months is
+// under a hundredth of that. They fall slowly under steep or fractional powers of survival.
 constexpr double kMostRoughness = 1e-7;
 // The chance that both see a table's last year, over their years together. Those widowed in it are dropped.
 constexpr double kMostAtEnd = 1e-7;
 // Where bereavement lowers the hazard, this keeps what that spares finite after a table has ended.
 constexpr double kMostRelief = 300;
+
+bool is_mild(const MarkovLives& lives) {
+  return std::ranges::all_of(lives.factors, [](const Multipliers& own) {
+    return min(own.married, min(own.widowed, own.bereaved)) >= 0.5 && max(own.married, own.widowed) <= 2.5 &&
+           own.bereaved <= 6;
+  });
+}
 
 // Calls action<size>(), so that its loops over a rule's points are unrolled.
 template <std::size_t N = 3, class Action>
@@ -249,7 +257,7 @@ void MonthlyMarkov::find_alive(int axis) {
 }
 
 // False too where what a survivor has left has underflowed, as the curve is then not a number.
-bool MonthlyMarkov::is_resolved(Rows& curve, const Grid& grid) {
+bool MonthlyMarkov::is_resolved(Rows& curve, const Grid& grid, double most_roughness) {
   Vec roughness(0.0), size(0.0);
   for (const Piece& piece : pieces_) {
     for (std::size_t k = 0; k < lanes_; k += kWidth) {
@@ -261,7 +269,7 @@ bool MonthlyMarkov::is_resolved(Rows& curve, const Grid& grid) {
       size += length * load(curve[piece.first] + k);
     }
   }
-  return lane_sum(roughness) <= kMostRoughness * lane_sum(size) && lane_sum(size) < kInfinity;
+  return lane_sum(roughness) <= most_roughness * lane_sum(size) && lane_sum(size) < kInfinity;
 }
 
 // What the value at each point adds to each month of a lane, and the points that each vector of months reads.
@@ -297,7 +305,7 @@ void MonthlyMarkov::read_months(const Grid& grid, Rows& curve, Buffer& out) {
   // The last vector of a year runs into the next year, so it goes first.
   for (std::size_t vector = padded(months) / kWidth; vector-- > 0;) {
     const std::size_t month = vector * kWidth;
-    const auto [from, to] = reads_[vector];
+    const std::size_t from = reads_[vector].first, to = reads_[vector].second;
     for (std::size_t lane = 0; lane < lanes; lane += kYears) {
       [&]<std::size_t... K>(std::index_sequence<K...>) {
         std::tuple sums{(static_cast<void>(K), Vec(0.0))...};
@@ -322,11 +330,13 @@ bool MonthlyMarkov::curves(const MarkovLives& lives, const Grid& grid, const Nee
       for (std::size_t i = 0; i < piece.rule->size; ++i)
         find_rates(lives, needs, piece.first + i, piece.time(i));
     }
-    bool resolved = is_resolved(both_, grid);
+    const double most_roughness =
+        further_points == 0 && is_mild(lives) ? kMostRoughness : kMostRoughness / 300;
+    bool resolved = is_resolved(both_, grid, most_roughness);
     for (const int axis : {0, 1}) {
       if (!needs.alive[axis] || !resolved) continue;
       find_alive(axis);
-      resolved = is_resolved(left_[axis][0], grid);
+      resolved = is_resolved(left_[axis][0], grid, most_roughness);
     }
     if (!resolved) continue;
     weigh_months(grid);

@@ -18,6 +18,10 @@ std::atomic<void (*)()> interrupt_check{nullptr};
 
 void set_interrupt_check(void (*check)()) { interrupt_check = check; }
 
+void check_interrupt() {
+  if (const auto check = interrupt_check.load()) check();
+}
+
 void set_threads(std::size_t count) { thread_limit = std::max<std::size_t>(count, 1); }
 std::size_t threads() { return thread_limit; }
 
@@ -34,7 +38,7 @@ void parallel_for(std::size_t n, std::size_t grain,
     for (std::size_t piece = next++; piece < pieces; piece = next++) {
       try {
         work(piece * grain, std::min(n, (piece + 1) * grain));
-        if (const auto check = interrupt_check.load()) check();
+        check_interrupt();
       } catch (...) {
         next = pieces;
         // The earliest failure wins, so that the message does not depend on timing.

@@ -3,6 +3,7 @@
 import inspect
 import math
 import re
+from contextlib import suppress
 import types
 import typing
 from collections.abc import Callable, Iterable
@@ -75,11 +76,11 @@ class Command(click.Command):
 def whole_number(text: str) -> int:
     """100000, 100,000 or 1e5."""
     digits = re.sub(r",(?=\d{3}(?:,|$))", "", str(text))
-    try:
+    with suppress(ValueError):
         return int(digits)
-    except ValueError:
-        if re.fullmatch(r"\d+(\.\d+)?[eE]\+?\d\d?", digits) and float(digits).is_integer():
-            return int(float(digits))
+    with suppress(ValueError):
+        if (value := float(digits)).is_integer():
+            return int(value)
     raise ValueError(f"{text!r} is not a whole number such as 20 or 1e6")
 
 

@@ -214,7 +214,7 @@ class Draws(Summarised, Value):
     def __truediv__(self, divisor: float) -> "Draws":
         if checks.number("the divisor", divisor) == 0:
             raise InputError("the divisor is 0; expected any other number")
-        return self._scaled(1 / float(divisor))
+        return self._scaled(checks.number("1 / the divisor", 1 / float(divisor)))
 
     def _scaled(self, factor: float) -> "Draws":
         if factor <= 0 and self._without_mean:

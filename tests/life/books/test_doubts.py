@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
+import numpy as np
 import pytest
 
 from deplife import DeplifeWarning, InputError, copulas, io, life
@@ -299,7 +300,7 @@ def test_a_membership_status_still_has_its_say():
     basis = life.Basis(AT_BIRTH, 0.03)
     life.value_book(MEMBER | {"Status": ["Deferred member", "Pensioners"], "retirement_age": 66}, basis)
     for words in (["Deferred"], ["Pensioner", "Deceased"], ["Active", "Inactive"]):
-        with pytest.warns(DeplifeWarning, match="'Status' is not read"):
+        with pytest.warns(DeplifeWarning, match=f"the status '{words[-1]}' is not read"):
             life.value_book(PLAIN | {"Status": words}, basis)
     with pytest.raises(InputError, match="second lives, but no column 'status' or 'spouse_share'"):
         total(COUPLE | {"Status": "Pensioner"})
@@ -445,3 +446,30 @@ def test_groups_may_be_named_with_commas():
 
     pd.testing.assert_frame_equal(groups("Site, Tier"), groups(["Site", "Tier"]))
     assert len(groups("Town, county")) == 1
+
+
+def test_a_membership_status_is_read_to_the_last_row():
+    basis = life.Basis(AT_BIRTH, 0.03)
+
+    def ending_with(word):
+        book = {"age_x": np.linspace(60, 90, 1501), "sex_x": "M", "amount": 1000}
+        return life.value_book(book | {"Status": ["Pensioner"] * 1500 + [word]}, basis, by="Status")
+
+    assert len(ending_with("Widows").groups) == 2
+    for word in ("Deferred", "Deceased", "S"):
+        with pytest.warns(DeplifeWarning, match=f"the status '{word}' is not read"):
+            ending_with(word)
+    with pytest.raises(InputError, match="a kind of member"):
+        ending_with("reversionary")
+
+
+def test_a_policy_named_max_is_valued():
+    book = {"id": ["Ann", "Bob", "Cyd", "Max"], "age_x": [60, 65, 70, 68], "sex_x": ["F", "M", "F", "M"]}
+    with pytest.warns(DeplifeWarning, match="used, but like a total"):
+        valued = life.value_book(book | {"amount": [1000, 2000, 4500, 4500]}, life.Basis(AT_BIRTH, 0.03))
+    assert valued.policies == 4
+
+
+def test_missing_ids_are_no_repeats():
+    book = {"id": ["NA", "NA", "7"], "age_x": [60, 60, 70], "sex_x": "M", "amount": 1000}
+    assert life.value_book(book, life.Basis(AT_BIRTH, 0.03)).policies == 3

@@ -169,3 +169,22 @@ def test_no_death_is_lost_in_a_table_s_last_instant(ages, married):
     alone = table.survival(ages[1], t) ** np.broadcast_to(married, 2)[1]
     states = model.state_probabilities(*ages, t)
     np.testing.assert_allclose(states.both + states.y_only, alone, atol=1e-7)
+
+
+@pytest.mark.parametrize("status", ["reversionary", "last"])
+@pytest.mark.parametrize("multipliers", [(0.9, 1.3, 3), (3, 0.05, 20)])
+def test_markov_annuities_on_steep_tables_agree_with_every_payment(status, multipliers):
+    married, widowed, bereaved = multipliers
+    model = life.MarkovModel(
+        STEEP[0], STEEP[0], married, widowed, bereaved=bereaved, bereavement_years=(0.25, 2)
+    )
+    x, y = np.random.default_rng(1).uniform(20, 95, (2, 100))
+    both = np.array(float(status == "last"))
+    policies = {"x": x, "y": y, "law_y": np.array(1), "frequency": np.array(12.0), "y_only": np.array(1.0)}
+    fast, slow = (
+        model._engine().value_book(
+            policies | {"both": both, "x_only": both}, 0.02, Wanted(every_payment=every)
+        )
+        for every in (False, True)
+    )
+    np.testing.assert_allclose(fast.columns["value"], slow.columns["value"], rtol=1e-8)

@@ -160,3 +160,9 @@ def test_a_partitioned_folder(tmp_path):
     table, arguments = random_listing(500, 2), {**HEADERS, "by": "line", "valuation": 2023}
     table.to_parquet(tmp_path / "claims", partition_cols=["line"])
     assert read_transactions(tmp_path / "claims", **arguments) == read_transactions(table, **arguments)
+
+
+@pytest.mark.parametrize("header", ["origin", "date", "amount"])
+def test_a_header_that_the_reader_needs_cannot_split_the_rows(header):
+    with pytest.raises(InputError, match="rename it"):
+        read_transactions(listing().assign(**{header: "motor"}), by=header, **HEADERS)

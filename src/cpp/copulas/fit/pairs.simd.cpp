@@ -183,7 +183,7 @@ void pair_taus(const Columns& columns, const std::vector<ColumnPair>& pairs, dou
   std::vector<std::size_t> used;
   for (const ColumnPair& pair : pairs) used.insert(used.end(), pair.begin(), pair.end());
   std::ranges::sort(used);
-  used.erase(std::ranges::unique(used).begin(), used.end());
+  used.erase(std::unique(used.begin(), used.end()), used.end());  // NOLINT(modernize-use-ranges): clang 15
   const std::size_t grain = columns_per_piece(columns);
   std::vector<Ranking> rankings(columns.count);
   parallel_for(used.size(), grain, [&](std::size_t begin, std::size_t end) {

@@ -255,8 +255,10 @@ void Valuer::add_stream(const Run& run, const Payees& payees, Stream& stream, do
   });
 }
 
-Needs Valuer::needs_of(const Payees& payees, const Outputs& wanted) {
+Needs Valuer::needs_of(const Payees& payees, const Outputs& wanted) const {
   Needs needs{};
+  const Shares paid = shares();
+  needs.reversionary = 4 * paid.both < max(paid.x_only, paid.y_only);
   needs.x_until = payees.x_until;
   add_needs(payees.own + payees.spouse, kModel, needs);
   if (wanted.legs || wanted.periods != 0 || payees.guaranteed) add_needs(payees.spouse, kModel, needs);

@@ -106,7 +106,7 @@ class Valuer {
   void add_dated(const Run& run, const Payees& payees);
   void add_stream(const Run& run, const Payees& payees, Stream& stream, double amount, double count,
                   const Outputs& wanted, bool smooth);
-  static Needs needs_of(const Payees& payees, const Outputs& wanted);
+  Needs needs_of(const Payees& payees, const Outputs& wanted) const;
   Stream stream_of(const Run& run, double& amount, double& count);
   const double* rises(const Increases& increases, std::uint32_t count);
   void record_payments(const Payees& payees, const Dates& dates, const Chances& at, const double* amounts,

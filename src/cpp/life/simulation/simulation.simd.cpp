@@ -10,6 +10,7 @@
 #include "life/simulation/response.hpp"
 #include "life/simulation/status.hpp"
 #include "life/workers.hpp"
+#include "numerics/interrupt.hpp"
 
 namespace deplife::life::DEPLIFE_ISA {
 namespace {
@@ -217,6 +218,7 @@ void simulate(const Book& book, const Valuation& valuation, const Simulation& si
     simulator.sums.reset(simulation);
     for (std::size_t row = begin; row < end && !stopped; ++row) {
       try {
+        check_interrupt();
       } catch (...) {
         stopped = true;
         throw;

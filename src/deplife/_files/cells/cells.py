@@ -153,6 +153,15 @@ def as_text(cells: pa.Array) -> pa.Array:
     return pc.coalesce(digits, arrow.from_numpy(values, ~(whole | np.isnan(values))).cast(pa.string()))
 
 
+def no_value(text: pa.Array) -> Mask:
+    """Which strings are missing, empty or a word for nothing."""
+    offsets, _ = arrow.to_parts(text)
+    nothing = arrow.no_text(text)
+    if (short := np.flatnonzero(~nothing & (np.diff(offsets) <= max(map(len, NO_VALUE))))).size:
+        nothing[short] = [word in NO_VALUE for word in text.take(arrow.from_numpy(short)).to_pylist()]
+    return nothing
+
+
 def tidy(label: str) -> str:
     """A header or a label in its usual form: accents composed, and 2012.0 or 2.012E+03 as 2012."""
     label = unicodedata.normalize("NFC", label.strip(SPACES))

@@ -113,7 +113,8 @@ class Totals:
         for name, column in values.items():
             self._statistics[name].add(np.delete(column, [*found, *foot]) if found or foot else column)
         for at, label in sorted(foot.items()):
-            if self._is_statistic(rows, int(places[at]), label, {name: x[at] for name, x in values.items()}):
+            figures = {name: column[at] for name, column in values.items()}
+            if self._is_statistic(rows, int(places[at]), label, figures, alone=len(foot) + len(found) == 1):
                 found.append(at)
         self.count += len(found)
         return np.isin(np.arange(block.size), [places[at] for at in found]) if found else None
@@ -178,14 +179,16 @@ class Totals:
                 labels[at] = label
         return labels
 
-    def _is_statistic(self, rows: "_Rows", at: int, label: str, figures: Mapping[str, float]) -> bool:
+    def _is_statistic(self, rows: "_Rows", at: int, label: str, figures: Mapping[str, float], *, alone: bool) -> bool:
         """Whether the row holds what it names. The name alone proves nothing: Max is a man."""
         statistic = str(statistics.named(label))
         holds = any(self._statistics[name].match(statistic, figure) for name, figure in figures.items())
-        if not (holds or rows.stands_apart(at, label)):
+        apart = rows.stands_apart(at, label)
+        if not (holds or apart):
             return False
-        self._doubted[rows.first_row + at] = "drop" if holds else "keep", repr(label)
-        return holds or self._fate == "drop"
+        dropped = holds and (apart or not alone or rows.has_gap(at))
+        self._doubted[rows.first_row + at] = "drop" if dropped else "keep", repr(label)
+        return dropped or self._fate == "drop"
 
     def _summing(self, values: Mapping[str, Floats], start: int, stop: int) -> dict[int, int]:
         """The rows all of whose amounts are sums of others, each with the number of those."""
@@ -239,6 +242,10 @@ class _Rows:
 
     def stands_apart(self, at: int, heading: str) -> bool:
         return self._has_odd_name(self.headings(at)[heading], at)
+
+    def has_gap(self, at: int) -> bool:
+        """Whether the row lacks something that its neighbours all have."""
+        return any(self._has_lone_gap(position, at) for position in self._positions)
 
     def labelled(self) -> Mask:
         if self._labels is None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from deplife._base.checks import Floats
 from deplife._files import arrow
+from deplife._files.cells.cells import no_value
 from deplife._files.reading.table import Batch
 from deplife.life._fits.records import Life, Records
 
@@ -59,7 +60,7 @@ def _repeated_ids(life: Life, batch: Batch) -> str | None:
         return None
     codes = arrow.to_numpy(encoded.indices, np.int32, missing=-1)
     order = np.lexsort((life.dead, life.time, life.age, codes))
-    order = order[~arrow.no_text(ids)[order]]
+    order = order[~no_value(ids)[order]]
     earlier, later = life.where(order[:-1]), life.where(order[1:])
     slack = 0.999 if (life.age % 1 == 0).all() else 0.1  # ages are rounded
     alike = (later.age == earlier.age) & (later.time == earlier.time) & (later.time > 0)

@@ -99,6 +99,8 @@ def read_transactions(
     for name, header in named.items():
         if not isinstance(header, str) and (header is not None or name != "amount"):
             raise InputError(f"{name} is {header!r}; expected a column's header")
+    if taken := sorted({"origin", "date", "amount"} & {*keys, *where}):
+        raise InputError(f"the column {taken[0]!r} cannot split or choose rows under that header; rename it")
     expected = [Column(header) for header in (*named.values(), *where) if header]
     sums, amounts, found = _Sums(calendar, last_day), doubts.ListedAmounts(), set[tuple[str, str]]()
     is_folder = isinstance(source, str | os.PathLike) and Path(source).is_dir()

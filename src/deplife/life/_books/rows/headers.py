@@ -12,6 +12,7 @@ from deplife._files.options import ReadOptions
 from deplife._files.reading.table import Column, Table
 from deplife.life._books.basis import Basis
 from deplife.life._books.columns import AMOUNTS, COLUMNS, FURTHER_ALIASES, day_of_year, is_status
+from deplife.life._books.rows import membership
 from deplife.life._books.rows.cells import is_read
 from deplife.life._valuation.policies import SHARES
 
@@ -36,10 +37,6 @@ _UNLESS = {"current_amount": ("amount",), "amount": AMOUNTS, "age_x": ("age_x", 
 _BY_CHANCE = ("count", "expense", "retirement_age", "commencement_date")
 _LUMP_SUM = re.compile(r"assured|insured|death|faceamount|facevalue|cover|lumpsum")
 _INCOME = re.compile(r"pension|annuity")
-_MEMBERSHIP = re.compile(
-    r"(pensioner|annuitant|retire[de]|deferred|preserved|depend[ae]nt|widow(er)?|spouse|child|beneficiary"
-    r"|active|inpayment|inforce|member|s$)+"
-)
 _COMMENCEMENTS = ("retirement_age", "commencement_date")
 _TODAYS = re.compile(r"current|today|attained|now|inpayment|valuation")
 
@@ -100,13 +97,11 @@ class Headers:
         """An administrator's status is "Pensioner" or "Deferred", and says nothing of who is paid."""
         header = self.found["status"]
         words = {key(cell) for cell in self._table.first_cells(header).get(header, [])}
-        known = set(filter(_MEMBERSHIP.fullmatch, words))
-        if not known or any(map(is_status, words)) or {"status", key(header)} & set(map(key, coded)):
+        if {"status", key(header)} & set(map(key, coded)):
             return
-        del self._columns["status"], self.found["status"]
-        waiting = any("deferred" in word or "preserved" in word for word in words)
-        if known == words and (not waiting or self._given("deferral", *_COMMENCEMENTS)):
-            self._table.descriptive(header)  # otherwise it is queried as unread
+        if any(map(membership.describes, words)) and not any(map(is_status, words)):
+            del self._columns["status"], self.found["status"]
+            self._columns["membership"] = Column("membership", "label", header=header)
 
     def _given(self, *names: str) -> bool:
         return any(name in self._basis.policy or name in self.found for name in names)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from deplife._base.checks import Floats
 from deplife._files import arrow
+from deplife._files.cells.cells import no_value
 from deplife.life._books.rows.policies import Rows
 
 MAX_KEPT = 2_000_000
@@ -33,7 +34,7 @@ class Repeats:
             return
         ids = rows.batch.text("id")
         part = _hashed(ids), _contents(rows), rows.batch.rows
-        self._parts.append(self._followed(part, ~arrow.no_text(ids)))
+        self._parts.append(self._followed(part, ~no_value(ids)))
         # Halving cannot thin out one id that is on every row, and then all of it goes.
         while sum(len(part[0]) for part in self._parts) > MAX_KEPT:
             self._halvings += 1

@@ -5,7 +5,7 @@ import numpy as np
 from deplife._files.reading.table import Batch
 from deplife.life._books.basis import Basis
 from deplife.life._books.columns import PRODUCTS
-from deplife.life._books.rows import members
+from deplife.life._books.rows import members, membership
 from deplife.life._books.rows.cells import Cells
 from deplife.life._books.rows.contracts import contracts, premiums
 from deplife.life._books.rows.lives import Lives
@@ -17,6 +17,7 @@ class Rows(Cells):
 
     def __init__(self, batch: Batch, basis: Basis, date_order: str | None = None, where: str = "") -> None:
         super().__init__(batch, basis, where)
+        membership.check(self)
         product = np.maximum(self.coded("product", list(PRODUCTS)), ANNUITY)
         annuity = product == ANNUITY
         lives = Lives(self, annuity)

@@ -138,7 +138,7 @@ def _add_overview(report: Report, found: Mapping[str, ReserveDistribution], leve
         rows[_TITLES[key].lower()] = [*figures, simulated.one_year.value_at_risk(level)]
     columns = ["mean", "std", "value_at_risk", "one_year_value_at_risk"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("method")
-    note = f"VaR is at {100 * level:g}%."
+    note = f"VaR is at {100 * level:g}%; that over one year is the rise above the mean."
     if "predict" in found:
         enough = np.mean(found["predict"].total <= report.stack.reserve.sum())
         note += (

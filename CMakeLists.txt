@@ -30,7 +30,8 @@ endif()
 set(quick_flags -O1 -Dalways_inline=unused)
 if(DEPLIFE_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
-  target_compile_options(deplife_options INTERFACE ${sanitizers} ${quick_flags} -g1 -fno-omit-frame-pointer)
+  add_compile_options(${quick_flags})
+  target_compile_options(deplife_options INTERFACE ${sanitizers} -g1 -fno-omit-frame-pointer)
   target_link_options(deplife_options INTERFACE ${sanitizers})
 endif()
 
@@ -51,7 +52,7 @@ target_compile_definitions(_core PRIVATE DEPLIFE_COMPILER="${CMAKE_CXX_COMPILER_
 target_precompile_headers(_core PRIVATE src/cpp/bindings/arrays.hpp)
 if(NOT MSVC)
   # The bindings hold no hot loops, and build much faster this way.
-  target_compile_options(_core PRIVATE -O1)
+  target_compile_options(_core PRIVATE $<IF:$<BOOL:${DEPLIFE_SANITIZE}>,-O0,-O1>)
 endif()
 
 add_library(plain OBJECT ${plain_sources})

@@ -31,6 +31,10 @@ set(avx2_arch "fma3<xsimd::avx2>")
 set(avx512_arch avx512dq)
 set(emulated_arch "emulated<512>")
 set(emulated_flags -DXSIMD_WITH_EMULATED=1 ${quick_flags})
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # GCC 12 does not see that xsimd fills the buffer from which it reads a lane.
+  list(APPEND emulated_flags -Wno-maybe-uninitialized)
+endif()
 
 if(DEPLIFE_ONLY)
   target_compile_definitions(deplife_options INTERFACE DEPLIFE_ONLY_ISA=${DEPLIFE_ONLY})

@@ -31,7 +31,7 @@ def test_uranium():
     assert c.fit_vine(u, "all").aic < -1785
 
 
-def test_a_known_structure_recovers_the_vine(u):
+def test_a_known_structure_recovers_the_vine(u, instruction_set):
     fit = c.fit_vine(u, "all", "bic", structure=EXAMPLE)
     assert trees(fit.copula) == trees(EXAMPLE)
     assert fit.copula.edges[1].copula.name == "tawn"
@@ -100,7 +100,7 @@ def test_standard_errors_match_the_spread_of_the_estimates():
     assert_allclose(np.mean([list(fit.std_errors.values()) for fit in fits[:40]], axis=0), spread, rtol=0.15)
 
 
-def test_tied_data_is_fitted_by_its_rectangles():
+def test_tied_data_is_fitted_by_its_rectangles(instruction_set):
     x = CHAIN.sample(4000, rng=1)
     x[:, [0, 2]] = np.floor(x[:, [0, 2]] * 3)  # the middle one stays whole, so the likelihood is exact
     lower, upper = c.pseudo_intervals(x)

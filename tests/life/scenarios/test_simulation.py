@@ -103,7 +103,7 @@ def test_a_policy_with_nothing_left_to_chance(terms):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_drawn_lifetimes_are_paid_what_is_expected(name, trend):
+def test_drawn_lifetimes_are_paid_what_is_expected(name, trend, instruction_set):
     basis = basis_of(plain_basis(name))
     for row in rows_of(name, 8):
         run = life.simulate_book(pd.DataFrame([row]), basis, 30_000, rng=3)
@@ -121,7 +121,7 @@ def test_an_insurance_on_the_order_of_deaths(trend):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_each_path_s_value_is_the_plain_sum_on_that_path(name, trend):
+def test_each_path_s_value_is_the_plain_sum_on_that_path(name, trend, instruction_set):
     plain = plain_basis(name)
     rows, paths = rows_of(name, 4 if "markov" in plain else 25), 3
     run = life.simulate_book(pd.DataFrame(rows), basis_of(plain), paths, trend=trend, rng=5)

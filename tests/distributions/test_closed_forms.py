@@ -26,7 +26,13 @@ LEVELS = np.array([0, 1e-100, 1e-9, 0.3, 0.5, 0.999, 1])
     ids=lambda x: type(x).__name__,
 )
 def test_amounts_agree_with_scipy(ours, theirs):
-    for name, at in {"cdf": POINTS, "sf": POINTS, "logpdf": POINTS[:-1], "ppf": LEVELS, "isf": LEVELS}.items():
+    for name, at in {
+        "cdf": POINTS,
+        "sf": POINTS,
+        "logpdf": POINTS[:-1],
+        "ppf": LEVELS,
+        "isf": LEVELS,
+    }.items():
         with np.errstate(all="ignore"):
             expected = getattr(theirs, name)(at)
         assert getattr(ours, name)(at) == pytest.approx(expected, rel=1e-12, abs=0), name
@@ -35,7 +41,9 @@ def test_amounts_agree_with_scipy(ours, theirs):
 
 
 @pytest.mark.parametrize(
-    "count", [d.Poisson(1e-3), d.Poisson(197), d.Poisson(1e9), d.NegativeBinomial(0.2, 0.01), d.Geometric(0.5)], ids=repr
+    "count",
+    [d.Poisson(1e-3), d.Poisson(197), d.Poisson(1e9), d.NegativeBinomial(0.2, 0.01), d.Geometric(0.5)],
+    ids=repr,
 )
 @pytest.mark.parametrize("tail", [0.9, 0.3, 1e-3, 1e-15, 1e-40])
 def test_a_counts_upper_quantile_is_the_least_with_so_small_a_tail(count, tail):

@@ -95,6 +95,12 @@ def test_scaling_keeps_the_parts_and_their_missing_moments():
     assert (-1 * draws).mean() == -draws.mean()
     heavy = d.Draws({"a": x}, infinite_mean="a")
     assert (2 * heavy).tvar(0.9) == np.inf
-    for scale in (lambda: -1 * heavy, lambda: draws / 0, lambda: draws / 1e-320, lambda: draws * np.nan, lambda: draws * 1e308):
+    for scale in (
+        lambda: -1 * heavy,
+        lambda: draws / 0,
+        lambda: draws / 1e-320,
+        lambda: draws * np.nan,
+        lambda: draws * 1e308,
+    ):
         with pytest.raises(InputError, match=r"the (factor|divisor) is"):
             scale()

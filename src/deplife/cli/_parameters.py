@@ -3,10 +3,10 @@
 import inspect
 import math
 import re
-from contextlib import suppress
 import types
 import typing
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any

@@ -5,8 +5,8 @@ import re
 from contextlib import nullcontext
 from pathlib import Path
 
-import pandas as pd
 import numpy as np
+import pandas as pd
 import pytest
 
 from deplife import DeplifeWarning, InputError, copulas, io, life

@@ -179,7 +179,9 @@ class Totals:
                 labels[at] = label
         return labels
 
-    def _is_statistic(self, rows: "_Rows", at: int, label: str, figures: Mapping[str, float], *, alone: bool) -> bool:
+    def _is_statistic(
+        self, rows: "_Rows", at: int, label: str, figures: Mapping[str, float], *, alone: bool
+    ) -> bool:
         """Whether the row holds what it names. The name alone proves nothing: Max is a man."""
         statistic = str(statistics.named(label))
         holds = any(self._statistics[name].match(statistic, figure) for name, figure in figures.items())

@@ -34,6 +34,7 @@ def check(cells: Cells) -> None:
         cells.query(
             "membership",
             rows,
-            f"the status {words[codes[rows.argmax()]]!r} is not read, and the row is valued as its other columns "
-            "say. Leave such rows out, give a deferred member's retirement age, or confirm with --ignore",
+            f"the status {words[codes[rows.argmax()]]!r} is not read, and the row is valued as its "
+            "other columns say. Leave such rows out, give a deferred member's retirement age, "
+            "or confirm with --ignore",
         )

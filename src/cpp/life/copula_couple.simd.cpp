@@ -166,20 +166,20 @@ class CopulaCouple final : public Couple {
   }
 
   void patched_curves(std::size_t n, const Needs& needs, Curves& out) {
-    if (!patches_) patches_.emplace(spec_, *store_);
-    const double today = patches_->start(today_[swapped_].p, today_[1 - swapped_].p);
+    Patches& patches = patches_ ? *patches_ : patches_.emplace(spec_, *store_);
+    const double today = patches.start(today_[swapped_].p, today_[1 - swapped_].p);
     const double inverse = inverse_of(today);
     // A share that is paid after a death can be worth as little as the chance of one.
     double size = today;
     for (const int axis : {0, 1}) {
       if (!needs.alive[axis] && !needs.both) continue;
       const double* p = out.plain[axis].data();
-      patches_->follow(axis ^ swapped_, n, p);
+      patches.follow(axis ^ swapped_, n, p);
       size = min(size, today * out.plain_scale[axis] * min(p[0], 4 * (today_[axis].p - p[n - 1])));
     }
     const auto trace = [&](bool x_moves, bool y_moves, Buffer& curve) {
       if (swapped_ != 0) std::swap(x_moves, y_moves);
-      patches_->trace(x_moves, y_moves, kPatchTolerance * size, inverse, curve.data());
+      patches.trace(x_moves, y_moves, kPatchTolerance * size, inverse, curve.data());
     };
     if (needs.alive[0]) trace(true, false, out.alive[0]);
     if (needs.alive[1]) trace(false, true, out.alive[1]);

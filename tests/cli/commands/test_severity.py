@@ -84,7 +84,7 @@ def test_other_ways_to_list_the_same_claims(tmp_path, table, more):
 
 
 def test_a_part_year_counts_for_its_part(tmp_path):
-    days = np.datetime64("2020-01-01") + np.arange(0, 912, 2)
+    days = np.datetime64("2020-01-01") + np.arange(0, 912, 2).astype("m8[D]")
     table = pd.DataFrame({"date": days, "loss": CLAIMS["amount"][: days.size]})
     assert run_on(tmp_path, table, "--json").json["count"]["best"]["mean"] == pytest.approx(182.6, rel=0.003)
 

@@ -170,7 +170,7 @@ def test_dates_stand_in_for_ages_and_times():
 )
 def test_years_between_dates(start, months, days):
     anniversary = (pd.Timestamp(start) + pd.DateOffset(months=months)).date()
-    years = years_between(np.datetime64(start), np.datetime64(anniversary) + np.array([0, days]))
+    years = years_between(np.datetime64(start), np.datetime64(anniversary) + np.array([0, days], "m8[D]"))
     assert years[0] == months / 12
     assert days / 31 - 1e-9 <= 12 * (years[1] - years[0]) <= days / 28 + 1e-9
 

@@ -22,8 +22,8 @@ def listing(rows=ROWS):
 
 def random_listing(size, seed):
     rng = np.random.default_rng(seed)
-    losses = np.datetime64("2019-01-01") + rng.integers(0, 1800, size)
-    columns = [losses, losses + rng.integers(0, 900, size), rng.integers(1, 99, size)]
+    losses = np.datetime64("2019-01-01") + rng.integers(0, 1800, size).astype("m8[D]")
+    columns = [losses, losses + rng.integers(0, 900, size).astype("m8[D]"), rng.integers(1, 99, size)]
     table = pd.DataFrame(dict(zip(HEADERS.values(), columns, strict=True)))
     return table.assign(line=rng.choice(["a", "b"], size), area=rng.choice(["x", "y", "z"], size))
 

@@ -174,7 +174,7 @@ def _by_year(rows: "Batch", notes: list[str]) -> tuple[dict[int, int] | None, Fl
         first, last = dates.min(), dates.max()
         gap = (last - first).astype(np.int64) / max(dates.size - 1, 1)
         before = (first - first.astype("datetime64[Y]")).astype(np.int64)
-        after = (last.astype("datetime64[Y]") + 1 - last).astype(np.int64) - 1
+        after = (last.astype("datetime64[Y]") + np.timedelta64(1, "Y") - last).astype(np.int64) - 1
         # Claims that are dated by their month or year leave gaps of that length.
         spacing = np.diff(np.unique(dates)).astype(np.int64).min(initial=366)
         for end, days, year in ((0, before, years.min()), (-1, after, years.max())):

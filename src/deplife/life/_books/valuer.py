@@ -54,7 +54,7 @@ class Valuer:
         if (
             improving
             and not np.isnat(rows.today).all()
-            and (rows.today != np.datetime64(self.basis.valuation_date)).any()
+            and (rows.today != np.datetime64(self.basis.valuation_date, "D")).any()
         ):
             policies, years = self._on_own_dates(rows, policies, improving)
         return Job(self, self._engine(years), rows, policies)

@@ -91,6 +91,6 @@ def staying(policies: Policies, lapses: Sequence[Sequence[float]], years: float)
 def _later(day: datetime.date | None, years: float) -> datetime.date | None:
     if day is None:
         return None
-    month = np.datetime64(day, "M") + round(12 * years)
-    last: datetime.date = ((month + 1).astype("datetime64[D]") - 1).item()
+    month = np.datetime64(day, "M") + np.timedelta64(round(12 * years), "M")
+    last: datetime.date = np.asarray(month + np.timedelta64(1, "M") - np.timedelta64(1, "D")).item()
     return last.replace(day=min(day.day, last.day))

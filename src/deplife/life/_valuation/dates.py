@@ -45,8 +45,9 @@ def _each_pair(first: NDArray[np.int64], last: NDArray[np.int64]) -> Floats:
         first, last = np.where(missing, stand_in, first), np.where(missing, stand_in, last)
     # Look-up tables over the days in play are much quicker than NumPy's calendar on every row.
     earliest, latest = min(first.min(), last.min()), max(first.max(), last.max())
-    edges = np.array([earliest, latest]).view("datetime64[D]").astype("datetime64[M]")
-    month_starts = np.arange(edges[0] - 1, edges[1] + 3).astype("datetime64[D]").view(np.int64)
+    edges = np.array([earliest, latest]).view("datetime64[D]").astype("datetime64[M]").view(np.int64)
+    months_around = np.arange(edges[0] - 1, edges[1] + 3).view("datetime64[M]")
+    month_starts = months_around.astype("datetime64[D]").view(np.int64)
     month_of = np.repeat(np.arange(month_starts.size - 1), np.diff(month_starts))
     first_month, last_month = month_of[first - month_starts[0]], month_of[last - month_starts[0]]
     day_of_month = first - month_starts[first_month]

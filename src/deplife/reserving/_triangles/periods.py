@@ -13,6 +13,7 @@ from deplife._saved import saved
 Label: TypeAlias = int | str
 
 MAX_PERIODS = 1200
+DAY = np.timedelta64(1, "D")
 EPOCH = 12 * 1970  # NumPy's first month
 MONTHS = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
 PERIODS = {months: name for name, months in MONTHS.items()}
@@ -114,9 +115,9 @@ def last_day(valuation: object) -> np.datetime64:
     """The day of a valuation, which may be given as a date, or as the period that it ends."""
     found = spans([as_label(valuation)])
     if found and found[0].day is None:
-        return first_day(found[0].first + found[0].months) - 1
+        return first_day(found[0].first + found[0].months) - DAY
     if found:
-        day = first_day(found[0].first) + ((found[0].day or 0) - 1)
+        day = first_day(found[0].first) + ((found[0].day or 0) - 1) * DAY
         if month_of(day) == found[0].first:
             return day
     raise InputError(

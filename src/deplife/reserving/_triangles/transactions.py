@@ -199,9 +199,9 @@ def _bounds(batch: Batch, column: Column) -> tuple[Days, Days]:
     months = np.full((2, len(names) + 1), "NaT", "datetime64[M]")
     for k, name in enumerate(names):
         if found := periods.spans([name]):
-            months[:, k] = np.array([0, found[0].months]) + found[0].first - periods.EPOCH
+            months.view(np.int64)[:, k] = np.array([0, found[0].months]) + found[0].first - periods.EPOCH
     first, after = months.astype("datetime64[D]")[:, codes]
-    return first, after - 1
+    return first, after - periods.DAY
 
 
 def _reject_faults(batch: Batch, origins: Days, dates: Days, amounts: Floats, header: str | None) -> None:
@@ -306,7 +306,7 @@ class _Sums:
         ):
             if column.kind != "label":
                 continue
-            days = np.arange(first[used].min(), last[used].max() + 1)
+            days = np.arange(first[used].min(), last[used].max() + periods.DAY, periods.DAY)
             counts = calendar.period_of(days, months)
             starts, ends = (counts[(own[used] - days[0]).view(np.int64)] for own in (first, last))
             if (starts != ends).any():
@@ -343,11 +343,12 @@ class _Sums:
         start, after = (periods.first_day(k * calendar.step + calendar.offset) for k in (now, now + 1))
         # Without a valuation, the last few days of a period may just have had no payment.
         leeway = 0 if self.valuation is not None else 3 + calendar.step
-        if end + leeway < after - 1:
+        if end + (leeway + 1) * periods.DAY < after:
             self.doubts["short diagonal"] = (
                 f"the last diagonal is short: it ends on {end}, and so covers only part of a {period}, but "
-                f"is projected like a whole one. Give the valuation {start - 1} (--valuation-date), or "
-                f"{after - 1} if the listing is complete to then, or a shorter development_period"
+                f"is projected like a whole one. Give the valuation {start - periods.DAY} "
+                f"(--valuation-date), or {after - periods.DAY} if the listing is complete to then, "
+                "or a shorter development_period"
             )
         elif self.latest < start:
             self.doubts["late valuation"] = (

@@ -92,5 +92,5 @@ def _later(day: datetime.date | None, years: float) -> datetime.date | None:
     if day is None:
         return None
     month = np.datetime64(day, "M") + np.timedelta64(round(12 * years), "M")
-    last: datetime.date = np.asarray(month + np.timedelta64(1, "M") - np.timedelta64(1, "D")).item()
+    last = datetime.date.fromisoformat(str(month + np.timedelta64(1, "M")) + "-01") - datetime.timedelta(1)
     return last.replace(day=min(day.day, last.day))

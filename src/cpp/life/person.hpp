@@ -10,6 +10,13 @@
 
 namespace deplife::life::DEPLIFE_ISA {
 
+// The age from which the copula's survival functions start, given those at issue and today. Birth is minus
+// infinity.
+inline double origin_of(const Lives& lives, Anchor anchor, double issue, double today) {
+  if (anchor == Anchor::birth) return -kInfinity;
+  return anchor == Anchor::issue ? issue : min(issue + lives.valued_at, today);
+}
+
 // One law, from one age to another.
 class Stage {
  public:

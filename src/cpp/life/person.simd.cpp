@@ -52,8 +52,7 @@ bool Person::bind(const Model& model, const Lives& lives, int axis, int law, Anc
   const double issue = lives.age[axis] + lives.shift[axis];
   const double today = issue + (alive ? lives.duration : lives.died[axis]);
   const Course course{model, lives, issue, today, lives.multiplier[axis], alive};
-  double origin = anchor == Anchor::issue ? issue : min(issue + lives.valued_at, today);
-  if (anchor == Anchor::birth) origin = -kInfinity;
+  double origin = origin_of(lives, anchor, issue, today);
   count_ = 0;
   today_ = {1, 0};
   surge_ = 0;

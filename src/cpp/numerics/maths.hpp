@@ -30,6 +30,9 @@ DEPLIFE_INLINE double log1p(double x) { return std::log1p(x); }
 // e^x for x <= 0, to 5e-12 and in half the time. It may flush results under 1e-307 to zero.
 DEPLIFE_INLINE double decay(double x) { return std::exp(x); }
 
+// The same to 3e-14, for chances whose small differences count.
+DEPLIFE_INLINE double fine_decay(double x) { return std::exp(x); }
+
 // e^x - 1 for x >= 0. It stops rising at x = 700, which spares it the test for overflow.
 DEPLIFE_INLINE double capped_expm1(double x) { return std::expm1(min(x, 700.0)); }
 
@@ -165,6 +168,11 @@ DEPLIFE_INLINE Vec log(const Vec& x) { return detail::log_guarded(x, detail::log
 DEPLIFE_INLINE Vec decay(const Vec& x) {
   const auto [scale, r] = detail::exp_reduced<false>(max(x, Vec(-709.0)));  // where the scale is 0
   return scale * polynomial(r, detail::kDecayTerms);
+}
+
+DEPLIFE_INLINE Vec fine_decay(const Vec& x) {
+  const auto [scale, r] = detail::exp_reduced<false>(max(x, Vec(-709.0)));
+  return detail::exp_joined(scale, detail::exp_rest(r)).p;
 }
 
 DEPLIFE_INLINE Vec capped_expm1(const Vec& x) {

@@ -24,7 +24,7 @@ void Valuer::add_annuity(double amount) {
       static_cast<Timing>(terms.timing[row_]), terms.frequency[row_], commencement, -kInfinity, 0, amount};
   if (commencement > 0 && terms.deferment_share[row_] != 0) {
     run.drift = revaluation;
-    add_run(run, {kMember, {}, while_only_y_lives(terms.deferment_share[row_])});
+    add_run(run, {kMember, {}, payable_.while_only_y_lives(terms.deferment_share[row_])});
     run.drift = 0;
   }
   if (revaluation != 0) run.amount *= exp(revaluation * (commencement - dated_at()));
@@ -42,7 +42,8 @@ void Valuer::add_annuity(double amount) {
   run.from = run.to;
   run.to = terms.term[row_];
   const Shares paid = shares();
-  add_run(run, {kMember, while_x_lives(paid.both, paid.x_only), while_only_y_lives(paid.y_only)});
+  add_run(run, {kMember, payable_.while_x_lives(paid.both, paid.x_only),
+                payable_.while_only_y_lives(paid.y_only)});
 }
 
 void Valuer::add_guarantee(const Run& run) {
@@ -52,13 +53,13 @@ void Valuer::add_guarantee(const Run& run) {
   add_certain(full, guarantee_chances());
 
   Payees payees{kMember, {}, {}, true};
-  if (wanted_->legs || diaries_.flows != nullptr) payees.own = while_x_lives(paid.both, paid.x_only);
+  if (wanted_->legs || diaries_.flows != nullptr) payees.own = payable_.while_x_lives(paid.both, paid.x_only);
   const bool on_x = contracts_.guarantee_on_x[row_] != 0;
   if (contracts_.overlap[row_] != 0 || (on_x && lives_->died[0] < contracts_.deferral[row_])) {
-    payees.spouse = while_only_y_lives(paid.y_only);
+    payees.spouse = payable_.while_only_y_lives(paid.y_only);
   } else if (on_x && couple_->alive(0) && run.commencement > kSameDay) {
     // There is no guarantee if x dies before commencement, and y is then paid as usual.
-    add_run(run, {kMember, {}, while_only_y_lives(paid.y_only), false, run.commencement});
+    add_run(run, {kMember, {}, payable_.while_only_y_lives(paid.y_only), false, run.commencement});
   }
   add_run(run, payees);
 }
@@ -77,14 +78,14 @@ Views Valuer::guarantee_chances() {
   if (const double wait = deferral - lives_->duration; wait > kSameDay) {
     for (std::uint8_t view = 0; view < kViews; ++view) {
       if (wanted_->views[view] || (view == kIndependent && diaries_.flows != nullptr))
-        chances[view] = evaluate_at(mix_of(pays), static_cast<View>(view), wait);
+        chances[view] = evaluate_at(payable_.mix_of(pays), static_cast<View>(view), wait);
     }
     return chances;
   }
   const double x = lives_->died[0] < deferral ? 0 : 1;
   const bool y = !(lives_->died[1] < deferral);
   const double couple = x != 0 ? (y ? 1 : pays.x_only) : (y ? pays.y_only : 0);
-  chances.fill(lives_->law[1] < 0 ? x : married_ * couple + (1 - married_) * x);
+  chances.fill(lives_->law[1] < 0 ? x : payable_.married * couple + (1 - payable_.married) * x);
   return chances;
 }
 
@@ -164,7 +165,7 @@ void Valuer::add_certain(const Run& run, const Views& chances) {
   credit(kGuarantee, chances[kModel] * value);
   credit(kGuarantee, chances, value);
   if (wanted_->plan && run.commencement > kSameDay)
-    add_term(kGuarantee, mix_of(entitled()), moment(run.commencement), &value, 1);
+    add_term(kGuarantee, payable_.mix_of(entitled()), moment(run.commencement), &value, 1);
 }
 
 Payments Valuer::lay_payments(const Run& run, Stream stream) {

@@ -190,7 +190,7 @@ void Valuer::add_insurance(double amount) {
   const double end = contracts_.deferral[row_] + contracts_.term[row_] - lives_->duration;
   const bool ordered = product == Product::x_dies_first || product == Product::y_dies_first;
   const int axis = product == Product::x_dies_first ? 0 : 1;
-  Mix in_force = mix_of(ordered ? Shares{1, 0, 0} : shares());
+  Mix in_force = payable_.mix_of(ordered ? Shares{1, 0, 0} : shares());
   if (ordered) in_force.single = 0;
   if (end < -kSameDay || in_force.empty()) return;
 

@@ -23,7 +23,7 @@ class LevelAnnuities {
   void value(std::span<const std::uint32_t> rows, std::optional<Worth>* worths);
 
  private:
-  static constexpr std::size_t kMostPoints = 64;
+  static constexpr std::size_t kMostPoints = 96;
   using Lanes = std::array<double, kMostRows + kWidth>;
 
   // One life of each policy taken up. Its hazard is constant + rate * level * exp(rate * years from today).

@@ -5,18 +5,16 @@ namespace {
 
 // Beyond this summed hazard, products of chances could underflow.
 constexpr double kMostPast = 100;
-constexpr double kSteepest = 700;
+// The most that the hazard's logarithm may rise before the first payment.
+constexpr double kMostAgeing = 70;
 // The estimate of the error allows for kinks. These curves have none, and their true error is far below it.
 constexpr double kTolerance = 6 * kInterpolationTolerance;
 
-// e^x for x <= 0, to 3e-14 and with no guards.
-DEPLIFE_INLINE Vec survival(const Vec& x) {
-#ifdef DEPLIFE_XSIMD_ARCH
-  const auto [scale, r] = detail::exp_reduced<false>(max(x, Vec(-kSteepest)));
-  return mul_add(scale, detail::exp_rest(r), scale);
-#else
-  return exp(x);
-#endif
+// The first rule that is likely to resolve curves whose hazard's logarithm rises by `ageing`. Trying one that
+// fails costs more than starting too high. Strong dependence bends the curves more sharply.
+std::size_t first_level(double ageing, double theta) {
+  const double sharpness = ageing + 0.28 * abs(theta);
+  return sharpness < 7.7 ? 0 : (sharpness < 9.9 ? 1 : 2);
 }
 
 }  // namespace
@@ -42,6 +40,11 @@ LevelAnnuities::LevelAnnuities(const Book& book, const Valuation& valuation)
   for (Buffer* buffer : {&curves_.both, &zeros_, &values_}) buffer->reserve(kMostPoints);
 }
 
+// A column that serves() and take_up() do not know of would be ignored.
+static_assert(sizeof(ContractColumns) == 30 * sizeof(Column<double>) &&
+                  sizeof(LivesColumns) == 17 * sizeof(Column<double>),
+              "use the new column in this file, or refuse the rows that set it");
+
 bool LevelAnnuities::serves(std::size_t row) const {
   const ContractColumns& terms = contracts_;
   const bool level = static_cast<Product>(terms.product[row]) == Product::annuity &&
@@ -64,12 +67,12 @@ bool LevelAnnuities::take_up(std::size_t row, std::size_t lane) {
     const int own = lives.law[1] < 0 ? 0 : axis;
     const Law& law = model_.law(lives.law[own]);
     if (law.kind != LawKind::makeham || model_.links_of(lives.law[own]).in_deferment >= 0) return false;
-    const double age = lives.age[own] + lives.shift[own] + lives.duration + law.shift;
-    double lived =
-        model_.anchor == Anchor::issue ? lives.duration : max(lives.duration - lives.valued_at, 0.0);
-    if (model_.anchor == Anchor::birth) lived = age;
-    if (!frank_ || lives.law[1] < 0) lived = 0;
-    if (!(age >= 0 && lived <= age) || law.parameters[2] * contracts_.deferral[row] > kSteepest / 10)
+    const double issue = lives.age[own] + lives.shift[own] + law.shift;
+    const double age = issue + lives.duration;
+    const bool joined = frank_ && lives.law[1] >= 0;
+    const double origin = joined ? origin_of(lives, model_.anchor, issue, age) : age;
+    const double lived = origin == -kInfinity ? age : age - origin;
+    if (!(age >= 0 && lived <= age) || law.parameters[2] * contracts_.deferral[row] > kMostAgeing)
       return false;
     Column& people = people_[axis];
     people.age[lane] = age;
@@ -87,7 +90,7 @@ bool LevelAnnuities::take_up(std::size_t row, std::size_t lane) {
   return schedule.count > 0;
 }
 
-// Spare lanes hold an earlier policy's numbers or zeros, and what comes of them is not read.
+// Spare lanes hold an earlier policy's numbers or zeros, and whatever comes of them is not read.
 void LevelAnnuities::find_today(std::size_t n, bool couples) {
   for (std::size_t i = 0; i < n; i += kWidth) {
     const auto at = [i](const Lanes& lanes) { return load(lanes.data() + i); };
@@ -95,9 +98,8 @@ void LevelAnnuities::find_today(std::size_t n, bool couples) {
     const Vec start = at(start_);
     for (Column& people : std::span(people_, couples ? 2 : 1)) {
       const Vec rate = at(people.rate), constant = at(people.constant), lived = at(people.lived);
-      const Vec hazard = exp(min(mul_add(rate, at(people.age), at(people.level)), Vec(20.0)));
-      const Vec level = at(people.multiplier) * hazard / max(rate, Vec(1e-300));
-      const Vec past = constant * lived + level * exp_unit(-rate * lived).q;
+      const Vec level = at(people.multiplier) * makeham_level(at(people.level), rate, at(people.age));
+      const Vec past = makeham_past(constant, level, rate, lived);
       const Vec early = level * capped_expm1(rate * start);
       const Vec alive = exp(-min(past, Vec(kMostPast)));
       set(people.level, level + early);
@@ -122,7 +124,7 @@ void LevelAnnuities::find_curves(std::size_t lane, const Grid& grid, const Needs
     pass(
         n, curves_.plain[axis].data(),
         [&](const Vec& growth, const Vec& time) {
-          return survival(mul_add(level, growth, mul_add(constant, time, past)));
+          return fine_decay(mul_add(level, growth, mul_add(constant, time, past)));
         },
         grid.growth->at(people.rate[lane], grid.offsets, n), grid.offsets);
     curves_.plain_scale[axis] = people.inverse[lane];
@@ -146,9 +148,9 @@ bool LevelAnnuities::sum(std::size_t row, std::size_t lane, Worth& worth) {
   const int laws[] = {lives_.law_x[row], lives_.law_y[row]};
   const bool couple = laws[1] >= 0;
   if (!(max(people_[0].past[lane], couple ? people_[1].past[lane] : 0) < kMostPast)) return false;
-  const double both = contracts_.both[row], x_only = contracts_.x_only[row], y_only = contracts_.y_only[row];
-  const Mix own = couple ? Mix{{x_only, 0}, both - x_only} : Mix{{both, 0}};
-  const Mix spouse = couple ? Mix{{0, y_only}, -y_only} : Mix{};
+  const Payable payable{couple, {true, couple}};
+  const Mix own = payable.while_x_lives(contracts_.both[row], contracts_.x_only[row]);
+  const Mix spouse = payable.while_only_y_lives(contracts_.y_only[row]);
   const Mix all = own + spouse;
 
   const double start = start_[lane], frequency = contracts_.frequency[row];
@@ -166,7 +168,8 @@ bool LevelAnnuities::sum(std::size_t row, std::size_t lane, Worth& worth) {
 
   // Each view is taken from the first rule that resolves it, so that it does not depend on the others.
   Outputs pending = wanted_;
-  for (std::size_t level = 0; level < 2; ++level) {
+  const double ageing = (to - start) * max(people_[0].rate[lane], people_[1].rate[lane]);
+  for (std::size_t level = first_level(ageing, couple && frank_ ? frank_->theta() : 0); level < 3; ++level) {
     const bool exact = !PaymentRules::worthwhile(stream, level);
     PaymentRule& rule = rules_.rule(stream, exact ? kExact : level, discount_);
     const Grid grid =

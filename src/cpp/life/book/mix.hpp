@@ -29,6 +29,27 @@ struct Mix {
   Mix operator-() const { return {{-alive[0], -alive[1]}, -both, -single}; }
 };
 
+// Who a policy can still pay, and what a share paid to them comes to.
+struct Payable {
+  bool couple = true;
+  bool alive[2] = {true, true};
+  double married = 1;
+
+  // One life, or a member who turns out to be single, gets the share for both.
+  Mix while_x_lives(double both, double x_only) const {
+    if (!alive[0]) return {};
+    if (!couple) return {{both, 0}};
+    return {{married * x_only, 0}, alive[1] ? married * (both - x_only) : 0, (1 - married) * both};
+  }
+  Mix while_only_y_lives(double share) const {
+    if (!alive[1]) return {};
+    return {{0, married * share}, alive[0] ? -married * share : 0};
+  }
+  Mix mix_of(const Shares& shares) const {
+    return while_x_lives(shares.both, shares.x_only) + while_only_y_lives(shares.y_only);
+  }
+};
+
 inline void add_needs(const Mix& mix, View view, Needs& needs) {
   const bool joint = mix.both != 0;
   bool* own = view == kIndependent ? needs.plain : needs.alive;

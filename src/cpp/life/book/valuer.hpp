@@ -71,9 +71,6 @@ class Valuer {
   // When amounts, increases and indices are dated from: today, unless the policy has since been moved on.
   double dated_at() const { return min(lives_->valued_at - lives_->duration, 0.0); }
   Shares shares() const;
-  Mix while_x_lives(double both, double x_only) const;
-  Mix while_only_y_lives(double share) const;
-  Mix mix_of(const Shares& shares) const;
   double in_value(Leg leg) const { return leg == kPremiums ? -1 : (leg == kExpenses ? 1 : 1 + loading_); }
   void credit(Leg leg, double value);
   void credit(Leg leg, const Views& views, double factor);
@@ -155,7 +152,7 @@ class Valuer {
   Diaries diaries_;
   Staying staying_;
   Worth* worth_ = nullptr;
-  double married_ = 1;
+  Payable payable_;
   double loading_ = 0;  // expenses, as a share of every benefit
   double x_until_ = kNone;
   bool unbounded_ = false;

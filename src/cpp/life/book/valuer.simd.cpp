@@ -79,7 +79,9 @@ Status Valuer::start(const Lives& lives, std::size_t row, const Outputs& wanted,
   worth_ = &worth;
   loading_ = 0;
   unbounded_ = false;
-  married_ = lives.law[1] < 0 ? 1 : contracts_.proportion_married[row];
+  const bool couple = lives.law[1] >= 0;
+  payable_ = {
+      couple, {couple_->alive(0), couple_->alive(1)}, couple ? contracts_.proportion_married[row] : 1};
   discount_.set_rate(contracts_.interest[row]);
   staying_ = {};
   if (const int list = contracts_.lapses[row]; list >= 0) {
@@ -111,7 +113,7 @@ void Valuer::add_expenses(double factor, double further_inflation) {
   const double end = contracts_.deferral[row_] + contracts_.term[row_] - lives_->duration;
   const double inflation = log1p(contracts_.expense_inflation[row_] + further_inflation);
   add_run({Timing::advance, 12, dated_at(), 0, end - dated_at(), amount, inflation},
-          {kExpenses, mix_of(annuity ? Shares{1, 1, paid.y_only > 0 ? 1.0 : 0.0} : paid)});
+          {kExpenses, payable_.mix_of(annuity ? Shares{1, 1, paid.y_only > 0 ? 1.0 : 0.0} : paid)});
 }
 
 // An annuity is paid for while both live, and an insurance while it is in force. With no term of their own,
@@ -124,27 +126,11 @@ void Valuer::add_premiums(double premium) {
   const bool single = years <= kSameDay;
   const double frequency = single ? 1 : contracts_.premium_frequency[row_];
   add_run({Timing::advance, frequency, -lives_->duration, 0, single ? 1 : years, premium},
-          {kPremiums, mix_of(annuity ? Shares{1, 0, 0} : shares())});
+          {kPremiums, payable_.mix_of(annuity ? Shares{1, 0, 0} : shares())});
 }
 
 Shares Valuer::shares() const {
   return {contracts_.both[row_], contracts_.x_only[row_], contracts_.y_only[row_]};
-}
-
-// One life, or a member who turns out to be single, gets the share for both.
-Mix Valuer::while_x_lives(double both, double x_only) const {
-  if (!couple_->alive(0)) return {};
-  if (lives_->law[1] < 0) return {{both, 0}};
-  return {{married_ * x_only, 0}, couple_->alive(1) ? married_ * (both - x_only) : 0, (1 - married_) * both};
-}
-
-Mix Valuer::while_only_y_lives(double share) const {
-  if (!couple_->alive(1)) return {};
-  return {{0, married_ * share}, couple_->alive(0) ? -married_ * share : 0};
-}
-
-Mix Valuer::mix_of(const Shares& shares) const {
-  return while_x_lives(shares.both, shares.x_only) + while_only_y_lives(shares.y_only);
 }
 
 void Valuer::credit(Leg leg, double value) {

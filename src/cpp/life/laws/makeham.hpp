@@ -5,14 +5,26 @@
 
 namespace deplife::life::DEPLIFE_ISA {
 
+// The part of the hazard at this age that is due to ageing, over the rate.
+template <class T>
+DEPLIFE_INLINE T makeham_level(const T& intercept, const T& rate, const T& age) {
+  return min(exp(intercept + rate * age), T(kLargestHazard)) / rate;
+}
+
+// The hazard summed over the years `lived` up to that age.
+template <class T>
+DEPLIFE_INLINE T makeham_past(const T& constant, const T& level, const T& rate, const T& lived) {
+  return constant * lived + level * exp_unit(-rate * lived).q;
+}
+
 class MakehamLife : public SmoothLife<MakehamLife> {
  public:
   MakehamLife() = default;
   MakehamLife(const Law& law, const Ages& ages) : constant_(law.parameters[0]), rate_(law.parameters[2]) {
     age_ = ages.today;
-    level_ = min(exp(law.parameters[1] + rate_ * age_), kLargestHazard) / rate_;
+    level_ = makeham_level(law.parameters[1], rate_, age_);
     const double lived = age_ - max(ages.origin, 0.0);
-    if (lived > 0) past_ = constant_ * lived + level_ * exp_unit(-rate_ * lived).q;
+    if (lived > 0) past_ = makeham_past(constant_, level_, rate_, lived);
   }
 
   void accumulate(const Grid& grid, double* cumulative, double* hazard) const {

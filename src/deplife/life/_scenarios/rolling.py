@@ -1,5 +1,6 @@
 """An old basis as it expected to stand some years on, and the bases between that and a new one."""
 
+import calendar
 import datetime
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -91,6 +92,5 @@ def staying(policies: Policies, lapses: Sequence[Sequence[float]], years: float)
 def _later(day: datetime.date | None, years: float) -> datetime.date | None:
     if day is None:
         return None
-    month = np.datetime64(day, "M") + np.timedelta64(round(12 * years), "M")
-    last = datetime.date.fromisoformat(str(month + np.timedelta64(1, "M")) + "-01") - datetime.timedelta(1)
-    return last.replace(day=min(day.day, last.day))
+    year, month = divmod(12 * day.year + day.month - 1 + round(12 * years), 12)
+    return datetime.date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))

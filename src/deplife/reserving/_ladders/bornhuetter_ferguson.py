@@ -10,9 +10,10 @@ from deplife._base import checks
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._base.result import Section, Summarised, amount, cells_of
-from deplife.reserving._ladders.chain_ladder import chain_ladder, origin_frame
+from deplife.reserving._ladders.chain_ladder import chain_ladder
 from deplife.reserving._ladders.selection import Selections
 from deplife.reserving._ladders.tails import TailRule
+from deplife.reserving._ladders.ultimates import origin_frame
 from deplife.reserving._triangles.frames import in_order
 from deplife.reserving._triangles.triangle import Triangle
 

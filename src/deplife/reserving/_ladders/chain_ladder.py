@@ -25,41 +25,11 @@ from deplife.reserving._ladders.projection import (
 )
 from deplife.reserving._ladders.selection import PLAIN, Selection, Selections
 from deplife.reserving._ladders.tails import Tail, TailRule, describe, tail_rule
+from deplife.reserving._ladders.ultimates import Ultimates, origin_frame
 from deplife.reserving._triangles.periods import MONTHS
 from deplife.reserving._triangles.triangle import Triangle, named_lines
 
 Variance: TypeAlias = Literal["mack", "log-linear"]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Ultimates(Summarised):
-    """A triangle's latest and ultimate amounts. Plural names are by origin, and singular ones are totals."""
-
-    triangle: Triangle
-    latest: Floats
-    ultimates: Floats
-
-    @property
-    def reserves(self) -> Floats:
-        return self.ultimates - self.latest
-
-    @property
-    def reserve(self) -> float:
-        return float(self.reserves.sum())
-
-    @property
-    def ultimate(self) -> float:
-        return float(self.ultimates.sum())
-
-    def to_frame(self) -> "pd.DataFrame":
-        """The figures by origin, with a last row of totals."""
-        return origin_frame(self.triangle, self.latest, self.reserves)
-
-    def _sections(self) -> list[Section]:
-        return [cells_of(self.to_frame())]
-
-    def __repr__(self) -> str:
-        return f"<ultimate {amount(self.ultimate)}, of which {amount(self.reserve)} is to come>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -444,9 +414,3 @@ def _detail(prefix: str, triangle: Triangle, batch: _Batch, row: int) -> ChainLa
         _tail_errors=(float(sigmas[-1]), float(np.sqrt(tail_variance))),
         _variance="log-linear" if batch.log_linear else "mack",
     )
-
-
-def origin_frame(triangle: Triangle, latest: Floats, reserves: Floats) -> "pd.DataFrame":
-    columns = {"latest": latest, "ultimate": latest + reserves, "reserve": reserves}
-    index = pd.Index([*triangle.origins, "total"], name="origin")
-    return pd.DataFrame({name: np.append(x, x.sum()) for name, x in columns.items()}, index=index)

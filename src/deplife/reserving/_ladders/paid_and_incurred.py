@@ -10,9 +10,10 @@ from deplife._base.checks import Floats
 from deplife._base.errors import InputError, warn
 from deplife._base.result import Section, Summarised, amount, cells_of, note_lines
 from deplife._saved import saved
-from deplife.reserving._ladders.chain_ladder import ChainLadder, Ultimates, ladder_of
+from deplife.reserving._ladders.chain_ladder import ChainLadder, ladder_of
 from deplife.reserving._ladders.projection import NO_VARIANCE
 from deplife.reserving._ladders.tails import log_line
+from deplife.reserving._ladders.ultimates import Ultimates
 from deplife.reserving._triangles.triangle import Triangle, require_same_cells
 
 if TYPE_CHECKING:

@@ -33,23 +33,23 @@ def read_insurer():
 def test_a_model_that_lists_the_columns_in_another_order_warns(read, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for quiet in ("abc", "xyz"):
-        copulas.write_copula(VINE, "vine.toml", columns=list(quiet))
+        copulas.write_copula(VINE, "vine.toml", names=list(quiet))
         read()
-    copulas.write_copula(VINE, "vine.toml", columns=["C", "A", "B"])
+    copulas.write_copula(VINE, "vine.toml", names=["C", "A", "B"])
     assert copulas.read_copula("vine.toml") == VINE
     with pytest.warns(DeplifeWarning, match="fitted to C, A, B, but its coordinates stand for a, b, c"):
         read()
 
 
-def test_columns_must_be_names(tmp_path):
-    (tmp_path / "pair.toml").write_text('columns = 3\nfamily = "frank"\ntheta = 1\n')
-    with pytest.raises(InputError, match="columns"):
+def test_names_must_be_a_list(tmp_path):
+    (tmp_path / "pair.toml").write_text('names = 3\nfamily = "frank"\ntheta = 1\n')
+    with pytest.raises(InputError, match="names is 3"):
         copulas.read_copula(tmp_path / "pair.toml")
 
 
 def test_a_json_file_keeps_the_columns_and_a_pair_its_labels(tmp_path):
     path = tmp_path / "vine.json"
-    copulas.write_copula(VINE, path, columns=["c", "a", "b"])
+    copulas.write_copula(VINE, path, names=["c", "a", "b"])
     assert copulas.read_for(path, list("cab")) == VINE
     with pytest.warns(DeplifeWarning, match="fitted to c, a, b"):
         copulas.read_for(path, list("abc"))
@@ -61,4 +61,4 @@ def test_a_json_file_keeps_the_columns_and_a_pair_its_labels(tmp_path):
 @pytest.mark.parametrize("columns", ["abc", ["a", "b"], [0, 1, 2], 3])
 def test_there_is_a_name_for_each_coordinate(columns, tmp_path):
     with pytest.raises(InputError, match="expected a list of 3 names"):
-        copulas.write_copula(VINE, tmp_path / "vine.toml", columns=columns)
+        copulas.write_copula(VINE, tmp_path / "vine.toml", names=columns)

@@ -81,7 +81,7 @@ def copula(
     copulas.warn_of_doubts(selection.best)
     remarks = [_TRY_A_VINE] if len(names) > 2 and not (family or only_a_vine) else []
     if save is not None:
-        copulas.write_copula(selection.best.copula, save, columns=names)
+        copulas.write_copula(selection.best.copula, save, names=names)
         remarks.append(f'Copula written to {save}; a model reads it as [dependence] file = "{save.name}"')
     tests, note = _tests(selection, u, statistic, 0 if censored else replicates, generator, progress)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from deplife._base.errors import InputError, warn
 from deplife._files.inputs import PathLike
-from deplife.copulas._families import names
+from deplife.copulas._families import names as families
 from deplife.copulas._families.copula import Copula, not_a_copula
 from deplife.copulas._families.order import out_of_order
 from deplife.copulas._vines import exchange
@@ -15,10 +15,10 @@ from deplife.copulas._vines.vine import Vine
 from deplife.distributions import prefixed
 
 
-def write_copula(copula: Copula, path: PathLike, *, columns: Iterable[str] | None = None) -> None:
+def write_copula(copula: Copula, path: PathLike, *, names: Iterable[str] | None = None) -> None:
     """Save any copula as TOML, which reads back equal. A `.json` path gets pyvinecopulib's `Vinecop` format.
 
-    `columns` name the coordinates. A model file that lists those names in another order then warns.
+    `names` record what the coordinates stand for. A model file that lists them in another order then warns.
 
     >>> copulas.write_copula(copulas.Gumbel(2).survival(), "gumbel.toml")
     >>> from pathlib import Path
@@ -33,12 +33,12 @@ def write_copula(copula: Copula, path: PathLike, *, columns: Iterable[str] | Non
 
     if not isinstance(copula, Copula):
         raise not_a_copula("copula", copula, "a copula")
-    columns = copula.labels if columns is None and _is_json(path) else columns  # the format has no labels
-    named = {} if columns is None else {"columns": _checked_columns(columns, copula)}
+    names = copula.labels if names is None and _is_json(path) else names  # the format has no labels
+    named = {} if names is None else {"names": _checked_names(names, copula)}
     if _is_json(path):
         text = json.dumps(named | exchange.to_document(copula)) + "\n"
     else:
-        text = toml_text({"format": FORMAT, **named, **names.describe(copula)})
+        text = toml_text({"format": FORMAT, **named, **families.describe(copula)})
     if len(text) > MAX_BYTES:
         raise InputError(
             f"the copula needs {len(text) >> 20} MB as text; a file holds at most {MAX_BYTES >> 20}"
@@ -63,10 +63,10 @@ def read_for(path: PathLike, members: Sequence[str]) -> Copula:
     content = _load_json(path) if _is_json(path) else load_toml(path)
     with prefixed(f"{path}: "):
         copula = exchange.from_document(content) if _is_json(path) else _from_keys(content)
-        columns = _checked_columns(content["columns"], copula) if "columns" in content else []
-    if copula.labels is None and out_of_order(columns, members):
+        names = _checked_names(content["names"], copula) if "names" in content else []
+    if copula.labels is None and out_of_order(names, members):
         warn(
-            f"{path} was fitted to {', '.join(columns)}, but its coordinates stand for "
+            f"{path} was fitted to {', '.join(names)}, but its coordinates stand for "
             f"{', '.join(members[: copula.dim])}; list them in the file's order"
         )
     return copula
@@ -75,16 +75,16 @@ def read_for(path: PathLike, members: Sequence[str]) -> Copula:
 def _from_keys(keys: dict[str, Any]) -> Copula:
     if "file" in keys:
         raise InputError("it names another file; expected the copula itself")
-    return names.build(keys, None, others=["columns"])
+    return families.build(keys, None, others=["names"])
 
 
-def _checked_columns(columns: object, copula: Copula) -> list[str]:
-    listed = list(columns) if isinstance(columns, Iterable) and not isinstance(columns, str) else []
+def _checked_names(names: object, copula: Copula) -> list[str]:
+    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else []
     if len(listed) != copula.dim or not all(isinstance(name, str) for name in listed):
-        raise InputError(f"columns is {columns!r:.200}; expected a list of {copula.dim} names")
+        raise InputError(f"names is {names!r:.200}; expected a list of {copula.dim} names")
     if copula.labels not in (None, tuple(listed)):
         raise InputError(
-            f"columns is {listed!r:.200}, but the copula has its own labels, {copula.labels!r:.200}"
+            f"names is {listed!r:.200}, but the copula has its own labels, {copula.labels!r:.200}"
         )
     return [str(name) for name in listed]
 
@@ -112,7 +112,7 @@ def _load_json(path: PathLike) -> Any:
 def _vine_keys(vine: Vine) -> dict[str, Any]:
     return {
         "edges": [
-            {"first": a, "second": b, "given": given, **names.describe(c)} for a, b, given, c in vine.edges
+            {"first": a, "second": b, "given": given, **families.describe(c)} for a, b, given, c in vine.edges
         ]
     }
 
@@ -120,15 +120,20 @@ def _vine_keys(vine: Vine) -> dict[str, Any]:
 def _vine_from(keys: dict[str, Any]) -> Vine:
     own = ("first", "second", "given")
     edges = []
-    for place, table in names.tables(keys, "edges"):
+    for place, table in families.tables(keys, "edges"):
         with prefixed(f"{place}: "):
             if missing := [key for key in own[:2] if key not in table]:
                 raise InputError(f"{missing[0]} is missing")
             edges.append(
-                (table["first"], table["second"], table.get("given", ()), names.build(table, 2, others=own))
+                (
+                    table["first"],
+                    table["second"],
+                    table.get("given", ()),
+                    families.build(table, 2, others=own),
+                )
             )
     return Vine(edges)
 
 
-names.register_composite(Vine, ("edges",), _vine_keys, _vine_from, "rvine", "regularvine", "vinecopula")
-names.READERS.append(read_for)
+families.register_composite(Vine, ("edges",), _vine_keys, _vine_from, "rvine", "regularvine", "vinecopula")
+families.READERS.append(read_for)

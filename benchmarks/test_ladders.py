@@ -25,13 +25,13 @@ FORMATS = pytest.mark.parametrize("kind", ["csv", "parquet"])
 def listing(path, rows):
     """Ten years of payments on four lines."""
     rng = np.random.default_rng(1)
-    accidents = np.datetime64("2015-01-01") + rng.integers(0, 3653, rows)
+    accidents = np.datetime64("2015-01-01") + rng.integers(0, 3653, rows).astype("timedelta64[D]")
     table = pa.table(
         {
             "claim": np.arange(rows),
             "line": pa.array(["motor", "home", "liability", "marine"]).take(rng.integers(0, 4, rows)),
             "accident": accidents,
-            "payment": accidents + rng.exponential(400, rows).astype(int),
+            "payment": accidents + rng.exponential(400, rows).astype("timedelta64[D]"),
             "paid": rng.lognormal(7, 1, rows).round(2),
         }
     )

@@ -43,7 +43,8 @@ def test_two_commands_go_from_experience_to_a_valued_book(tmp_path):
         "status": "last",
     }
     pd.DataFrame(policy).to_csv(book, index=False)
-    assert "interest of 3%" in run("fit", str(EXAMPLE), "--model", "frank", "--out", basis).out
+    said = run("fit", str(EXAMPLE), "--model", "frank", "--out", basis).out
+    assert "interest of 3%" in " ".join(said.split())  # where the line breaks depends on the path
     assert run("value", book, "--basis", basis, "--out", values).code == 0
     expected = 100 * life.fit(EXAMPLE).model.annuity(65, 62, interest=0.03, status="last")
     assert pd.read_csv(values).value[0] == pytest.approx(expected, abs=0.01)

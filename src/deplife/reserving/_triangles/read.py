@@ -73,7 +73,7 @@ def read_triangles(
         None
         if development_period is None
         else MONTHS[checks.choice("development_period", development_period, MONTHS)],
-        None if valuation is None else int(periods.month_of(periods.last_day(valuation) + 1)) - 1,
+        None if valuation is None else int(periods.month_of(periods.last_day(valuation) + periods.DAY)) - 1,
         upper,
     )
     options = merged(None, options)

@@ -26,12 +26,13 @@ if(MSVC)
 else()
   target_compile_options(deplife_options INTERFACE -Wall -Wextra -fno-math-errno $<$<BOOL:${DEPLIFE_WERROR}>:-Werror>)
 endif()
-# For builds that only test. Forced inlining, ours and xsimd's, would triple their time to compile.
-set(quick_flags -O1 -Dalways_inline=unused)
 if(DEPLIFE_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
-  add_compile_options(${quick_flags})
+  add_compile_options(-O1)
   target_compile_options(deplife_options INTERFACE ${sanitizers} -g1 -fno-omit-frame-pointer)
+  # Two checks would keep every vector in memory, which slows a kernel fiftyfold. Its scalar copy has them.
+  target_compile_options(deplife_options INTERFACE
+    "$<$<BOOL:$<TARGET_PROPERTY:VECTORISED>>:-fno-sanitize-address-use-after-scope;-fno-sanitize=null>")
   target_link_options(deplife_options INTERFACE ${sanitizers})
 endif()
 

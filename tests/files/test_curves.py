@@ -10,6 +10,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from deplife import DeplifeWarning, InputError, io, life
+from deplife._base.interest import interest_in_words
+from deplife._files import inputs
 from tests.support import third_party_data
 
 pytestmark = pytest.mark.usefixtures("scratch")
@@ -182,3 +184,24 @@ def test_a_curve_that_includes_a_spread_is_quiet():
 def test_calendar_years_are_not_maturities():
     with pytest.raises(InputError, match="2025 to 2034, which look like calendar years"):
         read("year,rate|2025,0.02|2026,0.025|2034,0.035")
+
+
+def test_assumptions_name_the_curve_that_was_chosen(tmp_path):
+    def described(text, **choice):
+        (tmp_path / "c.csv").write_text(text)
+        with inputs.recording() as files:
+            curve = life.read_curve(tmp_path / "c.csv", **choice)
+        ((ledger,),) = (file.ledgers.values() for file in files)
+        return interest_in_words(curve), ledger.summary().partition(";")[0]
+
+    rates = "spot rates from 3.00% at 1 year to 4.00% at 2"
+    assert described("maturity,Euro,UK\n1,1%,3%\n2,2%,4%\n", column="UK") == (
+        f"{rates} (c.csv, column 'UK')",
+        "rows: 2 used",
+    )
+    assert described("date,1Y,2Y\n2024-12-30,1%,2%\n2024-12-31,3%,4%\n", date="2024-12-31") == (
+        f"{rates} (c.csv, as at 2024-12-31)",
+        "rows: 1 used, 1 not chosen",
+    )
+    assert described("date,maturity,rate\n2024-12-31,1,3%\n2024-12-31,2,4%\n")[0].endswith("as at 2024-12-31)")
+    assert "(" not in interest_in_words(life.read_curve({"maturity": [1], "rate": [0.03]}))

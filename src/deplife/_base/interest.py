@@ -32,6 +32,8 @@ class YieldCurve:
     rates: tuple[float, ...]
     _doubt = ""
     """Why its file suggests that it is not interest. As an index, it raises no query."""
+    _origin = ""
+    """The file that it was read from, with the sheet, column and date that were chosen."""
 
     def __init__(self, maturities: ArrayLike, rates: ArrayLike) -> None:
         years, spots = checks.floats("maturities", maturities), _rates("rates", rates)
@@ -105,6 +107,16 @@ def _bootstrapped(years: Floats, yields: Floats, times: float) -> tuple[Floats, 
 
 
 Interest: TypeAlias = ArrayLike | YieldCurve | Mapping[float, float]
+
+
+def interest_in_words(interest: float | YieldCurve) -> str:
+    """A rate or a curve, for a list of assumptions."""
+    if not isinstance(interest, YieldCurve):
+        return f"{100 * interest:.6g}%"
+    years, rates = interest.maturities, interest.rates
+    first = f"{rates[0]:.2%} at {years[0]:g} year{'s' * (years[0] != 1)}"
+    origin = f" ({interest._origin})" if interest._origin else ""
+    return f"spot rates from {first} to {rates[-1]:.2%} at {years[-1]:g}{origin}"
 
 
 def split_interest(interest: Interest) -> tuple[Floats, YieldCurve | None]:

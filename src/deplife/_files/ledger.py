@@ -24,7 +24,8 @@ class Ledger(Summarised):
         ignored: Headers left on request.
         descriptive: Headers left because they cannot bear on the result.
         unread: Headers left although they could.
-        rows: The number of rows that were "used", and of those left out: "totals", "hidden" and "rejected".
+        rows: The number of rows that were "used", and of those left out: "totals", "hidden" and "rejected",
+            and "unchosen" if a choice such as that of a curve's date left any.
         data_files: In a folder, the number of files that were read.
         other_files: The rest, each with the reason.
         doubts: What was queried, by subject.
@@ -109,7 +110,7 @@ class Ledger(Summarised):
 
     def _facts(self) -> dict[str, str]:
         """The ledger in words, without the kinds that have no entry."""
-        left = {"totals": "left out as totals", "hidden": "left out as hidden", "rejected": "rejected"}
+        left = {"totals": "left out as totals", "hidden": "left out as hidden", "unchosen": "not chosen"}
         rows = [f"{n:,} {left.get(kind, kind)}" for kind, n in self.rows.items() if n]
         others = [f"{name} ({reason})" for name, reason in self.other_files.items()]
         facts = {

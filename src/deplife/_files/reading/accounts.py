@@ -40,6 +40,7 @@ class Accounts:
         self.described: set[str | None] = set()
         self.taken: set[str] = set()
         self.more_totals = 0
+        self.left_out: Counter[str] = Counter()
         self.rejected_sums: Counter[str] = Counter()
         self._grid, self._options, self._queried = grid, options, queried
         self._ignored = {position for entry in options.ignore for position in self._named(entry)}
@@ -124,10 +125,11 @@ class Accounts:
             descriptive=[*(grid.headers[i] for i in unnamed), *left.descriptive],
             unread=left.unread,
             rows={
-                "used": rows_read - rejected - self.more_totals,
+                "used": rows_read - rejected - self.more_totals - self.left_out.total(),
                 "totals": self._totals.count + grid.totals_below + self.more_totals,
                 "hidden": len(self._hidden) if self._options.hidden == "drop" else 0,
                 "rejected": rejected,
+                **+self.left_out,
             },
             doubts=doubts | self.doubts,
         )

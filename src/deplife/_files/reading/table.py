@@ -189,6 +189,10 @@ class Table:
         """Tell the ledger of rows that were read, but that the model has left out as totals."""
         self._accounts.more_totals += rows
 
+    def count_left_out(self, kind: str, rows: int) -> None:
+        """Tell the ledger of rows that were read but not used, such as those "unchosen" by a date."""
+        self._accounts.left_out[kind] += rows
+
     def is_confirmed(self, name: str) -> bool:
         """Whether a column that is being read was given its unit, which vouches for its figures."""
         return name in self._accounts.measures and self._accounts.measures[name].is_given

@@ -10,7 +10,7 @@ import numpy as np
 
 from deplife._base import checks
 from deplife._base.errors import InputError, suggestion
-from deplife._base.interest import YieldCurve, split_interest
+from deplife._base.interest import YieldCurve, interest_in_words, split_interest
 from deplife._base.result import Cells, Section, Summarised
 from deplife._base.value import settle
 from deplife._files.options import ReadOptions
@@ -166,11 +166,11 @@ class Basis(Summarised):
         return self._unscaled.get((entry.name, entry.sex), (entry.law, 1.0))
 
     def _in_words(self) -> Iterator[tuple[str, str]]:
-        yield "Interest", _growth_in_words(self.interest)
+        yield "Interest", interest_in_words(self.interest)
         for entry in self._set_laws():
             yield entry.title, entry.in_words()
         yield "Dependence", self.model._label()
-        yield from ((f"Index {name}", _growth_in_words(growth)) for name, growth in self.indices.items())
+        yield from ((f"Index {name}", interest_in_words(growth)) for name, growth in self.indices.items())
         for name, rates in self.lapses.items():
             yield f"Lapses {name}", ", ".join(f"{100 * rate:.6g}%" for rate in rates) + " by policy year"
         if self.age_gap is not None:
@@ -210,11 +210,3 @@ def _lapse_rates(name: str, value: Any) -> tuple[float, ...]:
         raise InputError(f"lapses.{name} has shape {rates.shape}; expected a list of 1 to {MAX_TERM} rates")
     checks.require(f"lapses.{name}", rates, (rates >= 0) & (rates <= 1), "from 0 to 1, such as 0.05 for 5%")
     return tuple(rates.tolist())
-
-
-def _growth_in_words(growth: float | YieldCurve) -> str:
-    if not isinstance(growth, YieldCurve):
-        return f"{100 * growth:.6g}%"
-    years, rates = growth.maturities, growth.rates
-    first = f"{rates[0]:.2%} at {years[0]:g} year{'s' * (years[0] != 1)}"
-    return f"spot rates from {first} to {rates[-1]:.2%} at {years[-1]:g}"

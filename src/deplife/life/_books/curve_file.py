@@ -85,6 +85,11 @@ class _Custom(NamedTuple):
     compounding: float | None = None
 
 
+class _Dated(NamedTuple):
+    curve: YieldCurve
+    day: str | None
+
+
 def read_curve(
     source: Source,
     *,
@@ -127,8 +132,13 @@ def read_curve(
         tenors = [header for header in table.headers if _is_tenor(header)]
         if len(tenors) < 2 or table.chosen("maturity") or _runs_down(table, tenors):
             is_eiopa = re.search(r"\bUFR\b", table.title) and re.search(r"\bLLP\b", table.title)
-            return _down(table, request, _Custom("fraction", "spot", 1) if is_eiopa else _Custom())
-        return _across(table, tenors, request, options)
+            curve, day = _down(table, request, _Custom("fraction", "spot", 1) if is_eiopa else _Custom())
+        else:
+            curve, day = _across(table, tenors, request, options)
+    file = isinstance(source, str | os.PathLike) and table.name.removeprefix(os.path.dirname(source) + os.sep)
+    chosen = [file, request.column and f"column {request.column!r}", day and f"as at {day}"]
+    settle(curve, _origin=", ".join(filter(None, chosen)))
+    return curve
 
 
 class CurveKeys(ReadKeys, kw_only=True):
@@ -176,7 +186,7 @@ def _runs_down(table: Table, tenors: Sequence[str]) -> bool:
     return table.headers[0] not in tenors and len(starts) > 1 and all(map(_is_tenor, starts))
 
 
-def _across(table: Table, tenors: Sequence[str], request: _Request, options: ReadOptions) -> YieldCurve:
+def _across(table: Table, tenors: Sequence[str], request: _Request, options: ReadOptions) -> _Dated:
     """The chosen row is turned into a table of its own, with the maturities down."""
     corner = table.headers[0] if table.headers[0] not in tenors else None
     starts = table.first_cells(corner).get(corner or "", [])
@@ -207,12 +217,16 @@ def _across(table: Table, tenors: Sequence[str], request: _Request, options: Rea
     with open_table(
         grid, ReadOptions(decimal=options.decimal, units=options.units), tell=False, may_lose="none"
     ) as down:
-        curve = _down(
+        curve, _ = _down(
             down, request._replace(column=None, date=None), _custom(table, corner, tenors, given["rate"])
         )
     for subject, text in down.ledger.doubts.items():
         table.doubt(subject, text)
-    return curve
+    return _Dated(curve, _date_of(row))
+
+
+def _date_of(rows: Batch) -> str | None:
+    return str(rows.dates("date")[0]) if "date" in rows and not np.isnat(rows.dates("date")[0]) else None
 
 
 def _custom(table: Table, corner: str | None, tenors: Sequence[str], rates: Sequence[str]) -> _Custom:
@@ -224,11 +238,12 @@ def _custom(table: Table, corner: str | None, tenors: Sequence[str], rates: Sequ
     return _Custom()
 
 
-def _down(table: Table, request: _Request, custom: _Custom) -> YieldCurve:
+def _down(table: Table, request: _Request, custom: _Custom) -> _Dated:
     maturity = table.find(_MATURITY)
     first = table.first_cells(table.headers[0]).get(table.headers[0])
     if maturity is None and first and all(units.figure(cell, MATURITY) for cell in first):
         maturity = table.headers[0]
+    asked = request.date
     header, request = _rate_header(table, maturity, request)
     words = units.words(header or ""), table.title.lower()
     kind = request.kind or _said(_KINDS, words) or custom.kind or "spot"
@@ -273,7 +288,7 @@ def _down(table: Table, request: _Request, custom: _Custom) -> YieldCurve:
         settle(
             curve, _doubt=f"{table.name} speaks of inflation. If it is interest, read it with kind = 'spot'"
         )
-    return curve
+    return _Dated(curve, _date_of(data.where(chosen)) if asked is None else str(asked))
 
 
 def _speaks_of_inflation(words: Sequence[str]) -> bool:
@@ -335,6 +350,7 @@ def _chosen_rows(table: Table, data: Batch, request: _Request, *, across: bool) 
         chosen &= np.isin(codes, wanted)
     elif across and request.column is not None:
         raise InputError(f"{table.name} has maturities across, and no row called {request.column!r}")
+    table.count_left_out("unchosen", int((~chosen).sum()))
     return chosen
 
 

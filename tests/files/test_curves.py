@@ -196,12 +196,12 @@ def test_assumptions_name_the_curve_that_was_chosen(tmp_path):
 
     rates = "spot rates from 3.00% at 1 year to 4.00% at 2"
     assert described("maturity,Euro,UK\n1,1%,3%\n2,2%,4%\n", column="UK") == (
-        f"{rates} (c.csv, column 'UK')",
+        f"{rates}; c.csv, column 'UK'",
         "rows: 2 used",
     )
     assert described("date,1Y,2Y\n2024-12-30,1%,2%\n2024-12-31,3%,4%\n", date="2024-12-31") == (
-        f"{rates} (c.csv, as at 2024-12-31)",
+        f"{rates}; c.csv, as at 2024-12-31",
         "rows: 1 used, 1 not chosen",
     )
-    assert described("date,maturity,rate\n2024-12-31,1,3%\n2024-12-31,2,4%\n")[0].endswith("as at 2024-12-31)")
-    assert "(" not in interest_in_words(life.read_curve({"maturity": [1], "rate": [0.03]}))
+    assert described("date,maturity,rate\n2024-12-31,1,3%\n2024-12-31,2,4%\n")[0].endswith("as at 2024-12-31")
+    assert ";" not in interest_in_words(life.read_curve({"maturity": [1], "rate": [0.03]}))

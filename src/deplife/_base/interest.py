@@ -115,7 +115,7 @@ def interest_in_words(interest: float | YieldCurve) -> str:
         return f"{100 * interest:.6g}%"
     years, rates = interest.maturities, interest.rates
     first = f"{rates[0]:.2%} at {years[0]:g} year{'s' * (years[0] != 1)}"
-    origin = f" ({interest._origin})" if interest._origin else ""
+    origin = f"; {interest._origin}" if interest._origin else ""
     return f"spot rates from {first} to {rates[-1]:.2%} at {years[-1]:g}{origin}"
 
 

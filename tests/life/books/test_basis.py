@@ -271,7 +271,7 @@ def test_a_multiplier_is_written_as_it_was_read(tmp_path):
     basis = life.read_basis(datasets.path("scheme.toml"))
     life.write_basis(basis, tmp_path / "copy.toml")
     copy = life.read_basis(tmp_path / "copy.toml")
-    assert (copy, copy.summary()) == (basis, basis.summary().replace(" (scheme_curve.csv)", ""))
+    assert (copy, copy.summary()) == (basis, basis.summary().replace("; scheme_curve.csv (example)", ""))
     assert (tmp_path / "copy.toml").read_text().count("multiplier = 0.97") == 2
 
 

@@ -2,6 +2,7 @@ import re
 from unittest import mock
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -41,6 +42,9 @@ def test_compare_report_and_out(tmp_path):
     assert (outcome.code, outcome.err) == (0, "")
     assert all(
         model in outcome.out for model in ("chain ladder", "copula regression", "log_link gamma by cell")
+    )
+    assert all(
+        text in " ".join(outcome.out.split()) for text in ("median draw", "The model is the regression")
     )
     page = report.read_text(encoding="utf-8")
     assert all(
@@ -87,6 +91,7 @@ def test_the_cas_file():
         (("--example", "--margins", "liabilty=gamma"), "did you mean 'liability'"),
         (("--example", "--structure", "additive"), "name it with --effect"),
         (("--example", "--tail", "long"), "--tail is 'long'"),
+        (("--example", "--tail", "5%"), "such as 1.05 to add 5%"),
         (("--example", "--level", "99.5"), "--level is 99.5"),
         (("--example", "--curve", "sheet=a"), "name that with --interest"),
         (("--example", "--cumulative"), "said to be cumulative"),
@@ -304,7 +309,7 @@ def test_a_listing_by_quarter():
     auto = data["chain_ladder"]["Auto"]
     assert auto["reserve"] == pytest.approx(28_972_283, abs=0.5)
     assert auto["one_year_error"] < auto["error_within_year"] < auto["std_error"]
-    assert ["is a quarter and not a year" in warning for warning in data["warnings"]] == [True]
+    assert (auto["development_period"], data["warnings"]) == ("quarter", [])
     coarse = run("reserve", *listing, *options, "--coarsen", "year", "--part", "drop").json
     assert (coarse["chain_ladder"]["Auto"]["origins"][-1], coarse["warnings"]) == (2015, [])
 
@@ -330,3 +335,97 @@ def test_every_copula_joins_both_models(name):
     data = run("reserve", "--example", "--copula", name, "--no-bootstrap", "--draws", 200, "--json").json
     assert data["copula"]["family"] == data["predict"]["copula"] == name
     assert data["loglik"] >= reserving.fit(turkish(), copula=None).loglik - 1e-6
+
+
+PAYMENTS = "--origin", "accident_date", "--date", "payment_date", "--amount", "paid", "--by", "line"
+
+
+def words(*arguments):
+    return " ".join(run("reserve", *arguments).out.split())
+
+
+def test_a_saved_selection_keeps_its_variance_and_period(tmp_path):
+    common, file = (
+        ("reserve", datasets.path("payments.csv"), *PAYMENTS, "--chain-ladder", "--json"),
+        tmp_path / "s.toml",
+    )
+    typed = run(*common, "--last", 4, "--variance", "log-linear", "--save-selection", file).json
+    assert run(*common, "--selection", file).json["chain_ladder"] == typed["chain_ladder"]
+    plain = run(*common, "--last", 4).json["chain_ladder"]
+    assert run(*common, "--selection", file, "--variance", "mack").json["chain_ladder"] == plain
+    assert plain != typed["chain_ladder"]
+    assert "log-linear variance" in words(*common[1:-1], "--selection", file)
+    assert "is for steps of a year" in run(*common, "--selection", file, "--period", "quarter").err
+    for head, count in (("", 1), ('development_period = "quarter"\n', 0)):
+        file.write_text(head + "last = 20\n")
+        assert len(run(*common, "--selection", file, "--period", "quarter").json["warnings"]) == count
+
+
+def test_numbered_origins_are_said_to_be_years(tmp_path):
+    reserving.Triangle(np.ones((24, 24)), cumulative=False).upper().to_frame().to_csv(tmp_path / "t.csv")
+    common = tmp_path / "t.csv", "--cumulative", "--chain-ladder"
+    assert "taken as years" in words(*common, "--strict")
+    assert "discounted as years" in run("reserve", *common, "--interest", "3%").err
+    stated = "--interest", "3%", "--period", "quarter", "--strict", "--out", tmp_path / "o.csv"
+    assert "Periods quarters Latest" in words(*common, *stated)
+    assert set(pd.read_csv(tmp_path / "o.csv")["development_period"]) == {"quarter"}
+
+
+def test_a_completed_square_points_to_upper(tmp_path):
+    square = reserving.Triangle([[10, 15, 17], [11, 17, 19], [12, 19, 20]], cumulative=True)
+    square.to_frame().to_csv(tmp_path / "t.csv")
+    common = "reserve", tmp_path / "t.csv", "--cumulative", "--chain-ladder", "--strict"
+    assert "--upper reserves" in run(*common).err
+    assert run(*common, "--upper").code == 0
+    assert ".upper()" in reserving.chain_ladder(square).summary()
+
+
+def test_a_listing_in_two_files_and_its_ledger(tmp_path):
+    table = pd.read_csv(datasets.path("payments.csv"))
+    table[::2].to_csv(tmp_path / "a.csv", index=False)
+    table[1::2].to_csv(tmp_path / "b.csv", index=False)
+    options = *PAYMENTS, "--chain-ladder", "--where", "line=motor", "--valuation-date", 2022, "--json"
+    whole = run("reserve", datasets.path("payments.csv"), *options).json
+    parts = run("reserve", tmp_path / "a.csv", tmp_path / "b.csv", *options).json
+    assert (parts["chain_ladder"], parts["warnings"]) == (whole["chain_ladder"], [])
+    motor, early = table["line"] == "motor", table["payment_date"] < "2023"
+    rows = whole["run"]["ledger"][0]["rows"]
+    assert (rows["used"], rows["later"], rows["unchosen"]) == (
+        (motor & early).sum(),
+        (motor & ~early).sum(),
+        (~motor).sum(),
+    )
+
+
+@pytest.mark.parametrize(("options", "used"), [(("--valuation-date", 2016), 15), (("--upper",), 28)])
+def test_the_ledger_of_triangles_counts_the_rows_used(options, used):
+    data = run("reserve", "--example", "--chain-ladder", "--where", "line=liability", *options, "--json").json
+    rows = data["run"]["ledger"][0]["rows"]
+    assert (rows["used"], rows.get("later", 0), rows["unchosen"]) == (used, 28 - used, 28)
+
+
+def test_a_tail_is_not_held_against_draws_without_one():
+    common = "--example", "--chain-ladder", "--predict", *QUICK
+    share = re.search(r"enough in \d+%", words(*common))[0]
+    text = words(*common, "--tail", "1.3")
+    assert f"without its tail is {share}" in text
+    assert "the same without its tail 13,100,283,296" in text
+    assert "plain chain ladder" in text
+
+
+def test_an_origin_with_no_reserve_is_named_beside_the_total(tmp_path):
+    rows = [[100, 150, 160], [110, 170], [0]]
+    reserving.Triangle(rows, cumulative=True, origins=[2022, 2023, 2024]).to_frame().to_csv(
+        tmp_path / "t.csv"
+    )
+    text = words(tmp_path / "t.csv", "--cumulative", "--chain-ladder")
+    assert text.index("reserves nothing for t 2024") < text.index("Chain ladder of t")
+
+
+def test_a_curve_is_named(tmp_path):
+    (tmp_path / "curve.csv").write_text("maturity,rate\n1,0.02\n10,0.04\n")
+    options = "--interest", tmp_path / "curve.csv", "--workbook", tmp_path / "r.xlsx"
+    described = "spot rates from 2.00% at 1 year to 4.00% at 10; curve.csv"
+    assert described in words("--example", "--chain-ladder", *options)
+    sheet = openpyxl.load_workbook(tmp_path / "r.xlsx")["liability workings"]
+    assert ("interest", described) in [row[:2] for row in sheet.values]

@@ -142,3 +142,28 @@ def test_bad_files(tmp_path, text, message):
     Path(tmp_path / "s.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         read_selection(tmp_path / "s.toml")
+
+
+@pytest.mark.parametrize(
+    ("choices", "message"),
+    [
+        ({"tail": 0.05}, "tail is 0.05.*give 1.05"),
+        ({"tail": 105}, "for 105%, give 1.05"),
+        ({"factors": {1: 0.02}}, "step 1 is 0.02.*give 1.02"),
+    ],
+)
+def test_a_rate_in_place_of_a_factor(choices, message):
+    with pytest.warns(DeplifeWarning, match=message):
+        chain_ladder(turkish(), selection=Selection(**choices))
+
+
+def test_a_selection_has_a_variance_and_a_period():
+    paid = turkish()["liability"]
+    chosen = Selection(variance="log-linear", development_period="year")
+    assert (
+        chain_ladder(paid, selection=chosen).std_error == chain_ladder(paid, variance="log-linear").std_error
+    )
+    with pytest.raises(InputError, match="give only one"):
+        chain_ladder(paid, selection=Selection(variance="mack"), variance="log-linear")
+    with pytest.raises(InputError, match="steps of a quarter, but the triangle develops by year"):
+        chain_ladder(paid, selection=Selection(development_period="quarter"))

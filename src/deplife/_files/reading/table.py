@@ -177,6 +177,10 @@ class Table:
         """Add to the ledger's warning, once for each subject. `text` names the option that settles it."""
         self._accounts.doubts.setdefault(subject, text)
 
+    def note(self, text: str) -> None:
+        """Say beside the file's name how it was understood."""
+        self._grid.note(text)
+
     def pass_over(self, *headers: str | None) -> None:
         """Leave these columns without a query, because of something that the user has asked for."""
         self._accounts.pass_over(headers)

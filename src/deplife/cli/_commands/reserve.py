@@ -37,7 +37,7 @@ def _spread(command: Callable[..., Result]) -> Callable[..., Result]:
 def reserve(
     files: Annotated[
         list[Path] | None,
-        Argument("Triangles, long or wide; or listings.", metavar="FILE..."),
+        Argument("Triangles, long or wide; or listings, which --by adds up by line.", metavar="FILE..."),
     ] = None,
     *,
     reading: Reading,
@@ -69,9 +69,8 @@ def reserve(
     lines, incurred = (
         _known(triangles, reading.upper and models.compare) for triangles in (squares, incurred)
     )
-    report = Report(
-        lines, ladders.selections(list(lines)), ladders.variance, ladders.discounting(), reporting=reporting
-    )
+    report = Report(lines, ladders.selections(lines), ladders.discounting(), reporting=reporting)
+    report.add_periods(are_stated=bool(reading.given("period", "development_period")))
     report.add_methods(methods, incurred)
     add_models(report, models, squares if reading.upper else None, seed, progress)
 

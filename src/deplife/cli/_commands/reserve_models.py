@@ -105,6 +105,9 @@ def _ranges(
         data |= {"correlation": correlation, "copula": simulated.copula and simulated.copula.name}
     tables = [report.table(title, by_line.drop(columns="q75"), note=note, total=True)]
     note = "The year's payments plus the chain-ladder reserve after them. VaR and TVaR are above their mean."
+    note += " This chain ladder is the plain one, with every link and no tail." * report.selects
+    if report.selects:
+        year = year.rename(columns={"chain_ladder": "plain_chain_ladder"})
     hidden = key != "predict"
     tables.append(report.table(f"{title} over one year", year, note=note, total=True, report_only=hidden))
     tables += _details(report, title, simulated, level, data)
@@ -130,7 +133,12 @@ def _add_overview(report: Report, found: Mapping[str, ReserveDistribution], leve
     if not found:
         return
     error = report.stack.std_error[0] if len(report.lines) == 1 else np.nan
-    rows = {"chain ladder": [report.stack.reserve.sum(), error, np.nan, np.nan]}
+    reserve, subject = report.stack.reserve.sum(), "the chain ladder's reserve"
+    rows = {"selected chain ladder" if report.selects else "chain ladder": [reserve, error, np.nan, np.nan]}
+    if tail := sum(one.ultimate - one.ultimate / one.tail for one in report.ladders.values()):
+        reserve -= tail
+        subject += " without its tail"
+        rows["the same without its tail"] = [reserve, np.nan, np.nan, np.nan]
     if together := report.data.get("multi_line"):
         rows["multi-line chain ladder"] = [together["reserve"], together["std_error"], np.nan, np.nan]
     for key, simulated in reversed(list(found.items())):
@@ -140,11 +148,12 @@ def _add_overview(report: Report, found: Mapping[str, ReserveDistribution], leve
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("method")
     note = f"VaR is at {100 * level:g}%; that over one year is the rise above the mean."
     if "predict" in found:
-        enough = np.mean(found["predict"].total <= report.stack.reserve.sum())
+        enough = np.mean(found["predict"].total <= reserve)
         note += (
-            " Of these, the calibrated ranges have held best on real outcomes. By them, the chain ladder's "
-            f"reserve is enough in {enough:.0%} of the draws."
+            " Of these, the calibrated ranges have held best on real outcomes. By them, "
+            f"{subject} is enough in {enough:.0%} of the draws."
         )
+    note += " The models have no tail." * bool(tail) + report.unreserved()
     report.sections.insert(0, report.table("The total reserve by each method", table, note=note))
 
 
@@ -154,10 +163,6 @@ def _add_regression(report: Report, models: Models, seed: int, progress: Progres
         models.draws, rng=seed, model_uncertainty=models.model_uncertainty, progress=progress
     )
     report.notes += [note for note in fit.notes if note not in report.notes and note not in fit._doubts]
-    if not fit.reserve and not any(t._future.any() for t in report.lines.values()):
-        report.notes.append(
-            "no cell is left to predict; --upper reserves the upper half of a completed square"
-        )
     report.assumptions.update({"Model": fit._title(), "Method": fit.method})
     _add_fit(report, fit, seed)
     _add_distribution(report, fit, simulated, models.probability)
@@ -270,8 +275,11 @@ def _add_comparison(
     formats: dict[str, Any] = {"loglik": ".2f", "aic": ".2f", "cell_error": ".4f", "mse": ".2e"}
     report.sections.append(report.table("Models compared", shown, note=note, **formats))
     outcomes = test.to_frame()[["cells", "outcome", "predicted", "percentile"]]
+    outcomes.insert(3, "median_draw", list(test._medians))
+    note = f"The model is the regression ({test.fit._title()}), fitted without those cells. Predicted is its "
+    note += f"{test.predictor}; {test._percentile_note()}{'. --no-model-uncertainty stops the drift' * test._drifts}."
     report.sections.append(
-        report.table(f"Back-test on {what}", outcomes, total=True, cells="d", percentile=".1%")
+        report.table(f"Back-test on {what}", outcomes, note=note, total=True, cells="d", percentile=".1%")
     )
     caption = "A point for each line and origin. They are not independent, so the band is only a guide."
     report.plots.append(

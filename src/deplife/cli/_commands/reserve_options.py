@@ -19,6 +19,7 @@ _triangles = partial(Option, group="Triangles and listings")
 _ladder = partial(Option, group="The chain ladder (step j leads from development j, counted from 0)")
 _method = partial(Option, group="Further methods")
 _model = partial(Option, group="Models and their ranges")
+_LEAST_TAIL_IN_PER_CENT = 0.9
 _CURVE_KEYS = ("sheet", "column", "date", "kind", "compounding")
 
 
@@ -91,9 +92,10 @@ class Reading(Group):
         if not coarsens:
             self.refuse("part", *["year_start"] * (not is_listing), because="has no use without --coarsen")
         lines: dict[str, Triangle] = {}
-        for path in paths:
+        # Without --by, each listing is a line of its own.
+        for own in [paths] if is_listing and self.by else [[path] for path in paths]:
             found = (
-                self._listing(path, options, progress) if is_listing else self._table(path, options, whole)
+                self._listing(own, options, progress) if is_listing else self._table(own[0], options, whole)
             )
             add_lines(lines, found)
         coarser: Any = {"development_period": self.coarsen_development, "year_start": self.year_start}
@@ -106,22 +108,22 @@ class Reading(Group):
             "where": pairs("--where", self.where),
             "valuation": self.valuation_date,
         }
-        return common | {"development_period": self.development_period}
+        return common | {name: getattr(self, name) for name in ("development_period", "absent", "repeated")}
 
     def _table(self, path: Path, options: ReadOptions, whole: bool) -> "dict[str, Triangle]":
         from deplife.reserving import read_triangles
 
         if self.amount is not None:
             options = replace(options, columns={**options.columns, "amount": self.amount})
-        own: Any = {"absent": self.absent, "repeated": self.repeated, "period": self.period}
-        own |= {
+        own: Any = {
+            "period": self.period,
             "cumulative": self.cumulative,
             "premium": not self.no_premium,
             "upper": self.upper and not whole,
         }
         return read_triangles(path, options=options, **own, **self._common())
 
-    def _listing(self, path: Path, options: ReadOptions, progress: Progress) -> "dict[str, Triangle]":
+    def _listing(self, paths: list[Path], options: ReadOptions, progress: Progress) -> "dict[str, Triangle]":
         from deplife.reserving import read_transactions
 
         if self.origin is None or self.date is None:
@@ -135,7 +137,7 @@ class Reading(Group):
         if amount is None:
             warn("there is no --amount, so the triangles count the listing's rows")
         return read_transactions(
-            path,
+            paths,
             origin=self.origin,
             date=self.date,
             amount=amount,
@@ -166,7 +168,9 @@ class Ladders(Group):
     tail_periods: Annotated[int | None, _ladder("N", "The curve's periods; 100 if not given.")] = None
     tail_sigma: Annotated[float | None, _ladder("X", "The tail's sigma.")] = None
     tail_std_error: Annotated[float | None, _ladder("X", "The tail factor's standard error.")] = None
-    variance: Annotated[str, _ladder("RULE", "A lone link's variance: mack or log-linear.")] = "mack"
+    variance: Annotated[
+        str | None, _ladder("RULE", "A lone link's variance: mack (the default) or log-linear.")
+    ] = None
     interest: Annotated[
         str | None, _ladder("RATE|FILE", "Discount the cash flows at this rate, or on this curve.")
     ] = None
@@ -180,24 +184,34 @@ class Ladders(Group):
     save_selection: Annotated[Path | None, output("Keep these choices as TOML, for --selection.")] = None
     workbook: Annotated[Path | None, output("Write the triangles and all the workings as .xlsx.")] = None
 
-    def selections(self, lines: list[str]) -> "dict[str, Selection]":
+    def selections(self, triangles: "dict[str, Triangle]") -> "dict[str, Selection]":
         """Each line's, from the file and then the options."""
         from deplife.reserving import Selection, selection_by_line
 
+        lines = list(triangles)
         found = selection_by_line(self.selection, lines)
         chosen = dict.fromkeys(lines, found) if isinstance(found, Selection) else found
-        common: Any = {name: getattr(self, name) for name in ("average", "last", "high", "low")}
+        for name, one in chosen.items():
+            step = triangles[name].development_period
+            if one._counts_steps and one.development_period is None and step != "year":
+                warn(
+                    f"{self.selection} does not say how long its steps are, and is applied to {step}s. If it "
+                    f'was made for those, add development_period = "{step}" at its top'
+                )
+                break
+        common: Any = {name: getattr(self, name) for name in ("average", "last", "high", "low", "variance")}
         common = {
             name: value for name, value in (common | {"tail": self._tail()}).items() if value is not None
         }
         drops = _by_line("--drop", self.drop, lines, "ORIGIN:STEP, such as 2019:0", str, int)
         typed = _by_line("--factor", self.factor, lines, "STEP:FACTOR, such as 8:1.01", int, float)
-        return {
-            name: replace(
+        for name, one in chosen.items():
+            chosen[name] = replace(
                 one, drop=[*one.drop, *drops[name]], factors={**one.factors, **dict(typed[name])}, **common
             )
-            for name, one in chosen.items()
-        }
+            if chosen[name]._counts_steps and one.development_period is None:
+                chosen[name] = replace(chosen[name], development_period=triangles[name].development_period)
+        return chosen
 
     def discounting(self) -> "Interest | None":
         from deplife._base.quantities import INTEREST
@@ -224,6 +238,10 @@ class Ladders(Group):
             self.refuse(*details, because="describes a tail; give it with --tail")
             return None
         factor = number_or_word("--tail", self.tail, "exponential", "inverse-power")
+        if self.tail.endswith("%") and 0 <= factor < _LEAST_TAIL_IN_PER_CENT:
+            raise InputError(
+                f"--tail is {self.tail}; expected a factor, such as {1 + factor:g} to add {self.tail}"
+            )
         if not self.given(*details):
             return factor
         periods = Tail.periods if self.tail_periods is None else self.tail_periods

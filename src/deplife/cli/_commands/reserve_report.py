@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from deplife import reserving
-from deplife._base import checks
 from deplife._base.errors import InputError, warn
-from deplife._base.interest import Interest
+from deplife._base.interest import Interest, interest_in_words
+from deplife._files.ledger import some
 from deplife.cli._commands.reserve_options import Methods
 from deplife.cli._output.result import Facts, Plot, Result, Table
 from deplife.reserving import ChainLadder, Selection, Triangle
@@ -23,6 +24,7 @@ _DETAILED_LINES = 12  # with more triangles than this, only their totals are sho
 _SHOWN_ORIGINS = 25
 _SHOWN_PERIODS = 16  # a wider triangle does not fit the page; the workbook has it
 _SIGNIFICANT = 0.05
+_LIKELY_YEARS = 20  # more numbered origins than this are as likely quarters
 _AVERAGES = {
     "volume, all": Selection(),
     "volume, last 5": Selection(last=5),
@@ -60,35 +62,50 @@ class Report:
         self,
         lines: Mapping[str, Triangle],
         selections: Mapping[str, Selection],
-        variance: str,
         interest: Interest | None,
         *,
         reporting: bool,
     ) -> None:
         self.lines, self.selections, self.interest, self.reporting = lines, selections, interest, reporting
-        self.variance = checks.choice("--variance", variance, ("mack", "log-linear"))
-        rule: Literal["mack", "log-linear"] = "mack" if variance == "mack" else "log-linear"
-        self.stack = stack = reserving.chain_ladder(lines, selection=selections, variance=rule)
-        self.selects = not set(selections.values()) <= {Selection(), Selection(tail=1)}
+        self.stack = stack = reserving.chain_ladder(lines, selection=selections)
+        choices = {replace(one, variance=None, development_period=None) for one in selections.values()}
+        self.selects = not choices <= {Selection(), Selection(tail=1)}
         usable = [name for name, reserve in zip(stack, stack.reserve, strict=True) if np.isfinite(reserve)]
         self.ladders = {name: stack[name] for name in usable or stack}
-        self.frames = {name: ladder.to_frame() for name, ladder in self.ladders.items()}
+        self.frames = {name: ladder._frame() for name, ladder in self.ladders.items()}
         self.money = ",.0f" if np.nanmax(np.abs(stack.reserve)) >= 1000 else ",.3f"
         self.sections: list[Table | Facts | str] = []
         self.plots: list[Plot] = []
         self.notes: list[str] = []
-        self.data: dict[str, Any] = {"chain_ladder": stack.to_frame().to_dict("index")}
+        self.data: dict[str, Any] = {"chain_ladder": stack._frame().to_dict("index")}
         self.assumptions = self._settings()
         for name, ladder in self.ladders.items():
             self.data["chain_ladder"][name].update(self._figures(ladder))
             if len(lines) <= _DETAILED_LINES:
                 self._add_detail(name, ladder)
         self._add_totals()
+        if not self.stack.reserve.any() and all(triangle._is_completed for triangle in lines.values()):
+            warn("no cell is left to predict; --upper reserves the upper half of a completed square")
+
+    def add_periods(self, *, are_stated: bool) -> None:
+        """State the triangles' periods among the assumptions. Nothing but a default makes numbers years."""
+        kinds = {(t.period, t.development_period): t for t in self.lines.values()}
+        words = [f"{period}s" + f", developing by {step}" * (step != period) for period, step in kinds]
+        numbered = [t.shape[0] for t in self.lines.values() if t.period == "year" and not t._is_dated]
+        if numbered and not are_stated:
+            words.append("origins that are not dates are taken as years (--period)")
+            if self.interest is not None and max(numbered) > _LIKELY_YEARS:
+                warn(
+                    f"the {max(numbered)} origins are not dates, and are discounted as years. Confirm that "
+                    "with --period year, or give --period quarter or month"
+                )
+        self.assumptions = {"Periods": "; ".join(words)} | self.assumptions
 
     def add_methods(self, methods: Methods, incurred: Mapping[str, Triangle]) -> None:
         if methods.loss_ratio is not None:
             self._add_bornhuetter_ferguson(methods.expected_losses())
-        if (self.selects or self.variance != "mack") and (flags := methods.given("multi_line", "incurred")):
+        is_plain = not self.selects and all(one._variance == "mack" for one in self.ladders.values())
+        if not is_plain and (flags := methods.given("multi_line", "incurred")):
             warn(
                 f"the methods of {' and '.join(flags)} use every link, Mack's rule for a lone one, and no "
                 "tail"
@@ -98,10 +115,19 @@ class Report:
         if incurred:
             self._add_incurred(incurred, methods.last_sigma)
 
+    def unreserved(self) -> str:
+        """A sentence for beside a total, if that lacks some origins."""
+        origins = [f"{name} {origin}" for name, one in self.ladders.items() for origin in one._unreserved]
+        text = f" The chain ladder reserves nothing for {some(origins)}, with no amount so far."
+        return text * bool(origins)
+
     def by_origin(self) -> pd.DataFrame:
         table = pd.concat(
             {name: frame.iloc[:-1] for name, frame in self.frames.items()}, names=["line"]
         ).reset_index()
+        steps = {name: triangle.development_period for name, triangle in self.lines.items()}
+        if set(steps.values()) != {"year"}:  # which is what one_year_error then covers
+            table["development_period"] = table["line"].map(steps)
         return table.astype({"origin": str}).rename(columns={"reserve": "chain_ladder"})
 
     def result(self) -> Result:
@@ -140,8 +166,7 @@ class Report:
         latest = dict.fromkeys(str(t._diagonal_label(t._valuation)) for t in self.lines.values())
         found = {"Latest diagonal": ", ".join(list(latest)[:_DETAILED_LINES])} | found
         if self.interest is not None:
-            rate = f"{100 * self.interest:g}%" if isinstance(self.interest, float) else "the yield curve"
-            found["Interest"] = f"{rate}, from the middle of each period"
+            found["Interest"] = f"{interest_in_words(self.interest)}, from the middle of each period"
         return found
 
     def _figures(self, ladder: ChainLadder) -> dict[str, Any]:
@@ -206,7 +231,8 @@ class Report:
         if has_total:
             shown.loc["total"] = shown.filter(["reserve", "discounted"]).sum()
         note = "The errors are not added up; --multi-line gives that of the total." * has_total
-        self.sections.insert(0, self.table("Chain ladder", shown, total=has_total, note=note))
+        note += self.unreserved()
+        self.sections.insert(0, self.table("Chain ladder", shown, total=has_total, note=note.strip()))
         tests = {
             (name, kind): own[f"{kind}_test"]
             for name, own in self.data["chain_ladder"].items()

@@ -23,10 +23,10 @@ from deplife.reserving._ladders.projection import (
     named,
     project,
 )
-from deplife.reserving._ladders.selection import PLAIN, Selection, Selections
+from deplife.reserving._ladders.selection import PLAIN, VARIANCES, Selection, Selections
 from deplife.reserving._ladders.tails import Tail, TailRule, describe, tail_rule
 from deplife.reserving._ladders.ultimates import Ultimates, origin_frame
-from deplife.reserving._triangles.periods import MONTHS
+from deplife.reserving._triangles.periods import MONTHS, Label
 from deplife.reserving._triangles.triangle import Triangle, named_lines
 
 Variance: TypeAlias = Literal["mack", "log-linear"]
@@ -163,10 +163,12 @@ class ChainLadder(Ultimates):
     def _sections(self) -> list[Section]:
         factors = "Factors: " + " ".join(f"{f:.4f}" for f in self.factors) + f"; tail {self.tail:.4f}"
         title = f"Chain ladder: {self._settings()}"
-        return [title, "", cells_of(self._shown_frame()), "", factors, *note_lines(self.notes)]
+        square = ["no cell is left to predict; .upper() keeps the upper half"] * self.triangle._is_completed
+        return [title, "", cells_of(self._shown_frame()), "", factors, *note_lines([*self.notes, *square])]
 
     def _settings(self) -> str:
-        return f"{self.selection._describe()}, tail {describe(self._tail_rule or self.tail)}"
+        variance = ", log-linear variance" * (self._variance != "mack")
+        return f"{self.selection._describe()}, tail {describe(self._tail_rule or self.tail)}{variance}"
 
     def _averages(self, selection: Selection) -> Floats:
         """Each step's average link under another selection; NaN where it has none."""
@@ -189,6 +191,13 @@ class ChainLadder(Ultimates):
     @property
     def _has_tail(self) -> bool:
         return self.tail != 1 or max(self._tail_errors) > 0
+
+    @property
+    def _unreserved(self) -> list[Label]:
+        """The origins that get no reserve for want of an amount, though others grow after their age."""
+        ages, onward = self.triangle._ages, np.cumprod(np.append(self.factors, 1.0)[::-1])[::-1]
+        rows = np.flatnonzero((self.latest == 0) & (ages >= 0) & (onward[ages] > 1))
+        return [self.triangle.origins[i] for i in rows]
 
     def _payments(self) -> Floats:
         tail = self._tail_factors or (self.tail,) * (self.tail != 1)
@@ -316,7 +325,7 @@ def chain_ladder(
     >>> round(reserving.chain_ladder(lines["liability"]).reserve)
     11374167316
     """
-    log_linear = checks.choice("variance", variance, ("mack", "log-linear")) != "mack"
+    log_linear = checks.choice("variance", variance, VARIANCES) != "mack"
     rule = tail_rule(tail)
     if isinstance(triangles, Triangle):
         batch = _batch([None], [triangles], _selection.single(selection), rule, log_linear)
@@ -360,7 +369,13 @@ def _batch(
                 f"tail is {describe(tail)}, but the selection has {describe(chosen.tail)}; give only one",
             )
         )
-    batch = project(names, members, chosen, chosen.tail or tail, log_linear)
+    if log_linear and chosen.variance == "mack":
+        raise InputError(named(names[0], "variance is log-linear, but the selection has mack; give only one"))
+    if doubt := chosen._doubt(chosen.tail or tail):
+        warn(doubt)
+    batch = project(
+        names, members, chosen, chosen.tail or tail, log_linear or chosen.variance == "log-linear"
+    )
     if doubts := [named(name, one.doubt) for name, one in zip(names, batch.tails, strict=False) if one.doubt]:
         warn(doubts[0] + f". The same holds for {len(doubts) - 1:,} more" * (len(doubts) > 1))
     return batch

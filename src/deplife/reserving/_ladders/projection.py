@@ -159,11 +159,12 @@ def _choices(
     selection: Selection, names: Sequence[str | None], triangles: Sequence[Triangle], cumulative: Floats
 ) -> tuple[Mask | None, Floats | None]:
     """Each triangle's kept links and typed factors."""
-    if not (selection.last or selection.drop or selection.high or selection.low or selection.factors):
+    if not (selection._counts_steps or selection.high or selection.low or selection.development_period):
         return None, None
     kept, typed = [], []
     for name, triangle, totals in zip(names, triangles, cumulative, strict=True):
         try:
+            selection._check(triangle)
             typed.append(selection._typed_factors(triangle))
             kept.append(selection._kept(triangle, totals))
         except InputError as error:

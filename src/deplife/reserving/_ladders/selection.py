@@ -18,7 +18,9 @@ from deplife.reserving._triangles.periods import Label
 from deplife.reserving._triangles.triangle import Mask, Triangle
 
 POWERS = {"volume": 1, "simple": 0, "regression": 2}
+VARIANCES = ("mack", "log-linear")
 OTHER_LINES = "*"
+_LEAST_FACTOR, _LARGEST_TAIL = 0.5, 50
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -32,6 +34,8 @@ class Selection:
         high: Then leave out so many of each step's highest links, and `low` of its lowest, if any remain.
         factors: Factors by step that replace the averages. σ and the weights stay those of the links.
         tail: A tail to keep with the selection, in any form that `chain_ladder` takes.
+        variance: Likewise, the rule for a step with one link.
+        development_period: The length of the steps that it is for. A triangle with others is then refused.
 
     >>> paid = reserving.Triangle([[10, 40, 44], [50, 80], [60]], cumulative=True, origins=[2022, 2023, 2024])
     >>> chosen = reserving.Selection(drop=[(2022, 0)], factors={1: 1.05})
@@ -46,6 +50,8 @@ class Selection:
     low: int = 0
     factors: Mapping[int, float] = field(default_factory=dict, hash=False)
     tail: TailRule | None = None
+    variance: str | None = None
+    development_period: str | None = None
 
     def __post_init__(self) -> None:
         settle(
@@ -58,6 +64,9 @@ class Selection:
             factors=_typed(self.factors),
             tail=None if self.tail is None else tail_rule(self.tail),
         )
+        for name, words in (("variance", VARIANCES), ("development_period", periods.MONTHS)):
+            if getattr(self, name) is not None:
+                settle(self, **{name: checks.choice(name, getattr(self, name), words)})
 
     def __repr__(self) -> str:
         return f"Selection({', '.join(f'{name}={value!r}' for name, value in self._given().items())})"
@@ -65,6 +74,33 @@ class Selection:
     def _given(self) -> dict[str, Any]:
         names = [item.name for item in fields(self)]
         return {name: getattr(self, name) for name in names if getattr(self, name) != getattr(PLAIN, name)}
+
+    @property
+    def _counts_steps(self) -> bool:
+        """Whether it would mean something else for steps of another length."""
+        return bool(self.last or self.drop or self.factors)
+
+    def _check(self, triangle: Triangle) -> None:
+        if self.development_period not in (None, triangle.development_period):
+            raise InputError(
+                f"the selection is for steps of a {self.development_period}, but the triangle develops by "
+                f"{triangle.development_period}; read it by {self.development_period}, or select anew"
+            )
+
+    def _doubt(self, tail: float | str | Tail) -> str:
+        """A message about a typed factor, or a `tail`, that looks like a rate or a percentage."""
+        typed = {f"the factor of step {step}": factor for step, factor in self.factors.items()}
+        if isinstance(factor := tail.factor if isinstance(tail, Tail) else tail, float):
+            if factor >= _LARGEST_TAIL:
+                return f"the tail is a factor of {factor:g}; for {factor:g}%, give {factor / 100:g}"
+            typed["the tail"] = factor
+        for name, factor in typed.items():
+            if factor < _LEAST_FACTOR:
+                return (
+                    f"{name} is {factor:g}, which takes {1 - factor:.0%} off the amounts; to add "
+                    f"{100 * factor:g}%, give {1 + factor:g}"
+                )
+        return ""
 
     def _describe(self) -> str:
         words = {"volume": "volume-weighted", "simple": "simple average", "regression": "regression"}
@@ -150,15 +186,20 @@ def _steps(triangle: Triangle) -> str:
 
 
 def _row_of_link(triangle: Triangle, links: Mask, origin: Label, step: int) -> int:
-    row = periods.places([origin], triangle.origins)[0]
-    if row is None:
+    rows = [row for (row,) in periods.places([origin], triangle.origins).values() if row is not None]
+    if len(rows) > 1:
+        raise InputError(
+            f"the selection drops a link of {origin}, which could be origin {triangle.origins[rows[1]]} or "
+            f"{triangle.origins[rows[0]]}; write one of those"
+        )
+    if not rows:
         why = f"the origins run from {triangle.origins[0]} to {triangle.origins[-1]}"
     elif step >= triangle.shape[1] - 1:
         why = _steps(triangle)
-    elif not links[row, step]:
+    elif not links[rows[0], step]:
         why = f"that origin is not known at both development {step} and {step + 1}, counted from 0"
     else:
-        return row
+        return rows[0]
     raise InputError(f"the selection drops ({origin}, {step}), which names no link: {why}")
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from deplife._base.checks import Floats
 from deplife._base.errors import InputError
-from deplife._base.interest import Interest, split_interest
+from deplife._base.interest import Interest, interest_in_words, split_interest
 from deplife._version import __version__
 from deplife.reserving._ladders.chain_ladder import ChainLadder, ChainLadderStack
 from deplife.reserving._ladders.tails import describe
@@ -235,13 +235,20 @@ def _write_workings(sheet: _Sheet, name: str, ladder: ChainLadder, interest: Int
         "selection": ladder.selection._describe(),
         "tail": describe(ladder._tail_rule or ladder.tail),
         "variance of a lone link": ladder._variance,
-        "interest": "none" if interest is None else str(interest),
+        "interest": _interest(interest),
     }
     for label, setting in settings.items():
         sheet.row(label, [setting])
     sheet.title("Notes")
     for note in ladder.notes or ("none",):
         sheet.row(note)
+
+
+def _interest(interest: Interest | None) -> str:
+    if interest is None:
+        return "none"
+    rate, curve = split_interest(interest)
+    return interest_in_words(float(rate) if curve is None else curve)
 
 
 def _write_factors(sheet: _Sheet, ladder: ChainLadder) -> None:

@@ -11,7 +11,7 @@ from deplife._base import checks
 from deplife._base.checks import Floats, Progress, Rng
 from deplife._base.errors import ConvergenceError, DeplifeWarning, InputError, warn
 from deplife._base.lazy import pd
-from deplife._base.result import Section, Summarised, cells_of, note_lines
+from deplife._base.result import Section, Summarised, amount, cells_of, note_lines
 from deplife.reserving._ladders.chain_ladder import ladder_of
 from deplife.reserving._margins.calibrated import unusable_premium
 from deplife.reserving._margins.effect import DISTRIBUTIONS, STRUCTURES, Effect
@@ -86,6 +86,8 @@ class Backtest(Summarised):
     percentile: float
     _rows: Sequence[tuple[str, Mapping[str, Any]]]
     _origin_percentiles: Floats
+    _medians: Sequence[float] = ()  # of the simulated sums, row by row
+    _drifts: bool = False
 
     def to_frame(self) -> "pd.DataFrame":
         return pd.DataFrame(
@@ -94,7 +96,14 @@ class Backtest(Summarised):
 
     def _sections(self) -> list[Section]:
         title = f"Back-test of {self.fit._title()}, predicting by the {self.predictor}"
-        return [title, "", cells_of(self.to_frame()), *note_lines(self.fit.notes)]
+        return [title, "", cells_of(self.to_frame()), *note_lines([self._percentile_note(), *self.fit.notes])]
+
+    def _percentile_note(self) -> str:
+        note = "the percentile is the outcome's place among the draws"
+        if self._medians:
+            note += f", whose median is {amount(self._medians[-1])} in total"
+        drift = ". In those the speed of settlement may drift; in the predicted amounts it does not"
+        return note + drift * self._drifts
 
     def __repr__(self) -> str:
         return (
@@ -154,7 +163,13 @@ def backtest(
     ]
     totals = {name: value for name, value in rows[-1][1].items() if name != "cells"}
     return Backtest(
-        fitted, **totals, predictor=_predictor(fitted), _rows=rows, _origin_percentiles=np.array(by_origin)
+        fitted,
+        **totals,
+        predictor=_predictor(fitted),
+        _rows=rows,
+        _origin_percentiles=np.array(by_origin),
+        _medians=[float(np.median(sums)) for sums in (*simulated.by_line.values(), simulated.total)],
+        _drifts=bool(simulation.drifts),
     )
 
 

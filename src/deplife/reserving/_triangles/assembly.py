@@ -70,6 +70,8 @@ class Assembly:
             early = axes.before_start(self.texts, self.codes, self.rows, self.origins, options, table.name)
             self._keep(~early | (self.amounts != 0))
         ends = self._place()
+        self._is_later = np.zeros(len(data), np.bool_)  # the rows with amounts, until one of those is used
+        self._is_later[self.records] = True
         if request.valuation is not None:
             if self.origins.first_month is None:
                 raise InputError(f"valuation needs origins that are dates, not {self.origins.labels[0]!r}")
@@ -219,6 +221,7 @@ class Assembly:
         """For each line, from the places of its own among the amounts."""
         judged = set(list(lines)[:: 1 + len(lines) // _JUDGED_LINES])
         found = {name: self._triangle(name, members, name in judged) for name, members in lines.items()}
+        self.table.count_left_out("later", int(self._is_later.sum()))
         # A fault of layout is the whole table's. Among hundreds of lines, a few are odd by chance.
         if len(self._doubted) >= _ODD_SHARE * len(judged):
             self.table.doubt("cells", self._doubted[0])
@@ -238,6 +241,8 @@ class Assembly:
         if self.request.upper:
             triangle = triangle.upper()
             valuation = min(valuation, len(grid) * self.ratio - 1)
+            members = members[(rows - own.start) * self.ratio + self.columns[members] <= valuation]
+        self._is_later[self.records[members]] = False
         cells, ratio = triangle.values, self.ratio
         short = triangle._short_diagonal() if ratio > 1 and np.isnan(cells[0]).any() else ""
         if self._marked[members].any() and (doubt := doubts.placeholder(cells, labels)):

@@ -113,7 +113,7 @@ def development_headers(headers: Sequence[str]) -> list[str]:
 
 def is_development(header: str) -> bool:
     named = lag(header) is not None and not re.match(r"(?i)column \d|unnamed", header)
-    return named or periods.spans([header]) is not None or is_date(header)
+    return named or periods.spans([header]) is not None or is_date(header, short_years=True)
 
 
 def dated(texts: Sequence[str], options: ReadOptions, where: str) -> list[Span] | None:
@@ -125,11 +125,13 @@ def dated(texts: Sequence[str], options: ReadOptions, where: str) -> list[Span] 
         [re.sub(r"^([12])[,. \xa0\u202f']?(\d{3})(?:[.,]0{1,2})?$", r"\1\2", t) for t in texts]
     ):
         return found
-    if not all(is_date(text) or re.fullmatch(r"[2-7]\d{4}(\.0+)?", text) for text in texts):
+    if not all(is_date(text, short_years=True) or re.fullmatch(r"[2-7]\d{4}(\.0+)?", text) for text in texts):
         return None
     try:
         table = read_columns(
-            {where: list(texts)}, [Column(where, "date")], ReadOptions(date_order=options.date_order)
+            {where: list(texts)},
+            [Column(where, "date", between=periods.CENTURY)],
+            ReadOptions(date_order=options.date_order),
         )
     except InputError as error:
         raise InputError(f"{where}: {error}") from None

@@ -67,9 +67,15 @@ def in_order(name: str, values: Any, origins: Sequence[Label]) -> Any:
     labels, amounts = [label for label, _ in pairs], [x for _, x in pairs]
     dated = periods.spans(labels)
     counts_rows = not dated and all(isinstance(label, int) for label in labels)
-    rows = [row for row in periods.places(labels, origins) if row is not None]
-    if sorted(rows) == list(range(len(origins))) and not (counts_rows and len(labels) > len(origins)):
-        by_row = dict(zip(periods.places(labels, origins), amounts, strict=True))
+    fitting = [
+        rows
+        for rows in periods.places(labels, origins).values()
+        if sorted(row for row in rows if row is not None) == list(range(len(origins)))
+    ]
+    if fitting and not (counts_rows and len(labels) > len(origins)):
+        if len(fitting) > 1:
+            warn(f"{name}: {periods.either_year(origins[0])}")
+        by_row = dict(zip(fitting[0], amounts, strict=True))
         return [by_row[row] for row in range(len(origins))]
     in_time = [span.first for span in dated] if dated else labels if counts_rows else None
     is_sorted = in_time is not None and in_time == sorted(set(in_time))

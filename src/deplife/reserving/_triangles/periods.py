@@ -1,5 +1,6 @@
 """Labels of origins and valuations, as months counted from January of year 0."""
 
+import datetime
 import numbers
 import re
 from collections.abc import Sequence
@@ -21,6 +22,7 @@ PERIODS = {months: name for name, months in MONTHS.items()}
 _YEAR = r"(?:[a-z]y ?)?(?P<year>1[89]\d\d|2[0-2]\d\d)"
 _SHORT_YEAR = r"'?(?P<year>\d\d)"
 _CENTURY_TURNS = 60  # two-digit years run from 1960 to 2059
+CENTURY = datetime.date(1900 + _CENTURY_TURNS, 1, 1), datetime.date(1999 + _CENTURY_TURNS, 12, 31)
 _MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _GAP = r"[-/._ ]?"
 _FORMS = [
@@ -140,17 +142,35 @@ def as_label(origin: object) -> Label:
     return str(origin).removesuffix(" 00:00:00")
 
 
-def places(wanted: Sequence[Label], origins: Sequence[Label]) -> list[int | None]:
-    """The row of each label among the origins, however it is spelt: "2020", AY2020, or a date within it."""
+def places(wanted: Sequence[Label], origins: Sequence[Label]) -> dict[str, list[int | None]]:
+    """The row of each label among the origins, however it is spelt: "2020", AY2020, or a date within it.
+
+    Where years do not start in January, a bare year may be that in which an origin "starts" or "ends", and
+    the rows are given for both readings. Otherwise there is one, under "".
+    """
     by_text = {str(origin).strip().lower(): row for row, origin in enumerate(origins)}
     rows = [by_text.get(str(one).strip().lower()) for one in wanted]
     if None not in rows or (dated := spans(origins)) is None:
-        return rows
+        return {"": rows}
     months, firsts = spacing(dated), starts(dated)
     by_month = {first + k: row for row, first in enumerate(firsts) for k in range(months)}
-    together = spans(wanted)
+    together, offset, by_end = spans(wanted), firsts[0] % months, rows.copy()
     for k, one in enumerate(wanted):
         found = together[k : k + 1] if together else spans([one])
-        if rows[k] is None and found and (found[0].months == months or found[0].day is not None):
-            rows[k] = by_month.get(found[0].first)
-    return rows
+        if rows[k] is not None or not found:
+            continue
+        if found[0].day is not None or (found[0].months == months and not offset):
+            rows[k] = by_end[k] = by_month.get(found[0].first)
+        elif found[0].months == months == 12:
+            rows[k] = by_month.get(found[0].first + offset)
+            by_end[k] = rows[k] if fiscal_years([str(one)]) else by_month.get(found[0].first)
+    return {"": rows} if rows == by_end else {"starts": rows, "ends": by_end}
+
+
+def either_year(origin: Label) -> str:
+    """The doubt about bare years that fit both readings of `places`, with one origin as its example."""
+    year = starts(spans([origin]) or [])[0] // 12
+    return (
+        f"its years could be those in which the origins start or end. They are taken as the first, so {year} "
+        f"is origin {origin}. Write them as {origin} or {year}/{(year + 1) % 100:02}"
+    )

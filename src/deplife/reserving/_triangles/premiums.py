@@ -8,11 +8,11 @@ import numpy as np
 from deplife._base.errors import InputError, warn
 from deplife._base.quantities import MONEY
 from deplife._files.cells.cells import label_key
-from deplife._files.reading.table import Column, Source, open_table
+from deplife._files.reading.table import Batch, Column, Source, open_table
 from deplife.reserving._triangles import headers, periods
 from deplife.reserving._triangles.doubts import LOSS_RATIOS
 from deplife.reserving._triangles.periods import MONTHS
-from deplife.reserving._triangles.triangle import Triangle
+from deplife.reserving._triangles.triangle import Mask, Triangle
 
 _ORIGIN = replace(
     headers.ORIGIN, aliases=(*headers.ORIGIN.aliases, "year", "quarter", "month"), required=True
@@ -40,16 +40,25 @@ def with_premiums(
             f"{error}\nThe reading options are the listing's, so the premiums need mending in their own file."
         ) from None
     codes, labels = data.labels("origin")
-    rows = np.array(
-        [-1 if k is None else k for k in periods.places(labels, next(iter(lines.values())).origins)]
-    )
+    origins = next(iter(lines.values())).origins
+    members = [_members(data, keys, values) for values in parts]
+    readings = {
+        word: np.array([-1 if k is None else k for k in rows])[codes]
+        for word, rows in periods.places(labels, origins).items()
+    }
+    lacking = {
+        word: sum(len(set(range(len(origins))) - set(rows[own].tolist())) for own in members)
+        for word, rows in readings.items()
+    }
+    word = min(lacking, key=lacking.__getitem__)
+    if word and not any(lacking.values()):
+        warn(f"{table.name}: {periods.either_year(origins[0])}")
+    elif word:
+        table.note(f"each year is that in which its origin {word}")
     found = {}
-    for (name, triangle), values in zip(lines.items(), parts, strict=True):
-        chosen = rows[codes] >= 0
-        for header, value in zip(keys, values, strict=True):
-            column = data.labels(header)
-            chosen &= np.array([label_key(one) == label_key(value) for one in column.names])[column.codes]
-        places = rows[codes[chosen]]
+    for (name, triangle), own in zip(lines.items(), members, strict=True):
+        chosen = own & (readings[word] >= 0)
+        places = readings[word][chosen]
         counts = np.bincount(places, minlength=triangle.shape[0])
         if (counts != 1).any():
             k = int(np.argmax(counts != 1))
@@ -67,3 +76,12 @@ def with_premiums(
         months = MONTHS[triangle.period], MONTHS[triangle.development_period]
         found[name] = Triangle._of(triangle.values, False, premium, triangle.origins, *months)
     return found
+
+
+def _members(data: Batch, keys: Sequence[str], values: Sequence[str]) -> Mask:
+    """The rows of the line that has these `values`."""
+    chosen = np.ones(len(data), np.bool_)
+    for header, value in zip(keys, values, strict=True):
+        column = data.labels(header)
+        chosen &= np.array([label_key(one) == label_key(value) for one in column.names])[column.codes]
+    return chosen

@@ -106,12 +106,14 @@ def add_lines(lines: dict[str, Triangle], more: Mapping[str, Triangle]) -> None:
     for name, triangle in more.items():
         if lines.setdefault(name, triangle) is not triangle:
             raise InputError(
-                f"the line {name!r} occurs in two files or sheets; rename one, or choose with --sheet"
+                f"the line {name!r} occurs in two files or sheets, and triangles are not added up; rename "
+                "one, put their rows in one table, or choose with --sheet"
             )
 
 
-def chosen_rows(data: Batch, where: Mapping[str, object], found: set[tuple[str, str]]) -> Batch:
+def chosen_rows(table: Table, data: Batch, where: Mapping[str, object], found: set[tuple[str, str]]) -> Batch:
     """The rows with the values in `where`. Each header and value that occurs is added to `found`."""
+    count = len(data)
     for header, wanted in where.items():
         codes, names = data.labels(header)
         kept = []
@@ -120,6 +122,7 @@ def chosen_rows(data: Batch, where: Mapping[str, object], found: set[tuple[str, 
                 found.add((header, str(value)))
                 kept += own
         data = data.where(np.isin(codes, kept))
+    table.count_left_out("unchosen", count - len(data))
     return data
 
 
@@ -156,18 +159,23 @@ def _read_table(source: Source, fallback: str, request: Request, options: ReadOp
         amounts = [table.find(column) or "" for column in layout.amounts]
         if not unit:
             headers.doubt_unit(table, [table.find(layout.origin) or "", *amounts])
-        if request.sums_repeats:
-            headers.doubt_entries(table, amounts[0], [table.find(c) or "" for c in (*keys, *filters)])
+        entries, chosen = headers.Entries(), [table.find(column) or "" for column in (*keys, *filters)]
+        kinds = entries.columns(table, amounts[0], chosen) if request.sums_repeats else []
         if not request.premium:
             table.pass_over(*(header for header in table.headers if "premium" in key(header)))
         places = [column for column in (layout.origin, layout.development) if column]
-        data = table.read([*filters, *keys, *places, *layout.amounts, *[headers.PREMIUM] * request.premium])
+        data = table.read(
+            [*filters, *keys, *kinds, *places, *layout.amounts, *[headers.PREMIUM] * request.premium]
+        )
         table.raise_bad_rows()
-        data = chosen_rows(data, request.where, found := set[tuple[str, str]]())
+        data = chosen_rows(table, data, request.where, found := set[tuple[str, str]]())
         require_found(table.name, request.where, found)
         data = _without_totals(table, data, places)
         if not len(data):
             raise InputError(f"{table.name} has no usable rows")
+        entries.see(data, data[layout.amounts[0].name])
+        for subject, text in entries.doubts().items():
+            table.doubt(subject, text)
         cells = _cells(data, layout)
         cells = cells._replace(amounts=quantities.converted(cells.amounts, unit))
         assembly = Assembly(table, data, layout, cells, request, options, is_confirmed=bool(unit))

@@ -241,6 +241,15 @@ class Triangle(Summarised):
         ages = self._ages[:, None]
         return (np.arange(self.shape[1]) > ages) & (ages >= 0)
 
+    @property
+    def _is_dated(self) -> bool:
+        return periods.spans(self.origins) is not None
+
+    @property
+    def _is_completed(self) -> bool:
+        """Whether even the newest origin has reached the last development period."""
+        return min(self.shape) > 1 and not self._future.any()
+
     def _short_diagonal(self) -> str:
         return doubts.short_diagonal(self.values, self._ratio, MONTHS[self.development_period])
 

@@ -277,7 +277,8 @@ def _add_comparison(
     outcomes = test.to_frame()[["cells", "outcome", "predicted", "percentile"]]
     outcomes.insert(3, "median_draw", list(test._medians))
     note = f"The model is the regression ({test.fit._title()}), fitted without those cells. Predicted is its "
-    note += f"{test.predictor}; {test._percentile_note()}{'. --no-model-uncertainty stops the drift' * test._drifts}."
+    note += f"{test.predictor}; {test._percentile_note()}."
+    note += " --no-model-uncertainty stops the drift." * test._drifts
     report.sections.append(
         report.table(f"Back-test on {what}", outcomes, note=note, total=True, cells="d", percentile=".1%")
     )

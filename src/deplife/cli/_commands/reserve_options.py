@@ -9,7 +9,7 @@ from deplife._base.errors import InputError, warn
 from deplife.cli._frame import Option, Progress, ReadOptions, output, rate
 
 if TYPE_CHECKING:
-    from deplife._base.interest import Interest
+    from deplife._base.interest import YieldCurve
     from deplife.reserving import Effect, Selection, Triangle
 
 Texts = list[str] | None
@@ -213,7 +213,7 @@ class Ladders(Group):
                 chosen[name] = replace(chosen[name], development_period=triangles[name].development_period)
         return chosen
 
-    def discounting(self) -> "Interest | None":
+    def discounting(self) -> "float | YieldCurve | None":
         from deplife._base.quantities import INTEREST
 
         if self.interest is not None and Path(self.interest).suffix[1:].isalpha():
@@ -393,7 +393,7 @@ class Models(Group):
         )
 
 
-def _curve(path: str, keys: dict[str, str]) -> "Interest":
+def _curve(path: str, keys: dict[str, str]) -> "YieldCurve":
     from deplife._base import checks
     from deplife.life import read_curve
 

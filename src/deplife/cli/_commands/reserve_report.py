@@ -11,7 +11,7 @@ import pandas as pd
 
 from deplife import reserving
 from deplife._base.errors import InputError, warn
-from deplife._base.interest import Interest, interest_in_words
+from deplife._base.interest import YieldCurve, interest_in_words
 from deplife._files.ledger import some
 from deplife.cli._commands.reserve_options import Methods
 from deplife.cli._output.result import Facts, Plot, Result, Table
@@ -62,7 +62,7 @@ class Report:
         self,
         lines: Mapping[str, Triangle],
         selections: Mapping[str, Selection],
-        interest: Interest | None,
+        interest: float | YieldCurve | None,
         *,
         reporting: bool,
     ) -> None:

@@ -136,6 +136,14 @@ def month_of(days: Any) -> Any:
     return days.astype("datetime64[M]").astype(np.int64) + EPOCH
 
 
+def months_by_day(first: np.datetime64, last: np.datetime64) -> Any:
+    """`month_of` every day from `first` to `last`, with the calendar consulted once a month."""
+    months = np.arange(month_of(first), month_of(last) + 2)
+    bounds = (months - EPOCH).astype("datetime64[M]").astype("datetime64[D]")
+    bounds[0], bounds[-1] = first, last + DAY
+    return np.repeat(months[:-1], np.diff(bounds).astype(np.int64))
+
+
 def as_label(origin: object) -> Label:
     if isinstance(origin, numbers.Real) and float(origin).is_integer():
         return int(float(origin))

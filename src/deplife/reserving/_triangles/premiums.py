@@ -56,8 +56,8 @@ def with_premiums(
     elif word:
         table.note(f"each year is that in which its origin {word}")
     found = {}
-    for (name, triangle), own in zip(lines.items(), members, strict=True):
-        chosen = own & (readings[word] >= 0)
+    for (name, triangle), member in zip(lines.items(), members, strict=True):
+        chosen = member & (readings[word] >= 0)
         places = readings[word][chosen]
         counts = np.bincount(places, minlength=triangle.shape[0])
         if (counts != 1).any():

@@ -269,6 +269,7 @@ class _Sums:
         self.spellings: dict[str, str] = {}
         self.grid: Floats = np.zeros((0, 0, 0))
         self.counts: Floats = np.zeros((0, 0))  # of rows, by line and month from the first origin's start
+        self.ones: Floats = np.ones(0)
         self.first_origin, self.first_row, self.last_row = 0, "", ""
         self.earliest, self.latest = _NEVER, np.datetime64("0001-01-01")
         self.origins_seen: set[int] = set()
@@ -277,7 +278,8 @@ class _Sums:
         """Returns the number of rows that are left out, as they are later than the valuation."""
         bounds = [_bounds(batch, column) for column in times]
         origins, dates = bounds[0][0], bounds[1][1]
-        amounts = batch["amount"] if "amount" in batch else np.ones(len(batch))
+        self.ones = self.ones if len(self.ones) >= len(batch) else np.ones(len(batch))
+        amounts = batch["amount"] if "amount" in batch else self.ones[: len(batch)]
         codes, parts = self._parts(batch, keys)
         last_day = int((_NEVER if self.valuation is None else self.valuation).astype(np.int64))
         columns = origins.view(np.int64), dates.view(np.int64)
@@ -306,14 +308,15 @@ class _Sums:
         self._grow(self.latest)
 
         # A listing has few distinct days, so looking them up is quicker than a calendar's arithmetic.
-        calendar, days = self.calendar, np.arange(first, last + 1).view("datetime64[D]")
-        months = calendar.period_of(days, 1)
+        calendar, months = self.calendar, periods.months_by_day(earliest, latest) - self.calendar.offset
         steps = months // calendar.step
         begun, (_, height, width) = steps // calendar.ratio, self.grid.shape
         starts = (begun - self.first_origin) * width - begun * calendar.ratio
         is_origin = listing.add_to(self.grid, lines * height * width, starts, steps, first)
-        self.origins_seen.update(np.unique(begun[is_origin]).tolist())
-        ones = core.ladders.Listing(*columns, codes, np.ones(len(batch)), len(parts), last_day)
+        self.origins_seen.update(
+            (np.flatnonzero(np.bincount(begun[is_origin] - begun[0])) + begun[0]).tolist()
+        )
+        ones = core.ladders.Listing(*columns, codes, self.ones[: len(batch)], len(parts), last_day)
         months -= self.first_origin * calendar.months
         ones.add_to(self.counts, lines * self.counts.shape[1], np.zeros_like(months), months, first)
         if self.overlap:

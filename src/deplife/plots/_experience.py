@@ -1,7 +1,7 @@
 """Plots of observed deaths against a fit, a basis or a trend."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -117,14 +117,19 @@ def actual_over_expected(study: "ExperienceStudy", *, ax: "Axes | None" = None) 
     remark = f" (not shown: {left_out:,} expecting under one death)" if left_out else ""
     ax = axes(ax, xlabel=along.capitalize() + remark, ylabel="Actual over expected deaths")
     ax.axhline(1, color=GREY, linewidth=1)
+    # The intervals of groups with hardly any deaths would flatten all the others.
+    solid = groups[groups.expected >= _FEW_DEATHS]
+    reach = (groups if solid.empty else solid).upper.max()
+    top = 1.1 * max(reach, groups.lower.max(), 1, *groups.ratio[groups.expected >= 1])
     for k, (names, own) in enumerate(series):
         places = own["_place"] + (k - (len(series) - 1) / 2) * spacing
         margins = [own.ratio - own.lower, own.upper - own.ratio]
         label = plain(", ".join(map(str, names)).capitalize()) if names else None
-        ax.errorbar(places, own.ratio, margins, fmt="o", ms=4, elinewidth=1, label=label)
-    # The intervals of groups with hardly any deaths would flatten all the others.
-    solid = groups[groups.expected >= _FEW_DEATHS]
-    ax.set_ylim(0, 1.1 * max((groups if solid.empty else solid).upper.max(), groups.lower.max(), 1))
+        drawn = ax.errorbar(places, own.ratio, margins, fmt="o", ms=4, elinewidth=1, label=label)
+        for place, ratio in zip(places[own.ratio > top], own.ratio[own.ratio > top], strict=True):
+            style: dict[str, Any] = {"color": drawn[0].get_color(), "fontsize": "small", "va": "top"}
+            ax.annotate(f"↑ {ratio:,.0%}", (place, top), (2, -2), textcoords="offset points", **style)
+    ax.set_ylim(0, top)
     ax.yaxis.set_major_formatter(PercentFormatter(1.0))
     if numeric:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))

@@ -123,9 +123,15 @@ def waterfall(change: "Change", *, ax: "Axes | None" = None) -> "Axes":
     colours = [COLOURS[0], *map(_colour, amounts[1:-1]), COLOURS[0]]
     ax.bar(places, reached - starts, bottom=starts, color=colours, width=0.7)
     ax.hlines(reached[:-1], places[:-1] - 0.35, places[1:] + 0.35, color=GREY, linewidth=0.8)
-    for place, amount, top in zip(places, amounts, np.maximum(starts, reached), strict=True):
-        label = _short(amount).removeprefix("+" * (place in (0, places[-1])))
-        ax.annotate(label, (place, top), (0, 3), textcoords="offset points", ha="center", fontsize="small")
+    for place, amount, end in zip(places, amounts, reached, strict=True):
+        label = _short(round(amount) if room >= 1000 else amount).removeprefix(
+            "+" * (place in (0, places[-1]))
+        )
+        falls = label.startswith("−") and 0 < place < places[-1]  # under its bar, clear of its neighbour's
+        offset, side = ((0, -3), "top") if falls else ((0, 3), "baseline")
+        ax.annotate(
+            label, (place, end), offset, textcoords="offset points", ha="center", va=side, fontsize="small"
+        )
     ax.set_xticks(places, columns["step"], rotation=30, ha="right", rotation_mode="anchor")
     ax.set_ylim(floor, reached.max() + 0.12 * room)
     ax.grid(axis="x", visible=False)

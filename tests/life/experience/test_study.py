@@ -1,5 +1,6 @@
 import tomllib
 from collections import defaultdict
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -216,3 +217,12 @@ def test_the_plot_leaves_out_groups_that_say_nothing():
     ax = plots.actual_over_expected(study, ax=Figure().subplots())
     assert sorted(ax.containers[0][0].get_xdata()) == sorted(set(study.groups.age) - set(small.age))
     assert f"not shown: {len(small)} expecting" in ax.get_xlabel()
+
+
+def test_the_plot_shows_every_ratio_or_says_how_far_above_it_is():
+    groups = life.experience(PENSIONERS, BASIS, by="sex").groups
+    for expected, ratio, remarks in ((2, 5, []), (0.02, 50, ["↑ 5,000%"])):
+        groups.loc[0, ["expected", "lower", "ratio", "upper"]] = expected, 1.2, ratio, 300
+        ax = plots.actual_over_expected(SimpleNamespace(groups=groups, by=["sex"]), ax=Figure().subplots())
+        assert [text.get_text() for text in ax.texts] == remarks
+        assert (ax.get_ylim()[1] > ratio) != bool(remarks)

@@ -1,10 +1,12 @@
 import dataclasses
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
-from deplife import DeplifeWarning, InputError, datasets, io, life
+from deplife import DeplifeWarning, InputError, datasets, io, life, plots
 from tests.life.support import AT_BIRTH, FOUR_STATES, FRANK, HUNGARY, MALE
 from tests.support import assert_pickles_by_stable_names, third_party_data
 
@@ -215,3 +217,24 @@ def test_a_table_of_exits_may_have_no_rows(tmp_path):
     expected = life.analyse_change(OLD, BASIS, NEW, BASIS, years=1).steps
     for exits in (tmp_path / "exits.csv", pd.DataFrame({"id": [], "reason": []})):
         assert life.analyse_change(OLD, BASIS, NEW, BASIS, years=1, exits=exits).steps == expected
+
+
+def test_reasons_for_leaving_are_told_as_they_were_counted():
+    def change(reasons, **options):
+        exits, asked = {"id": ["c", "b"], "reason": reasons}, io.ReadOptions(**options)
+        return life.analyse_change(OLD, BASIS, NEW[:1], BASIS, years=1, exits=exits, options=asked)
+
+    plain = change(["death", "transfer"])
+    assert "Exits counted as deaths: death (1)\nExits counted as gone: transfer (1)" in plain.summary()
+    for word in ("DTH", "Dec'd", "Décès", "DIS"):
+        assert change([word, "Trivial commutation"]).steps == plain.steps
+    with pytest.warns(DeplifeWarning, match=r"not as deaths: X1 \(1\).*--codes reason=X1:death"):
+        assert change(["X1", "lapse"]).movements["died"] == 0
+    assert change(["X1", "X2"], codes={"reason": {"X1": "death", "X2": "other"}}).steps == plain.steps
+
+
+def test_the_waterfall_shows_no_cents_among_millions():
+    found = life.analyse_change(OLD, BASIS, NEW, BASIS, years=1)
+    steps = {"opening": 3e6, "unwind": 1e5, "gone": -0.2451, "data": 12.4, "closing": 3_100_012.1549}
+    ax = plots.waterfall(replace(found, steps=steps), ax=Figure().subplots())
+    assert [text.get_text() for text in ax.texts] == ["3m", "+100k", "0", "+12", "3.1m"]

@@ -156,3 +156,31 @@ def test_a_basis_of_another_date_is_described_as_that():
     found = life.value_scenarios(PLAIN, now, {"old": before, "same": now})
     assert "same: another basis\n" in found.summary() + "\n"
     assert "old: another basis, valued at its own date, 2025-12-31" in found.summary()
+
+
+def test_one_key_of_a_file_is_replaced_alone(tmp_path):
+    (tmp_path / "c.csv").write_text("maturity,Euro,UK\n1,1%,3%\n30,2%,4%\n")
+    (tmp_path / "i.csv").write_text("maturity,rate\n1,1%\n30,2%\n")
+    rows = [
+        f"{age},{min(1, 3e-5 * 1.1**age)},{min(1, 2e-5 * 1.1**age + (age == 115))}" for age in range(40, 116)
+    ]
+    (tmp_path / "t.csv").write_text("\n".join(["age,male,female", *rows]))
+
+    def basis(column="UK", index='"i.csv"', sex="male"):
+        (tmp_path / "b.toml").write_text(
+            f'interest = {{ file = "c.csv", column = "{column}" }}\nindices.cpi = {index}\n'
+            f'mortality.unisex.table = {{ file = "t.csv", column = "{sex}" }}\n'
+        )
+        return life.read_basis(tmp_path / "b.toml")
+
+    book = {"age": [60], "current_amount": 1, "index": "cpi"}
+    pairs = [
+        ({"interest": {"column": "Euro"}}, basis(column="Euro")),
+        ({"indices": {"cpi": {"kind": "forward"}}}, basis(index='{ file = "i.csv", kind = "forward" }')),
+        ({"mortality": {"unisex": {"table": {"column": "female"}}}}, basis(sex="female")),
+        ({"mortality": {"unisex": {"column": "female"}}}, basis(sex="female")),
+    ]
+    for keys, alone in pairs:
+        totals = life.value_scenarios(book, basis(), {"s": keys}).totals
+        assert totals["s"] == pytest.approx(life.value_book(book, alone).totals["value"], rel=1e-8)
+        assert totals["s"] != pytest.approx(totals["base"], rel=1e-3)

@@ -10,8 +10,9 @@ from deplife._base.checks import Floats, Progress
 from deplife._base.errors import InputError, warn
 from deplife._base.result import Section, Summarised, cells_of
 from deplife._files import inputs
+from deplife._files.cells.columns import key
 from deplife._files.inputs import PathLike
-from deplife._files.options import ReadOptions
+from deplife._files.options import ReadOptions, given
 from deplife._files.reading.table import Source
 from deplife.life._books.basis import Basis
 from deplife.life._books.book import basis_for, run
@@ -67,6 +68,7 @@ class Change(Summarised):
     years: float
     steps: Mapping[str, float]
     movements: Mapping[str, int]
+    _reasons: tuple[tuple[str, str], ...] = ()
 
     def to_frame(self) -> "pd.DataFrame":
         """Each step's `amount`, and the `value` that has been reached after it."""
@@ -94,13 +96,14 @@ class Change(Summarised):
             if entry.law is not None
         }
         words = {name: (now.get(name, "none"), before.get(name, "none")) for name in now | before}
-        return {"Years between": f"{self.years:g}"} | {
+        return {"Years between": f"{self.years:g}", **dict(self._reasons)} | {
             name: new if new == old else f"{new} (before: {old})" for name, (new, old) in words.items()
         }
 
     def _sections(self) -> Iterator[Section]:
         yield f"Analysis of change over {self.years:g} year{'s' * (self.years != 1)}"
         yield "Rows: " + ", ".join(f"{count:,} {name}" for name, count in self.movements.items())
+        yield from (f"{name}: {reasons}" for name, reasons in self._reasons)
         yield cells_of(self.to_frame(), {"amount": ",.2f", "value": ",.2f"})
 
 
@@ -121,7 +124,8 @@ def analyse_change(
 
     Args:
         years: The time between them, in whole months; by default the gap between their valuation dates.
-        exits: A table of `id` and `reason`. An id that has left is `gone` unless its reason is "death".
+        exits: A table of `id` and `reason`. An id that has left is `gone` unless its reason is a death.
+            The options' `codes` for "reason" say what other words stand for.
 
     >>> old = datasets.path("members_before.csv"), datasets.path("scheme_before.toml")
     >>> new = datasets.path("members.csv"), datasets.path("scheme.toml")
@@ -131,6 +135,12 @@ def analyse_change(
     """
     if options is not None and getattr(options, "rejects", None) is not None:
         raise InputError("a row that was set aside would pass for an exit or an entrant; mend the bad rows")
+    codes, reasons = given(options).get("codes", {}), dict[str, str]()
+    of_exits = ReadOptions(codes={name: own for name, own in codes.items() if key(name) == matching.REASON})
+    if options is not None and exits is not None:
+        options = replace(
+            options, codes={name: own for name, own in codes.items() if name not in of_exits.codes}
+        )
     with inputs.shared_inputs():
         old_basis = basis_for(old_book, old_basis, options, "old_basis")
         basis = basis_for(book, basis, options)
@@ -145,7 +155,7 @@ def analyse_change(
         if exits is not None:
             header = next((header for header, name in opening.ledger.read.items() if name == "id"), "id")
             bereaved = ~np.isnan(new.since_death).all(axis=0)
-            died = matching.deaths_among(exits, header, new.old_ids, new.stayed, bereaved)
+            died, reasons = matching.deaths_among(exits, header, new.old_ids, new.stayed, bereaved, of_exits)
     levels = _projected(opening, new.years) | old.moved_on(old_basis, new, died) | new.levels
     reached = np.array([*levels.values(), closing.totals["value"]])
     amounts = dict(zip([*levels, "new"], np.diff(reached, prepend=0).tolist(), strict=True))
@@ -157,7 +167,14 @@ def analyse_change(
     }
     steps = amounts | {"closing": closing.totals["value"]} | ({} if len(entrants) else {"new": 0.0})
     movements = {name: int(count) for name, count in counts.items()}
-    return Change(old_basis=old_basis, basis=basis, years=new.years, steps=steps, movements=movements)
+    return Change(
+        old_basis=old_basis,
+        basis=basis,
+        years=new.years,
+        steps=steps,
+        movements=movements,
+        _reasons=tuple(reasons.items()),
+    )
 
 
 def _projected(opening: BookValuation, years: float) -> dict[str, float]:

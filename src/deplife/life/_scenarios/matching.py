@@ -7,16 +7,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deplife._base.errors import InputError, warn
-from deplife._files.cells.columns import key
+from deplife._files.cells.columns import key, typed
 from deplife._files.ledger import some
+from deplife._files.options import ReadOptions
 from deplife._files.reading.table import Batch, Column, NoRowsError, Source, open_table
 from deplife.life._books.columns import COLUMNS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_DEATH = ("death", "died", "dead", "deceased", "deaths", "d")
-_LIKE_DEATH = re.compile(r"death|died|dead|deceas|mortal|deth|decès|deces")
+REASON = "reason"
+
+# Both are searched for in a reason's key. DIS, DID and DIR are deaths in service, deferment and retirement.
+_DEATH = re.compile(
+    r"death|died|dead|deceas|mortal|deth|deces|decede|vefat|verstorben|elhunyt|fallec"
+    r"|^(?:d|dth|dec|decd|dcd|dcsd|di[sdr]|tod|olum|halal)$"
+)
+_OTHER_EXIT = re.compile(
+    r"transfer|cetv|laps|surrender|commut|trivial|retire|matur|expir|withdr|refund|cancel|terminat|resign"
+    r"|leav|left|buy|bought|lumpsum|cash|ceas|end|optout|optedout|migrat|moved|marri|sold|paidup|other|gone"
+)
 
 
 def ids_of(batch: Batch, book: str) -> "pd.Index[Any]":
@@ -66,22 +76,25 @@ def deaths_among(
     ids: "pd.Index[Any]",
     stayed: NDArray[np.bool_],
     bereaved: NDArray[np.bool_],
-) -> NDArray[np.bool_]:
-    """Which of the old book's rows left by death. A `bereaved` row shows a death in its new record."""
+    options: ReadOptions,
+) -> tuple[NDArray[np.bool_], dict[str, str]]:
+    """Which of the old book's rows left by death, and in words which reasons counted as what.
+
+    A `bereaved` row shows a death in its new record.
+    """
     columns = [
         Column("id", "text", (id_header, *COLUMNS["id"].aliases)),
-        Column("reason", "label", ("exit_reason", "reason_for_exit", "cause", "exit_type")),
+        Column(REASON, "label", ("exit_reason", "reason_for_exit", "cause", "exit_type")),
     ]
-    with open_table(exits, expect=columns, may_lose="none") as table:
+    with open_table(exits, options, expect=columns, may_lose="none") as table:
         try:
             data = table.read(columns)
         except NoRowsError:  # nobody left
-            return np.zeros(len(ids), np.bool_)
-        listed, (codes, reasons) = ids_of(data, "exits"), data.labels("reason")
+            return np.zeros(len(ids), np.bool_), {}
+        listed, (codes, reasons) = ids_of(data, "exits"), data.labels(REASON)
         places = ids.get_indexer(listed)
-        is_death = np.array(
-            [key(text) in _DEATH or bool(_LIKE_DEATH.search(text.lower())) for text in reasons]
-        )[codes]
+        deadly = [bool(_DEATH.search(key(text))) for text in reasons]
+        is_death = np.array(deadly)[codes]
         data.reject(listed.duplicated(), "id", "each id once")
     if (unknown := places < 0).any():
         strangers = some(list(map(repr, listed[unknown])))
@@ -93,7 +106,20 @@ def deaths_among(
         )
     died = np.zeros(len(ids), np.bool_)
     died[places[is_death & ~unknown]] = True
-    return died & ~stayed
+    counts = np.bincount(codes[~unknown & ~stayed[places]], minlength=len(reasons)).tolist()
+    counted = {text: f"{text} ({count:,})" for text, count in zip(reasons, counts, strict=True) if count}
+    deaths = [text for text, dead in zip(reasons, deadly, strict=True) if dead and text in counted]
+    others = [text for text in counted if text not in deaths]
+    if unclear := [text for text in others if not _OTHER_EXIT.search(key(text))]:
+        warn(
+            f"{table.name} has reasons that are not known, which count as gone and not as deaths: "
+            f"{some([counted[text] for text in unclear])}. Say what each is, as with "
+            f"--codes {typed(f'{REASON}={unclear[0]}:death')} or :other"
+        )
+    kinds = {"Exits counted as deaths": deaths, "Exits counted as gone": others}
+    return died & ~stayed, {
+        name: some([counted[t] for t in own], most=20) for name, own in kinds.items() if own
+    }
 
 
 def _bare(text: str) -> str:

@@ -23,6 +23,7 @@ MAX_SCENARIOS = 10_000
 
 _OWN_KEYS = ("interest_shift", "mortality_factor")
 _REPLACED_WHOLE = ("interest", "table", "improvement", "tau_by_age_gap")
+_ENOUGH = ({"file"}, {"maturities", "rates"}, {"first_age", "qx"}, {"first_age", "rates"}, {"gaps", "taus"})
 _STRENGTHS = ("theta", "tau", "tau_by_age_gap", "corr")
 
 
@@ -73,7 +74,7 @@ def _scenario(given: Any, base: Basis, folder: Path) -> Scenario:
     factor = checks.number("mortality_factor", given.get("mortality_factor", 1), minimum=0.01, maximum=20)
     changes = _located({key: value for key, value in given.items() if key not in _OWN_KEYS}, folder)
     scenario = Scenario(None, base.interest, 0.0, 1.0, ", ".join(_in_words(given)) or "as the base")
-    if changes.keys() == {"interest"}:
+    if changes.keys() == {"interest"} and not _is_part(changes["interest"]):
         scenario = scenario._replace(interest=read_growth("interest", changes["interest"]))
     elif changes:
         path, keys = base._file or (folder / "basis", _without_gaps(basis_keys(base)))
@@ -113,16 +114,25 @@ def _refuse_unused_names(basis: Basis, base: Basis) -> None:
 def _replaced(keys: Mapping[str, Any], changes: Mapping[str, Any], at: tuple[str, ...]) -> dict[str, Any]:
     """`keys` with `changes` on top, and without the keys that those leave no place for."""
     merged = {key: value for key, value in keys.items() if not _is_displaced(key, keys, changes, at)}
+    if isinstance(table := merged.get("table"), Mapping) and "file" in table:  # its keys may stand beside it
+        merged["table"] = {key: value for key, value in table.items() if key not in changes}
     for key, value in changes.items():
         inner: Any = merged.get(
             key, keys.get("unisex") if at[:1] == ("mortality",) and key in ("male", "female") else None
         )
-        whole = key in _REPLACED_WHOLE or at == ("indices",)
+        whole = (key in _REPLACED_WHOLE or at == ("indices",)) and not _is_part(value)
+        if isinstance(inner, str) and isinstance(value, Mapping) and Path(inner).suffix[1:].isalpha():
+            inner = {"file": inner}
         nested = isinstance(value, Mapping) and isinstance(inner, Mapping) and not whole
         merged[key] = _replaced(inner, value, (*at, key)) if nested else value
     if at[:1] == ("mortality",) and "unisex" in keys and changes.keys() & {"male", "female"}:
         merged = dict.fromkeys(("male", "female"), merged.pop("unisex")) | merged
     return merged
+
+
+def _is_part(value: Any) -> bool:
+    """Whether these keys only amend a curve, a table or a scale, as they are not enough to make one."""
+    return isinstance(value, Mapping) and not any(own <= value.keys() for own in _ENOUGH)
 
 
 def _is_displaced(key: str, keys: Mapping[str, Any], changes: Mapping[str, Any], at: tuple[str, ...]) -> bool:

@@ -164,7 +164,7 @@ def test_an_ordinary_form_is_read_in_silence(row, plain):
 
 def test_a_spouse_in_the_basis_that_no_row_can_use_is_queried():
     basis = life.Basis(AT_BIRTH, 0.03, age_gap=3)
-    with pytest.warns(DeplifeWarning, match="needs a proportion_married"):
+    with pytest.warns(DeplifeWarning, match=r"proportion_married under \[policy\]"):
         life.value_book(MEMBER | {"spouse_share": 0.5}, basis)
 
 
@@ -298,11 +298,11 @@ def test_increases_that_are_linked_or_fixed_are_not_passed_over():
 
 def test_a_membership_status_still_has_its_say():
     basis = life.Basis(AT_BIRTH, 0.03)
-    life.value_book(MEMBER | {"Status": ["Deferred member", "Pensioners"], "retirement_age": 66}, basis)
-    for words in (["Deferred"], ["Pensioner", "Deceased"], ["Active", "Inactive"]):
+    life.value_book(MEMBER | {"Status": ["Deferred member", "Pensioners"], "retirement_age": [66, 60]}, basis)
+    for words in (["Pensioner", "Deceased"], ["Active", "Inactive"]):
         with pytest.warns(DeplifeWarning, match=f"the status '{words[-1]}' is not read"):
             life.value_book(PLAIN | {"Status": words}, basis)
-    with pytest.raises(InputError, match="second lives, but no column 'status' or 'spouse_share'"):
+    with pytest.raises(InputError, match="second lives, but its 'Status' does not say what is paid"):
         total(COUPLE | {"Status": "Pensioner"})
     coded = total(COUPLE | {"Status": "Pensioner"}, codes={"status": {"Pensioner": "last"}})
     assert coded == total(COUPLE | {"status": "last"})
@@ -456,7 +456,9 @@ def test_a_membership_status_is_read_to_the_last_row():
         return life.value_book(book | {"Status": ["Pensioner"] * 1500 + [word]}, basis, by="Status")
 
     assert len(ending_with("Widows").groups) == 2
-    for word in ("Deferred", "Deceased", "S"):
+    with pytest.warns(DeplifeWarning, match="row 1501, Status is 'Deferred'"):
+        ending_with("Deferred")
+    for word in ("Deceased", "S"):
         with pytest.warns(DeplifeWarning, match=f"the status '{word}' is not read"):
             ending_with(word)
     with pytest.raises(InputError, match="a kind of member"):

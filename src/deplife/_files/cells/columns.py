@@ -3,7 +3,7 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal, TypeAlias
@@ -35,12 +35,14 @@ class Column:
         required: Whether the table must have it.
         blank: Whether its cells may be empty; by default, if it is not required.
         words: Words that may stand for numbers, such as {"monthly": 12}, or with NaN for an empty cell.
+            In a label too, they beat the spellings of an empty cell, such as "None".
         quantity: What its figures measure. Their units are then converted, and their sizes checked.
         hints: Words that make another header look like this column's, so that it is queried if unread.
         choices: A label's usual words. An unread column of them is queried.
         between: The dates that it can hold, which give a year of two digits its century.
         header: Its one header, where the user has named that. Another column may read the same.
         unit: Its unit, where the model knows that. The options beat it, and it beats the header.
+        advice: A sentence to add where it is missing, or where an unread column of words may be it.
     """
 
     name: str
@@ -55,6 +57,7 @@ class Column:
     between: tuple[datetime.date, datetime.date] | None = None
     header: str | None = None
     unit: str | None = None
+    advice: str = ""
 
     @property
     def may_be_empty(self) -> bool:
@@ -138,14 +141,16 @@ class Headers:
                 return found[0]
         return None
 
-    def missing(self, names: Sequence[str]) -> InputError:
-        """The error for required columns that are not there."""
+    def missing(self, columns: Sequence[Column], taken: Collection[int | None]) -> InputError:
+        """The error for required columns that are not there. Those at `taken` are read as others."""
+        names = [column.name for column in columns]
         listed = ", ".join(map(repr, names))
-        likely = self.nearest(names[0], list(self._headers.values()), cutoff=0.6) or "HEADER"
-        pair = typed(f"{names[0]}={likely}")
+        free = [header for position, header in self._headers.items() if position not in taken]
+        pair = typed(f"{names[0]}={self.nearest(names[0], free, cutoff=0.6) or 'HEADER'}")
         return InputError(
             f"{self._table} has no column{'s' * (len(names) > 1)} {listed}; "
             f"its headers are {self._listed()}. Say which to read with --column {pair}"
+            + "".join(f". {column.advice}" for column in columns if column.advice)
         )
 
     @staticmethod

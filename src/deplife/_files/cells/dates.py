@@ -97,6 +97,15 @@ def is_date(cell: str, *, short_years: bool = False) -> bool:
     return _read(cell, _ANY_CENTURY if short_years else None) != (_NO_DATE, _NO_DATE)
 
 
+def is_impossible(cell: str) -> bool:
+    """Whether a cell that is no date is written as one with its whole year, such as 31/02/1950."""
+    cell = _TIME.sub("", cell.strip(SPACES + "'")[:80])
+    figures = re.findall(r"[0-9]+", cell)
+    if not any(len(figure) == 4 and int(figure) >= _YEARS.start for figure in figures):
+        return False
+    return is_date(re.sub(r"(?<![0-9])[0-9]{1,2}(?![0-9])", "1", cell))
+
+
 def _distinct(text: pa.Array, between: Span | None) -> tuple[list[str], NDArray[np.int32], NDArray[np.int64]]:
     """A century has few days, so each spelling is read once."""
     encoded = text.dictionary_encode(null_encoding="encode")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,12 +72,18 @@ class Parser:
         words = [word for word, value in self.column.words.items() if not np.isnan(value)]
         return _EXPECTED[self.column.kind] + (f", or one of {', '.join(words[:6])}" if words else "")
 
+    @cached_property
+    def _no_value(self) -> tuple[str, ...]:
+        """The spellings of an empty cell, but for those that mean something in this column."""
+        own = {word.casefold() for word, value in self.column.words.items() if not np.isnan(value)}
+        return tuple(word for word in NO_VALUE if word.casefold() not in own)
+
     def form(self, first: pa.Array | None) -> forms.Form:
         """The form in which loading the column spares most work, judging by its `first` cells if text."""
         kind = self.column.kind
         if kind in ("label", "sex", "flag") and not self.codes:
             return "labels"
-        if first is None or self.codes or kind in ("text", "raw"):
+        if first is None or self.codes or kind in ("text", "raw") or self._no_value != NO_VALUE:
             return "text"
         if kind == "date":
             if forms.fits(first, "ymd"):
@@ -102,7 +109,7 @@ class Parser:
                 plain = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
                 return Parsed(plain, _if_any(_cells.is_empty(cells)), [])
             case "label":
-                labels = _labels(cells, NO_VALUE if self.column.may_be_empty else ("",))
+                labels = _labels(cells, self._no_value if self.column.may_be_empty else ("",))
                 return Parsed(self._in_english(labels), _if_any(labels.codes < 0), [])
             case "sex":
                 labels = _labels(cells, NO_VALUE + DASHES)
@@ -159,7 +166,7 @@ class Parser:
         empty = None
         if not np.isfinite(values).all():
             empty, infinite = np.isnan(values), np.isinf(values)
-            if np.inf not in self.column.words.values():
+            if not np.isinf(list(self.column.words.values())).any():
                 faults.append((infinite, "a finite number"))
             if text is not None:
                 marked = empty if marked is None else marked | empty
@@ -189,9 +196,14 @@ class Parser:
         """Sort the cells that are not numbers into words, figures with units, empty cells and faults."""
         unread = np.isnan(values)
         known, quantity = _keyed(self.column.words), self.column.measured
-        gaps = tuple(word for word, value in self.column.words.items() if np.isnan(value))
+        gaps = tuple(
+            spelling
+            for word, value in self.column.words.items()
+            if np.isnan(value)
+            for spelling in (word, word.title(), word.upper())
+        )
         gaps += DASHES if quantity and not quantity.nil else ()
-        codes, names = _labels(text.filter(arrow.from_numpy(unread)), NO_VALUE + gaps)
+        codes, names = _labels(text.filter(arrow.from_numpy(unread)), self._no_value + gaps)
 
         def meaning(name: str) -> float:
             word = key(name) if key(name) in known or len(names) > _FEW_WORDS else in_english(name, names)
@@ -230,9 +242,22 @@ class Parser:
             dates = np.where(np.isnat(serial), dates, serial)
         unread = np.isnat(dates)
         empty = np.zeros(len(dates), np.bool_)
+        faults = []
         if unread.any():
-            empty[unread] = _labels(cells.filter(arrow.from_numpy(unread)), NO_VALUE + DASHES).codes < 0
-        return Parsed(dates, _if_any(empty), [(unread & ~empty, self.expected)])
+            codes, names = _labels(cells.filter(arrow.from_numpy(unread)), NO_VALUE + DASHES)
+            empty[unread] = codes < 0
+            wanted = [self._expected_date(name) for name in names]
+            for expected in dict.fromkeys(wanted):
+                bad = np.zeros(len(dates), np.bool_)
+                bad[unread] = np.array([*(own == expected for own in wanted), False])[codes]
+                faults.append((bad, expected))
+        return Parsed(dates, _if_any(empty), faults)
+
+    def _expected_date(self, cell: str) -> str:
+        if _dates.is_date(cell):
+            first = "day" if self.date_order() == "dmy" else "month"
+            return f"a date with the {first} first, like the rest of the column (--date-order)"
+        return "a date that is in the calendar" if _dates.is_impossible(cell) else self.expected
 
     def _flag(self, name: str) -> int:
         word = re.sub(r"[.,]0*(?:[eE]\+0+)?$", "", name) if numbers.is_number(name) else key(name)

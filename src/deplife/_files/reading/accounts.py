@@ -100,11 +100,19 @@ class Accounts:
                 if bad is not None:
                     self.rejected_sums[name] += column.values[bad & np.isfinite(column.values)].sum().item()
 
+    def possible_causes(self) -> Iterable[str]:
+        """The doubt about unread columns, which bad rows may follow from, and would otherwise hide."""
+        return self._leftovers().doubts.values()
+
+    def _leftovers(self) -> leftovers.Leftovers:
+        headers = self._grid.headers
+        starts = {headers[i]: [] if self._describes(i) else self._starts.get(i, []) for i in self._others()}
+        read = {name: headers[at] for name, at in self._read.items()}
+        return leftovers.sort_out(starts, self.known.values(), read, queried=self._queried)
+
     def ledger(self, rows_read: int, rejected: int) -> Ledger:
         grid, read = self._grid, {name: self._grid.headers[at] for name, at in self._read.items()}
-        others = self._others()
-        starts = {grid.headers[i]: [] if self._describes(i) else self._starts.get(i, []) for i in others}
-        left = leftovers.sort_out(starts, self.known.values(), read, queried=self._queried)
+        others, left = self._others(), self._leftovers()
         unnamed = [i for i in grid.unnamed if i not in self._read.values() and i not in others]
         accounted = {*others, *unnamed, *self._read.values()}
         doubts = {**grid.doubts, **left.doubts, **self._totals.doubts(), **self._unseen(), **self._unused()}

@@ -59,6 +59,9 @@ class Batch:
         labels: Labels = self._values[name]
         return labels
 
+    def header(self, name: str) -> str:
+        return self._problems.headers[self._positions[name]]
+
     def reject(self, mask: ArrayLike, column: str | None, expected: str) -> None:
         """Mark the rows where `mask` holds as bad, because `column` is not what was `expected`."""
         bad = np.broadcast_to(np.asarray(mask, np.bool_), self.rows.shape)

@@ -66,6 +66,7 @@ _JOINED_IDENTIFIER = re.compile(
 )
 _SEX_WORDS = set(SEX_CODES) - _keys("mr mrs ms miss bay bayan herr frau")  # a title only describes
 _LEADING_ZERO = re.compile(r"0\d+")
+_BEFORE_FIGURES = re.compile(r"^([^\W\d_]{3,})(?![^\W\d_])\D*\d.*")
 _RUNNING = 20
 
 
@@ -88,6 +89,11 @@ def names_record(header: str) -> bool:
     return last in _IDENTIFIER | (_CONTACT - _STAMPS) or bool(_JOINED_IDENTIFIER.fullmatch(key(header)))
 
 
+def has_ended(word: str) -> bool:
+    """Whether a label says that a row is no longer in force."""
+    return not _ENDED.isdisjoint([key(word), *_words(word)])
+
+
 def sort_out(
     starts: Mapping[str, list[str]], columns: Collection[Column], read: Mapping[str, str], *, queried: bool
 ) -> Leftovers:
@@ -99,18 +105,27 @@ def sort_out(
     absent = [column for column in inputs if column.name not in read]
     known = {key(column.name) for column in columns}
     descriptive, unread, doubted = list[str](), list[str](), {}
+    advice: list[str] = []
     for header, cells in starts.items():
-        alike = _look_alike(header, absent) if cells and (queried or key(header) not in known) else None
+        suited = _suited(cells, absent)
+        alike = (
+            _look_alike(header, absent, suited) if cells and (queried or key(header) not in known) else None
+        )
         figures = _holds_figures(cells) and not _identifies(header, cells, absent)
         if queried and cells:
             figures = figures or _qualifies(header, cells)
-            alike = alike or next((c for c in inputs if c.fits(header)), None) or _by_cells(cells, absent)
+            alike = alike or next((c for c in inputs if c.fits(header)), None) or _by_cells(cells, suited)
             alike = alike or _implied(header, cells, absent, read)
         mixed = _mixes_currencies(header, cells)
         if alike or mixed or (figures and queried):
-            doubted[header] = alike or _guess(header, absent)
+            doubted[header] = alike or _guess(header, suited)
+            advice += (
+                [alike.advice] if alike and alike.advice and alike.kind == "rate" and not figures else []
+            )
         (unread if alike or mixed or figures else descriptive).append(header)
-    doubts = {f"unread {sorted(doubted)}": _message(doubted, read)} if doubted else {}
+    doubts = (
+        {f"unread {sorted(doubted)}": ". ".join([_message(doubted, read), *advice[:1]])} if doubted else {}
+    )
     return Leftovers(descriptive, unread, doubts)
 
 
@@ -185,16 +200,28 @@ def _identifies(header: str, cells: Sequence[str], absent: Sequence[Column]) -> 
     return len(cells) >= _RUNNING and list(cells) == [str(first + i) for i in range(len(cells))]
 
 
-def _look_alike(header: str, absent: Sequence[Column]) -> Column | None:
+def _suited(cells: Sequence[str], absent: Sequence[Column]) -> list[Column]:
+    """The columns that such cells may be meant for, with those of the cells' own kind first."""
+    first = cells[:20]
+    if 2 * sum(not is_number(cell) and is_date(cell, short_years=True) for cell in first) > len(first):
+        return [column for column in absent if column.kind not in ("rate", "label")]
+    if not _holds_figures(first):
+        return sorted(absent, key=lambda column: column.kind in ("number", "rate", "date"))
+    return sorted(absent, key=lambda column: column.kind not in ("number", "rate"))
+
+
+def _look_alike(header: str, absent: Sequence[Column], suited: Sequence[Column]) -> Column | None:
     words = set(_words(header))
-    hinted = (column for column in absent if words.intersection(map(key, column.hints)))
+    hinted = (column for column in suited if words.intersection(map(key, column.hints)))
     near = (column for column in absent if Headers.nearest(column.name, [header], cutoff=0.85))
     return next(near, None) or next(hinted, None)
 
 
 def _by_cells(cells: Sequence[str], absent: Sequence[Column]) -> Column | None:
     """The column whose words these are, such as "monthly" or "arrears"."""
-    spelt = {key(cell): cell for cell in cells}
+    # "LPI5" and "CPI max 2.5%" are known by their first word, and "Nil" could be in any column.
+    stems = {_BEFORE_FIGURES.sub(r"\1", cell) for cell in set(cells)}
+    spelt = {key(cell): cell for cell in stems if len(stems) > 30 or in_english(cell) != "nil"}
     for column in absent if len(spelt) <= 30 else ():
         known = _SEX_WORDS if column.kind == "sex" else set(map(key, [*column.words, *column.choices]))
         found = [

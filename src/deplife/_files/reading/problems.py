@@ -1,6 +1,6 @@
 """Bad rows, gathered so that they are reported together or set aside in a rejects file."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
@@ -35,6 +35,7 @@ class Problems:
         self, grid: Grid, rejects: inputs.PathLike | None, cleanup: ExitStack, may_lose: MayLose
     ) -> None:
         self._grid, self._cleanup, self._may_lose = grid, cleanup, may_lose
+        self.headers = grid.headers
         self._rejects = None if rejects is None or may_lose == "none" else Path(rejects)
         self._writer: TableWriter | None = None
         self._pending: list[_Fault] = []
@@ -69,7 +70,7 @@ class Problems:
         self._pending.clear()
         return rows
 
-    def error(self, rows_read: int) -> InputError | None:
+    def error(self, rows_read: int, causes: Callable[[], Iterable[str]]) -> InputError | None:
         """The error to end with: for any bad row, or with a rejects file, if no row is left."""
         bearable = self._count < rows_read or self._may_lose == "all"
         if not self._count or (self._rejects is not None and bearable):
@@ -87,6 +88,7 @@ class Problems:
                 f"{self._grid.name} has {self._count:,} bad row{'s' * (self._count > 1)} in {rows_read:,}:"
             )
             message = "\n  ".join([heading, *lines])
+        message += "".join(f"\nAlso, {cause}." for cause in causes())
         if bearable and self._grid.source is not None and self._may_lose != "none":
             message += "\nMend the file, or set bad rows aside with --skip-bad-rows."
         return InputError(message)

@@ -241,7 +241,7 @@ class Table:
     def raise_bad_rows(self) -> None:
         """Raise now for the bad rows found so far, unless they go to a rejects file."""
         self._settle(keep=True)
-        if error := self._problems.error(self.rows_read):
+        if error := self._problems.error(self.rows_read, self._accounts.possible_causes):
             raise error from None
 
     def finish(self) -> None:
@@ -271,8 +271,8 @@ class Table:
         self._accounts.known |= {column.name: column for column in columns}
         self._accounts.check_names()
         found = {column.name: self._position(column) for column in columns}
-        if missing := [column.name for column in columns if column.required and found[column.name] is None]:
-            raise self._headers.missing(missing)
+        if missing := [column for column in columns if column.required and found[column.name] is None]:
+            raise self._headers.missing(missing, found.values())
         return {name: position for name, position in found.items() if position is not None}
 
     def _batches(self, columns: Sequence[Column], rows: int, *, whole: bool) -> Iterator[Batch]:

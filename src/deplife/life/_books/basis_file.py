@@ -20,7 +20,7 @@ from deplife._files.options import ReadOptions
 from deplife._files.reading.toml import Rate, ReadKeys, Section, convert, load_toml, rate
 from deplife.copulas import Independence, names
 from deplife.life._books.basis import MAX_MULTIPLIER, Basis
-from deplife.life._books.columns import checked_date, checked_defaults
+from deplife.life._books.columns import COLUMNS, checked_date, checked_defaults
 from deplife.life._books.curve_file import CurveKeys
 from deplife.life._books.mortality_sets import DEFAULT, LINKS, SEXES
 from deplife.life._couples.age_gap import TauByAgeGap, read_tau_by_age_gap
@@ -188,6 +188,9 @@ class _Reader:
         def same(*keys: str) -> bool:
             return like[0] is not None and all(content.get(key) == like[1].get(key) for key in keys)
 
+        if isinstance(spouse := content.get("spouse"), dict):
+            for name in sorted(spouse.keys() & COLUMNS.keys()):
+                raise InputError(f"{self._where}unknown key spouse.{name}; {name} goes under [policy]")
         file = self._section(content, _File, "")
         same_date = like[0] and like[0].policy.get("valuation_date") == file.policy.get("valuation_date")
         if same_date and same("mortality", "valuation_date", "improvement_timing"):

@@ -24,7 +24,7 @@ from deplife._files.reading.table import Source, Table, open_table
 from deplife._files.writing.writers import table_writer
 from deplife.life._books.basis import Basis
 from deplife.life._books.basis_file import NoDateError, read_basis, read_basis_at, reading_options
-from deplife.life._books.columns import COLUMNS, checked_date
+from deplife.life._books.columns import COLUMNS, MEMBERSHIP, checked_date
 from deplife.life._books.folder import value_folder
 from deplife.life._books.results.valuation import BookValuation, with_text_ids
 from deplife.life._books.stream import Request, value_table
@@ -180,7 +180,7 @@ def _first_table(source: Source, options: ReadOptions) -> AbstractContextManager
         folder = Path(source).expanduser()
         name = list_folder(folder, options).names[0]
         source, named = folder / name, constants(name)
-    return open_table(source, options, expect=list(COLUMNS.values()), constants=named, tell=False)
+    return open_table(source, options, expect=[*COLUMNS.values(), MEMBERSHIP], constants=named, tell=False)
 
 
 def _split_at_commas(names: Iterable[str], source: Source, options: ReadOptions) -> tuple[str, ...]:

@@ -31,6 +31,8 @@ MAX_AMOUNT = 1e18
 
 PRODUCTS = {"annuity": policies.ANNUITY, "insurance": policies.INSURANCE, "endowment": policies.ENDOWMENT}
 SEXES = {"male": 0, "female": 1}
+OPPOSITE = "opposite"
+"""As a basis's sex_y, the sex that x is not."""
 STATUS_SPELLINGS = {
     "jointlife": "joint",
     "lastsurvivor": "last",
@@ -55,6 +57,7 @@ RIVALS = (
 
 _SHARE_WORDS = {"1/2": 1 / 2, "2/3": 2 / 3, "1/3": 1 / 3, "3/4": 3 / 4}
 _INCREASES = ("cpi", "rpi", "lpi", "cpih", "hicp", "fixed")
+_OF_INCREASES = ("increase", "increases", "escalation", "indexation")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _LEAP_YEAR = 2000
 _FREQUENCIES = {
@@ -120,7 +123,12 @@ COLUMNS = {
             "timing", "label", ("payment_timing",), choices=(*policies.ANNUITY_TIMINGS, *TIMING_SPELLINGS)
         ),
         _optional(
-            "escalation", "rate", ("escalation_rate", "indexation"), quantity=GROWTH, choices=_INCREASES
+            "escalation",
+            "rate",
+            ("escalation_rate", "indexation"),
+            quantity=GROWTH,
+            choices=_INCREASES,
+            hints=_OF_INCREASES,
         ),
         _optional("interest", "rate", ("interest_rate", "discount_rate"), quantity=INTEREST),
         _number("duration", DURATION),
@@ -136,7 +144,7 @@ COLUMNS = {
         _optional("commencement_date", "date"),
         _number("next_increase", TIME),
         _optional("increase_date", "date"),
-        _optional("index", "label", choices=_INCREASES),
+        _optional("index", "label", choices=_INCREASES, hints=_OF_INCREASES),
         *(
             _optional(name, "rate", quantity=GROWTH, words={"none": float("nan")})
             for name in ("cap", "floor")
@@ -158,6 +166,8 @@ COLUMNS = {
         _optional("lapses", "label"),
     )
 }
+MEMBERSHIP = _optional("membership", "label")
+"""Read only under a header that the user names."""
 FURTHER_ALIASES = {
     "id": tuple(
         f"{who}_{word}"
@@ -239,7 +249,8 @@ def _checked_default(column: Column, place: str, value: object) -> object:
     if column.kind == "label":
         return checks.choice(place, standard_word(column.name, str(value)), _LABELS[column.name])
     if column.kind == "sex":
-        return checks.choice(place, {"m": "male", "f": "female"}.get(key(str(value)), key(str(value))), SEXES)
+        word = {"m": "male", "f": "female"}.get(key(str(value)), key(str(value)))
+        return checks.choice(place, word, [*SEXES, *[OPPOSITE] * (column.name == "sex_y")])
     if column.kind == "date":
         return checked_date(place, value)
     if isinstance(value, str) and column.words:

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -135,7 +136,8 @@ def read_curve(
             curve, day = _down(table, request, _Custom("fraction", "spot", 1) if is_eiopa else _Custom())
         else:
             curve, day = _across(table, tenors, request, options)
-    file = isinstance(source, str | os.PathLike) and table.name.removeprefix(os.path.dirname(source) + os.sep)
+    is_file = isinstance(source, str | os.PathLike)
+    file = table.name.removeprefix(f"{Path(source).parent}{os.sep}") if is_file else None
     chosen = [file, request.column and f"column {request.column!r}", day and f"as at {day}"]
     settle(curve, _origin=", ".join(filter(None, chosen)))
     return curve

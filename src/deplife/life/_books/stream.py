@@ -20,6 +20,7 @@ from deplife.life._books.results.groups import Groups, group_codes
 from deplife.life._books.results.projection import AT_BASIS, TOO_MANY
 from deplife.life._books.results.totals import BookTotals
 from deplife.life._books.rows.amounts import Signs
+from deplife.life._books.rows.cells import Doubt
 from deplife.life._books.rows.headers import Headers, known_columns
 from deplife.life._books.rows.ids import Repeats
 from deplife.life._books.rows.policies import Rows
@@ -129,12 +130,16 @@ class _Stream:
         kept = {name: headers.extra("--keep", name) for name in request.keep}
         self.columns = [
             *headers.columns(),
-            *(Column(name, "label", blank=True, header=header) for name, header in by.items()),
+            *(
+                Column(name, "label", blank=True, words={"none": 0}, header=header)
+                for name, header in by.items()
+            ),
             *(Column(f"kept {name}", "raw", blank=True, header=header) for name, header in kept.items()),
         ]
         numbers = {
             h: n for n, h in headers.found.items() if COLUMNS[n].kind == "number" and not COLUMNS[n].words
         }
+        self._doubts: dict[str, Doubt] = {}
         self._kept_types: dict[str, pa.DataType] = {}
         self._kept_numbers = {name: numbers[header] for name, header in kept.items() if header in numbers}
 
@@ -146,12 +151,14 @@ class _Stream:
             except RejectedRowsError:
                 batch = batch.kept()
             else:
-                for subject, text in rows.doubts.items():
-                    self._table.doubt(subject, text)
+                for subject, doubt in rows.doubts.items():
+                    doubt.add_to(self._doubts, subject)
                 self._repeats.see(rows)
                 return
 
     def finish(self) -> None:
+        for subject, own in self._doubts.items():
+            self._table.doubt(subject, str(own))
         self.totals.repeated_ids, doubt = self._repeats.found()
         if doubt:
             self._table.doubt("copies", doubt)

@@ -140,5 +140,6 @@ class ScenarioStudy:
         if "premium" in rows.policies and "premium" in base.policies:
             net = np.isnan(rows.policies["premium"]) & np.isnan(base.rows.policies["premium"])
             columns["premium"] = np.where(net, base.policies["premium"], rows.policies["premium"])
+        base.rows.doubts = rows.doubts | base.rows.doubts
         job = self._valuers[name].prepare(rows, **columns)
         return job.total(shifted(scenario.interest, scenario.interest_shift))

@@ -4,7 +4,7 @@ A column that is the same for all rows is one number, so that it costs nothing i
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ from deplife.life._books.columns import COLUMNS, standard_word
 NOTHING = np.array(np.nan)
 NO_DATE = np.array("NaT", "datetime64[D]")
 
-_NO_NAME = ("none", "no", "nil", "fixed", "level", "-")
+NO_NAME = ("none", "no", "nil", "fixed", "level", "-")
 _HINTS = 20
 
 
@@ -30,18 +30,35 @@ def is_read(name: str, basis: Basis) -> bool:
     return bool(basis.lapses) if name == "lapses" else True
 
 
-class Cells:
-    """`good` is false at rejected rows, and `doubts` has a warning's text for each subject that was queried.
+class Doubt(NamedTuple):
+    """What is said of the first doubtful row, and how many such `rows` there are."""
 
-    `where` ends each complaint, to say which of several bases it is under.
+    first: int
+    rows: int
+    text: str
+
+    def __str__(self) -> str:
+        more = f" and {self.rows - 1:,} more" if self.rows > 1 else ""
+        return f"in row {self.first}{more}, {self.text}"
+
+    def add_to(self, doubts: dict[str, "Doubt"], subject: str) -> None:
+        earlier = doubts.get(subject)
+        doubts[subject] = self if earlier is None else earlier._replace(rows=earlier.rows + self.rows)
+
+
+class Cells:
+    """`good` is false at rejected rows, and `doubts` has each subject that was queried.
+
+    `where` ends each complaint and doubt, to say which of several bases it is under.
     """
 
     def __init__(self, batch: Batch, basis: Basis, where: str = "") -> None:
         self.batch, self.basis, self._where = batch, basis, where
         self.defaults: dict[str, Any] = {"valuation_date": basis.valuation_date, **basis.policy}
         self.good = np.ones(len(batch), dtype=bool)
-        self.doubts: dict[str, str] = {}
+        self.doubts: dict[str, Doubt] = {}
         self.blame: dict[str, str] = {}
+        self._doubted: dict[str, Any] = {}
         self._own: dict[str, Floats] = {}
 
     def __contains__(self, name: str) -> bool:
@@ -59,9 +76,11 @@ class Cells:
             self.good &= ~bad
 
     def query(self, subject: str, doubtful: Any, text: str) -> None:
-        """Have the first `doubtful` row named in a warning."""
+        """Have the `doubtful` rows counted in a warning, and the first named."""
         if np.any(doubtful) and (found := self.good & doubtful).any():
-            self.doubts.setdefault(subject, f"in row {self.batch.rows[found.argmax()]}, {text}")
+            own = Doubt(int(self.batch.rows[found.argmax()]), 0, text + self._where)
+            found = self._doubted[subject] = found | self._doubted.get(subject, False)
+            self.doubts[subject] = self.doubts.get(subject, own)._replace(rows=int(np.count_nonzero(found)))
 
     def own(self, name: str) -> Floats:
         """The rows' own numbers, with NaN for empty cells."""
@@ -120,7 +139,7 @@ class Cells:
         )
         if name not in self:
             return fallback
-        places = dict.fromkeys(() if name.startswith("mortality") else _NO_NAME, -1)
+        places = dict.fromkeys(() if name.startswith("mortality") else NO_NAME, -1)
         places |= {key(word): i for i, word in enumerate(known)} | {word: i for i, word in enumerate(known)}
         codes, texts = self.batch.labels(name)
         found = [places.get(text, places.get(key(text))) for text in texts]

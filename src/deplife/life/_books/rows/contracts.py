@@ -15,7 +15,7 @@ MAX_SHARE = 3
 _OTHER = " (--ignore status leaves a column that means something else)"
 
 
-def contracts(cells: Cells, product: Any, single: Any) -> Policies:
+def contracts(cells: Cells, product: Any, single: Any, assumed_spouse: Any) -> Policies:
     """The product, its shares by who lives, and its calendar but for the deferral."""
     annuity = product == ANNUITY
     paid_while = _meaning(cells, "status", _policies.ANNUITY_STATUSES, annuity, f" for an annuity{_OTHER}")
@@ -23,7 +23,7 @@ def contracts(cells: Cells, product: Any, single: Any) -> Policies:
         cells, "status", _policies.INSURANCE_STATUSES, ~annuity, f" for an insurance{_OTHER}"
     )
     named = [either(annuity, paid, covered) for paid, covered in zip(paid_while, covered_while, strict=True)]
-    policies, own_shares = _shares(cells, annuity, single, named)
+    policies, own_shares = _shares(cells, annuity, single, assumed_spouse, named)
 
     contingent = ~annuity & (event > INSURANCE)
     cells.require("status", ~contingent | (product != ENDOWMENT), "first, second, x or y for an endowment")
@@ -84,7 +84,9 @@ def _meaning(cells: Cells, name: str, meanings: Mapping[str, Any], where: Any, k
     return [np.asarray(np.append(part, np.nan).take(codes)) for part in table.T]
 
 
-def _shares(cells: Cells, annuity: Any, single: Any, named: list[Floats]) -> tuple[Policies, Any]:
+def _shares(
+    cells: Cells, annuity: Any, single: Any, assumed: Any, named: list[Floats]
+) -> tuple[Policies, Any]:
     """The three shares, and where they came from numbers and not from a status.
 
     A row's shares beat its status, and both beat the basis.
@@ -105,8 +107,7 @@ def _shares(cells: Cells, annuity: Any, single: Any, named: list[Floats]) -> tup
                 single & np.isnan(policies[share]), float(share != "y_only"), policies[share]
             )
         if not own_shares.all():
-            expected = "a status, a spouse_share, or the shares both, x_only and y_only"
-            cells.require("status", own_shares | ~np.isnan(policies[share]), expected)
+            _require_shares(cells, own_shares | ~np.isnan(policies[share]), annuity, assumed)
     if "status" in cells and row_has_shares.any():
         # "Last survivor" is loosely said of any pension that goes on to a spouse.
         differs = (named[0] != policies["both"]) | (named[1] != policies["x_only"])
@@ -114,6 +115,20 @@ def _shares(cells: Cells, annuity: Any, single: Any, named: list[Floats]) -> tup
         told = "the status and the shares differ, and the shares were used. Leave one out with --ignore"
         cells.query("status", row_has_shares & cells.filled("status") & ~single & differs, told)
     return policies, own_shares
+
+
+def _require_shares(cells: Cells, known: Any, annuity: Any, assumed: Any) -> None:
+    if np.all(known):
+        return
+    cells.require(
+        "spouse_share",
+        known | ~assumed,
+        "a share, as the basis's proportion_married gives this member a spouse (for a single member, give "
+        "the row a proportion_married of 0)",
+    )
+    if "spouse_share" in cells and "status" not in cells:
+        cells.require("spouse_share", known | ~annuity, "a share, such as 50% or 0, as the row has a spouse")
+    cells.require("status", known, "a status, a spouse_share, or the shares both, x_only and y_only")
 
 
 def _shares_in_row(cells: Cells, annuity: Any) -> list[Floats]:

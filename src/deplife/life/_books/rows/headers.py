@@ -4,14 +4,16 @@ import datetime
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from fnmatch import fnmatchcase
 
 from deplife._base.errors import InputError, suggestion
 from deplife._files.cells import units
 from deplife._files.cells.columns import key, typed
+from deplife._files.cells.words import FLAG_CODES
 from deplife._files.options import ReadOptions
 from deplife._files.reading.table import Column, Table
 from deplife.life._books.basis import Basis
-from deplife.life._books.columns import AMOUNTS, COLUMNS, FURTHER_ALIASES, day_of_year, is_status
+from deplife.life._books.columns import AMOUNTS, COLUMNS, FURTHER_ALIASES, MEMBERSHIP, day_of_year, is_status
 from deplife.life._books.rows import membership
 from deplife.life._books.rows.cells import is_read
 from deplife.life._valuation.policies import SHARES
@@ -39,6 +41,10 @@ _LUMP_SUM = re.compile(r"assured|insured|death|faceamount|facevalue|cover|lumpsu
 _INCOME = re.compile(r"pension|annuity")
 _COMMENCEMENTS = ("retirement_age", "commencement_date")
 _TODAYS = re.compile(r"current|today|attained|now|inpayment|valuation")
+_MARITAL = {"married": 1, "single": 0, "unmarried": 0, "divorced": 0, "widowed": 0, "civil partner": 1}
+_MARITAL_CODES = {"m": 1, "s": 0, "d": 0, "w": 0, "unknown": float("nan")} | FLAG_CODES
+_NONE = {"spouse_share": 0, "deferment_share": 0, "cap": float("inf"), "floor": float("-inf")}
+_MOST_KINDS = 30
 
 
 def known_columns(bases: Sequence[Basis]) -> list[Column]:
@@ -50,7 +56,8 @@ class Headers:
     """`found` has the header of each known column that the table has."""
 
     def __init__(self, table: Table, bases: Sequence[Basis], options: ReadOptions) -> None:
-        self._table, self._basis = table, bases[0]
+        self._table, self._basis, self._bases = table, bases[0], bases
+        self._defaults = {name for basis in bases for name in basis.policy}
         self._columns = {column.name: column for column in known_columns(bases)}
         for name, rivals in _UNLESS.items():
             if not any(rival in self._basis.policy or table.find(self._columns[rival]) for rival in rivals):
@@ -62,6 +69,10 @@ class Headers:
         self.found = {name: header for name, header in headers.items() if header is not None}
         if "status" in self.found and not table.chosen("status"):
             self._leave_membership_status(options.codes)
+        if table.chosen(MEMBERSHIP.name):
+            self._columns[MEMBERSHIP.name] = MEMBERSHIP
+        elif membership.CHECK not in self._columns:
+            self._find_kinds_of_member(options.ignore)
 
     def columns(self) -> list[Column]:
         """All the columns, with those that this book and basis cannot do without marked as required."""
@@ -71,7 +82,7 @@ class Headers:
         self._query_amount_at_todays_rate()
         required = self._required()
         return [
-            replace(self._as_written(column), required=name in required, blank=True)
+            replace(self._with_words(self._as_written(column)), required=name in required, blank=True)
             for name, column in self._columns.items()
         ]
 
@@ -101,7 +112,58 @@ class Headers:
             return
         if any(map(membership.describes, words)) and not any(map(is_status, words)):
             del self._columns["status"], self.found["status"]
-            self._columns["membership"] = Column("membership", "label", header=header)
+            if not self._table.chosen(MEMBERSHIP.name):
+                self._check_against(header)
+
+    def _find_kinds_of_member(self, ignored: Sequence[str]) -> None:
+        """A column of pensioners and deferred members, under any header, where a row could contradict it."""
+        if not (
+            self._given("deferral", *_COMMENCEMENTS)
+            or self._defaults & {"proportion_married", *_COMMENCEMENTS}
+        ):
+            return
+        unread = [
+            header
+            for header in self._table.headers
+            if header not in self.found.values()
+            and self._table.headers.count(header) == 1
+            and not any(
+                "*" in entry and fnmatchcase(header.casefold(), entry.casefold()) for entry in ignored
+            )
+        ]
+        for header, cells in self._table.first_cells(*unread).items() if unread else ():
+            if len(words := set(cells)) <= _MOST_KINDS and membership.names_kinds(words):
+                self._check_against(header)
+                return
+
+    def _check_against(self, header: str) -> None:
+        self._columns[membership.CHECK] = Column(membership.CHECK, "label", header=header)
+
+    def _with_words(self, column: Column) -> Column:
+        """The column with the words that mean something in it on these bases, and with advice."""
+        name = column.name
+        if name == "proportion_married" and name in self.found:
+            return replace(column, words=_MARITAL | _MARITAL_CODES)
+        if name == "proportion_married" and name in self._defaults:
+            return replace(column, words=_MARITAL, hints=("marital", "married"))
+        if name not in self.found:
+            return replace(column, advice=self._advice(name))
+        if name in ("index", "lapses", "mortality_x", "mortality_y"):
+            names = [own for basis in self._bases for own in basis._names(name)]
+            names += ["none"] * (name in ("index", "lapses"))
+            return replace(column, words=dict.fromkeys(names, 0))
+        # Unless the basis fills the gaps, "None" is as good as an empty cell, which is quicker to read.
+        filled = name in self._defaults or (name == "escalation" and "index" in self._defaults)
+        if filled and (name in _NONE or (column.quantity and column.quantity.nil)):
+            return replace(column, words={**column.words, "none": _NONE.get(name, 0)})
+        return column
+
+    def _advice(self, name: str) -> str:
+        if name == "escalation" and "index" not in self._columns:
+            return "Words such as CPI are read as index, once the basis has [indices]"
+        return 'If spouses are all of the other sex, give sex_y = "opposite" under [policy]' * (
+            name == "sex_y"
+        )
 
     def _given(self, *names: str) -> bool:
         return any(name in self._basis.policy or name in self.found for name in names)
@@ -118,9 +180,11 @@ class Headers:
             "amount": not given(*AMOUNTS),
         }
         if couples and not given("status", "spouse_share", *SHARES):
+            own = [h for h in (*self._table.headers, *self._table.ignored_headers) if key(h) == "status"]
+            lacks = f"its {own[0]!r} does not" if own else "no column 'status' or 'spouse_share' to"
             raise InputError(
-                f"{self._table.name} has second lives, but no column 'status' or 'spouse_share' to say what "
-                "is paid when one dies. Name one with --column spouse_share=HEADER, or give it under [policy]"
+                f"{self._table.name} has second lives, but {lacks} say what is paid when one dies. Name the "
+                "spouse's share with --column spouse_share=HEADER, or give spouse_share under [policy]"
             )
         return {name for name, needed in needs.items() if needed and name not in basis.policy}
 

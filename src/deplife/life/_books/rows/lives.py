@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deplife._base.checks import Floats
-from deplife.life._books.columns import AGES_AT, SEXES
+from deplife.life._books.columns import AGES_AT, OPPOSITE, SEXES
 from deplife.life._books.rows.cells import NOTHING, Cells, either, or_else
 from deplife.life._mortality.laws import MAX_SHIFT
 from deplife.life._valuation.dates import years_between
-from deplife.life._valuation.policies import Policies, check_lives
+from deplife.life._valuation.policies import MAX_AGE, Policies, check_lives
 
 LEEWAY = 1.0
 """The years by which a number may differ from what the dates give, as it may be rounded either way."""
@@ -22,9 +22,13 @@ Days = NDArray[np.datetime64]
 
 
 class Lives:
-    """`columns` are the policies' own. `backdated` is the years by which an issue "today" was put back."""
+    """`columns` are the policies' own. `backdated` is the years by which an issue "today" was put back.
 
-    def __init__(self, cells: Cells, annuity: Any) -> None:
+    `assumed_spouse` is where only the basis's proportion married gives a second life. It spares `unmarried`.
+    """
+
+    def __init__(self, cells: Cells, annuity: Any, unmarried: Any) -> None:
+        self.assumed_spouse: Any = np.False_
         self._cells, self._since = cells, dict[str, Floats]()
         self.today, self.issue = cells.date("valuation_date"), cells.date("issue_date")
         for life in "xy":
@@ -37,8 +41,9 @@ class Lives:
         self.columns: Policies = {"duration": self.duration, "valued_at": self.duration}
         for life in "xy":
             self.columns[life], self.columns[f"{life}_died"] = self._age(life), self._death(life)
-        self._laws(annuity)
+        self._laws(annuity & ~unmarried if np.any(unmarried) else annuity)
         self._ratings()
+        self._check_births()
         check_lives(self.columns, cells.require)
         for life in "xy":
             if (
@@ -66,6 +71,16 @@ class Lives:
         filled = either(gaps, years(), values)
         cells.require(date_name, undated | ~np.isnan(filled), "the dates of issue and of valuation with it")
         return filled
+
+    def _check_births(self) -> None:
+        """Where the book gives a date, its fault is told as a date's and not as an age's."""
+        for life in "xy":
+            name, age = f"birth_{life}", self.columns[life]
+            if self._cells.blame[life] == name and not (age.min() >= 0 and age.max() <= MAX_AGE):
+                self._cells.require(name, ~np.isnan(age) | (life == "y"), "a date of birth")
+                start = "issue" if self.duration.any() else "the valuation date"
+                expected = f"a date of birth within the {MAX_AGE} years before {start}"
+                self._cells.require(name, ~((age < 0) | (age > MAX_AGE)), expected)
 
     def _duration(self) -> Floats:
         cells, stated = self._cells, self._cells.number("duration")
@@ -140,13 +155,15 @@ class Lives:
             )
         return self._with_dates(stated, name, date_name, since_issue)
 
-    def _laws(self, annuity: Any) -> None:
+    def _laws(self, may_marry: Any) -> None:
         cells, columns, entries = self._cells, self.columns, self._cells.basis._set_laws()
         sex_x, sex_y = (cells.coded(f"sex_{life}", list(SEXES)) for life in "xy")
         unisex = cells.basis._is_unisex
         cells.require("sex_x", (sex_x >= 0) | unisex, "M, F, male or female")
         sex_x = np.maximum(sex_x, 0, dtype=np.int16)
-        sex_y = self._assume_spouses(sex_x, sex_y, annuity)
+        sex_y = self._assume_spouses(sex_x, sex_y, may_marry)
+        if cells.defaults.get("sex_y") == OPPOSITE:
+            sex_y = either(sex_y < 0, 1 - sex_x, sex_y)
         self.single = either(np.isnan(columns["y"]), True, False)
         cells.require("sex_y", (sex_y >= 0) | self.single | unisex, "M, F, male or female")
         if self.single.any():
@@ -164,12 +181,12 @@ class Lives:
                 either(self.single, -1, law) if life == "y" else law, np.int16
             )
 
-    def _assume_spouses(self, sex_x: Any, sex_y: Any, annuity: Any) -> Any:
+    def _assume_spouses(self, sex_x: Any, sex_y: Any, may_marry: Any) -> Any:
         """Give a spouse to each member who may be married to someone of unknown age, and return y's sex."""
         cells, columns, gap = self._cells, self.columns, self._cells.basis.age_gap
         if not cells.given("proportion_married"):
             return sex_y
-        married = cells.number("proportion_married", default_where=annuity)
+        married = cells.number("proportion_married", default_where=may_marry)
         cells.within("proportion_married", married, 0, 1, "a proportion")
         unknown = np.isnan(columns["y"]) & (married > 0)
         widowed = ~np.isnan(columns["x_died"]) & ~np.isnan(columns["y"]) & np.isnan(columns["y_died"])
@@ -186,15 +203,17 @@ class Lives:
                 "0 or nothing, as the row has no second life and the basis no [spouse] age_gap",
             )
         elif unknown.any():
-            self._query_spouses_of_dependants(unknown)
+            if "proportion_married" in cells.defaults:
+                self.assumed_spouse = unknown & ~cells.filled("proportion_married")
+            self._query_spouses_of_dependants()
             sex_y = either(unknown & (sex_y < 0), 1 - sex_x, sex_y)
             columns["y"] = either(unknown, np.maximum(columns["x"] + gap * (sex_x - sex_y), 0), columns["y"])
         columns["proportion_married"] = either(np.isnan(columns["y"]), 1.0, or_else(married, 1.0))
         return sex_y
 
-    def _query_spouses_of_dependants(self, assumed: Any) -> None:
+    def _query_spouses_of_dependants(self) -> None:
         cells, model = self._cells, self._cells.basis.model
-        unpaid = assumed & (cells.own("spouse_share") == 0) & ~cells.filled("proportion_married")
+        unpaid = self.assumed_spouse & (cells.own("spouse_share") == 0)
         if unpaid.any() and model != model.independent():
             cells.query(
                 "assumed spouse",

@@ -6,8 +6,9 @@ import numpy as np
 
 from deplife._base.checks import Floats
 from deplife._base.interest import RATE
+from deplife._files.cells.columns import key
 from deplife.life._books.columns import GUARANTEES_ON, MAX_AMOUNT, day_of_year
-from deplife.life._books.rows.cells import NO_DATE, NOTHING, Cells, either, or_else
+from deplife.life._books.rows.cells import NO_DATE, NO_NAME, NOTHING, Cells, either, or_else
 from deplife.life._books.rows.contracts import MAX_SHARE
 from deplife.life._books.rows.lives import LEEWAY, Days, Lives
 from deplife.life._valuation.dates import years_between
@@ -48,8 +49,11 @@ def amounts(cells: Cells, annuity: Any) -> Policies:
     return policies | {"amount": amount}
 
 
-def deferral(cells: Cells, lives: Lives, annuity: Any) -> Floats:
-    """The years from issue to commencement, in whichever way the row, or else the basis, gives them."""
+def deferral(cells: Cells, lives: Lives, annuity: Any, retired: Any) -> Floats:
+    """The years from issue to commencement, in whichever way the row, or else the basis, gives them.
+
+    Those who are `retired` wait neither for a retirement age nor for what the basis gives.
+    """
     years = cells.within("deferral", cells.number("deferral"), 0, MAX_TERM, "years")
     if "deferral" in cells:
         like_an_age = annuity & (years >= 50) & (years <= 75) & (lives.columns["x"] + years > 85)
@@ -61,6 +65,9 @@ def deferral(cells: Cells, lives: Lives, annuity: Any) -> Floats:
     if cells.given("retirement_age"):
         age = cells.within("retirement_age", cells.number("retirement_age"), 0, MAX_RETIREMENT_AGE, "an age")
         ways["retirement_age"] = age - lives.columns["x"]
+        if np.any(retired):
+            unused = (ways["retirement_age"] > lives.duration) | cells.filled("commencement_date")
+            ways["retirement_age"] = either(retired & unused, NOTHING, ways["retirement_age"])
     own, from_basis = NOTHING, NOTHING
     for name, values in ways.items():
         filled = cells.filled(name)
@@ -76,6 +83,8 @@ def deferral(cells: Cells, lives: Lives, annuity: Any) -> Floats:
             )
         own = or_else(own, either(filled, values, NOTHING))
         from_basis = values if name in cells.defaults else from_basis
+    if np.any(retired):
+        from_basis = either(retired & (from_basis > lives.duration), NOTHING, from_basis)
     return or_else(or_else(own, from_basis), 0.0)
 
 
@@ -168,14 +177,33 @@ def _links(cells: Cells, annuity: Any) -> Policies:
         ~(linked & (np.abs(cells.own("escalation")) > 0)),
         "0 or nothing, as the row has an index",
     )
+    _query_unlinked(cells, annuity & ~linked)
     columns: Policies = {"index": index}
     for name, unbounded in (("cap", np.inf), ("floor", -np.inf)):
         if cells.given(name):
-            cells.require(name, linked | ~(np.abs(cells.own(name)) > 0), "nothing, as the row has no index")
+            limited = (np.abs(cells.own(name)) > 0) & (cells.own(name) != unbounded)
+            cells.require(name, linked | ~limited, "nothing, as the row has no index")
             columns[name] = _rate(cells, name, True, unbounded)
     if "cap" in columns and "floor" in columns:
         cells.require("floor", ~(linked & (columns["floor"] > columns["cap"])), "at most the cap")
     return columns
+
+
+def _query_unlinked(cells: Cells, unlinked: Any) -> None:
+    """A word in place of an index says whether the pension grows, and the row's rate should agree."""
+    if "index" not in cells:
+        return
+    codes, words = cells.batch.labels("index")
+    by_default = cells.defaults.get("escalation")
+    for code, word in enumerate(words):
+        if key(word) == "fixed" and by_default is None:
+            told = "the row has no escalation, so it is valued as level. Give its rate as escalation, or 0"
+        elif key(word) in NO_NAME and key(word) != "fixed" and by_default:
+            told = "the row takes the basis's escalation. Give it its own, such as 0"
+        else:
+            continue
+        rows = unlinked & (codes == code) & ~cells.filled("escalation")
+        cells.query("no rate", rows, f"{cells.batch.header('index')} is {word!r}, but {told}")
 
 
 def _next_increase(cells: Cells, lives: Lives, policies: Policies, annuity: Any, order: str | None) -> Floats:

@@ -5,10 +5,11 @@ import numpy as np
 from deplife._files.reading.table import Batch
 from deplife.life._books.basis import Basis
 from deplife.life._books.columns import PRODUCTS
-from deplife.life._books.rows import members, membership
+from deplife.life._books.rows import members
 from deplife.life._books.rows.cells import Cells
 from deplife.life._books.rows.contracts import contracts, premiums
 from deplife.life._books.rows.lives import Lives
+from deplife.life._books.rows.membership import Membership
 from deplife.life._valuation.policies import ANNUITY, Policies, check_contracts
 
 
@@ -17,21 +18,28 @@ class Rows(Cells):
 
     def __init__(self, batch: Batch, basis: Basis, date_order: str | None = None, where: str = "") -> None:
         super().__init__(batch, basis, where)
-        membership.check(self)
+        kinds = Membership(self)
         product = np.maximum(self.coded("product", list(PRODUCTS)), ANNUITY)
         annuity = product == ANNUITY
-        lives = Lives(self, annuity)
-        policies: Policies = lives.columns | contracts(self, product, lives.single)
-        policies["deferral"] = members.deferral(self, lives, annuity)
+        lives = Lives(self, annuity, kinds.unmarried)
+        policies: Policies = lives.columns | contracts(self, product, lives.single, lives.assumed_spouse)
+        policies["deferral"] = members.deferral(self, lives, annuity, kinds.retired)
         policies |= members.amounts(self, annuity)
         policies |= members.increases(self, lives, policies, annuity, date_order)
         check_contracts(policies, self.require, early=True)
         policies |= members.survivor_terms(self, annuity) | members.costs(self) | premiums(self, policies)
-        if basis.age_gap is not None and not self.given("proportion_married"):
+        kinds.check(policies, annuity, lives.assumed_spouse)
+        spouses_meant = basis.age_gap is not None or (
+            "spouse_share" in self and not self.given("age_y", "birth_y")
+        )
+        if spouses_meant and not self.given("proportion_married"):
             self.query(
                 "spouse",
-                lives.single & (policies["y_only"] > 0),
-                "a member with no spouse's age is valued as single. [spouse] needs a proportion_married",
+                lives.single & (policies["y_only"] > 0) & ~kinds.dependants,
+                "a member with no spouse's age is valued as single. To assume a spouse, give "
+                "proportion_married under [policy] or as a column"
+                + ", and age_gap under [spouse]"
+                * (basis.age_gap is None),
             )
         policies["x"] = np.broadcast_to(policies["x"], self.good.shape)  # the one column never shared
         self.policies = {name: np.asarray(column) for name, column in policies.items()}

@@ -255,3 +255,17 @@ def test_the_tail_of_many_draws_is_that_of_sorting_them(shape, level):
     ordered, rank = np.sort(sample), round(level * sample.size)
     assert d.Draws(sample).value_at_risk(level) == ordered[rank - 1]
     assert d.Draws(sample).tvar(level) == pytest.approx(ordered[rank:].mean(), rel=1e-12)
+
+
+@pytest.mark.parametrize("size", [3000, 20_000, 20_001])
+def test_the_bounds_of_one_risk_are_its_var(size):
+    sample = d.Draws(d.Lognormal(0, 1).rvs(size, rng=1))
+    assert Portfolio([sample]).var_bounds(0.995) == (sample.value_at_risk(0.995),) * 2
+    beside = Portfolio([sample, d.Normal(0, 1e-6)], copulas.Gaussian(0)).var_bounds(0.995)
+    assert beside == pytest.approx([sample.value_at_risk(0.995)] * 2, rel=1e-5)
+
+
+def test_the_bounds_of_losses_that_step_at_the_level():
+    # Two losses of chance 0.5% together exceed 1 with a chance of at most 0.5%, so no VaR is 2.
+    for loss in (d.Discrete([0, 1], [0.995, 0.005]), np.arange(4000) < 20):
+        assert Portfolio([1.0 * loss] * 2, copulas.Independence()).var_bounds(0.995) == (0, 1)

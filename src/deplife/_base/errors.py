@@ -2,9 +2,12 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 _PASSED_OVER = ("deplife", "contextlib", "functools")
+_WORDING: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
 
 
 class InputError(ValueError):
@@ -45,7 +48,19 @@ def warn(message: str) -> None:
     level, frame = 1, inspect.currentframe()
     while frame is not None and str(frame.f_globals.get("__name__")).partition(".")[0] in _PASSED_OVER:
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, DeplifeWarning, stacklevel=level)
+    warnings.warn(_WORDING.get()(message), DeplifeWarning, stacklevel=level)
+
+
+@contextmanager
+def reworded(wording: Callable[[str], str]) -> Iterator[None]:
+    """Pass each warning, and any `InputError`, through `wording`."""
+    token = _WORDING.set(wording)
+    try:
+        yield
+    except InputError as error:
+        raise InputError(wording(str(error))) from None
+    finally:
+        _WORDING.reset(token)
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:

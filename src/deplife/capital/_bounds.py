@@ -39,8 +39,11 @@ def var_bounds(losses: Sequence[Distribution | Draws], level: float) -> VarBound
             np.multiply(_quantiles(table, levels), sign, out=out)
         return _least_sum(quantiles, spread)
 
+    below, above = level * middles[::-1], level + (1 - level) * middles
+    # VaR is the lower quantile, so where a sample steps at the level, both sides must hold the lower step.
+    below[0] = above[0] = level * (1 - 1e-10)
     # The least VaR is the greatest row sum below the level, and so the least row sum of the gains there.
-    return VarBounds(0.0 - least_sum(level * middles[::-1], -1), least_sum(level + (1 - level) * middles, 1))
+    return VarBounds(0.0 - least_sum(below, -1), least_sum(above, 1))
 
 
 def _quantiles(loss: Distribution | Floats, levels: Floats) -> Floats:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from msgspec import field
 
 from deplife._base import checks
@@ -19,7 +18,8 @@ from deplife._files.reading import toml
 from deplife.capital._portfolio import MAX_DEPTH, MAX_LEAVES, Portfolio
 from deplife.capital._result import LEVEL
 from deplife.capital._risk_keys import Setting, read_risks
-from deplife.copulas import Copula, names
+from deplife.copulas import Copula, names, pair_figures
+from deplife.dfa import advising_keys
 from deplife.distributions import prefixed
 from deplife.io import ReadOptions
 from deplife.risk import fraction
@@ -149,39 +149,13 @@ def _copula(file: _File, group: str, members: list[str], folder: Path, options: 
             f'{_key(group)}.family is missing; for independent members give family = "independent"'
         )
     for name in keys.keys() & {"correlation", "corr", "tau"}:
-        with prefixed(f"{_key(group)}.{name}"):
-            keys[name] = _figures(keys[name], members, folder, options)
+        with prefixed(f"{_key(group)}.{name}"), advising_keys():
+            keys[name], _ = pair_figures(keys[name], members, folder, options)
     if "correlation" in keys:
         if "corr" in keys:
             raise InputError(f"{_key(group)} has both corr and correlation")
         keys["corr"] = keys.pop("correlation")
     try:
-        return names.build(
-            keys, len(members), folder=folder, others=["members", "correlation"], members=members
-        )
+        return names.build(keys, len(members), folder=folder, others=["members", "correlation"])
     except InputError as error:
         raise InputError(f"{_key(group)}: " + re.sub(r"\bcorr\b", "correlation", str(error))) from None
-
-
-class _MatrixFile(toml.ReadKeys, kw_only=True):
-    file: str
-
-
-def _figures(given: Any, members: list[str], folder: Path, options: ReadOptions) -> Any:
-    """One figure for all pairs, a matrix in the order of `members`, or a file that labels one."""
-    if isinstance(given, str) and "%" in given:
-        return toml.rate("", given)
-    if isinstance(given, str | dict):
-        from deplife.capital._matrix_file import read_matrix
-
-        keys = toml.convert({"file": given} if isinstance(given, str) else given, _MatrixFile, where=" ")
-        with prefixed(": "):
-            return read_matrix(folder / keys.file, members, merged(options, keys.options()))
-    if isinstance(given, list):
-        size = len(members)
-        if [len(row) if isinstance(row, list) else 0 for row in given] != [size] * size:
-            raise InputError(f" must have {size} rows of {size}, for {', '.join(members)}")
-        return np.array(
-            [[toml.rate("", x) if isinstance(x, str) else x for x in row] for row in given], object
-        )
-    return given

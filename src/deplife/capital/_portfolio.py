@@ -16,7 +16,7 @@ from deplife.capital._bounds import VarBounds, var_bounds
 from deplife.capital._result import LEVEL, WHOLE, Result
 from deplife.capital._scenarios import scenarios
 from deplife.capital._tree import Loss, Node
-from deplife.copulas import Copula, in_order
+from deplife.copulas import Copula, arranged
 from deplife.distributions import Draws, prefixed, thin_tail
 from deplife.risk import as_loss
 
@@ -30,7 +30,7 @@ class Portfolio(Summarised):
 
     A risk is a loss: a distribution, a sample, `Draws` or any result that has them, or a `Portfolio`.
     The parts of one `Draws` stay together by row. The copula's coordinates are the risks in order; if it
-    was made from a DataFrame, its labels are matched to their names.
+    was made from a DataFrame, or read from a file that names them, they are matched by name.
 
     >>> lines = {"motor": d.Normal(0, 100), "home": d.Normal(0, 200)}
     >>> nonlife = capital.Portfolio(lines, copulas.Gaussian(0.5))
@@ -45,11 +45,12 @@ class Portfolio(Summarised):
 
     def __post_init__(self) -> None:
         risks = {name: _as_risk(name, risk) for name, risk in _named(self.risks).items()}
+        copula, order = _matched(self.copula, list(risks))
+        risks = {name: risks[name] for name in order}
         children = tuple(
             replace(risk._node, name=name) if isinstance(risk, Portfolio) else Node.of(name, risk)
             for name, risk in risks.items()
         )
-        copula = _matched(self.copula, list(risks))
         settle(self, risks=risks, copula=copula, _node=Node("", None, children, copula))
         checks.integer("the number of risks and parts in all", self._node.width, maximum=MAX_LEAVES)
         checks.integer("the depth of the tree", _depth(self._node), maximum=MAX_DEPTH)
@@ -131,10 +132,10 @@ def _as_risk(name: str, risk: Any) -> "Loss | Portfolio":
     return as_loss(risk, at)
 
 
-def _matched(copula: Copula | None, names: list[str]) -> Copula | None:
-    """The copula, with its coordinates in the order of `names`."""
+def _matched(copula: Copula | None, names: list[str]) -> tuple[Copula | None, list[str]]:
+    """The copula and `names`, in one order."""
     if copula is None and len(names) == 1:
-        return None
+        return None, names
     if not isinstance(copula, Copula):
         raise InputError(
             f"copula is {copula!r:.60}; expected one from deplife.copulas, such as "
@@ -148,4 +149,4 @@ def _matched(copula: Copula | None, names: list[str]) -> Copula | None:
         raise InputError(f"the risk {missing[0]!r} is not among the copula's labels, {', '.join(labels)}")
     if copula.dim != len(names):
         raise InputError(f"the copula has {copula.dim} dimensions, but the risks are {', '.join(names)}")
-    return in_order(copula, names)
+    return arranged(copula, names)

@@ -1,24 +1,31 @@
 """The kinds of risk that a model file can hold."""
 
+import contextlib
+import math
 import re
+import warnings
 import zlib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from deplife._base import checks
 from deplife._base.checks import Progress
-from deplife._base.errors import InputError, warn
+from deplife._base.errors import DeplifeWarning, InputError, warn
 from deplife._base.quantities import MONEY
+from deplife._base.result import amount
 from deplife._files.options import merged
-from deplife._files.reading.toml import ReadKeys, convert, rate
+from deplife._files.reading.toml import ReadKeys, convert
 from deplife.capital._tree import Loss
-from deplife.copulas import names
-from deplife.dfa import TriangleKeys
-from deplife.distributions import Draws, from_keys, prefixed
+from deplife.copulas import in_words, names
+from deplife.dfa import TriangleKeys, advising_keys, scale_of
+from deplife.distributions import Draws, claim_in_words, from_keys, prefixed
 from deplife.io import ReadOptions
 from deplife.risk import LineKeys
+
+if TYPE_CHECKING:
+    from deplife.reserving import ReserveDistribution, Triangle
 
 _GAIN = re.compile(
     r"(?i)(?<![a-z])(profit|gain|p&l|pnl|return|surplus|earnings|income|own.?funds|nav)(?![a-z])"
@@ -81,9 +88,9 @@ def read_risks(tables: dict[str, dict[str, Any]], setting: Setting) -> dict[str,
 def _reader(table: dict[str, Any], at: str) -> Callable[[Setting], Risk]:
     keys = dict(table)
     given = keys.pop("scale_by", None)
-    scale = _scale(f"{at}.scale_by", given)
+    scale = scale_of(f"{at}.scale_by", given)
     if keys.keys() & {"triangles", "transactions", "view"}:
-        read = partial(_reserves, convert(keys, _Reserves, at=at))
+        read = partial(_reserves, convert(keys, _Reserves, at=at), scale)
     elif keys.keys() & {"book", "basis"}:
         read = partial(_book, convert(keys, _Book, at=at))
     elif "distribution" in keys:
@@ -103,14 +110,6 @@ def _reader(table: dict[str, Any], at: str) -> Callable[[Setting], Risk]:
     return lambda setting: _scaled(read(at, setting), scale, at)
 
 
-def _scale(name: str, given: object) -> float:
-    scale = checks.number(
-        name, rate(name, given) if isinstance(given, str) else 1 if given is None else given
-    )
-    checks.number(f"the size of {name}", abs(scale), above=0, maximum=1e30)
-    return scale
-
-
 def _scaled(risk: Risk, scale: float, at: str) -> Risk:
     if scale == 1:
         return risk
@@ -125,12 +124,12 @@ def _distribution(keys: dict[str, Any], at: str, setting: Setting) -> Risk:
     is_sample = str(keys["distribution"]).strip().lower() == "sample"
     if not is_sample or "file" not in keys:
         found = from_keys(keys, at, setting.folder, setting.options)
-        return Risk(Draws(keys["values"]) if is_sample else found, repr(found))
+        return Risk(Draws(keys["values"]) if is_sample and len(keys) == 2 else found, repr(found))
     from deplife._files.reading.table import Column, read_columns
 
     sample = convert(keys, _Sample, at=at)
     headers = [sample.column] if isinstance(sample.column, str) else sample.column
-    with prefixed(f"{at}: "):
+    with prefixed(f"{at}: "), advising_keys():
         columns = [Column(header, quantity=MONEY) for header in headers]
         rows = read_columns(setting.folder / sample.file, columns, merged(setting.options, sample.options()))
         draws = Draws({header: rows[header] for header in headers})
@@ -139,7 +138,10 @@ def _distribution(keys: dict[str, Any], at: str, setting: Setting) -> Risk:
 
 def _line(keys: LineKeys, at: str, setting: Setting) -> Risk:
     line = keys.build(f"{at}.", setting.folder, setting.options, setting.level, setting.seed)
-    words = [f"{line.total.count!r} claims of {line.total.claim!r}" + f", in {keys.file}" * bool(keys.file)]
+    words = [
+        f"{line.total.count!r} claims of {claim_in_words(line.total.claim)}"
+        + f", in {keys.file}" * bool(keys.file)
+    ]
     if line.treaties:
         words.append("net of " + ", then ".join(treaty._in_words() for treaty in line.treaties))
     cost = line.cost
@@ -152,10 +154,10 @@ def _line(keys: LineKeys, at: str, setting: Setting) -> Risk:
     return Risk(cost, "; ".join(words))
 
 
-def _reserves(keys: _Reserves, at: str, setting: Setting) -> Risk:
+def _reserves(keys: _Reserves, scale: float, at: str, setting: Setting) -> Risk:
     from deplife import reserving
 
-    with prefixed(f"{at}: "):
+    with prefixed(f"{at}: "), advising_keys():
         lines = keys.read(setting.folder, setting.options)
         shared: dict[str, Any] = {"draws": keys.draws, "rng": setting.seed, "progress": setting.progress}
         if keys.method == "bootstrap":
@@ -164,11 +166,34 @@ def _reserves(keys: _Reserves, at: str, setting: Setting) -> Risk:
             found, joined = reserving.bootstrap(lines, **shared), "joined by their residuals"
         else:
             found = reserving.predict(lines, _between_lines(keys, list(lines), setting), **shared)
-            joined = f"joined by {found.copula!r}"
+            joined = f"joined by {in_words(found.copula, list(lines))}" if found.copula else ""
+        draws = found.draws if keys.view == "ultimate" else found.one_year
+        centre = _centre(keys, lines, found, scale)
     span = "to ultimate" if keys.view == "ultimate" else "over one year"
     words = f"the reserves of {', '.join(lines)} in {keys.file}, {span}" + f", {joined}" * (len(lines) > 1)
-    draws = found.draws if keys.view == "ultimate" else found.one_year
-    return Risk(draws, f"{words}; {len(draws):,} draws by {keys.method}", found.notes)
+    return Risk(draws, f"{words}; {len(draws):,} draws by {keys.method}", (*centre, *found.notes))
+
+
+def _centre(
+    keys: _Reserves, lines: "dict[str, Triangle]", found: "ReserveDistribution", scale: float
+) -> list[str]:
+    """What the capital is measured from, which is seldom just the reserve that is held."""
+    from deplife.reserving import chain_ladder
+
+    mean = scale * (found.mean() if keys.view == "ultimate" else found.one_year_mean)
+    if not math.isfinite(mean):
+        return []
+    words = f"its capital is measured from the model's mean of {amount(mean)}"
+    if keys.view != "ultimate":
+        words += " for a year's payments plus the reserve after them, which is taken off to leave a mean of 0"
+    with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore", category=DeplifeWarning):
+        ladder = scale * float(chain_ladder(lines).reserve.sum())
+        side, need = ("less", "more") if ladder < mean else ("more", "less")
+        words += (
+            f". The chain ladder gives {amount(ladder)}, or {amount(abs(mean - ladder))} {side}; a firm that "
+            f"holds that reserve needs that much {need} than the capital shown"
+        )
+    return [words]
 
 
 def _between_lines(keys: _Reserves, lines: list[str], setting: Setting) -> Any:
@@ -177,7 +202,7 @@ def _between_lines(keys: _Reserves, lines: list[str], setting: Setting) -> Any:
     if not isinstance(keys.copula, dict):
         return keys.copula or ("gaussian" if len(lines) > 1 else None)
     with prefixed("copula: "):
-        return names.build(keys.copula, len(lines), folder=setting.folder, members=lines)
+        return names.build(keys.copula, len(lines), folder=setting.folder)
 
 
 def _book(keys: _Book, at: str, setting: Setting) -> Risk:
@@ -186,7 +211,7 @@ def _book(keys: _Book, at: str, setting: Setting) -> Risk:
     folder, trend = setting.folder, None
     if keys.trend is not None:
         own = _Trend(file=keys.trend) if isinstance(keys.trend, str) else keys.trend
-        with prefixed(f"{at}.trend: "):
+        with prefixed(f"{at}.trend: "), advising_keys():
             trend = life.fit_trend(
                 folder / own.file,
                 exposure=own.exposure and folder / own.exposure,
@@ -195,7 +220,7 @@ def _book(keys: _Book, at: str, setting: Setting) -> Risk:
                 years=own.years,
                 options=merged(setting.options, own.options()),
             )
-    with prefixed(f"{at}: "):
+    with prefixed(f"{at}: "), advising_keys():
         run = life.simulate_book(
             folder / keys.book,
             folder / keys.basis,

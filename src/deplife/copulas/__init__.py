@@ -22,7 +22,13 @@ from deplife.copulas._families.copula import Copula, Fixed, Reflected
 from deplife.copulas._families.elliptical import Gaussian, StudentT
 from deplife.copulas._families.names import FAMILIES as FAMILIES
 from deplife.copulas._families.nested import Nested
-from deplife.copulas._families.order import in_order as in_order, out_of_order as out_of_order
+from deplife.copulas._families.order import (
+    arranged as arranged,
+    in_order as in_order,
+    in_words as in_words,
+    out_of_order as out_of_order,
+    stood_for as stood_for,
+)
 from deplife.copulas._families.parameter_free import Comonotonic, Countermonotonic, Independence
 from deplife.copulas._fits import nest as _nest  # noqa: F401  (it registers its form)
 from deplife.copulas._fits.errors import measure_influence as measure_influence
@@ -56,7 +62,8 @@ from deplife.copulas._fits.select import (
     reflections_of as reflections_of,
     select,
 )
-from deplife.copulas._vines.files import read_copula, read_for as read_for, write_copula
+from deplife.copulas._matrix_file import pair_figures as pair_figures
+from deplife.copulas._vines.files import read_copula, write_copula
 from deplife.copulas._vines.search import VineSearch as VineSearch, fit_vine
 from deplife.copulas._vines.vine import Vine
 

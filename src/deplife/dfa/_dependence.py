@@ -1,5 +1,6 @@
 """A copula described by its family and by Kendall's tau within and between groups of sources."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, TypeAlias
@@ -19,10 +20,10 @@ Joined: TypeAlias = list[tuple[copulas.Copula, tuple[str, ...]]]
 
 
 def in_copulas_order(copula: copulas.Copula, sources: list[str]) -> tuple[str, ...]:
-    """The source of each coordinate: by the copula's labels if it has them, and else as listed."""
-    labels = copula.labels or tuple(sources)
-    if set(labels) == set(sources):
-        return labels
+    """The source of each coordinate: by the copula's labels or its file's names, and else as listed."""
+    labels = copula.labels
+    if labels is None or set(labels) == set(sources):
+        return tuple(copulas.stood_for(copula, sources))
     warn(
         f"the copula's labels, {', '.join(labels)}, are not the sources; they stand for {', '.join(sources)}"
     )
@@ -103,6 +104,21 @@ class Group:
             tau = float(np.broadcast_to(self.copula.tau, (size, size))[np.triu_indices(size, 1)].mean())
         return Group(self.members, tau) if self._stands_apart else self
 
+    def _under(self, name: str) -> "Group":
+        """For a comparison. Of a copula's taus, the families with a matrix keep each, and others the mean."""
+        has_matrix = names.parse(name).family in (copulas.Gaussian, copulas.StudentT)
+        if self.copula is not None and has_matrix and np.ndim(self.copula.tau):
+            with contextlib.suppress(InputError):  # a vine's taus may give no correlation matrix
+                twin = names.build({"family": name, "tau": self.copula.tau}, self.copula.dim)
+                return Group(in_copulas_order(self.copula, list(self.members)), copula=twin)
+        return self._plain()
+
+    def _with_tau(self, tau: float) -> "Group":
+        keys = {} if self.copula is None else names.describe(self.copula)
+        if keys.get("family") not in ("gaussian", "t") or "flip" in keys:
+            return replace(self, tau=tau)
+        return Group(self.members, tau, family=keys["family"], df=keys.get("df"), survival="survival" in keys)
+
     def _own(self, around: "Dependence") -> Joined:
         """Its own copula, with what it leaves unsaid taken from the dependence `around` it."""
         if self.copula is not None:
@@ -153,7 +169,7 @@ class Dependence:
                 )
 
     def _name(self) -> str:
-        own = [f"{copula!r:.60} for {' and '.join(members)}" for copula, members in self._apart()]
+        own = [copulas.in_words(copula, members) for copula, members in self._apart()]
         shared = (
             self.family + ("" if self.df is None else f"_{self.df:g}") + "_survival" * bool(self.survival)
         )
@@ -161,7 +177,9 @@ class Dependence:
 
     def _named(self, name: str) -> "Dependence":
         """The same taus under a copula such as "frank", "t_3" or "gumbel_survival"."""
-        return replace(self, family=name, groups=[x._plain() for x in self.groups], df=None, survival=False)
+        return replace(
+            self, family=name, groups=[x._under(name) for x in self.groups], df=None, survival=False
+        )
 
     def _joined(self) -> Joined:
         return self._shared() + self._apart()

@@ -2,22 +2,25 @@
 
 import math
 import os
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from msgspec import field
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
+from deplife._base.checks import number
 from deplife._base.errors import InputError, suggestion, warn
 from deplife._base.quantities import GROWTH, INTEREST
 from deplife._files.options import merged
 from deplife._files.reading.toml import Rate, ReadKeys, Section, convert, rate, read_toml
-from deplife.copulas import Copula, read_for
+from deplife.copulas import Copula, names, pair_figures, read_copula
+from deplife.dfa._advice import advising_keys
 from deplife.dfa._dependence import Dependence, Group
 from deplife.dfa._model import INFLATION, Model
 from deplife.dfa._parts import Asset, Claims, Costs, Cover, Cycle, Market, Reserves, Response, Rule
-from deplife.dfa._triangle_keys import TriangleKeys
+from deplife.dfa._triangle_keys import TriangleKeys, scale_of
 from deplife.distributions import Distribution, from_keys, prefixed
 from deplife.io import ReadOptions
 from deplife.risk import LineKeys, StopLoss, TreatyKeys, fraction
@@ -25,6 +28,7 @@ from deplife.risk import LineKeys, StopLoss, TreatyKeys, fraction
 _FAR = 200
 _HIGH_RETURN = 0.3
 _Share = float | str
+_Matrix = float | str | list[Any] | dict[str, Any]
 
 
 class _Cycle(Section):
@@ -56,6 +60,7 @@ class _Response(Section):
 class _Group(Section):
     members: list[str]
     tau: float | None = None
+    correlation: _Matrix | None = None
     family: str | None = None
     df: float | None = None
     survival: bool | None = None
@@ -65,6 +70,7 @@ class _Group(Section):
 class _Dependence(Section):
     family: str | None = None
     file: str | None = None
+    correlation: _Matrix | None = None
     members: list[str] | None = None
     groups: tuple[_Group, ...] = ()
     between: float = 0.0
@@ -134,7 +140,9 @@ def read_model(path: str | os.PathLike[str], *, options: ReadOptions | None = No
             costs = Costs(**asdict(file.costs))
         with prefixed("response."):
             response = None if file.response is None else Response(**asdict(file.response))
-        sources = [*file.assets, *file.claims, *file.reserves, INFLATION]
+        sources = [*file.assets, *file.claims, *file.reserves] + [INFLATION] * isinstance(
+            file.inflation, dict
+        )
         model = Model(
             years=file.years,
             equity=file.equity,
@@ -148,7 +156,9 @@ def read_model(path: str | os.PathLike[str], *, options: ReadOptions | None = No
             claims={
                 name: _claims(keys, f"claims.{name}", folder, options) for name, keys in file.claims.items()
             },
-            dependence=None if file.dependence is None else _dependence(file.dependence, sources, folder),
+            dependence=None
+            if file.dependence is None
+            else _dependence(file.dependence, sources, folder, options),
             response=response,
             rules=[_rule(keys, place) for place, keys in enumerate(file.rules, 1)],
             reinsurance=[_cover(keys, place) for place, keys in enumerate(file.reinsurance, 1)],
@@ -161,7 +171,10 @@ def read_model(path: str | os.PathLike[str], *, options: ReadOptions | None = No
         )
 
     _query_amounts(model)
-    if file.read is not None and not _names_table([file.assets, file.claims, file.reserves, file.inflation]):
+    joins: list[_Dependence | _Group] = [file.dependence, *file.dependence.groups] if file.dependence else []
+    has_matrix = any(isinstance(keys.correlation, str | dict) for keys in joins)
+    tables = [file.assets, file.claims, file.reserves, file.inflation]
+    if file.read is not None and not has_matrix and not _names_table(tables):
         warn(f"{path}: [read] is not used, as the model names no file of samples or triangles; remove it")
     return model
 
@@ -236,6 +249,14 @@ def _inflation(given: Any, folder: Path, options: ReadOptions | None) -> Any:
 
 
 def _reserves(table: dict[str, Any], at: str, folder: Path, options: ReadOptions | None) -> Reserves:
+    keys = dict(table)
+    scale = number(f"{at}.scale_by", scale_of(f"{at}.scale_by", keys.pop("scale_by", None)), above=0)
+    owed = _unscaled_reserves(keys, at, folder, options)
+    with prefixed(f"{at}.scale_by: "):
+        return Reserves([scale * x for x in owed.payments], [scale * x for x in owed.errors])
+
+
+def _unscaled_reserves(table: dict[str, Any], at: str, folder: Path, options: ReadOptions | None) -> Reserves:
     if not table.keys() & {"triangles", "transactions"}:
         given = convert(table, _Payments, at=at)
         with prefixed(f"{at}."):
@@ -243,7 +264,7 @@ def _reserves(table: dict[str, Any], at: str, folder: Path, options: ReadOptions
     from deplife.reserving import chain_ladder
 
     keys = convert(table, _Ladder, at=at)
-    with prefixed(f"{at}: "):
+    with prefixed(f"{at}: "), advising_keys():
         lines = keys.read(folder, options)
         if len(lines) > 1:
             raise InputError(f"{keys.file} has the lines {', '.join(lines)}; choose one with line")
@@ -291,34 +312,62 @@ def _claims(table: dict[str, Any], at: str, folder: Path, options: ReadOptions |
         return Claims(amounts, growth=None if growth is None else rate("growth", growth, GROWTH))
 
 
-def _dependence(keys: _Dependence, sources: list[str], folder: Path) -> Dependence | Copula:
+def _dependence(
+    keys: _Dependence, sources: list[str], folder: Path, options: ReadOptions | None
+) -> Dependence | Copula:
     groups = []
     for place, group in enumerate(keys.groups, 1):
         with prefixed(f"dependence.groups[{place}]."):
-            own = asdict(group)
-            file = own.pop("file")
-            groups.append(Group(**own, copula=file and _saved_copula(file, group.members, folder)))
+            groups.append(_group(group, keys, folder, options))
     with prefixed("dependence."):
         if keys.file is not None:
             if keys != _Dependence(file=keys.file, members=keys.members):
                 raise InputError("file holds the whole copula, so only members can go with it")
-            copula = _saved_copula(keys.file, keys.members or sources, folder)
-            return (
-                copula
-                if keys.members is None
-                else Dependence("independent", [Group(keys.members, copula=copula)])
-            )
+            copula = _saved_copula(keys.file, folder)
+            named = list(copula.labels or copula._columns)
+            members = keys.members or (named if named and {*named} < {*sources} else None)
+            return copula if members is None else Dependence("independent", [Group(members, copula=copula)])
+        if keys.correlation is not None:
+            if keys.groups or keys.between:
+                raise InputError(
+                    "correlation is given, so there can be no groups or between; a group may have its own"
+                )
+            return Dependence("independent", [_correlated(keys, keys.members or sources, folder, options)])
         if keys.members is not None:
-            raise InputError("members goes with file; with a family, list them under groups")
+            raise InputError("members goes with file or correlation; with a tau, list them under groups")
         if keys.family is None and not (groups and all(x.family or x.copula for x in groups)):
             raise InputError("family is missing")
         family = keys.family or "independent"
         return Dependence(family, groups, between=keys.between, df=keys.df, survival=keys.survival)
 
 
-def _saved_copula(file: str, members: list[str], folder: Path) -> Copula:
+def _group(keys: _Group, around: _Dependence, folder: Path, options: ReadOptions | None) -> Group:
+    own = asdict(keys)
+    file = own.pop("file")
+    if own.pop("correlation") is None:
+        return Group(**own, copula=file and _saved_copula(file, folder))
+    if keys.tau is not None or file is not None:
+        raise InputError("correlation is given, so there can be no tau or file")
+    inherited = ["survival"] + ["family", "df"] * (keys.family is None)
+    keys = replace(keys, **{key: getattr(around, key) for key in inherited if own[key] is None})
+    return _correlated(keys, keys.members, folder, options)
+
+
+def _correlated(
+    keys: _Group | _Dependence, members: list[str], folder: Path, options: ReadOptions | None
+) -> Group:
+    with prefixed("correlation"), advising_keys():
+        matrix, members = pair_figures(keys.correlation, members, folder, options, some=keys.members is None)
+    own = {"family": keys.family, "df": keys.df, "survival": keys.survival, "corr": matrix}
+    try:
+        return Group(members, copula=names.build(own, len(members)))
+    except InputError as error:
+        raise InputError("correlation: " + re.sub(r"\bcorr\b", "correlation", str(error))) from None
+
+
+def _saved_copula(file: str, folder: Path) -> Copula:
     with prefixed("file: "):
-        return read_for(folder / file, members)
+        return read_copula(folder / file)
 
 
 def _rule(keys: _Rule, place: int) -> Rule:

@@ -12,7 +12,7 @@ import numpy as np
 from deplife._base.checks import Floats, integer, number
 from deplife._base.errors import InputError, suggestion
 from deplife._base.value import settle
-from deplife.copulas import Copula
+from deplife.copulas import Copula, in_words
 from deplife.dfa._dependence import Dependence, Joined, in_copulas_order
 from deplife.dfa._parts import (
     TOLERANCE,
@@ -226,4 +226,4 @@ class Model:
     def _copula_name(self) -> str:
         if isinstance(self.dependence, Dependence):
             return self.dependence._name()
-        return "independent" if self.dependence is None else repr(self.dependence)
+        return "independent" if self.dependence is None else in_words(*self._joined[0])

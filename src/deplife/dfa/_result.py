@@ -148,8 +148,16 @@ class Result(Summarised):
 
     def _format(self, name: str) -> str:
         spec = MEASURES[name][1]
-        small = max(self.model.equity, abs(self.expected_gain)) < 1e6
-        return ",.4f" if spec == ",.0f" and small else spec
+        if spec != ",.0f":
+            return spec
+        # Five digits of the insurer's size, and three of a deficit that is small beside it.
+        sizes = [(max(self.model.equity, abs(self.expected_gain)), 5)]
+        if name == "sharpe_ruin":
+            sizes = [(abs(self.sharpe_ruin or 0), 5)]
+        elif name == "epd":
+            sizes.append((self.epd, 3))
+        places = [digits - 1 - math.floor(math.log10(x)) for x, digits in sizes if 0 < x < math.inf]
+        return f",.{min(max([0, *places]), 6)}f"
 
     def _rows(self) -> list[tuple[str, str, str]]:
         rows = []

@@ -17,7 +17,15 @@ from deplife.dfa._model import Model
 from deplife.dfa._parts import Asset, Claims, Cover, listed
 from deplife.dfa._result import SOLVENCY_LEVEL, Result
 from deplife.dfa._simulate import checked, run, warn_of_doubts
-from deplife.distributions import Amount, Discrete, Distribution, prefixed, warn_if_thin
+from deplife.distributions import (
+    Amount,
+    Discrete,
+    Distribution,
+    NegativeBinomial,
+    prefixed,
+    warn_if_thin,
+    with_key,
+)
 from deplife.risk import QuotaShare
 
 if TYPE_CHECKING:
@@ -144,7 +152,7 @@ def _with(model: Model, key: str, value: float) -> Model:
         if not isinstance(dependence, Dependence) or not dependence.groups:
             raise InputError("the model has no dependence.groups")
         return replace(
-            model, dependence=replace(dependence, groups=[replace(g, tau=value) for g in dependence.groups])
+            model, dependence=replace(dependence, groups=[g._with_tau(value) for g in dependence.groups])
         )
     steps = re.findall(r"[^.\[\]]+", f"dependence.{key}" if key in ("between", "df") else key)
     if len(steps) == 3 and steps[::2] == ["assets", "weight"] and steps[1] in model.assets:
@@ -181,7 +189,9 @@ def _replaced(part: Any, steps: list[str], value: float) -> Any:
         return part | {checks.choice("a name", key, part): _replaced(part[key], rest, value)}
     if isinstance(part, Distribution):
         inner = part.parameters.get(key)
-        if rest and isinstance(inner, Distribution):
+        if inner is None and (derived := with_key(part, key, value, lambda x: _replaced(x, steps, value))):
+            return derived
+        if rest and isinstance(inner, Distribution | tuple):
             return type(part)(**part.parameters | {key: _replaced(inner, rest, value)})
         return _with_parameter(part, ".".join(steps), value)
     if isinstance(part, QuotaShare) and key == "retained" and not rest:
@@ -203,10 +213,10 @@ def _with_parameter(old: Distribution, key: str, value: float) -> Distribution:
         return Discrete([value])
     if key in old.parameters:
         return type(old)(**(old.parameters | {key: value}))
-    if isinstance(old, Amount) and key in ("mean", "std"):
+    if isinstance(old, Amount | NegativeBinomial) and key in ("mean", "std"):
         moments = {"mean": old.mean(), "std": old.std(), key: value}
         return old.from_mean_std(value, value) if len(old.parameters) == 1 else old.from_mean_std(**moments)
-    known = {*old.parameters, *(("mean", "std") if isinstance(old, Amount) else ())}
+    known = {*old.parameters, *(("mean", "std") if isinstance(old, Amount | NegativeBinomial) else ())}
     raise InputError(f"{old!r} has no parameter {key!r}; {suggestion(key, sorted(known))}")
 
 

@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from deplife._base import checks
 from deplife._base.errors import InputError, suggestion
 from deplife._files.options import merged
-from deplife._files.reading.toml import ReadKeys
+from deplife._files.reading.toml import ReadKeys, rate
 from deplife.io import ReadOptions
 
 if TYPE_CHECKING:
@@ -16,6 +17,15 @@ _OF_EACH = {
     "triangles": ("cumulative", "absent", "repeated", "upper"),
     "transactions": ("origin", "date", "amount", "year_start"),
 }
+
+
+def scale_of(name: str, given: object) -> float:
+    """The key `scale_by`."""
+    scale = checks.number(
+        name, rate(name, given) if isinstance(given, str) else 1 if given is None else given
+    )
+    checks.number(f"the size of {name}", abs(scale), above=0, maximum=1e30)
+    return scale
 
 
 class TriangleKeys(ReadKeys, kw_only=True):

@@ -54,7 +54,13 @@ from deplife.distributions._families.power_tails import GeneralizedPareto, Lomax
 from deplife.distributions._fits.fit import DistributionFit, DistributionSelection, fit, select
 from deplife.distributions._fits.listing import ClaimListing as ClaimListing, read_listing as read_listing
 from deplife.distributions._fits.sample import ClaimSample as ClaimSample
-from deplife.distributions._keys import from_keys as from_keys, prefixed as prefixed, to_keys as to_keys
+from deplife.distributions._keys import (
+    claim_in_words as claim_in_words,
+    from_keys as from_keys,
+    prefixed as prefixed,
+    to_keys as to_keys,
+    with_key as with_key,
+)
 from deplife.distributions._quadrature import Function as Function
 from deplife.distributions._quantiles import look_up as look_up, quantile_table as quantile_table
 from deplife.distributions._scipy import as_distribution, converted as converted

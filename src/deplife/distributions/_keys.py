@@ -1,5 +1,6 @@
 """A distribution from a table of keys in a model file."""
 
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,7 +12,9 @@ from deplife._base.errors import InputError, suggestion
 from deplife._base.quantities import MONEY
 from deplife._files.reading.toml import rate
 from deplife.distributions._base import Distribution
+from deplife.distributions._derived.curve import Curve
 from deplife.distributions._derived.mixture import Mixture, Spliced
+from deplife.distributions._derived.payment import Payment, paid
 from deplife.distributions._derived.truncated import Truncated, truncated
 from deplife.distributions._discrete import Discrete
 from deplife.distributions._draws import Sampled
@@ -78,6 +81,11 @@ def from_keys(table: Mapping[str, Any], at: str, folder: Path, options: ReadOpti
     if not isinstance(table, Mapping):
         raise InputError(f'{at} is {table!r:.60}; expected a table such as {{ distribution = "gamma", … }}')
     keys = dict(table)
+    if keys.keys() & {"deductible", "limit"}:
+        deductible, limit = keys.pop("deductible", 0), keys.pop("limit", math.inf)
+        whole = from_keys(keys, at, folder, options)
+        with prefixed(f"{at}."):
+            return _insured(whole, deductible, limit)
     if "truncation" in keys:
         least = number(f"{at}.truncation", keys.pop("truncation"))
         whole = from_keys(keys, at, folder, options)
@@ -110,6 +118,42 @@ def from_keys(table: Mapping[str, Any], at: str, folder: Path, options: ReadOpti
                 return build(**keys)
     wanted = ", or ".join(" and ".join(form) for form in forms)
     raise InputError(f"{at} has {' and '.join(keys) or 'no parameters'}; {name} takes {wanted}")
+
+
+def _insured(loss: Distribution, deductible: float, limit: float) -> Distribution:
+    deductible = number("deductible", deductible, minimum=0)
+    limit = number("limit", limit, above=0, allow_infinity=True)
+    if not deductible and loss.support()[0] < 0:  # a limit alone leaves gains as they are
+        return loss if math.isinf(limit) else paid(loss, Curve((limit,), (limit,), (1.0, 0.0)))
+    return paid(loss, Curve.layer(deductible, limit))
+
+
+def with_key(
+    loss: Distribution, key: str, value: float, changed: Callable[[Distribution], Distribution]
+) -> Distribution | None:
+    """A loss under a truncation or policy terms, with one of those set, or else with the loss `changed`."""
+    if isinstance(loss, Truncated):
+        if key == "truncation":
+            return truncated(loss.loss, value, loss.up_to)
+        return truncated(changed(loss.loss), loss.above, loss.up_to)
+    if not isinstance(loss, Payment):
+        return None
+    terms = {
+        "deductible": loss.curve.xs[0],
+        "limit": math.inf if loss.curve.slopes[-1] else loss.curve.ys[-1],
+    }
+    if key in terms and loss.curve == Curve.layer(*terms.values()):
+        return _insured(loss.loss, **terms | {key: value})
+    return paid(changed(loss.loss), loss.curve)
+
+
+def claim_in_words(loss: Distribution) -> str:
+    """As `repr`, but one loss under several policies' terms is named once."""
+    parts = loss.parameters["components"] if isinstance(loss, Mixture) else ()
+    losses = {part.loss if isinstance(part, Payment) else part for part in parts}
+    if len(parts) > 1 and len(losses) == 1:
+        return f"{losses.pop()!r}, as paid under {len(parts)} sets of deductible and limit"
+    return repr(loss)
 
 
 def to_keys(loss: Distribution) -> dict[str, Any]:

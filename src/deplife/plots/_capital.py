@@ -1,5 +1,6 @@
 """Where capital comes from, what diversification saves, and how far the dependence can move it."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,8 +35,8 @@ def _as_rows(ax: "Axes", names: list[str]) -> None:
     thousands(ax.xaxis)
 
 
-def _leaves(result: "Result", level: float) -> "pd.DataFrame":
-    table = result.to_frame(level).loc[list(result.draws.names), ["capital", "capital_allocation"]]
+def _rows(result: "Result", level: float, paths: Iterable[str]) -> "pd.DataFrame":
+    table = result.to_frame(level).loc[list(paths), ["capital", "capital_allocation"]]
     short = ["/".join(path.split("/")[-2:]) for path in table.index]
     return table.set_axis(short) if len(set(short)) == len(short) else table
 
@@ -46,7 +47,7 @@ def capital_allocation(result: "Result", level: float = 0.995, *, ax: "Axes | No
     >>> firm = capital.Portfolio({"motor": d.Normal(0, 3), "home": d.Normal(0, 4)}, copulas.Gaussian(0.2))
     >>> ax = plots.capital_allocation(firm.simulate(100_000, rng=1))
     """
-    table = _largest(_leaves(result, level), "capital_allocation")
+    table = _largest(_rows(result, level, result.draws.names), "capital_allocation")
     ax, rows = axes(ax, xlabel=f"capital at {100 * level:g}%"), np.arange(len(table))
     ax.barh(rows - 0.2, table["capital"], 0.4, color=GREY, label="on its own")
     ax.barh(rows + 0.2, table["capital_allocation"], 0.4, color=COLOURS[0], label="part of the whole")
@@ -61,7 +62,9 @@ def capital_diversification(result: "Result", level: float = 0.995, *, ax: "Axes
     >>> firm = capital.Portfolio({"motor": d.Normal(0, 3), "home": d.Normal(0, 4)}, copulas.Gaussian(0.2))
     >>> ax = plots.capital_diversification(firm.simulate(100_000, rng=1))
     """
-    own, whole = _largest(_leaves(result, level), "capital")["capital"], result.capital(level)
+    risks = [path for child in result._node.children for path in child.risks()]
+    paths = risks if len(risks) > 1 else result.draws.names
+    own, whole = _largest(_rows(result, level, paths), "capital")["capital"], result.capital(level)
     sizes = [*own, whole - own.sum(), whole]
     starts = [0.0, *own.cumsum(), 0.0]
     ax = axes(ax, xlabel=f"capital at {100 * level:g}%")

@@ -136,11 +136,13 @@ def combine(
 ) -> Combined:
     """Simulate `lines` (totals, treaties' sides or any distributions) joined by `copula`, in that order.
 
+    A copula read from a file that has the lines' names is matched to them by name.
+
     >>> lines = {"motor": d.Gamma(2, 0.1), "fire": d.Lomax(3, 40)}
     >>> risk.combine(lines, copulas.Gumbel(1.5), draws=100_000, rng=1).diversification(0.99) > 0
     True
     """
-    from deplife.copulas import Copula
+    from deplife.copulas import Copula, arranged
 
     if not isinstance(lines, Mapping | Sequence):
         raise InputError(f"lines is {lines!r:.60}; expected a list of losses, or a dict of them by name")
@@ -150,7 +152,11 @@ def combine(
         raise InputError(f"copula is {copula!r:.60}; expected one from deplife.copulas")
     if copula.dim != len(margins):
         raise InputError(f"the copula has {copula.dim} dimensions, but there are {len(margins)} lines")
-    _warn_of_labels(copula, list(margins) if isinstance(lines, Mapping) else [])
+    if isinstance(lines, Mapping):
+        if copula._columns:
+            copula, order = arranged(copula, list(margins))
+            margins = {name: margins[name] for name in order}
+        _warn_of_labels(copula, list(margins))
     draws = checks.integer("draws", draws, minimum=100, maximum=MAX_CELLS // len(margins))
     generator = np.random.default_rng(checks.seed(rng))
     losses = np.empty((draws, len(margins)), order="F")

@@ -123,9 +123,10 @@ def _premium(name: str, parameter: float, loss: Distribution) -> float:
 
 
 def _joined(keys: dict[str, Any], lines: list[str], folder: Path) -> tuple["Copula", int]:
-    from deplife.copulas import names
+    from deplife.copulas import in_order, names
 
     if len(lines) < 2:
         raise InputError("there is only one line to join")
     draws = checks.integer("draws", keys.get("draws", 1_000_000))
-    return names.build(keys, len(lines), folder=folder, others=["draws"], members=lines), draws
+    copula = names.build(keys, len(lines), folder=folder, others=["draws"])
+    return in_order(copula, lines) if copula.labels else copula, draws

@@ -144,3 +144,64 @@ def test_expenses_are_part_of_a_line(tmp_path):
     text = SMALL + 'years = 1e5\nalae = { distribution = "constant", value = 10 }'
     gross = run_on(tmp_path, text, "--json").json["lines"]["total"]["figures"]["gross"]
     assert gross["mean"] == pytest.approx(330, abs=4 * gross["std"] / math.sqrt(1e5))
+
+
+def heavy(shape, more=""):
+    return f"""years = 20_000
+    count = {{ distribution = "poisson", mean = 20 }}
+    claim = {{ distribution = "lomax", shape = {shape}, scale = 10 }}
+    {more}
+    """
+
+
+@pytest.mark.parametrize(
+    ("shape", "terms", "treaty", "figure"),
+    [
+        (2.02, 'treaty = "excess_of_loss", retention = 20, limit = 80', risk.ExcessOfLoss(20, 80), "std"),
+        (2.02, 'treaty = "excess_of_loss", retention = 20, limit = 1e9', risk.ExcessOfLoss(20, 1e9), "std"),
+        (2.02, 'treaty = "stop_loss", retention = 300, limit = 200', risk.StopLoss(300, 200), "std"),
+        (1.1, 'treaty = "quota_share", retained = 0.75', risk.QuotaShare(0.75), "mean"),
+        (3.05, 'treaty = "quota_share", retained = 0.75', risk.QuotaShare(0.75), "skewness"),
+    ],
+)
+def test_moments_that_the_draws_miss_come_from_the_claims_tail(tmp_path, shape, terms, treaty, figure):
+    text = heavy(shape, f"reinsurance = [{{ {terms} }}]\npremiums.standard_deviation = 0.2")
+    line = run_on(tmp_path, text, "--json", "--strict").json["lines"]["total"]
+    gross = risk.Compound(d.Poisson(20), d.Lomax(shape, 10))
+    for side, exact in {
+        "gross": gross,
+        "ceded": treaty.ceded(gross),
+        "retained": treaty.retained(gross),
+    }.items():
+        assert line["figures"][side][figure] == pytest.approx(getattr(exact, figure)(), rel=0.06)
+        if shape > 2:
+            price = risk.premiums.standard_deviation(exact, 0.2)
+            assert line["premiums"][side]["standard_deviation"] == pytest.approx(price, rel=0.04)
+    assert figure in line["from_the_tail"]["gross"]
+
+
+def test_a_light_tail_is_left_as_drawn_and_a_missed_premium_is_withheld(tmp_path):
+    assert run_on(tmp_path, heavy(8), "--json", "--strict").json["lines"]["total"]["from_the_tail"] == {}
+    more = 'reinsurance = [{ treaty = "quota_share", retained = 0.5 }]\npremiums.proportional_hazards = 2'
+    outcome = run_on(tmp_path, heavy(2.1, more), "--json")
+    assert outcome.json["lines"]["total"]["premiums"]["retained"]["proportional_hazards"] is None
+    assert "no proportional_hazards premium" in outcome.err
+
+
+@pytest.mark.parametrize(("years", "rel"), [("", 1e-5), ("years = 200_000", 0.01)])
+def test_a_reinstated_layer_shows_its_pure_premium(tmp_path, years, rel):
+    text = f"""{years}
+    count = {{ distribution = "poisson", mean = 0.5 }}
+    claim = {{ distribution = "pareto", shape = 1.2, minimum = 100 }}
+    [[reinsurance]]
+    treaty = "excess_of_loss"
+    retention = 100
+    limit = 100
+    share = 0.5
+    reinstatements = [1]
+    premium = 10
+    """
+    found = run_on(tmp_path, text, "--json", "--report", tmp_path / "r.html").json["lines"]["total"]
+    assert found["pure_premiums"] == pytest.approx({"ceded": 24.9798 / 2}, rel=rel)  # Sundt (1991)
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "pure, at the start" in page and '<td class="number">inf</td>' in page and "<td>inf" not in page

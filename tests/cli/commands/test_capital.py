@@ -1,4 +1,5 @@
 import math
+import re
 
 import pandas as pd
 import pytest
@@ -172,7 +173,9 @@ def test_a_listing_serves_where_triangles_do():
     model = capital.read_model(written(f"[risks.old]\nview = 'ultimate'\ndraws = 20_000{LISTING}"), rng=1)
     draws, exact = model.portfolio.risks["old"], reserving.predict({"motor": paid["motor"]})
     assert draws.mean() == pytest.approx(exact.margins["motor"].reserve, abs=4 * draws.std() / 20_000**0.5)
-    assert model.notes == tuple(f"old: {note}" for note in exact.notes)
+    ladder = reserving.chain_ladder(exact.margins["motor"].triangle).reserve
+    assert f"mean of {model.portfolio.mean():,.0f}. The chain ladder gives {ladder:,.0f}" in model.notes[0]
+    assert model.notes[1:] == tuple(f"old: {note}" for note in exact.notes)
     written(
         "line,origin,premium\n" + "".join(f"{x},{y},9e5\n" for x in paid for y in range(2019, 2025)), "p.csv"
     )
@@ -262,3 +265,45 @@ def test_a_bad_model_names_the_cause(text, matrix, message):
     written(matrix, "matrix.csv")
     outcome = run("capital", written(text))
     assert (outcome.code, message in outcome.err) == (2, True), outcome.err
+
+
+def test_the_headline_adds_up_the_risks_and_not_their_parts(tmp_path):
+    pd.DataFrame({"x": range(4000), "y": range(4000, 0, -1), "z": 0}).to_csv("parts.csv", index=False)
+    parts = 'risks.parts = { distribution = "sample", file = "parts.csv", column = ["x", "y"] }\n'
+    found = run("capital", written(TREE + parts), "--copula", "comonotonic", "--json").json
+    own = [found["nodes"][path]["capital"] for path in ("nonlife/motor", "nonlife/home", "life", "parts")]
+    assert found["undiversified_capital"] == pytest.approx(sum(own))
+    assert sum(own) == pytest.approx(found["comparison"][1]["capital"], rel=0.05)
+
+
+def test_a_one_year_view_says_what_it_is_measured_from():
+    keys = LISTING + 'view = "one-year"\ndraws = 2000\n'
+    notes = [
+        capital.read_model(written(f"[risks.old]{keys}scale_by = {scale}"), rng=1).notes[0]
+        for scale in (1, 10)
+    ]
+    plain, scaled = ([float(x.replace(",", "")) for x in re.findall(r"\d[\d,]+\d", note)] for note in notes)
+    assert scaled == pytest.approx([10 * x for x in plain], abs=10)
+    assert abs(plain[0] - plain[1]) == pytest.approx(plain[2], abs=1)
+
+
+def test_a_report_names_what_a_saved_copula_joins(tmp_path):
+    vine = copulas.Vine([(0, 1, (), copulas.Clayton(3)), (1, 2, (), copulas.Frank(1))])
+    copulas.write_copula(vine, "vine.toml", names=["life", "home", "motor"])
+    model = written(RISKS + 'dependence.file = "vine.toml"')
+    outcome = run("capital", model, "--copula", "frank", "--report", "r.html", "--out", "o.csv")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "Clayton(theta=3.0) for (life, home)" in page and "from vine.toml, by name" in page
+    assert "Figures written to" in outcome.out and "written to" not in page
+
+
+def test_only_the_gaussian_and_t_families_take_a_matrix():
+    text = RISKS + 'dependence = { family = "gumbel", tau = "matrix.csv" }'
+    assert "tau is a matrix, but the family 'gumbel' has one tau" in run("capital", written(text)).err
+    written(",life,motor,home\nlife,1,,\nmotor,0.5,1,\nhome,0.5,0.5,1\n", "matrix.csv")
+    assert capital.read_model("model.toml").portfolio.copula == copulas.Gumbel(2, dim=3)
+
+
+def test_a_limit_caps_a_sample_and_leaves_its_gains():
+    text = 'risks.x = { distribution = "sample", values = [-4, 2, 50], limit = 8 }'
+    assert capital.read_model(written(text)).portfolio.mean() == pytest.approx(2)

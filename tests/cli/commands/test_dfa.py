@@ -189,3 +189,70 @@ def test_reading_options_need_a_table(tmp_path):
     (tmp_path / "c.csv").write_text("year;loss\n1;70,5\n2;89,5\n")
     text = text.replace('"lognormal", mean = 80, std = 30', '"sample", file = "c.csv", column = "loss"')
     assert dfa.read_model(written(tmp_path, text)).claims["all"].distribution.mean() == 80
+
+
+THREE = """
+years = 1
+equity = 800
+market = { volume = 1000, share = 0.1 }
+assets.cash = { weight = 1, distribution = "constant", value = 0 }
+claims.a = { distribution = "normal", mean = 30, std = 10 }
+claims.b = { distribution = "normal", mean = 30, std = 20 }
+claims.c = { distribution = "normal", mean = 40, std = 50 }
+"""
+
+
+def model_of(tmp_path, text):
+    (tmp_path / "matrix.csv").write_text(",c,b,a\nc,1,,\nb,80%,1,\na,0,0.1,1\n")
+    (tmp_path / "three.toml").write_text(THREE + text)
+    return tmp_path / "three.toml"
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        'correlation = "matrix.csv"',
+        'members = ["c", "b", "a"], correlation = [[1, 0.8, 0], [0.8, 1, 0.1], [0, 0.1, 1]]',
+        'groups = [{ members = ["b", "a", "c"], correlation = "matrix.csv" }]',
+    ],
+)
+def test_a_correlation_matrix_joins_sources_and_a_comparison_keeps_it(tmp_path, keys):
+    path = model_of(tmp_path, f'dependence = {{ family = "gaussian", {keys} }}')
+    words = "dfa", path, "--copula", "gaussian", "--copula", "gumbel", "--paths", "4e4", "--strict"
+    found = run(*words, "--json").json
+    assert found["gain_std"] == pytest.approx((100 + 400 + 2500 + 1600 + 40) ** 0.5, rel=0.015)
+    assert found["comparison"][0]["gain_std"] == pytest.approx(found["gain_std"])
+    text = " ".join(run(*words).out.split())
+    assert "of 1 year " in text and " 800.00 " in text and "take their mean" in text
+    assert "Kendall's tau" not in text
+
+
+def test_reserves_are_scaled(tmp_path):
+    path = model_of(tmp_path, 'reserves.old = { payments = [60, 30], errors = [10], scale_by = "50%" }')
+    assert dfa.read_model(path).reserves["old"] == dfa.Reserves([30, 15], [5])
+
+
+@pytest.mark.parametrize(
+    ("key", "old", "new"),
+    [
+        ("count.mean", 20, 15),
+        ("count.std", 6, 9),
+        ("claim.mu", 0.5, 0.7),
+        ("claim.truncation", 1.5, 2),
+        ("claim.limit", 30, 10),
+        ("claim.deductible", 2.5, 4),
+    ],
+)
+def test_a_sweep_by_a_files_key_is_that_file_changed(tmp_path, key, old, new):
+    text = """[claims.fire]
+    count = { distribution = "negative_binomial", mean = 20, std = 6 }
+    claim = {distribution = "lognormal", mu = 0.5, sigma = 1, truncation = 1.5, deductible = 2.5, limit = 30}
+    """
+    name = key.partition(".")[2]
+    swept = dfa.sweep(
+        dfa.read_model(model_of(tmp_path, text)), f"claims.fire.{key}", [new], paths=2000, rng=1
+    )
+    edited = dfa.read_model(model_of(tmp_path, text.replace(f"{name} = {old}", f"{name} = {new}")))
+    assert swept["expected_gain"].item() == pytest.approx(
+        dfa.simulate(edited, paths=2000, rng=1).expected_gain
+    )

@@ -23,8 +23,41 @@ def test_the_line_that_it_writes_runs_as_an_aggregate(tmp_path, more):
     outcome = run("severity", "--example", "--json", "--out", tmp_path / "line.toml", *more)
     fitted = outcome.json
     total = run("aggregate", tmp_path / "line.toml", "--json").json["lines"]["total"]["figures"]["gross"]
-    assert total["mean"] == pytest.approx(fitted["count"]["best"]["mean"] * fitted["best"]["mean"])
+    assert total["mean"] == pytest.approx((CLAIMS["amount"] - CLAIMS["deductible"]).sum() / 8, rel=0.04)
+    assert total["mean"] < 0.85 * fitted["count"]["best"]["mean"] * fitted["best"]["mean"]
     assert not outcome.err
+
+
+LOSSES = d.Lomax(1.5, 30_000).ppf((np.arange(2000) + 0.5) / 2000)
+CAPPED = pd.DataFrame({"amount": LOSSES.clip(max=1e5)})
+OVER = CAPPED[CAPPED["amount"] > 5000]
+
+
+@pytest.mark.parametrize(
+    ("table", "more", "paid"),
+    [
+        (CAPPED.assign(limit=1e5), (), CAPPED),
+        (CAPPED, ("--limit", "1e5"), CAPPED),
+        (CAPPED.assign(censored=LOSSES > 1e5), (), CAPPED),
+        (OVER.assign(limit=1e5, deductible=5000), (), OVER - 5000),
+        (OVER.assign(limit=1e5, threshold=5000), (), OVER),
+        (OVER - 5000, ("--net", "--truncation", "5000", "--limit", "95000"), OVER - 5000),
+    ],
+)
+def test_the_line_costs_what_the_policies_paid(tmp_path, table, more, paid):
+    line = tmp_path / "line.toml"
+    outcome = run_on(tmp_path, table, "--years", "10", "--out", line, "--strict", *more)
+    assert "from the ground up" in outcome.out
+    total = run("aggregate", line, "--json").json["lines"]["total"]["figures"]["gross"]
+    assert total["mean"] == pytest.approx(paid["amount"].sum() / 10, rel=0.002)
+
+
+def test_a_line_that_cannot_have_the_limits_says_so(tmp_path):
+    limits = 1e5 + np.arange(2000)
+    table = pd.DataFrame({"amount": np.minimum(LOSSES, limits), "limit": limits})
+    assert not run_on(tmp_path, table).err
+    for own in (table, table.drop(columns="limit").assign(censored=limits < LOSSES)):
+        assert "from the ground up" in run_on(tmp_path, own, "--years", "1", "--out", tmp_path / "x.toml").err
 
 
 def test_the_count_includes_the_claims_hidden_by_higher_deductibles(tmp_path):

@@ -6,11 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from deplife._base.errors import InputError, warn
 from deplife.cli._frame import Argument, Example, Out, Progress, ReadOptions, given_or_example
-from deplife.cli._output.result import Plot, Result, Table
+from deplife.cli._output.result import Plot, Result, Table, Written
+from deplife.cli._output.text import shortened
 
 if TYPE_CHECKING:
     from deplife.distributions import Distribution
     from deplife.risk import AggregateModel, Line
+
+_MOMENTS = {"mean": "mean", "std": "standard deviation", "skewness": "skewness"}
+_OF_MOMENTS = {"net", "expected_value", "variance", "standard_deviation"}
+_MISSED = 0.05
 
 
 def aggregate(
@@ -47,13 +52,15 @@ def aggregate(
         sections += _tables(line, book, found, label)
         drawings += _plots(line, label)
     if book.copula is not None:
-        assumptions["Copula"] = f"{book.copula!r}, {book.draws:,} draws"
+        from deplife.copulas import in_words
+
+        assumptions["Copula"] = f"{in_words(book.copula, list(book.lines))}; {book.draws:,} draws"
         sides = ("gross", "retained") if any(line.treaties for line in book.lines.values()) else ("gross",)
         data["combined"] = {side: _combined(book, side, seed, progress, sections) for side in sides}
     if out is not None:
         write_table(_written(data["lines"]), out)
-        sections.append(f"Figures written to {out}")
-    return Result("Aggregate losses", sections, assumptions=assumptions, plots=drawings, data=data)
+        sections.append(Written(f"Figures written to {out}"))
+    return Result("Aggregate losses", sections, assumptions=shortened(assumptions), plots=drawings, data=data)
 
 
 def _measured(line: "Line", book: "AggregateModel", label: str) -> dict[str, Any]:
@@ -63,18 +70,77 @@ def _measured(line: "Line", book: "AggregateModel", label: str) -> dict[str, Any
     figures = {side: _figures(loss, book) for side, loss in sides.items()}
     prices = {side: _premiums(loss, book, label + side) for side, loss in sides.items()}
     drawn = [side for side, loss in line.sides.items() if isinstance(loss, Draws)]
+    mended = {}
+    for side in drawn:
+        if names := _mend(line, side, figures[side], prices[side], book, label):
+            mended[side] = names
     if heavy := [side for side in drawn if line.shares_the_tail(side)]:
-        exact = _premiums(line.total, book, label + "gross")
-        for side in heavy:
-            prices[side] |= {name: price for name, price in exact.items() if price == math.inf}
-            if line.total.skewness() == math.inf:
-                figures[side]["skewness"] = math.inf
+        _check_premiums(line, {side: prices[side] for side in heavy}, book, label)
     return {
         "figures": figures,
         "premiums": prices,
+        "pure_premiums": line.pure_premiums(),
         "grid": _grid(line),
         "simulated": {"years": line.years, "sides": drawn} if drawn else None,
+        "from_the_tail": mended,
     }
+
+
+def _mend(
+    line: "Line",
+    side: str,
+    figures: dict[str, Any],
+    prices: dict[str, Any],
+    book: "AggregateModel",
+    label: str,
+) -> list[str]:
+    """Put right the moments that the draws do not resolve, and what rests on them. Gives their names."""
+    from deplife.distributions import Discrete
+
+    moments = line.unresolved_moments(side)
+    if moments.get(3) == math.inf:
+        figures["skewness"] = math.inf
+    moments = {order: x for order, x in moments.items() if math.isfinite(x)}
+    if 1 in moments:
+        figures["mean"] += moments[1]
+        for level in book.levels:
+            figures[f"tvar_{level:.12g}"] += moments[1] / (1 - level)
+    if 2 in moments and math.isfinite(figures["std"]):
+        figures["std"] = math.sqrt(moments[2])
+    if 3 in moments and math.isfinite(figures["skewness"]) and figures["std"]:
+        figures["skewness"] = moments[3] / figures["std"] ** 3
+    if moments.keys() & {1, 2}:
+        mean, std = figures["mean"], figures["std"]
+        alike = Discrete([mean - std, mean + std] if math.isfinite(std) else [mean])
+        for name in prices.keys() & _OF_MOMENTS:
+            prices[name] = book.principles[name][1](alike) if math.isfinite(prices[name]) else math.inf
+    names = [name for order, name in enumerate(_MOMENTS, 1) if order in moments]
+    if line.alae is not None and moments.keys() & {1, 2}:
+        warn(
+            f"{label}{side}: {line.years:,} simulated years do not resolve the {_MOMENTS[names[0]]}, and "
+            "with expenses the tail that is added is rough; give more years, or a limit"
+        )
+    return names
+
+
+def _check_premiums(line: "Line", prices: dict[str, Any], book: "AggregateModel", label: str) -> None:
+    """Where the gross draws miss the exact gross premium, so will those of any side with the same tail."""
+    from deplife.distributions import as_distribution
+
+    exact = _premiums(line.total, book, label + "gross")
+    for name, price in exact.items():
+        if price == math.inf:
+            for own in prices.values():
+                own[name] = price
+        elif price and name not in _OF_MOMENTS and line.alae is None:
+            drawn = book.principles[name][1](as_distribution(line._cession.gross))
+            if abs(drawn / price - 1) > _MISSED:
+                warn(
+                    f"{label}{', '.join(prices)}: no {name} premium is given, as {line.years:,} simulated "
+                    f"years put the gross one at {drawn:,.6g}, not {price:,.6g}; give more years, or a limit"
+                )
+                for side, own in prices.items():
+                    own[name] = price if side == "gross" else None
 
 
 def _written(lines: dict[str, Any]) -> dict[str, list[Any]]:
@@ -131,7 +197,9 @@ def _premiums(loss: "Distribution", book: "AggregateModel", side: str) -> dict[s
 
 
 def _assumptions(line: "Line", label: str) -> dict[str, str]:
-    words = {"count": repr(line.total.count), "claim": repr(line.total.claim)}
+    from deplife.distributions import claim_in_words
+
+    words = {"count": repr(line.total.count), "claim": claim_in_words(line.total.claim)}
     if line.alae is not None:
         words["expenses"] = repr(line.alae) + ("" if line.copula is None else f", joined by {line.copula!r}")
     sides = iter(list(line.sides)[1:])
@@ -160,7 +228,7 @@ def _tables(
 ) -> list[Table]:
     figures, prices, grid = found["figures"], found["premiums"], found["grid"]
     spec = amounts_format(line.total.value_at_risk(max(book.levels)))
-    names = {"mean": "mean", "std": "standard deviation", "skewness": "skewness"}
+    names = dict(_MOMENTS)
     for level in book.levels:
         names[f"value_at_risk_{level:.12g}"] = f"VaR {100 * level:.10g}%"
         names[f"tvar_{level:.12g}"] = f"TVaR {100 * level:.10g}%"
@@ -176,19 +244,35 @@ def _tables(
         grid_note = ""
     if drawn := found["simulated"]:
         grid_note += f" From {drawn['years']:,} simulated years: {', '.join(drawn['sides'])}."
+        if mended := found["from_the_tail"]:
+            sides = {words: [k for k, x in mended.items() if key in x] for key, words in _MOMENTS.items()}
+            which = "; ".join(f"the {words} of {', '.join(own)}" for words, own in sides.items() if own)
+            grid_note += (
+                " Claims too rare for those years to show weigh on some figures. These, and what rests on "
+                f"them, are estimates that add the claims' own tail: {which}."
+            )
     columns: dict[str, list[Any]] = {
         "principle": [name.replace("_", " ") for name in book.principles],
         "parameter": [words for words, _ in book.principles.values()],
         **{side: list(values.values()) for side, values in prices.items()},
     }
-    infinite = any(math.inf in values.values() for values in prices.values())
+    notes = []
+    if pure := found["pure_premiums"]:
+        row = {"principle": "pure, at the start", "parameter": "", **pure}
+        columns = {name: [*own, row.get(name)] for name, own in columns.items()}
+        notes.append(
+            "A principle prices all of a layer's recoveries, so it includes the reinstatement premiums. "
+            "The pure premium at the start is the one that, with those it brings, equals the net premium."
+        )
+    if any(math.inf in values.values() for values in prices.values()):
+        notes.append("inf: the tail is too heavy for the principle to give a premium.")
     return [
         Table(_heading(label, "total claims"), {"": list(names.values()), **cells}, note=grid_note.strip()),
         Table(
             _heading(label, "premiums"),
             columns,
             formats=dict.fromkeys(prices, spec),
-            note="inf: the tail is too heavy for the principle to give a premium." if infinite else "",
+            note=" ".join(notes),
         ),
     ]
 

@@ -1,7 +1,6 @@
 """deplife capital: risks of every kind under a tree of copulas, and the capital that they need."""
 
 import math
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -9,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 from deplife._base.errors import InputError
 from deplife.cli._commands.aggregate import amounts_format
 from deplife.cli._frame import Argument, Example, Option, Out, Progress, ReadOptions, given_or_example, rate
-from deplife.cli._output.result import Facts, Plot, Result, Table
+from deplife.cli._output.result import Facts, Plot, Result, Table, Written
+from deplife.cli._output.text import shortened
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +58,7 @@ def capital(
     ]
     if out is not None:
         write_table(found.figures.join(found.errors.add_suffix("_std_error")).reset_index(), out)
-        sections.append(f"Figures written to {out}")
+        sections.append(Written(f"Figures written to {out}"))
     return Result(
         "Capital", sections, assumptions=_assumptions(found.model), plots=_plots(found), data=_data(found)
     )
@@ -79,8 +79,13 @@ class _Found(NamedTuple):
         return amounts_format(self.figures["tvar"].abs().max())
 
     @property
+    def risks(self) -> list[str]:
+        """As the file gives them: groups are opened, and a risk's parts are not."""
+        return list(self.model.portfolio._node.risks())
+
+    @property
     def undiversified(self) -> float:
-        return float(self.figures["capital"][list(self.result.draws.names)].sum())
+        return float(self.figures["capital"][self.risks].sum())
 
 
 def _asked(level: str | None, draws: int | None) -> dict[str, Any]:
@@ -126,20 +131,21 @@ def _headline(found: _Found) -> Facts:
     saved = found.undiversified - whole["capital"]
     share = f" ({saved / found.undiversified:.1%})" if found.undiversified > 0 else ""
     least, greatest = (bound - whole["mean"] for bound in found.widest)
-    return Facts(
-        f"At {100 * found.model.level:.10g}%",
-        {
-            "Capital: VaR less the mean": f"{whole['capital']:{form}}",
-            "Its standard error": f"{errors['capital']:{form}}",
-            "Mean": f"{whole['mean']:{form}}",
-            "VaR": f"{whole['value_at_risk']:{form}}",
-            "TVaR": f"{whole['tvar']:{form}}",
+    facts = {
+        "Capital: VaR less the mean": f"{whole['capital']:{form}}",
+        "Its standard error": f"{errors['capital']:{form}}",
+        "Mean": f"{whole['mean']:{form}}",
+        "VaR": f"{whole['value_at_risk']:{form}}",
+        "TVaR": f"{whole['tvar']:{form}}",
+    }
+    if len(found.risks) > 1:
+        facts |= {
             "The risks' own capital, added up": f"{found.undiversified:{form}}",
             "Saved by diversification": f"{saved:{form}}{share}",
             "Least capital under any dependence": f"{least:{form}}",
             "Greatest capital under any dependence": f"{greatest:{form}}",
-        },
-    )
+        }
+    return Facts(f"At {100 * found.model.level:.10g}%", facts)
 
 
 def _by_risk(found: _Found) -> Table:
@@ -186,7 +192,8 @@ def _by_group(found: _Found) -> list[Table]:
             {name: list(values) for name, values in columns.items()},
             formats=dict.fromkeys(list(columns)[1:], found.form),
             note="Least and greatest: under any dependence between the members, where a copula joins them. "
-            "Each member keeps its own; the headline's bounds free every copula at once.",
+            "Each member keeps its own. The headline frees every group at once, but there too the parts of "
+            "one risk, such as the lines of its reserves, stay joined as they were drawn.",
         )
     ]
 
@@ -207,7 +214,8 @@ def _by_copula(found: _Found) -> list[Table]:
             "Under other copulas",
             {name: list(values) for name, values in columns.items()},
             formats=dict.fromkeys(list(columns)[1:], found.form) | {"change": "+.1%"},
-            note=f"Every group takes the family at its own taus, for {found.draws_compared:,} draws.",
+            note=f"Every group takes the family at its own taus, or at their mean if it has one parameter, "
+            f"for {found.draws_compared:,} draws. The parts of one risk stay joined as they were drawn.",
         )
     ]
 
@@ -230,20 +238,20 @@ def _notes(found: _Found) -> list[str]:
 
 
 def _assumptions(model: "Model") -> dict[str, object]:
+    from deplife.copulas import in_words
+
     top = model.portfolio._node
     groups = {f"Group {path}": node for path, node, _ in top.below()} | {"Dependence": top}
     words = {
         "Draws": f"{model.draws:,}",
         **{f"Risk {name}": words for name, words in model._in_words},
         **{
-            label: f"{', '.join(child.name for child in node.children)}: {node.copula!r}"
+            label: in_words(node.copula, [child.name for child in node.children])
             for label, node in groups.items()
             if node.copula is not None
         },
     }
-    return {
-        label: re.sub(r"\d+\.\d{7,}", lambda x: f"{float(x[0]):.6g}", text) for label, text in words.items()
-    }
+    return shortened(words)
 
 
 def _plots(found: _Found) -> list[Plot]:

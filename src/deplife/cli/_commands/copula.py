@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from deplife._base.errors import ConvergenceError, InputError, warn
 from deplife.cli._frame import Argument, Example, Option, Out, Progress, ReadOptions, given_or_example, output
-from deplife.cli._output.result import Result
+from deplife.cli._output.result import Result, Written
 
 if TYPE_CHECKING:
     import numpy as np
@@ -82,7 +82,9 @@ def copula(
     remarks = [_TRY_A_VINE] if len(names) > 2 and not (family or only_a_vine) else []
     if save is not None:
         copulas.write_copula(selection.best.copula, save, names=names)
-        remarks.append(f'Copula written to {save}; a model reads it as [dependence] file = "{save.name}"')
+        remarks.append(
+            Written(f'Copula written to {save}; a model reads it as [dependence] file = "{save.name}"')
+        )
     tests, note = _tests(selection, u, statistic, 0 if censored else replicates, generator, progress)
 
     report = Report(names, x, u, selection, tests)

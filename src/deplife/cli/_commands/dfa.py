@@ -19,7 +19,8 @@ from deplife.cli._frame import (
     given_or_example,
     rate,
 )
-from deplife.cli._output.result import Facts, Plot, Result, Table
+from deplife.cli._output.result import Facts, Plot, Result, Table, Written
+from deplife.cli._output.text import shortened
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -168,13 +169,13 @@ def _shown(found: _Found, asked: _Asked, out: Path | None) -> Result:
                 drawings.append(Plot(f"{title}: {words}", partial(_draw, plot, table, measure)))
     if found.needed is not None:
         needed = {"equity": found.needed.equity, "std_error": found.needed.std_error}
-        figures = [format(value, result._format("epd")) for value in needed.values()]
+        figures = [format(value, result._format("expected_gain")) for value in needed.values()]
         words = f"For a ruin probability of {100 * (asked.ruin_target or 0):g}%"
         sections.append(Facts(words, {"Starting equity": figures[0], "Standard error": figures[1]}))
         data["required_equity"] = {"ruin_probability": asked.ruin_target, **needed}
     if out is not None:
         write_table(written.reset_index(), out)
-        sections.append(f"Figures written to {out}")
+        sections.append(Written(f"Figures written to {out}"))
     return Result(
         "Dynamic financial analysis", sections, assumptions=_assumptions(result), plots=drawings, data=data
     )
@@ -216,7 +217,8 @@ def _assumptions(result: "analysis.Result") -> dict[str, object]:
 
     model = result.model
     words: dict[str, object] = {
-        "Paths": f"{result.paths:,} of {model.years} years" + ", stopped at ruin" * model.stop_at_ruin,
+        "Paths": f"{result.paths:,} of {model.years} year{'s' * (model.years > 1)}"
+        + ", stopped at ruin" * model.stop_at_ruin,
         "Starting equity": f"{model.equity:,.15g}",
         "Rates": f"tax {100 * model.tax_rate:g}%, risk-free {100 * model.risk_free_rate:g}%",
         "Assets": ", ".join(model.assets) or "none",
@@ -227,7 +229,7 @@ def _assumptions(result: "analysis.Result") -> dict[str, object]:
         or "none",
         "Copula": model._copula_name(),
     }
-    if isinstance(model.dependence, Dependence) and model.dependence.groups:
+    if isinstance(model.dependence, Dependence) and any(g.tau is not None for g in model.dependence.groups):
         taus = [
             f"{g.tau:g} for {' and '.join(g.members)}" for g in model.dependence.groups if g.tau is not None
         ]
@@ -245,10 +247,10 @@ def _assumptions(result: "analysis.Result") -> dict[str, object]:
             f"{100 * model.inflation:g}%" if isinstance(model.inflation, float) else repr(model.inflation)
         )
     if model.carry_forward:
-        words["Losses carried forward"] = f"{model.carry_forward} years"
+        words["Losses carried forward"] = f"{model.carry_forward} year{'s' * (model.carry_forward > 1)}"
     if model.rules:
         words["Management rules"] = len(model.rules)
-    return words
+    return shortened(words)
 
 
 def _one_run(result: "analysis.Result") -> tuple[list[Table | Facts | str], dict[str, Any]]:
@@ -261,7 +263,7 @@ def _one_run(result: "analysis.Result") -> tuple[list[Table | Facts | str], dict
         Table(
             "Equity by year",
             shown,
-            formats=dict.fromkeys(shown.columns, result._format("epd")) | {"ruined": ".4%"},
+            formats=dict.fromkeys(shown.columns, result._format("expected_gain")) | {"ruined": ".4%"},
         ),
     ]
     data = {"paths": result.paths, **result._values(), "std_errors": result.std_errors}
@@ -270,8 +272,14 @@ def _one_run(result: "analysis.Result") -> tuple[list[Table | Facts | str], dict
 
 def _runs(title: str, table: "pd.DataFrame", result: "analysis.Result") -> Table:
     formats = {header: result._format(name.removesuffix("_std_error")) for name, header in _COLUMNS.items()}
-    formats["equity needed"] = result._format("epd")
+    formats["equity needed"] = result._format("expected_gain")
     headers = {"copula": "copula", **_COLUMNS, "required_equity": "equity needed"}
     shown = table[[name for name in headers if name in table]].rename(columns=headers)
     note = "± is one standard error. Rows share their random numbers; --out has every measure."
+    groups = getattr(result.model.dependence, "groups", ())
+    if "copula" in (table.index.name, *table) and any(x.copula and x.copula.dim > 2 for x in groups):
+        note += (
+            " Where a group's pairs differ in tau, the Gaussian and t families keep each pair's if a "
+            "correlation matrix can, and the others take their mean."
+        )
     return Table(title, shown, formats=formats, note=note)

@@ -14,7 +14,7 @@ from deplife.cli._frame import (
     output,
     require,
 )
-from deplife.cli._output.result import Plot, Result, Table
+from deplife.cli._output.result import Plot, Result, Table, Written
 
 if TYPE_CHECKING:
     from deplife.life import ExperienceStudy
@@ -59,10 +59,10 @@ def experience(
     sections = _sections(study)
     if groups_out is not None:
         io.write(study.groups, groups_out)
-        sections.append(f"Groups written to {groups_out}.")
+        sections.append(Written(f"Groups written to {groups_out}."))
     if basis_out is not None:
         life.write_basis(study.basis, basis_out)
-        sections.append(f"Basis written to {basis_out}.")
+        sections.append(Written(f"Basis written to {basis_out}."))
     mortality = {
         name: words for name, words in given._assumptions().items() if name.startswith(("Men", "Women"))
     }

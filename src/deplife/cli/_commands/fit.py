@@ -15,7 +15,7 @@ from deplife.cli._frame import (
     output,
     rate,
 )
-from deplife.cli._output.result import Facts, Plot, Result, Table
+from deplife.cli._output.result import Facts, Plot, Result, Table, Written
 
 if TYPE_CHECKING:
     from deplife.life import AgeGapFit, Couples, LifeFit, LifeSelection
@@ -90,7 +90,9 @@ def fit(
     if out is not None:
         life.write_basis(life.Basis(best.model, basis_interest), out)
         advice = ", which is not fitted: set it there or with --interest" if interest is None else ""
-        sections.append(f"Basis written to {out}, with interest of {100 * basis_interest:g}%{advice}.")
+        sections.append(
+            Written(f"Basis written to {out}, with interest of {100 * basis_interest:g}%{advice}.")
+        )
     counts = {"couples": len(data), "deaths_x": int(data.dead_x.sum()), "deaths_y": int(data.dead_y.sum())}
     return Result(
         "Fit to {couples:,} couples, with {deaths_x:,} deaths of men and {deaths_y:,} of women".format(

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from deplife._base.errors import InputError, warn
 from deplife.cli._frame import Argument, Example, Option, Progress, ReadOptions, given_or_example, output
-from deplife.cli._output.result import Facts, Plot, Result, Table
+from deplife.cli._output.result import Facts, Plot, Result, Table, Written
 
 if TYPE_CHECKING:
-    from deplife.distributions import ClaimListing, DistributionFit, DistributionSelection
+    from deplife.distributions import ClaimListing, Distribution, DistributionFit, DistributionSelection
 
 _LEVELS = (0.5, 0.9, 0.99, 0.995, 0.999)
 
@@ -50,13 +50,16 @@ def severity(
     if listing.by_year is None and years is None and out is not None:
         warn("the file has no dates, so its claims are taken as one year's; say otherwise with --years")
 
-    line = {"count": to_keys(counts.best.distribution), "claim": to_keys(sizes.best.distribution)}
+    number = counts.best.distribution
+    claim, paid = _insured(listing, sizes.best.distribution, number.mean(), written=out is not None)
+    line = {"count": to_keys(number), "claim": claim}
     sections = [*_ranking("Size", sizes), _figures(sizes.best, listing), *listing.notes]
     if listing.by_year is not None or years is not None:
         sections += _numbers(counts, listing.by_year or {})
+    sections += paid
     if out is not None:
         write_text(out, toml_text(line))
-        sections.append(f"Line written to {out}; run it with: deplife aggregate {out}")
+        sections.append(Written(f"Line written to {out}; run it with: deplife aggregate {out}"))
     sample = listing.sample
     by_year = [{"year": year, "claims": n} for year, n in (listing.by_year or {}).items()]
     return Result(
@@ -74,6 +77,38 @@ def severity(
             "line": line,
         },
     )
+
+
+def _insured(
+    listing: "ClaimListing", size: "Distribution", count: float, *, written: bool
+) -> tuple[dict[str, Any], list[str]]:
+    """The keys of what a policy pays on a claim, and how that differs from the fitted size."""
+    from deplife._base.result import amount
+    from deplife.distributions import from_keys, to_keys
+
+    whole = to_keys(size)
+    if reason := listing.unknown_terms():
+        words = (
+            f"the line is from the ground up, and so more than the policies pay, as {reason}; "
+            "add a typical limit and deductible to its [claim], or fit each kind of policy alone"
+        )
+        if written:
+            warn(words)
+        return whole, [f"Note: {words}."]
+    terms, weights = zip(*listing.policies(size), strict=True)
+    if terms == ({},):
+        return whole, []
+    if len(terms) == 1:
+        claim = whole | terms[0]
+        under = " and ".join(f"a {key} of {x:,.15g}" for key, x in terms[0].items())
+    else:
+        claim = {"distribution": "mixture", "weights": weights, "components": [whole | x for x in terms]}
+        under = f"their {len(terms)} sets of deductible and limit"
+    mean = from_keys(claim, "claim", Path(), None).mean()
+    return claim, [
+        f"The fit is from the ground up, and comes to {amount(count * size.mean())} a year. The line is what "
+        f"the policies pay under {under}: {amount(count * mean)} a year."
+    ]
 
 
 def _ranking(title: str, selection: "DistributionSelection") -> list[Table | Facts | str]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from deplife._base.errors import InputError
 from deplife.cli._frame import Argument, Example, Option, Out, ReadOptions, given_or_example
-from deplife.cli._output.result import Plot, Result, Table
+from deplife.cli._output.result import Plot, Result, Table, Written
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,7 +49,7 @@ def trend(
     sections = _sections(fitted)
     if out is not None:
         io.write(_scale(fitted), out)
-        sections.append(f"Scale written to {out}. In a basis: {_how_to_name(out, fitted)}.")
+        sections.append(Written(f"Scale written to {out}. In a basis: {_how_to_name(out, fitted)}."))
     return Result(
         fitted._title(),
         sections,

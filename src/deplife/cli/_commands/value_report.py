@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from deplife._base.errors import InputError
-from deplife.cli._output.result import Facts, Plot, Result, Table
+from deplife.cli._output.result import Facts, Plot, Result, Table, Written
 
 if TYPE_CHECKING:
     from deplife.life import Basis, BookSimulation, BookValuation, ScenarioValues, Solvency
@@ -69,7 +69,7 @@ def result(
     page.sections += curve_tables(valuation.basis)
     if valuation._folder is not None:
         page.sections.append(f"The book's SHA-256 is {valuation._folder.sha256}")
-    page.sections += [f"{name} written to {path}" for name, path in written.items() if path]
+    page.sections += [Written(f"{name} written to {path}") for name, path in written.items() if path]
     page.data["basis"] = assumptions = valuation._assumptions()
     return Result(
         "Book valuation",

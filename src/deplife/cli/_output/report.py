@@ -12,7 +12,7 @@ from importlib.resources import files
 
 from deplife._files.inputs import Input
 from deplife._version import __version__
-from deplife.cli._output.result import Facts, Plot, Run, Table
+from deplife.cli._output.result import Facts, Plot, Run, Table, Written
 from deplife.cli._output.text import as_text, printable, text_columns
 from deplife.plots import report_axes
 
@@ -86,6 +86,8 @@ def _section(title: str, content: str, *, kind: str = "") -> str:
 
 
 def _part(section: Table | Facts | str) -> str:
+    if isinstance(section, Written):
+        return ""
     if isinstance(section, str):
         return "\n".join(f"<p>{_text(paragraph)}</p>" for paragraph in section.split("\n"))
     if isinstance(section, Facts):

@@ -36,6 +36,12 @@ class Facts:
     items: Mapping[str, object]
 
 
+class Written(str):
+    """A line that says where a file went. It is for the terminal, and no part of a report."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True)
 class Plot:
     """A plot that is drawn only for a report. `wide` gives it the page's whole width."""

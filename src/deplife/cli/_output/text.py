@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -37,6 +38,17 @@ def as_text(value: Any, spec: str | None = None) -> str:
         spec = spec[:-1] + ".0f"
     text = format(value, spec)
     return text.removeprefix("-") if not text.strip("-0.,%") else text
+
+
+def shortened(items: Mapping[str, object]) -> dict[str, object]:
+    """Assumptions, with each fitted parameter in them cut to six digits."""
+    long = re.compile(r"\d+\.\d{7,}(e[-+]\d+)?")
+    return {
+        name: long.sub(lambda x: f"{float(x[0]):.{_SIGNIFICANT_DIGITS}g}", text)
+        if isinstance(text, str)
+        else text
+        for name, text in items.items()
+    }
 
 
 def plain_columns(table: Any) -> dict[str, list[Any]]:
@@ -84,7 +96,7 @@ def _header(name: object) -> str:
 
 
 def _looks_numeric(cell: str) -> bool:
-    return not cell.strip("0123456789.,%+-−e() ")
+    return not cell.replace("inf", "").strip("0123456789.,%+-−e() ")
 
 
 def _is_flag(value: object) -> bool:

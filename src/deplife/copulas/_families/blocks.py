@@ -1,6 +1,6 @@
 """Copulas of any families, side by side and independent of one another."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,7 +59,11 @@ class Blocks(Copula):
         return Blocks(
             part and part.flip(axis - span.start for axis in chosen if span.start <= axis < span.stop)
             for part, span in self._placed()
-        )
+        )._saved_as(self._file, self._columns)
+
+    def _permuted(self, places: Sequence[int]) -> Copula | None:
+        """Its groups take the coordinates in order."""
+        return None
 
     def _placed(self) -> Iterator[tuple[Copula | None, slice]]:
         stop = 0

@@ -1,9 +1,10 @@
 """What every copula can do, and its reflections."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -41,6 +42,9 @@ class Copula(ABC):
     dim: int
     # The names of the coordinates, where a correlation matrix came with them.
     labels: ClassVar[tuple[str, ...] | None] = None
+    # The file that it was read from, and that file's names for the coordinates. Equality ignores both.
+    _file: ClassVar[str] = ""
+    _columns: ClassVar[tuple[str, ...]] = ()
 
     # The names of the arguments that make a member of the family, which are its attributes too.
     _parameters: ClassVar[tuple[str, ...]] = ()
@@ -116,6 +120,24 @@ class Copula(ABC):
         """A pair of one family, with its coordinates exchanged."""
         return self
 
+    def _permuted(self, places: Sequence[int]) -> "Copula | None":
+        """The copula whose coordinate k is this one's `places[k]`; None if the family has no such member."""
+        return self._transposed() if list(places) == [1, 0] else self
+
+    def _saved_as(self, file: str, columns: Iterable[str]) -> Self:
+        if not file:
+            return self
+        twin = copy.copy(self)
+        vars(twin).update(_file=file, _columns=tuple(columns))
+        return twin
+
+    def _origin(self) -> dict[str, Any] | None:
+        """What a pickle holds besides the parameters."""
+        return {"_file": self._file, "_columns": self._columns} if self._file else None
+
+    def _in_words(self, members: Sequence[str]) -> str:
+        return f"{self!r} for {', '.join(members)}"
+
     def _cdf(self, u: ArrayLike, flips: tuple[int, ...]) -> Floats:
         return evaluate.at_points(self._spec(flips), "cdf", u)
 
@@ -170,7 +192,7 @@ class Reflected(Copula):
             base, axes = self.base.base, axes ^ set(self.base.axes)
         object.__setattr__(self, "base", base)
         object.__setattr__(self, "axes", tuple(sorted(axes)))
-        for inherited in ("dim", "name", "labels", "_bounds"):
+        for inherited in ("dim", "name", "labels", "_bounds", "_file", "_columns"):
             object.__setattr__(self, inherited, getattr(base, inherited))
 
     def __repr__(self) -> str:
@@ -209,6 +231,17 @@ class Reflected(Copula):
 
     def _transposed(self) -> Copula:
         return self.base._transposed().flip([1 - axis for axis in self.axes])
+
+    def _permuted(self, places: Sequence[int]) -> Copula | None:
+        base = self.base._permuted(places)
+        return base and base.flip([places.index(axis) for axis in self.axes])
+
+    def _saved_as(self, file: str, columns: Iterable[str]) -> Self:
+        return type(self)(self.base._saved_as(file, columns), self.axes)
+
+    def _in_words(self, members: Sequence[str]) -> str:
+        flipped = "all" if len(self.axes) == self.dim else ", ".join(members[k] for k in self.axes)
+        return f"{self.base._in_words(members)}, with {flipped} reflected"
 
     def _cdf(self, u: ArrayLike, flips: tuple[int, ...]) -> Floats:
         return self.base._cdf(u, tuple(set(self.axes) ^ set(flips)))

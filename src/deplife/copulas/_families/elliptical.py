@@ -1,8 +1,9 @@
 """The copulas of the multivariate normal and Student t distributions."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -20,6 +21,7 @@ Labels: TypeAlias = Iterable[str] | None
 _Family = TypeVar("_Family", bound="Elliptical")
 
 MAX_DF = 1e10
+_MOST_IN_WORDS = 6
 _ROUNDING = 1e-10  # how far a computed correlation matrix may be from symmetric, or its diagonal from 1
 
 
@@ -50,7 +52,7 @@ class Elliptical(Copula):
         return hash(self._key())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (type(self), self.corr, self._df, self.dim, self.labels)
+        return _rebuild, (type(self), self.corr, self._df, self.dim, self.labels), self._origin()
 
     def __repr__(self) -> str:
         shared = np.ndim(self.corr) == 0
@@ -67,6 +69,23 @@ class Elliptical(Copula):
 
     def _transposed(self) -> "Elliptical":
         return _rebuild(type(self), self.corr, self._df, 2, self.labels[::-1]) if self.labels else self
+
+    def _permuted(self, places: Sequence[int]) -> "Elliptical":
+        corr = self.corr if np.ndim(self.corr) == 0 else self.corr[np.ix_(places, places)]
+        labels = self.labels and [self.labels[k] for k in places]
+        return _rebuild(type(self), corr, self._df, self.dim, labels)
+
+    def _in_words(self, members: Sequence[str]) -> str:
+        family = f"t with {self._df:.6g} degrees of freedom" if self._df else "Gaussian"
+        if np.ndim(self.corr) == 0:
+            return f"{family} for {', '.join(members)}, at a correlation of {self.corr:.4g}"
+        pairs = {
+            f"{members[i]} and {members[j]}": self.corr[i, j] for i, j in combinations(range(self.dim), 2)
+        }
+        if self.dim <= _MOST_IN_WORDS:
+            return f"{family}, at correlations of " + ", ".join(f"{x:.4g} for {k}" for k, x in pairs.items())
+        span = f"{min(pairs.values()):.4g} to {max(pairs.values()):.4g}"
+        return f"{family} for {', '.join(members)}, at correlations from {span}"
 
     def _key(self) -> tuple[str, float, bytes, Labels]:
         return self.name, self._df, (self.matrix + 0.0).tobytes(), self.labels

@@ -1,7 +1,7 @@
 """Copulas as files and the command line name them. A family that is registered here is known to all."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +20,7 @@ from deplife.distributions import prefixed
 
 FAMILIES: dict[str, type[Copula]] = {}
 # What reads the copula that the key `file` names. Files are known to a layer above this one.
-READERS: list[Callable[[Path, Sequence[str]], Copula]] = []
+READERS: list[Callable[[Path], Copula]] = []
 _COMPOSITES: "dict[type[Copula], _Composite]" = {}
 _SPELLINGS: dict[str, type[Copula]] = {}
 _PLAIN = {"family": "plain"}  # one coordinate of a nest or of blocks
@@ -92,21 +92,19 @@ def build(
     *,
     folder: Path | None = None,
     others: Collection[str] = (),
-    members: Sequence[str] = (),
 ) -> Copula:
     """The copula of `dim` coordinates that a table of keys describes. A key that is None is left out.
 
     The keys are `family`, then its parameters by name or `tau`, and `df`; or else `file`. Either may have
     `survival` and `flip`. With one of two axes flipped, `tau` is that of the result. `others` are the
-    caller's own keys in the same table, and `folder` is where the table's file is. `members` are what
-    the coordinates will stand for, to be checked against the columns that a `file` names.
+    caller's own keys in the same table, and `folder` is where the table's file is.
     """
     given = {key: value for key, value in keys.items() if value is not None and key not in others}
     _check_keys(given, others)
     survival, flip = given.pop("survival", None), given.pop("flip", None)
     stated = checked_dim(given.pop("dim")) if "dim" in given else None
     if "file" in given:
-        name, copula = Name(Copula), _from_file(given, folder, members)  # type: ignore[type-abstract]
+        name, copula = Name(Copula), _from_file(given, folder)  # type: ignore[type-abstract]
     elif (name := parse(given.pop("family"))).family in _COMPOSITES:
         copula = _composite(name.family, given)
     else:
@@ -159,13 +157,13 @@ def _check_keys(given: Mapping[str, Any], others: Collection[str]) -> None:
         raise InputError(f"family is missing; {suggestion('', FAMILIES)}, or a file")
 
 
-def _from_file(given: dict[str, Any], folder: Path | None, members: Sequence[str]) -> Copula:
+def _from_file(given: dict[str, Any], folder: Path | None) -> Copula:
     path, family = given.pop("file"), given.pop("family", None)
     if not isinstance(path, str | Path):
         raise InputError(f"file is {path!r}; expected the name of a file, in quotes")
     if given:
         raise InputError(f"{next(iter(given))} is given, but the file holds the whole copula")
-    copula = READERS[0](Path(folder or "") / Path(path).expanduser(), members)
+    copula = READERS[0](Path(folder or "") / Path(path).expanduser())
     if family is not None and parse(family) != Name(type(unreflected(copula)[0])):
         raise InputError(f"family is {family!r}, but {path} holds {copula!r}; leave the family out")
     return copula
@@ -211,6 +209,19 @@ def _reflection(name: Name, survival: object, flip: Any, dim: int) -> tuple[int,
     return name._replace(survival=name.survival or bool(survival), flip=flips).axes(dim)
 
 
+def _one_tau(tau: Any, subject: str, dim: int) -> Any:
+    """A matrix serves a family of one parameter only if all its pairs agree."""
+    if not isinstance(tau, list | np.ndarray):
+        return tau
+    matrix, pairs = checks.floats("tau", tau), ~np.eye(dim, dtype=bool)
+    if matrix.shape == pairs.shape and np.ptp(matrix[pairs]) == 0:
+        return float(matrix[0, 1])
+    raise InputError(
+        f"tau is a matrix, but {subject} has one tau for all pairs; give one number, or the family "
+        '"gaussian" or "t", which take a matrix'
+    )
+
+
 def _member(family: Any, given: dict[str, Any], dim: int, *, opposed: bool) -> Copula:
     subject = f"the family {family.name!r}"
     if issubclass(family, Elliptical) and "corr" not in given and "theta" in given:
@@ -227,6 +238,8 @@ def _member(family: Any, given: dict[str, Any], dim: int, *, opposed: bool) -> C
             raise InputError(f"{subject} takes no {key}" + (f"; it takes {wanted}" if wanted else ""))
     if len(given) != len(parameters):
         raise InputError(f"{subject} needs {'one of ' * has_tau}{wanted}")
+    if "tau" in given and not issubclass(family, Elliptical):
+        given["tau"] = _one_tau(given["tau"], subject, dim)
     if "tau" not in given:
         copula = family(**given, **df, dim=dim)
     else:

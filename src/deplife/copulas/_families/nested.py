@@ -1,6 +1,6 @@
 """Archimedean copulas whose arguments are Archimedean copulas."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -62,6 +62,10 @@ class Nested(Copula):
             self._by_pair(lambda copula: copula.tail_dependence.lower),
             self._by_pair(lambda copula: copula.tail_dependence.upper),
         )
+
+    def _permuted(self, places: Sequence[int]) -> Copula | None:
+        """Its groups take the coordinates in order."""
+        return None
 
     def _measure(self, measure: str) -> Floats:
         return self._by_pair(lambda copula: copula._measure(measure))

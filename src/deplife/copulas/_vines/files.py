@@ -1,15 +1,14 @@
 """Copulas in files: any as TOML, and vines and pairs as pyvinecopulib's JSON."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from deplife._base.errors import InputError, warn
+from deplife._base.errors import InputError
 from deplife._files.inputs import PathLike
 from deplife.copulas._families import names as families
 from deplife.copulas._families.copula import Copula, not_a_copula
-from deplife.copulas._families.order import out_of_order
 from deplife.copulas._vines import exchange
 from deplife.copulas._vines.vine import Vine
 from deplife.distributions import prefixed
@@ -18,7 +17,7 @@ from deplife.distributions import prefixed
 def write_copula(copula: Copula, path: PathLike, *, names: Iterable[str] | None = None) -> None:
     """Save any copula as TOML, which reads back equal. A `.json` path gets pyvinecopulib's `Vinecop` format.
 
-    `names` record what the coordinates stand for. A model file that lists them in another order then warns.
+    `names` record what the coordinates stand for. Once read, it is matched by them to risks of those names.
 
     >>> copulas.write_copula(copulas.Gumbel(2).survival(), "gumbel.toml")
     >>> from pathlib import Path
@@ -33,7 +32,8 @@ def write_copula(copula: Copula, path: PathLike, *, names: Iterable[str] | None 
 
     if not isinstance(copula, Copula):
         raise not_a_copula("copula", copula, "a copula")
-    names = copula.labels if names is None and _is_json(path) else names  # the format has no labels
+    if names is None:
+        names = copula._columns or (copula.labels if _is_json(path) else None)  # that format has no labels
     named = {} if names is None else {"names": _checked_names(names, copula)}
     if _is_json(path):
         text = json.dumps(named | exchange.to_document(copula)) + "\n"
@@ -49,27 +49,19 @@ def write_copula(copula: Copula, path: PathLike, *, names: Iterable[str] | None 
 def read_copula(path: PathLike) -> Copula:
     """The copula in a TOML file, or in a `.json` file of pyvinecopulib's.
 
+    If the file's `names` are those of a model's risks, each coordinate goes to the risk of its name.
+
     >>> copulas.write_copula(copulas.BB1(0.5, 1.5), "pair.toml")
     >>> copulas.read_copula("pair.toml")
     BB1(theta=0.5, delta=1.5)
     """
-    return read_for(path, ())
-
-
-def read_for(path: PathLike, members: Sequence[str]) -> Copula:
-    """`read_copula`, with a warning if the file was fitted to these members in another order."""
     from deplife._files.reading.toml import load_toml
 
     content = _load_json(path) if _is_json(path) else load_toml(path)
     with prefixed(f"{path}: "):
         copula = exchange.from_document(content) if _is_json(path) else _from_keys(content)
         names = _checked_names(content["names"], copula) if "names" in content else []
-    if copula.labels is None and out_of_order(names, members):
-        warn(
-            f"{path} was fitted to {', '.join(names)}, but its coordinates stand for "
-            f"{', '.join(members[: copula.dim])}; list them in the file's order"
-        )
-    return copula
+    return copula._saved_as(str(path), names)
 
 
 def _from_keys(keys: dict[str, Any]) -> Copula:
@@ -136,4 +128,4 @@ def _vine_from(keys: dict[str, Any]) -> Vine:
 
 
 families.register_composite(Vine, ("edges",), _vine_keys, _vine_from, "rvine", "regularvine", "vinecopula")
-families.READERS.append(read_for)
+families.READERS.append(read_copula)

@@ -61,7 +61,7 @@ class Vine(Copula):
         return hash(self._key)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Vine, (self.edges,)
+        return Vine, (self.edges,), self._origin()
 
     def __repr__(self) -> str:
         if len(self.edges) <= 10:
@@ -97,8 +97,10 @@ class Vine(Copula):
     def truncated(self, trees: int) -> "Vine":
         """The vine with independence beyond this many trees."""
         if checks.integer("trees", trees) == 0:
-            return Vine(edge._replace(copula=Independence()) for edge in self.edges if not edge.given)
-        return Vine(edge for edge in self.edges if edge.tree <= trees)
+            edges = [edge._replace(copula=Independence()) for edge in self.edges if not edge.given]
+        else:
+            edges = [edge for edge in self.edges if edge.tree <= trees]
+        return Vine(edges)._saved_as(self._file, self._columns)
 
     def flip(self, axes: int | Iterable[int]) -> "Vine":
         """The vine with the given variables, counted from 0, replaced by their complements."""
@@ -108,6 +110,17 @@ class Vine(Copula):
         return Vine(
             edge._replace(copula=edge.copula.flip([axis for axis in (0, 1) if edge[axis] in chosen]))
             for edge in self.edges
+        )._saved_as(self._file, self._columns)
+
+    def _permuted(self, places: Sequence[int]) -> "Vine":
+        new = places.index
+        return Vine((new(a), new(b), sorted(map(new, given)), pair) for a, b, given, pair in self.edges)
+
+    def _in_words(self, members: Sequence[str]) -> str:
+        if len(self.edges) > 10:
+            return f"{self._size}, for {', '.join(members)}"
+        return "a vine of " + ", ".join(
+            f"{edge.copula!r} for ({edge._label(members)})" for edge in self.edges
         )
 
     @cached_property

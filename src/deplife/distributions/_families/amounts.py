@@ -228,7 +228,7 @@ class Normal(_FiniteMean):
         edge = std * np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
         before, current = np.zeros_like(z), special.ndtr(z)
         for n in range(order):
-            boundary = np.where(edge > 0, edge * limits**n, 0.0)
+            boundary = edge * np.where(edge > 0, limits, 0.0) ** n
             before, current = current, mean * current + n * std * std * before - boundary
         return np.asarray(current)
 

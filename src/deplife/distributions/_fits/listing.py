@@ -39,12 +39,16 @@ _BEARING = re.compile(r"deduct|excess|retention|franchise|limit|cens|capped|trun
 _NO_LIMIT = dict.fromkeys(("none", "unlimited", "no limit"), np.nan)
 _DEVELOPMENT = re.compile(r"dev(elopment)?([ _](year|period|lag|months?))?", re.IGNORECASE)
 _MOST_YEARS = 300
+_MOST_TERMS = 30
 _FAR = 0.08  # between the fitted and the seen chance of exceeding an amount
 
 
 @dataclass(frozen=True)
 class ClaimListing:
-    """`by_year` is the number of claims in each year, and `shares` how much of each the file covers."""
+    """`by_year` is the number of claims in each year, and `shares` how much of each the file covers.
+
+    `terms` has a row for each claim: its policy's deductible, and the most that the policy pays.
+    """
 
     header: str
     sample: ClaimSample
@@ -52,6 +56,7 @@ class ClaimListing:
     shares: Floats
     assumptions: dict[str, object]
     notes: list[str]
+    terms: Floats
 
     def sizes(
         self, families: list[str] | None, criterion: str, tail_from: float | None, progress: Progress | None
@@ -76,6 +81,23 @@ class ClaimListing:
             counts, shares = list(self.by_year.values()), self.shares
         families = ["poisson", "negative_binomial"] if len(counts) > 2 else ["poisson"]
         return ranked(ClaimSample.of(counts, exposure=shares * seen), families, criterion, None, None)
+
+    def policies(self, size: Distribution) -> list[tuple[dict[str, float], float]]:
+        """Each distinct set of terms as a model file's keys, with its share of the claims counted."""
+        distinct, places = np.unique(self.terms, axis=0, return_inverse=True)
+        weights = np.bincount(places.ravel(), 1 / size.sf(self.sample.truncation))
+        keys = [dict(zip(("deductible", "limit"), row, strict=True)) for row in distinct.tolist()]
+        binding = [{key: x for key, x in own.items() if 0 < x < np.inf} for own in keys]
+        return list(zip(binding, (weights / weights.sum()).tolist(), strict=True))
+
+    def unknown_terms(self) -> str:
+        """Why a line cannot have the policies' terms; empty if it can."""
+        if (self.sample.censored & np.isinf(self.terms[:, 1])).any():
+            return "some claims are censored with no limit given"
+        sets = len(np.unique(self.terms, axis=0))
+        return f"the claims have {sets:,} sets of deductible and limit, over {_MOST_TERMS}" * (
+            sets > _MOST_TERMS
+        )
 
 
 def _warn_if_far(sample: ClaimSample, loss: Distribution) -> None:
@@ -212,7 +234,8 @@ def _refuse_triangle(table: "Table") -> None:
         )
 
 
-def _rows(source: Any, options: ReadOptions, *, net: bool) -> "tuple[str, Batch]":
+def _rows(source: Any, options: ReadOptions, *, net: bool) -> "tuple[str, Batch, bool]":
+    """The amounts' header, the rows, and whether their truncation is a deductible."""
     from deplife._files.reading.table import open_table
 
     columns = _columns()
@@ -222,6 +245,7 @@ def _rows(source: Any, options: ReadOptions, *, net: bool) -> "tuple[str, Batch]
         if table.find(columns["date"]) and table.find(columns["year"]):
             del columns["date" if table.chosen("year") else "year"]
         _query_terms(table, columns, header)
+        deducted = net or "deduct" in (table.find(columns["truncation"]) or "").lower()
         if not table.chosen("amount"):
             columns["amount"] = replace(columns["amount"], header=header)
         rows = table.read(list(columns.values()))
@@ -239,7 +263,7 @@ def _rows(source: Any, options: ReadOptions, *, net: bool) -> "tuple[str, Batch]
                 table.doubt(
                     "repeats", f"{repeats:,} rows repeat a claim's number, but count as claims; {remedy}"
                 )
-    return header, rows
+    return header, rows, deducted
 
 
 def read_listing(
@@ -256,7 +280,7 @@ def read_listing(
         if options.columns.get("amount", use) != use:
             raise InputError("--use and --column amount= name different columns; give one")
         options = replace(options, columns={**options.columns, "amount": use})
-    header, rows = _rows(source, options, net=net)
+    header, rows, deducted = _rows(source, options, net=net)
     notes: list[str] = []
     rows = rows.where(_usable(rows["amount"], header, None if net else truncation))
     least, most = _terms(rows, "truncation", truncation, 0.0), _terms(rows, "limit", limit, np.inf)
@@ -279,7 +303,11 @@ def read_listing(
         "Censored": f"{censored.sum():,} claims" + ", at limits that include the deductible" * from_ground,
         "Estimates": "maximum likelihood",
     }
-    return ClaimListing(header, sample, by_year, shares, assumptions, notes)
+    if np.isinf(most).all() and censored.any() and (rows["amount"][censored] == rows["amount"].max()).all():
+        most = np.full(len(rows), rows["amount"].max())
+    if deducted and not net:
+        most = np.where(most > least, most - least, most)
+    return ClaimListing(header, sample, by_year, shares, assumptions, notes, np.c_[deducted * least, most])
 
 
 def _usable(x: Floats, header: str, truncation: float | None) -> Any:

@@ -9,23 +9,25 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import msgspec
+import numpy as np
 
 from deplife._base import checks
 from deplife._base.errors import InputError
 from deplife._files.reading.toml import Section, convert, load_toml
-from deplife.distributions import Distribution, Draws, from_keys, prefixed
+from deplife.distributions import Curve, Distribution, Draws, as_distribution, from_keys, paid, prefixed
 from deplife.io import ReadOptions
 from deplife.risk._aggregate.totals import Compound, Total
 from deplife.risk._reinsurance.cession import Cession
 from deplife.risk._reinsurance.keys import TreatyKeys
 from deplife.risk._reinsurance.programme import Programme, warn_of_chained_layers
-from deplife.risk._reinsurance.treaties import NotExactError, QuotaShare, Treaty
+from deplife.risk._reinsurance.treaties import ExcessOfLoss, NotExactError, QuotaShare, Treaty
 
 if TYPE_CHECKING:
     from deplife.copulas import Copula
 
 MAX_TREATIES = 20
 _YEARS, _FEWEST_YEARS, _CLAIMS = 1_000_000, 20_000, 2e9
+_UNSEEN = 0.02  # the share of a moment that may lie in claims too rare to be drawn
 _SHOWN = ("levels", "premiums")
 
 
@@ -185,11 +187,68 @@ class Line:
         cover = Programme._of(self.treaties or [QuotaShare(1)])
         return cover.simulate(self.total, self.years, alae=self.alae, copula=self.copula, rng=self.seed)
 
+    def pure_premiums(self) -> dict[str, float]:
+        """For each layer whose reinstatements are paid for, the premium due at the start."""
+        found = {}
+        for side, layer in zip(list(self.sides)[1:], self.layers, strict=False):
+            if isinstance(layer, ExcessOfLoss) and any(layer.reinstatements or ()):
+                ceded = as_distribution(self.sides[side])
+                if self.alae is None:
+                    rate = layer._reinstated(paid(ceded, Curve.line(1 / layer.share)))
+                elif layer.premium:  # recoveries include expenses that use up no limit
+                    costs = self._cession.reinstatement_premiums.losses[:, list(self.sides).index(side) - 1]
+                    rate = float(costs.mean()) / layer.premium
+                else:
+                    continue
+                found[side] = ceded.mean() / (1 + rate)
+        return found
+
+    @cached_property
+    def _responses(self) -> dict[str, Curve]:
+        """What one large claim adds to each side, in a year that is otherwise average."""
+        left, names = Curve.line(1.0), iter(list(self.sides)[1:])
+        curves, usual = {"gross": left}, float(np.median(self._cession.gross.total))
+        for treaty in self.treaties:
+            start = 0.0 if treaty._on_each_claim else usual
+            for layer in treaty._layers:
+                curves[side := next(names)] = left.then(_beyond(layer._ceded, start))
+                usual -= float(np.median(self._cession.ceded.losses[:, list(self.sides).index(side) - 1]))
+            left = left.then(_beyond(treaty._retained, start))
+        return curves | {"retained": left}
+
     def shares_the_tail(self, side: str) -> bool:
         """Whether a drawn side grows without bound with the claims, which its draws cannot show."""
-        slopes, left = {"gross": 1.0}, 1.0
-        names = iter(list(self.sides)[1:])
-        for treaty in self.treaties:
-            slopes |= {next(names): left * layer._ceded.slopes[-1] for layer in treaty._layers}
-            left *= treaty._retained.slopes[-1]
-        return (slopes | {"retained": left}).get(side, 0.0) > 0 and math.isinf(self.total.support()[1])
+        curve = self._responses.get(side)
+        return curve is not None and curve.slopes[-1] > 0 and math.isinf(self.total.support()[1])
+
+    def unresolved_moments(self, side: str) -> dict[int, float]:
+        """By order, the moments of a drawn side that rest on claims too rare for its years to show.
+
+        Each is taken about the draws' mean. The few largest years give way to the claims' own tail, since
+        such a year is one very large claim among ordinary ones. Expenses make it rough.
+        """
+        draws, count = self.sides[side], self.total.count.mean()
+        if not isinstance(draws, Draws) or side not in self._responses or count * self.years <= 1:
+            return {}
+        curve, centre = self._responses[side], float(draws.total.mean())
+        place = -min(1 + self.years // 1000, 10)
+        cap = max(float(np.partition(draws.total, place)[place]) - centre, 0.0)
+        body, found = np.minimum(draws.total - centre, cap), {}
+        for claim in [self.total.claim] + ([self.alae] if self.alae else []):
+            added = paid(claim, curve)
+            rarest = float(curve(np.asarray(claim.isf(1 / (count * self.years)))))
+            for order in (1, 2, 3) if added.support()[1] > rarest else ():
+                if math.isinf(whole := added.moment(order)):
+                    found[order] = math.inf
+                    continue
+                unseen, beyond = (count * (whole - added.limited_moment(x, order)) for x in (rarest, cap))
+                size = abs(centre) if order == 1 else float(np.mean(np.abs(body) ** order))
+                if unseen > _UNSEEN * (size + beyond):
+                    found[order] = float(np.mean(body**order)) + beyond
+        return found
+
+
+def _beyond(curve: Curve, start: float) -> Curve:
+    """What `curve` gains as the loss rises from `start`."""
+    gained = Curve.line(1.0, -float(curve(np.asarray(start))))
+    return Curve.line(1.0, start).then(curve).then(gained) if start else curve

@@ -275,8 +275,11 @@ class ExcessOfLoss(Layer):
         used = paid(self._in_layer(total), self._over_the_year) if self._has_aggregate_terms else None
         if used is None:
             return super().pure_premium(total)
-        costs = (x.slope * paid(used, Curve.layer(x.low, self.limit)).mean() for x in self._costs(1.0))
-        return self.share * used.mean() / (1 + sum(costs))
+        return self.share * used.mean() / (1 + self._reinstated(used))
+
+    def _reinstated(self, used: Distribution) -> float:
+        """The mean reinstatement premium for each unit of premium, where so much of the layer is `used`."""
+        return sum(x.slope * paid(used, Curve.layer(x.low, self.limit)).mean() for x in self._costs(1.0))
 
     def _payment(self, claim: Distribution) -> Distribution:
         over = excess(claim, self.retention)

@@ -14,7 +14,7 @@ from deplife.cli._frame import (
     given_or_example,
     require,
 )
-from deplife.cli._output.result import Facts, Plot, Result, Table
+from deplife.cli._output.result import Facts, Plot, Result, Table, Written
 
 
 def change(
@@ -60,7 +60,7 @@ def change(
         Facts("Rows", {name.capitalize(): count for name, count in found.movements.items()}),
         *curve_tables(found.old_basis, ", before"),
         *curve_tables(found.basis, ", now"),
-        *([f"Steps written to {out}"] if out else []),
+        *([Written(f"Steps written to {out}")] if out else []),
     ]
     return Result(
         "Analysis of change",

@@ -74,7 +74,7 @@ SHEETS = [
 ]
 _PAIR = '{"fam": "%s", "par": {"data": [%s]}, "rot": %d}'
 VINES = [
-    'family = "vine"\ncolumns = ["a", "b", "c"]\n[[edges]]\nfirst = 0\nsecond = 1\nfamily = "t"\ncorr = 0.5\n'
+    'family = "vine"\nnames = ["a", "b", "c"]\n[[edges]]\nfirst = 0\nsecond = 1\nfamily = "t"\ncorr = 0.5\n'
     'df = 4\n[[edges]]\nfirst = 1\nsecond = 2\nfamily = "gumbel"\ntheta = 2.0\nsurvival = true\n'
     '[[edges]]\nfirst = 0\nsecond = 2\ngiven = [1]\nfamily = "clayton_90"\ntau = -0.2\n',
     'format = 1\nfamily = "gaussian"\ncorr = [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]]\nflip = [0]\ndim = 3\n',

@@ -124,17 +124,18 @@ class Headers:
 
     def find(self, column: Column) -> int | None:
         """The position of `column`: by choice, else by its name, else by an alias, else with a unit."""
-        if column.header is not None and key(column.name) not in self._chosen:
+        name = key(column.name)
+        if name in self._chosen:
+            return self._chosen[name]
+        if column.header is not None:
             return self._locate(column.name, column.header)
-        if key(column.name) in self._chosen:
-            return self._chosen[key(column.name)]
         for candidates in (
-            self._exact.get(column.name, []),
-            self._by_key.get(key(column.name), []),
-            (i for alias in _keys(*column.aliases) & self._by_key.keys() for i in self._by_key[alias]),
+            self._exact.get(column.name),
+            self._by_key.get(name),
+            [i for alias in _keys(*column.aliases) & self._by_key.keys() for i in self._by_key[alias]],
             self._fitting(column),
         ):
-            found = sorted(set(candidates) - set(self._chosen.values()))
+            found = sorted(set(candidates).difference(self._chosen.values())) if candidates else ()
             if len(found) > 1:
                 raise self._ambiguous(column.name, found)
             if found:

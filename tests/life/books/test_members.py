@@ -111,15 +111,20 @@ def test_marital_status(words):
     couple = MODEL.annuity(58, 55, status=(1, 1, 0.5), interest=0.03)
     assert_allclose(values(book, on, columns={"proportion_married": "Marital Status"}), [couple, LEVEL])
     assert_allclose(values(book, basis()), LEVEL)
+    named = io.ReadOptions(columns={"proportion_married": "Marital Status"})
+    assert list(life.value_book(book, on, options=named, keep="Marital Status")["Marital Status"]) == words
+
+
+def test_an_annuitant_is_a_pensioner_where_membership_is_named():
+    book = MAN | {"Kind": ["Annuitant", "Deferred annuitant", "Active"], "NRA": 65}
+    assert_allclose(values(book, basis(), columns={"membership": "Kind"}), [LEVEL, deferred(7), deferred(7)])
 
 
 @pytest.mark.parametrize(
     ("column", "policy", "plain"),
     [
         ("index", {"index": "cpi"}, {}),
-        ("escalation", {"index": "cpi"}, {}),
-        ("escalation", {"escalation": 0.02}, {}),
-        ("guarantee", {"guarantee": 10}, {}),
+        ("revaluation", {"revaluation": 0.02, "deferral": 5}, {"deferral": 5}),
         ("spouse_share", SPOUSES, {}),
         ("lapses", {"lapses": "early", "deferral": 5}, {"deferral": 5}),
         ("cap", {"index": "cpi", "cap": 0.01}, {"index": "cpi"}),
@@ -133,6 +138,69 @@ def test_none_is_not_an_empty_cell_where_it_means_something(column, policy, plai
     *nones, empty = values(MAN | {column: ["None", "none", "NONE", "NULL"]}, on(policy))
     assert_allclose(nones, values(MAN, on(plain))[0])
     assert_allclose(empty, values(MAN, on(policy))[0])
+
+
+@pytest.mark.parametrize(
+    ("column", "policy"),
+    [
+        ("escalation", {"index": "cpi"}),
+        ("escalation", {"escalation": 0.02}),
+        ("guarantee", {"guarantee": 10}),
+        ("deferral", {"deferral": 5}),
+        ("expense", {"expense": 0.1}),
+    ],
+)
+def test_none_that_may_be_an_empty_cell_takes_the_default_with_a_query(column, policy):
+    on = basis(policy, indices={"cpi": 0.025})
+    book, filled = MAN | {column: ["", "None", "none", "None"]}, values(MAN, on)[0]
+    with pytest.warns(DeplifeWarning, match=f"row 3 and 1 more, {column} is 'None'.*{column}=None:0"):
+        assert_allclose(values(book, on), [filled, filled, LEVEL, filled])
+    assert_allclose(values(book, on, codes={column: {"None": "0"}}), [filled, LEVEL, LEVEL, LEVEL])
+    assert_allclose(values(book, on, codes={column: {"None": "NA"}})[:2], filled)
+    assert_allclose(values(book, basis()), LEVEL)
+    assert_allclose(
+        life.value_book(MAN | {column: [None, "nil", np.nan]}, on)["value"], [filled, LEVEL, filled]
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Beneficiary", ["Spouse", "Child", "Estate"]),
+        ("Segment", "Retiree"),
+        ("Type", "Deferred"),
+        ("Plan", ["TERM10", "TERM20", "TERM10"]),
+        ("Office", ["MAN01", "MAN02", "MAN03"]),
+    ],
+)
+def test_labels_that_only_look_like_inputs(header, cells):
+    book = {"age": 58, "sex": "M", "amount": 1, "deferral": [5, 5, 0], header: cells}
+    assert_allclose(values(book, basis()), [deferred(5), deferred(5), LEVEL])
+
+
+def test_a_column_of_relatives_is_the_members_own_only_if_its_header_says_so():
+    on = basis(SPOUSES, age_gap=3)
+    values(MAN | {"Nominee": ["Spouse", "Child"]}, on)
+    with pytest.warns(DeplifeWarning, match="adds a pension for a spouse"):
+        values(MAN | {"Member type": ["Spouse", "Widower"]}, on)
+
+
+def test_a_widow_on_her_husbands_row_is_not_dropped_in_silence():
+    book = MAN | {"age_y": 55, "sex_y": "F", "death_x": "2023-06-30", "proportion_married": ["1", "Widow"]}
+    with pytest.warns(DeplifeWarning, match="row 3, the member has died.*leaves the spouse no pension"):
+        paid, unpaid = values(book, basis({"spouse_share": 0.5}))
+    assert paid > unpaid == 0
+
+
+def test_doubtful_rows_are_counted_over_all_files_and_in_a_rerun():
+    Path("in").mkdir()
+    for name, deferreds in (("a", 0), ("b", 2), ("c", 3)):
+        status = ["Pensioner"] + ["Deferred"] * deferreds
+        rows = {header: [cell] * len(status) for header, cell in MAN.items()}
+        io.write(rows | {"Status": status}, f"in/{name}.parquet")
+    for _ in range(2):
+        with pytest.warns(DeplifeWarning, match="b.parquet, in row 2 and 1 more.*2 files have 5 such rows"):
+            life.value_book("in", basis(), out="out")
 
 
 def test_a_set_or_a_group_may_be_spelt_like_an_empty_cell():

@@ -226,10 +226,14 @@ def test_reasons_for_leaving_are_told_as_they_were_counted():
 
     plain = change(["death", "transfer"])
     assert "Exits counted as deaths: death (1)\nExits counted as gone: transfer (1)" in plain.summary()
-    for word in ("DTH", "Dec'd", "Décès", "DIS"):
+    for word in ("DTH", "Dec'd", "Décès", "DIR"):
         assert change([word, "Trivial commutation"]).steps == plain.steps
     with pytest.warns(DeplifeWarning, match=r"not as deaths: X1 \(1\).*--codes reason=X1:death"):
         assert change(["X1", "lapse"]).movements["died"] == 0
+    for word in ("DIS", "Suspended", "Dependant"):
+        with pytest.warns(DeplifeWarning, match=f"not as deaths: {word}"):
+            change([word, "End of term"])
+    assert change(["death", "Non-death exit"]).steps == plain.steps
     assert change(["X1", "X2"], codes={"reason": {"X1": "death", "X2": "other"}}).steps == plain.steps
 
 

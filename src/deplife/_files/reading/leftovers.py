@@ -66,7 +66,7 @@ _JOINED_IDENTIFIER = re.compile(
 )
 _SEX_WORDS = set(SEX_CODES) - _keys("mr mrs ms miss bay bayan herr frau")  # a title only describes
 _LEADING_ZERO = re.compile(r"0\d+")
-_BEFORE_FIGURES = re.compile(r"^([^\W\d_]{3,})(?![^\W\d_])\D*\d.*")
+_LIMITED_INDEX = re.compile(r"^(cpih?|[lr]pi|hicp|fixed)(?![a-z])\D*\d{1,2}(?!\d).*", re.IGNORECASE)
 _RUNNING = 20
 
 
@@ -220,7 +220,7 @@ def _look_alike(header: str, absent: Sequence[Column], suited: Sequence[Column])
 def _by_cells(cells: Sequence[str], absent: Sequence[Column]) -> Column | None:
     """The column whose words these are, such as "monthly" or "arrears"."""
     # "LPI5" and "CPI max 2.5%" are known by their first word, and "Nil" could be in any column.
-    stems = {_BEFORE_FIGURES.sub(r"\1", cell) for cell in set(cells)}
+    stems = {_LIMITED_INDEX.sub(r"\1", cell) for cell in set(cells)}
     spelt = {key(cell): cell for cell in stems if len(stems) > 30 or in_english(cell) != "nil"}
     for column in absent if len(spelt) <= 30 else ():
         known = _SEX_WORDS if column.kind == "sex" else set(map(key, [*column.words, *column.choices]))

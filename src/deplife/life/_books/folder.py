@@ -25,13 +25,14 @@ from deplife._base.runtime import build_id
 from deplife._files import arrow, inputs
 from deplife._files.cells.columns import key
 from deplife._files.folders import constants, list_folder
+from deplife._files.ledger import Ledger
 from deplife._files.options import ReadOptions
 from deplife._files.writing.atomic import check_target, replacing, write_text
 from deplife._files.writing.writers import format_of, table_writer, write_table
 from deplife.life._books.basis_text import basis_text
 from deplife.life._books.columns import COLUMNS
 from deplife.life._books.results.totals import BookTotals, FolderResult
-from deplife.life._books.stream import Request, Write, value_table
+from deplife.life._books.stream import DOUBTED, Request, Write, value_table
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -77,7 +78,7 @@ def value_folder(
             digest.update(sha256.encode())
             if progress is not None:
                 progress(done + 1, len(names))
-    totals.ledger = ledger
+    totals.ledger = ledger = _with_counts(ledger, totals)
     inputs.record_folder(ledger)
     if out is not None:
         _finish(out, names)
@@ -89,6 +90,16 @@ def value_folder(
     if not totals.policies:
         raise InputError(f"the Parquet files in {folder} have no rows")
     return FolderResult(totals, len(names), skipped, digest.hexdigest())
+
+
+def _with_counts(ledger: Ledger, totals: BookTotals) -> Ledger:
+    """A doubt names the rows of the first file to raise it, and so adds how many all the files have."""
+    counted = {
+        subject: f"{ledger.doubts[subject]}. In all, {files:,.0f} files have {rows:,.0f} such rows"
+        for subject, (rows, files) in totals.under(DOUBTED).items()
+        if files > 1
+    }
+    return replace(ledger, doubts={**ledger.doubts, **counted})
 
 
 @contextmanager

@@ -31,6 +31,8 @@ from deplife.life._valuation.policies import ENDOWMENT, INSURANCE, Policies
 LIGHTER_MORTALITY = 0.8
 DETAILS = ("same_margins", *LEGS)
 RESULTS = ("value", "independent", *DETAILS, "lower", "upper", "premium")
+DOUBTED = "doubted/"
+"""Before a subject, the name of a partition's figure that counts doubtful rows, and files that have any."""
 _TAKEN = {"id", "policies", "lives", "amount", "month", "year", *RESULTS}
 
 Write: TypeAlias = Callable[[dict[str, Any]], None]
@@ -139,6 +141,13 @@ class _Stream:
         numbers = {
             h: n for n, h in headers.found.items() if COLUMNS[n].kind == "number" and not COLUMNS[n].words
         }
+        marital = headers.found.get("proportion_married")
+        if (
+            marital
+            and kept
+            and any(cell[0].isalpha() for cell in table.first_cells(marital).get(marital, []))
+        ):
+            del numbers[marital]  # "Married" is kept as it is written, and not as 1
         self._doubts: dict[str, Doubt] = {}
         self._kept_types: dict[str, pa.DataType] = {}
         self._kept_numbers = {name: numbers[header] for name, header in kept.items() if header in numbers}
@@ -159,6 +168,8 @@ class _Stream:
     def finish(self) -> None:
         for subject, own in self._doubts.items():
             self._table.doubt(subject, str(own))
+            if self._partition is not None:
+                self.totals.figures[DOUBTED + subject] = np.array([own.rows, 1.0])
         self.totals.repeated_ids, doubt = self._repeats.found()
         if doubt:
             self._table.doubt("copies", doubt)

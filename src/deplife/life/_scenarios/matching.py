@@ -18,14 +18,17 @@ if TYPE_CHECKING:
 
 REASON = "reason"
 
-# Both are searched for in a reason's key. DIS, DID and DIR are deaths in service, deferment and retirement.
+# These are searched for in a reason's key. DID and DIR are deaths in deferment and in retirement; DIS is
+# left out, as it is a disability as often as a death in service.
 _DEATH = re.compile(
     r"death|died|dead|deceas|mortal|deth|deces|decede|vefat|verstorben|elhunyt|fallec"
-    r"|^(?:d|dth|dec|decd|dcd|dcsd|di[sdr]|tod|olum|halal)$"
+    r"|^(?:d|dth|dec|decd|dcd|dcsd|di[dr]|tod|olum|halal)$"
 )
+_NO_DEATH = re.compile(r"(?:^no[nt]?|otherthan|except)(?:by|a)?(?:death|dead|died|deceas|mortal)")
 _OTHER_EXIT = re.compile(
     r"transfer|cetv|laps|surrender|commut|trivial|retire|matur|expir|withdr|refund|cancel|terminat|resign"
-    r"|leav|left|buy|bought|lumpsum|cash|ceas|end|optout|optedout|migrat|moved|marri|sold|paidup|other|gone"
+    r"|leav|left|buy|bought|lumpsum|cash|ceas|optout|optedout|migrat|moved|marri|sold|paidup|gone"
+    rf"|^other|^(?:term|pension|policy|contract)?end(?:ed|of|$)|{_NO_DEATH.pattern}"
 )
 
 
@@ -93,7 +96,7 @@ def deaths_among(
             return np.zeros(len(ids), np.bool_), {}
         listed, (codes, reasons) = ids_of(data, "exits"), data.labels(REASON)
         places = ids.get_indexer(listed)
-        deadly = [bool(_DEATH.search(key(text))) for text in reasons]
+        deadly = [bool(_DEATH.search(word)) and not _NO_DEATH.search(word) for word in map(key, reasons)]
         is_death = np.array(deadly)[codes]
         data.reject(listed.duplicated(), "id", "each id once")
     if (unknown := places < 0).any():

@@ -140,6 +140,8 @@ class ScenarioStudy:
         if "premium" in rows.policies and "premium" in base.policies:
             net = np.isnan(rows.policies["premium"]) & np.isnan(base.rows.policies["premium"])
             columns["premium"] = np.where(net, base.policies["premium"], rows.policies["premium"])
-        base.rows.doubts = rows.doubts | base.rows.doubts
+        for subject, doubt in rows.doubts.items():
+            if subject not in base.rows.doubts:  # kept apart, lest it hide the base's in another batch
+                base.rows.doubts.setdefault(f"{subject} in a scenario", doubt)
         job = self._valuers[name].prepare(rows, **columns)
         return job.total(shifted(scenario.interest, scenario.interest_shift))

@@ -14,7 +14,7 @@ from deplife._files.options import ReadOptions
 from deplife._files.reading.table import Column, Table
 from deplife.life._books.basis import Basis
 from deplife.life._books.columns import AMOUNTS, COLUMNS, FURTHER_ALIASES, MEMBERSHIP, day_of_year, is_status
-from deplife.life._books.rows import membership
+from deplife.life._books.rows import membership, nones
 from deplife.life._books.rows.cells import is_read
 from deplife.life._valuation.policies import SHARES
 
@@ -42,8 +42,8 @@ _INCOME = re.compile(r"pension|annuity")
 _COMMENCEMENTS = ("retirement_age", "commencement_date")
 _TODAYS = re.compile(r"current|today|attained|now|inpayment|valuation")
 _MARITAL = {"married": 1, "single": 0, "unmarried": 0, "divorced": 0, "widowed": 0, "civil partner": 1}
+_MARITAL |= {"widow": 0, "widower": 0}
 _MARITAL_CODES = {"m": 1, "s": 0, "d": 0, "w": 0, "unknown": float("nan")} | FLAG_CODES
-_NONE = {"spouse_share": 0, "deferment_share": 0, "cap": float("inf"), "floor": float("-inf")}
 _MOST_KINDS = 30
 
 
@@ -56,7 +56,7 @@ class Headers:
     """`found` has the header of each known column that the table has."""
 
     def __init__(self, table: Table, bases: Sequence[Basis], options: ReadOptions) -> None:
-        self._table, self._basis, self._bases = table, bases[0], bases
+        self._table, self._basis, self._bases, self._options = table, bases[0], bases, options
         self._defaults = {name for basis in bases for name in basis.policy}
         self._columns = {column.name: column for column in known_columns(bases)}
         for name, rivals in _UNLESS.items():
@@ -84,7 +84,7 @@ class Headers:
         return [
             replace(self._with_words(self._as_written(column)), required=name in required, blank=True)
             for name, column in self._columns.items()
-        ]
+        ] + nones.watched(self.found, self._defaults, self._options)
 
     def extra(self, option: str, name: str) -> str:
         """The header of a column that the user names, by its header or by what it is read as."""
@@ -132,7 +132,7 @@ class Headers:
             )
         ]
         for header, cells in self._table.first_cells(*unread).items() if unread else ():
-            if len(words := set(cells)) <= _MOST_KINDS and membership.names_kinds(words):
+            if len(words := set(cells)) <= _MOST_KINDS and membership.names_kinds(header, words):
                 self._check_against(header)
                 return
 
@@ -152,18 +152,14 @@ class Headers:
             names = [own for basis in self._bases for own in basis._names(name)]
             names += ["none"] * (name in ("index", "lapses"))
             return replace(column, words=dict.fromkeys(names, 0))
-        # Unless the basis fills the gaps, "None" is as good as an empty cell, which is quicker to read.
-        filled = name in self._defaults or (name == "escalation" and "index" in self._defaults)
-        if filled and (name in _NONE or (column.quantity and column.quantity.nil)):
-            return replace(column, words={**column.words, "none": _NONE.get(name, 0)})
-        return column
+        return nones.with_its_meaning(column, self._defaults)
 
     def _advice(self, name: str) -> str:
         if name == "escalation" and "index" not in self._columns:
             return "Words such as CPI are read as index, once the basis has [indices]"
-        return 'If spouses are all of the other sex, give sex_y = "opposite" under [policy]' * (
-            name == "sex_y"
-        )
+        if name == "sex_y":
+            return 'If spouses are all of the other sex, give sex_y = "opposite" under [policy]'
+        return ""
 
     def _given(self, *names: str) -> bool:
         return any(name in self._basis.policy or name in self.found for name in names)

@@ -196,6 +196,12 @@ class Lives:
             "the member has died and the spouse is on record, yet the spouse's pension is scaled by the "
             "basis's proportion_married. Give the row its own, such as 1",
         )
+        cells.query(
+            "spouse of nil",
+            widowed & (cells.own("proportion_married") == 0),
+            "the member has died and the spouse is on record, yet the row's proportion_married of 0, as "
+            "for 'widowed', leaves the spouse no pension. Give 1, or take the spouse off the row",
+        )
         if gap is None:
             cells.require(
                 "proportion_married",

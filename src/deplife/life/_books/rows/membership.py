@@ -29,6 +29,7 @@ _WORDS = {
 _KINDS = re.compile(
     f"(?:early|late|normal|illhealth|current|vested)?(?:(?:{'|'.join(_WORDS)})s?)+(?:pension)?"
 )
+_OF_THE_MEMBER = re.compile(r"(?:member(?:ship)?|record|pension(?:er)?)?(?:status|type|category|class|kind)")
 _FIRST_PAYMENT = 0.1  # a new pensioner's may be a month away
 _GROWN_UP = 25
 
@@ -37,9 +38,12 @@ def describes(word: str) -> bool:
     return _KINDS.fullmatch(key(word)) is not None
 
 
-def names_kinds(words: Collection[str]) -> bool:
-    """Whether most of a column's distinct words say what state a member is in."""
-    return 2 * sum(bool(_state(word)) for word in words) > len(words) and not any(map(is_status, words))
+def names_kinds(header: str, words: Collection[str]) -> bool:
+    """Whether most of a column's distinct words say what state the row's own member is in."""
+    states = [state for state in map(_state, words) if state]
+    # A column of relatives alone may as well say who is nominated.
+    own = _OF_THE_MEMBER.fullmatch(key(header)) or not all(state & _DEPENDANT for state in states)
+    return bool(own) and 2 * len(states) > len(words) and not any(map(is_status, words))
 
 
 def _state(word: str) -> int:
@@ -57,6 +61,8 @@ class Membership:
         self._states: Any = np.array(0, np.int8)
         if self._name in cells:
             codes, words = cells.batch.labels(self._name)
+            if self._name == READ:  # in another column, an annuitant may be the life of a deferred annuity
+                words = tuple(key(word).replace("annuitant", "pensioner") for word in words)
             self._states = np.array([*map(_state, words), 0], np.int8).take(codes)
             self._check_words()
         self.retired = self._are(_PAID) if self._name == READ else np.False_
@@ -87,12 +93,13 @@ class Membership:
                 self._are(_DEFERRED)
                 & living
                 & (policies["deferral"] == 0)
-                & ~(cells.filled(starts[0]) | cells.filled(starts[1])),
+                & ~(cells.filled(starts[0]) | cells.filled(starts[1]) | cells.filled("deferral")),
                 "with no date or age of retirement the pension is valued as in payment. Give the row its "
                 f"own, or retirement_age under [policy] with {read_it}; {or_leave}",
             )
         waiting = self._are(_PAID) & living & (policies["deferral"] > policies["duration"] + _FIRST_PAYMENT)
-        if waiting.any():
+        # Outside a scheme, a pensioner may well have bought a deferred annuity.
+        if waiting.any() and (self._name == READ or cells.given("current_amount", *starts)):
             dated = cells.filled("commencement_date") | cells.filled("deferral")
             query(
                 "early retirement",

@@ -5,7 +5,7 @@ import numpy as np
 from deplife._files.reading.table import Batch
 from deplife.life._books.basis import Basis
 from deplife.life._books.columns import PRODUCTS
-from deplife.life._books.rows import members
+from deplife.life._books.rows import members, nones
 from deplife.life._books.rows.cells import Cells
 from deplife.life._books.rows.contracts import contracts, premiums
 from deplife.life._books.rows.lives import Lives
@@ -29,6 +29,7 @@ class Rows(Cells):
         check_contracts(policies, self.require, early=True)
         policies |= members.survivor_terms(self, annuity) | members.costs(self) | premiums(self, policies)
         kinds.check(policies, annuity, lives.assumed_spouse)
+        nones.query(self)
         spouses_meant = basis.age_gap is not None or (
             "spouse_share" in self and not self.given("age_y", "birth_y")
         )

@@ -25,6 +25,7 @@ INSURER = "years = 1\nequity = 0\nmarket = { volume = 1, share = 0 }\nassets = {
             'give codes.sex = "1:M,2:F", or use the key ignore to leave it',
         ),
         ('give absent="zero" (--absent zero); if', 'give absent="zero"; if'),
+        ("with ages or years (--ages, --years)", "with ages or years"),
         ("use .upper() or --upper", "use upper = true"),
         ("before (valuation=, or --valuation-date)", "before (the key valuation)"),
         ("out (premium=False when reading, or --no-premium)", "out (premium = false)"),

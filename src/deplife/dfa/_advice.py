@@ -13,7 +13,7 @@ _PHRASES = {
     r"--cumulative or --incremental": "cumulative = true or cumulative = false",
     r"--valuation-date, or (?=valuation_date)": "",
     r" \(in Python, read_transactions\)": ", with transactions in place of triangles",
-    r" \(in Python,[^)]*\)": "",
+    r" \((in Python,|--ages,)[^)]*\)": "",
     r'(?<=") \(--[^)]*\)': "",
     r"(\.upper\(\)|\w+=\w*( when reading)?,) or (?=--)": "",
     r"--ignore (?=(it|them|the|that)\b)": "use the key ignore to leave ",
@@ -21,25 +21,19 @@ _PHRASES = {
     r"--no-premium\b": "premium = false",
 }
 _TABLES = {"column": "columns", "unit": "units", "codes": "codes", "where": "where"}
-_KEYS = {"valuation-date": "valuation"} | {
-    option: option.replace("-", "_")
-    for options in (
-        ("ignore", "sheet", "encoding", "separator", "decimal", "date-order", "hidden", "totals", "pattern"),
-        (
-            "origin",
-            "date",
-            "amount",
-            "by",
-            "period",
-            "development-period",
-            "absent",
-            "repeated",
-            "year-start",
-        ),
-        ("ages", "years", "exposure"),
-    )
-    for option in options
-}
+_READING = (
+    "ignore",
+    "sheet",
+    "encoding",
+    "separator",
+    "decimal",
+    "date-order",
+    "hidden",
+    "totals",
+    "pattern",
+)
+_TRIANGLES = ("origin", "date", "amount", "by", "period", "development-period", "absent", "repeated")
+_KEYS = {"valuation-date": "valuation"} | {x: x.replace("-", "_") for x in _READING + _TRIANGLES}
 
 
 def _quoted(text: str) -> str:

@@ -226,8 +226,9 @@ def _split(table: dict[str, Any], own: str, at: str) -> tuple[Any, dict[str, Any
     """A source's own key, and the keys of its distribution."""
     rest = dict(table)
     value = rest.pop(own, None)
+    missing = [key for key in (own, "distribution") if key not in table]
     for key in rest:
-        if (hint := suggestion(key, [own, "distribution"])).startswith("did") and key != "distribution":
+        if (hint := suggestion(key, missing)).startswith("did"):
             raise InputError(f"unknown key {at}.{key}; {hint}")
     return value, rest
 
@@ -324,8 +325,9 @@ def _dependence(
             if keys != _Dependence(file=keys.file, members=keys.members):
                 raise InputError("file holds the whole copula, so only members can go with it")
             copula = _saved_copula(keys.file, folder)
-            named = list(copula.labels or copula._columns)
-            members = keys.members or (named if named and {*named} < {*sources} else None)
+            own = {name.strip().casefold() for name in copula.labels or copula._columns}
+            named = [source for source in sources if source.casefold() in own]
+            members = keys.members or (named if len(named) == copula.dim < len(sources) else None)
             return copula if members is None else Dependence("independent", [Group(members, copula=copula)])
         if keys.correlation is not None:
             if keys.groups or keys.between:

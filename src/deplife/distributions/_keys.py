@@ -139,10 +139,10 @@ def with_key(
     if not isinstance(loss, Payment):
         return None
     terms = {
-        "deductible": loss.curve.xs[0],
+        "deductible": 0.0 if loss.curve.slopes[0] else loss.curve.xs[0],
         "limit": math.inf if loss.curve.slopes[-1] else loss.curve.ys[-1],
     }
-    if key in terms and loss.curve == Curve.layer(*terms.values()):
+    if key in terms and min(terms.values()) >= 0 and loss == _insured(loss.loss, **terms):
         return _insured(loss.loss, **terms | {key: value})
     return paid(changed(loss.loss), loss.curve)
 

@@ -180,6 +180,53 @@ def test_moments_that_the_draws_miss_come_from_the_claims_tail(tmp_path, shape, 
     assert figure in line["from_the_tail"]["gross"]
 
 
+def test_a_layer_that_no_year_reaches_is_priced_from_the_tail(tmp_path):
+    terms = 'treaty = "excess_of_loss", retention = 2000, limit = 5000, reinstatements = [1], premium = 1'
+    line = run_on(tmp_path, heavy(3.5, f"reinsurance = [{{ {terms} }}]"), "--json").json["lines"]["total"]
+    exact = 20 * 10 / 2.5 * (201**-2.5 - 701**-2.5)
+    assert [line["figures"]["ceded"]["mean"], line["pure_premiums"]["ceded"]] == pytest.approx(
+        [exact] * 2, 1e-3
+    )
+    assert line["from_the_tail"]["ceded"] == ["mean", "std", "skewness"]
+
+
+def test_years_that_many_claims_made_large_are_kept(tmp_path):
+    text = """years = 20_000
+    count = { distribution = "poisson", mean = 20 }
+    claim = { distribution = "lognormal", mu = 0, sigma = 0.7 }
+    reinsurance = [{ treaty = "stop_loss", retention = 58 }]
+    """
+    exact = risk.StopLoss(58).ceded(risk.Compound(d.Poisson(20), d.Lognormal(0, 0.7)))
+    for seed in "123":  # about six years pass the retention, and one claim alone gives 4% of the mean
+        ceded = run_on(tmp_path, text, "--json", "--seed", seed).json["lines"]["total"]["figures"]["ceded"]
+        assert 0.4 < ceded["mean"] / exact.mean() < 2.5 and 0.4 < ceded["std"] / exact.std() < 2.5
+
+
+def test_the_tail_of_expenses_is_not_ceded_as_if_they_were_claims(tmp_path):
+    text = """years = 20_000
+    count = { distribution = "poisson", mean = 20 }
+    claim = { distribution = "exponential", mean = 10 }
+    alae = { distribution = "lomax", shape = 2.1, scale = 5 }
+    reinsurance = [{ treaty = "excess_of_loss", retention = 50 }]
+    """
+    outcome = run_on(tmp_path, text, "--json")
+    figures = outcome.json["lines"]["total"]["figures"]
+    assert 4 < figures["ceded"]["std"] < 8  # 5.2 without expenses, and about 6 with their share
+    assert figures["gross"]["skewness"] is None
+    assert "do not resolve the gross standard deviation" in " ".join(outcome.err.split())
+
+
+def test_a_share_has_a_premium_where_the_gross_has_none(tmp_path):
+    text = """years = 100_000
+    count = { distribution = "poisson", mean = 2 }
+    claim = { distribution = "exponential", mean = 10 }
+    reinsurance = [{ treaty = "quota_share", retained = 0.1 }]
+    premiums.exponential = 0.15
+    """
+    prices = run_on(tmp_path, text, "--json", "--strict").json["lines"]["total"]["premiums"]
+    assert prices["retained"]["exponential"] == pytest.approx(2 / (1 - 0.15), rel=0.02)
+
+
 def test_a_light_tail_is_left_as_drawn_and_a_missed_premium_is_withheld(tmp_path):
     assert run_on(tmp_path, heavy(8), "--json", "--strict").json["lines"]["total"]["from_the_tail"] == {}
     more = 'reinsurance = [{ treaty = "quota_share", retained = 0.5 }]\npremiums.proportional_hazards = 2'

@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 
 import pandas as pd
@@ -256,3 +257,22 @@ def test_a_sweep_by_a_files_key_is_that_file_changed(tmp_path, key, old, new):
     assert swept["expected_gain"].item() == pytest.approx(
         dfa.simulate(edited, paths=2000, rng=1).expected_gain
     )
+
+
+def test_sources_take_and_sweep_the_keys_of_any_distribution(tmp_path):
+    (tmp_path / "model.toml").write_text("""years = 1
+    equity = 20
+    market = { volume = 1000, share = 0.1 }
+    claims.a = { distribution = "exponential", mean = 10, truncation = 8, deductible = 5, limit = 20 }
+    claims.b = { distribution = "normal", mean = 30, std = 1, limit = 40 }
+    [assets.cash]
+    weight = 1
+    distribution = "mixture"
+    weights = [1]
+    components = [{ distribution = "constant", value = 0 }]
+    """)
+    model = dfa.read_model(tmp_path / "model.toml")
+    assert model.claims["a"].distribution.mean() == pytest.approx(3 + 10 * (1 - math.exp(-1.7)))
+    for key, values, saved in (("claims.a.limit", [1, 2], 1), ("claims.b.limit", [10, 12], 2)):
+        gains = dfa.sweep(model, key, values, paths=10_000, rng=1)["expected_gain"].tolist()
+        assert gains[0] - gains[1] == pytest.approx(saved)

@@ -40,6 +40,7 @@ OVER = CAPPED[CAPPED["amount"] > 5000]
         (CAPPED, ("--limit", "1e5"), CAPPED),
         (CAPPED.assign(censored=LOSSES > 1e5), (), CAPPED),
         (OVER.assign(limit=1e5, deductible=5000), (), OVER - 5000),
+        (OVER.assign(limit=95_000, deductible=5000, censored=OVER["amount"] == 1e5), (), OVER - 5000),
         (OVER.assign(limit=1e5, threshold=5000), (), OVER),
         (OVER - 5000, ("--net", "--truncation", "5000", "--limit", "95000"), OVER - 5000),
     ],

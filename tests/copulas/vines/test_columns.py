@@ -95,6 +95,34 @@ def test_other_names_go_by_position_and_warn_if_one_is_misplaced():
         copulas.in_order(saved(copulas.Blocks([copulas.Clayton(3), None]), "cba"), "abc")
 
 
+def test_the_words_say_how_the_coordinates_were_used():
+    blocks = saved(copulas.Blocks([copulas.Clayton(3), None]), "cba")
+    assert copulas.in_words(blocks, "CBA").endswith("for C, B, A; from saved.toml, by name")
+    assert copulas.in_words(blocks, "abc").endswith(
+        "a, b, c; from saved.toml, by position: its own names are c, b, a"
+    )
+    pair = copulas.Gaussian(0.5, labels=["B", "A"]).flip(0)
+    assert copulas.in_words(pair, "ab").endswith("with a reflected")
+
+
+def test_an_insurer_finds_the_sources_that_a_file_names_in_any_case():
+    saved(copulas.Clayton(3).flip(0), "CA")
+    claims = [f'claims.{name} = {{ distribution = "normal", mean = 33, std = 1 }}\n' for name in STDS]
+    Path("model.toml").write_text(INSURER + "".join(claims) + FILE)
+    assert [members for _, members in dfa.read_model("model.toml")._joined] == [("c", "a")]
+
+
+def test_parameters_are_rounded_for_people_alone_and_a_files_name_never():
+    copulas.write_copula(copulas.Gumbel(1.23456789), "q4.20241231.toml")
+    line = 'count = { distribution = "poisson", mean = 1 }\nclaim = { distribution = "constant", value = 1 }'
+    Path("model.toml").write_text(
+        f'[lines.a]\n{line}\n[lines.b]\n{line}\n[dependence]\nfile = "q4.20241231.toml"\ndraws = 1e4'
+    )
+    text = run("aggregate", "model.toml").out
+    assert "theta=1.23457)" in text and "q4.20241231.toml;" in text
+    assert "theta=1.23456789" in run("aggregate", "model.toml", "--json").json["run"]["assumptions"]["Copula"]
+
+
 def test_names_must_be_a_list(tmp_path):
     (tmp_path / "pair.toml").write_text('names = 3\nfamily = "frank"\ntheta = 1\n')
     with pytest.raises(InputError, match="names is 3"):

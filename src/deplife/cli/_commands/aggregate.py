@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from deplife._base.errors import InputError, warn
 from deplife.cli._frame import Argument, Example, Out, Progress, ReadOptions, given_or_example
 from deplife.cli._output.result import Plot, Result, Table, Written
-from deplife.cli._output.text import shortened
 
 if TYPE_CHECKING:
     from deplife.distributions import Distribution
@@ -52,15 +51,18 @@ def aggregate(
         sections += _tables(line, book, found, label)
         drawings += _plots(line, label)
     if book.copula is not None:
-        from deplife.copulas import in_words
+        from deplife.copulas import in_words, stood_for
 
-        assumptions["Copula"] = f"{in_words(book.copula, list(book.lines))}; {book.draws:,} draws"
+        order = stood_for(book.copula, list(book.lines))
+        assumptions["Copula"] = f"{in_words(book.copula, order)}; {book.draws:,} draws"
         sides = ("gross", "retained") if any(line.treaties for line in book.lines.values()) else ("gross",)
         data["combined"] = {side: _combined(book, side, seed, progress, sections) for side in sides}
     if out is not None:
         write_table(_written(data["lines"]), out)
         sections.append(Written(f"Figures written to {out}"))
-    return Result("Aggregate losses", sections, assumptions=shortened(assumptions), plots=drawings, data=data)
+    return Result(
+        "Aggregate losses", sections, assumptions=assumptions, rounded=True, plots=drawings, data=data
+    )
 
 
 def _measured(line: "Line", book: "AggregateModel", label: str) -> dict[str, Any]:
@@ -70,12 +72,14 @@ def _measured(line: "Line", book: "AggregateModel", label: str) -> dict[str, Any
     figures = {side: _figures(loss, book) for side, loss in sides.items()}
     prices = {side: _premiums(loss, book, label + side) for side, loss in sides.items()}
     drawn = [side for side, loss in line.sides.items() if isinstance(loss, Draws)]
-    mended = {}
-    for side in drawn:
-        if names := _mend(line, side, figures[side], prices[side], book, label):
-            mended[side] = names
-    if heavy := [side for side in drawn if line.shares_the_tail(side)]:
-        _check_premiums(line, {side: prices[side] for side in heavy}, book, label)
+    mended = {
+        side: names for side in drawn if (names := _mend(line, side, figures[side], prices[side], book))
+    }
+    shares = {side: line.tail_share(side) for side in drawn}
+    for share in sorted(set(shares.values()) - {0.0}, reverse=True):
+        _check_premiums(line, share, {k: prices[k] for k in drawn if shares[k] == share}, book, label)
+    if line.alae is not None:
+        _check_expenses(line, figures["gross"], label)
     return {
         "figures": figures,
         "premiums": prices,
@@ -87,12 +91,7 @@ def _measured(line: "Line", book: "AggregateModel", label: str) -> dict[str, Any
 
 
 def _mend(
-    line: "Line",
-    side: str,
-    figures: dict[str, Any],
-    prices: dict[str, Any],
-    book: "AggregateModel",
-    label: str,
+    line: "Line", side: str, figures: dict[str, Any], prices: dict[str, Any], book: "AggregateModel"
 ) -> list[str]:
     """Put right the moments that the draws do not resolve, and what rests on them. Gives their names."""
     from deplife.distributions import Discrete
@@ -100,47 +99,65 @@ def _mend(
     moments = line.unresolved_moments(side)
     if moments.get(3) == math.inf:
         figures["skewness"] = math.inf
-    moments = {order: x for order, x in moments.items() if math.isfinite(x)}
+    moments = {
+        order: moments[order]
+        for order, name in enumerate(_MOMENTS, 1)
+        if math.isfinite(moments.get(order, math.inf)) and math.isfinite(figures[name])
+    }
     if 1 in moments:
         figures["mean"] += moments[1]
         for level in book.levels:
             figures[f"tvar_{level:.12g}"] += moments[1] / (1 - level)
-    if 2 in moments and math.isfinite(figures["std"]):
+    if 2 in moments:
         figures["std"] = math.sqrt(moments[2])
-    if 3 in moments and math.isfinite(figures["skewness"]) and figures["std"]:
+    if 3 in moments and figures["std"]:
         figures["skewness"] = moments[3] / figures["std"] ** 3
     if moments.keys() & {1, 2}:
         mean, std = figures["mean"], figures["std"]
         alike = Discrete([mean - std, mean + std] if math.isfinite(std) else [mean])
         for name in prices.keys() & _OF_MOMENTS:
             prices[name] = book.principles[name][1](alike) if math.isfinite(prices[name]) else math.inf
-    names = [name for order, name in enumerate(_MOMENTS, 1) if order in moments]
-    if line.alae is not None and moments.keys() & {1, 2}:
-        warn(
-            f"{label}{side}: {line.years:,} simulated years do not resolve the {_MOMENTS[names[0]]}, and "
-            "with expenses the tail that is added is rough; give more years, or a limit"
-        )
-    return names
+    return [name for order, name in enumerate(_MOMENTS, 1) if order in moments]
 
 
-def _check_premiums(line: "Line", prices: dict[str, Any], book: "AggregateModel", label: str) -> None:
-    """Where the gross draws miss the exact gross premium, so will those of any side with the same tail."""
+def _check_expenses(line: "Line", gross: dict[str, float], label: str) -> None:
+    tails = [line.unresolved_moments("gross"), line.unresolved_expenses()]
+    if tails[1].get(3) == math.inf:
+        gross["skewness"] = math.inf
+    for order, name in enumerate(("mean", "std"), 1):
+        if math.isfinite(gross[name]) and any(order in tail for tail in tails):
+            warn(
+                f"{label}{line.years:,} simulated years do not resolve the gross {_MOMENTS[name]}, and the "
+                "expenses' own tail is not added, so it is likely too low on each side that bears them; "
+                "give more years, or a limit"
+            )
+            return
+
+
+def _check_premiums(
+    line: "Line", share: float, prices: dict[str, Any], book: "AggregateModel", label: str
+) -> None:
+    """Where the draws miss the exact premium of a `share` of the gross, so will any side with its tail."""
     from deplife.distributions import as_distribution
+    from deplife.risk import QuotaShare
 
-    exact = _premiums(line.total, book, label + "gross")
-    for name, price in exact.items():
+    part = "the gross" if share == 1 else f"{100 * share:.6g}% of the gross"
+    exact = line.total if share == 1 else QuotaShare(share).retained(line.total)
+    for name, price in _premiums(exact, book, label + part.removeprefix("the ")).items():
         if price == math.inf:
             for own in prices.values():
                 own[name] = price
         elif price and name not in _OF_MOMENTS and line.alae is None:
-            drawn = book.principles[name][1](as_distribution(line._cession.gross))
-            if abs(drawn / price - 1) > _MISSED:
+            drawn = book.principles[name][1](as_distribution(line._cession.gross * share))
+            if abs(drawn / price - 1) <= _MISSED:
+                continue
+            for side, own in prices.items():
+                own[name] = price if side == "gross" else None
+            if others := [side for side in prices if side != "gross"]:
                 warn(
-                    f"{label}{', '.join(prices)}: no {name} premium is given, as {line.years:,} simulated "
-                    f"years put the gross one at {drawn:,.6g}, not {price:,.6g}; give more years, or a limit"
+                    f"{label}{', '.join(others)}: no {name} premium is given, as {line.years:,} simulated "
+                    f"years put that of {part} at {drawn:,.6g}, not {price:,.6g}; give more years, or a limit"
                 )
-                for side, own in prices.items():
-                    own[name] = price if side == "gross" else None
 
 
 def _written(lines: dict[str, Any]) -> dict[str, list[Any]]:

@@ -9,7 +9,6 @@ from deplife._base.errors import InputError
 from deplife.cli._commands.aggregate import amounts_format
 from deplife.cli._frame import Argument, Example, Option, Out, Progress, ReadOptions, given_or_example, rate
 from deplife.cli._output.result import Facts, Plot, Result, Table, Written
-from deplife.cli._output.text import shortened
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,7 +59,12 @@ def capital(
         write_table(found.figures.join(found.errors.add_suffix("_std_error")).reset_index(), out)
         sections.append(Written(f"Figures written to {out}"))
     return Result(
-        "Capital", sections, assumptions=_assumptions(found.model), plots=_plots(found), data=_data(found)
+        "Capital",
+        sections,
+        assumptions=_assumptions(found.model),
+        rounded=True,
+        plots=_plots(found),
+        data=_data(found),
     )
 
 
@@ -242,7 +246,7 @@ def _assumptions(model: "Model") -> dict[str, object]:
 
     top = model.portfolio._node
     groups = {f"Group {path}": node for path, node, _ in top.below()} | {"Dependence": top}
-    words = {
+    return {
         "Draws": f"{model.draws:,}",
         **{f"Risk {name}": words for name, words in model._in_words},
         **{
@@ -251,7 +255,6 @@ def _assumptions(model: "Model") -> dict[str, object]:
             if node.copula is not None
         },
     }
-    return shortened(words)
 
 
 def _plots(found: _Found) -> list[Plot]:

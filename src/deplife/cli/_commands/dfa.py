@@ -20,7 +20,6 @@ from deplife.cli._frame import (
     rate,
 )
 from deplife.cli._output.result import Facts, Plot, Result, Table, Written
-from deplife.cli._output.text import shortened
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -177,7 +176,12 @@ def _shown(found: _Found, asked: _Asked, out: Path | None) -> Result:
         write_table(written.reset_index(), out)
         sections.append(Written(f"Figures written to {out}"))
     return Result(
-        "Dynamic financial analysis", sections, assumptions=_assumptions(result), plots=drawings, data=data
+        "Dynamic financial analysis",
+        sections,
+        assumptions=_assumptions(result),
+        rounded=True,
+        plots=drawings,
+        data=data,
     )
 
 
@@ -250,7 +254,7 @@ def _assumptions(result: "analysis.Result") -> dict[str, object]:
         words["Losses carried forward"] = f"{model.carry_forward} year{'s' * (model.carry_forward > 1)}"
     if model.rules:
         words["Management rules"] = len(model.rules)
-    return shortened(words)
+    return words
 
 
 def _one_run(result: "analysis.Result") -> tuple[list[Table | Facts | str], dict[str, Any]]:

@@ -13,7 +13,7 @@ from importlib.resources import files
 from deplife._files.inputs import Input
 from deplife._version import __version__
 from deplife.cli._output.result import Facts, Plot, Run, Table, Written
-from deplife.cli._output.text import as_text, printable, text_columns
+from deplife.cli._output.text import as_text, assumptions_shown, printable, text_columns
 from deplife.plots import report_axes
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -53,7 +53,7 @@ def page(run: Run) -> str:
         f'<header><p class="command">deplife {run.command}</p><h1>{_text(result.title)}</h1>',
         f"<p>{' · '.join(facts)}</p></header>",
         _section("Warnings", _list(run.warnings), kind="warnings"),
-        _section("Assumptions", _pairs(result.assumptions)),
+        _section("Assumptions", _pairs(assumptions_shown(result))),
         *(_part(section) for section in result.sections if not any(section is table for table in appendix)),
         _section("Plots", figures and f'<div class="plots">{figures}</div>'),
         *(

@@ -55,12 +55,16 @@ class Plot:
 
 @dataclass(frozen=True)
 class Result:
-    """What a command found. A string among the `sections` is a paragraph; `data` is what --json prints."""
+    """What a command found. A string among the `sections` is a paragraph; `data` is what --json prints.
+
+    With `rounded`, people see the fitted parameters in the assumptions to six digits. JSON keeps them whole.
+    """
 
     title: str
     sections: Sequence[Table | Facts | str] = ()
     _: KW_ONLY
     assumptions: Mapping[str, object] = field(default_factory=dict)
+    rounded: bool = False
     plots: Sequence[Plot] = ()
     data: Mapping[str, object] = field(default_factory=dict)
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Mapping
 
 from deplife.cli._output.result import Facts, Run, Table
-from deplife.cli._output.text import TextColumn, as_text, printable, text_columns
+from deplife.cli._output.text import TextColumn, as_text, assumptions_shown, printable, text_columns
 
 _INDENT, _GAP = "  ", "  "
 _PROSE_WIDTH = 100
@@ -15,7 +15,10 @@ _PROSE_WIDTH = 100
 def summary(run: Run) -> str:
     """The title, the assumptions and inputs, then each section."""
     result = run.result
-    setting = [*result.assumptions.items(), *([("Seed", str(run.seed))] if run.seed is not None else [])]
+    setting = [
+        *assumptions_shown(result).items(),
+        *([("Seed", str(run.seed))] if run.seed is not None else []),
+    ]
     setting += [("Input", "; ".join([source.name, *source.notes])) for source in run.inputs if source.notes]
     setting += [("Ledger", f"{ledger.name}; {ledger.summary()}") for ledger in run.ledgers]
     blocks = [[printable(result.title), *_pairs(setting)]]

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from deplife.cli._output.result import Table
+from deplife.cli._output.result import Result, Table
 
 _SIGNIFICANT_DIGITS = 6
 
@@ -40,14 +40,15 @@ def as_text(value: Any, spec: str | None = None) -> str:
     return text.removeprefix("-") if not text.strip("-0.,%") else text
 
 
-def shortened(items: Mapping[str, object]) -> dict[str, object]:
-    """Assumptions, with each fitted parameter in them cut to six digits."""
-    long = re.compile(r"\d+\.\d{7,}(e[-+]\d+)?")
+def assumptions_shown(result: Result) -> Mapping[str, object]:
+    if not result.rounded:
+        return result.assumptions
+    long = re.compile(r"(?<![\w./\\])\d+\.\d{7,}(e[-+]\d+)?(?![\w./\\-])")  # and no part of a file's name
     return {
         name: long.sub(lambda x: f"{float(x[0]):.{_SIGNIFICANT_DIGITS}g}", text)
         if isinstance(text, str)
         else text
-        for name, text in items.items()
+        for name, text in result.assumptions.items()
     }
 
 

@@ -46,9 +46,8 @@ def arranged(copula: Copula, names: Sequence[str]) -> tuple[Copula, list[str]]:
     places = [order.index(name) for name in names]
     if order == list(names) or (moved := copula._permuted(places)) is None:
         return copula, order
-    return moved._saved_as(copula._file, copula._columns and [copula._columns[k] for k in places]), list(
-        names
-    )
+    columns = copula._columns and [copula._columns[k] for k in places]
+    return moved._saved_as(copula._file, columns), list(names)
 
 
 def in_order(copula: Copula, names: Sequence[str]) -> Copula:
@@ -60,9 +59,9 @@ def in_order(copula: Copula, names: Sequence[str]) -> Copula:
 
 
 def in_words(copula: Copula, names: Sequence[str]) -> str:
-    """The copula with what each coordinate stands for, and the file that it came from."""
-    order = _matched(copula, names)
+    """The copula with the `names` of its coordinates, in their order, and the file that it came from."""
     source = f"; from {copula._file}" * bool(copula._file)
-    if copula._columns:
-        source += ", by name" if order else f", by position: its own names are {', '.join(copula._columns)}"
-    return copula._in_words(order or names) + source
+    if own := copula._columns:
+        by_name = _plain(own) == _plain(names)
+        source += ", by name" if by_name else f", by position: its own names are {', '.join(own)}"
+    return copula._in_words(names) + source

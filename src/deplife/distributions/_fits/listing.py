@@ -305,7 +305,9 @@ def read_listing(
     }
     if np.isinf(most).all() and censored.any() and (rows["amount"][censored] == rows["amount"].max()).all():
         most = np.full(len(rows), rows["amount"].max())
-    if deducted and not net:
+    # Claims that were capped at the deductible plus the limit show a limit that is on the payment already.
+    on_top = censored.any() and np.allclose(rows["amount"][censored], (least + most)[censored], 1e-9, 0)
+    if deducted and not net and not on_top:
         most = np.where(most > least, most - least, most)
     return ClaimListing(header, sample, by_year, shares, assumptions, notes, np.c_[deducted * least, most])
 

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 MAX_TREATIES = 20
 _YEARS, _FEWEST_YEARS, _CLAIMS = 1_000_000, 20_000, 2e9
 _UNSEEN = 0.02  # the share of a moment that may lie in claims too rare to be drawn
+_EXPLAINED = 0.7  # the share of the largest years that single claims must account for
 _SHOWN = ("levels", "premiums")
 
 
@@ -200,7 +201,7 @@ class Line:
                     rate = float(costs.mean()) / layer.premium
                 else:
                     continue
-                found[side] = ceded.mean() / (1 + rate)
+                found[side] = (ceded.mean() + self.unresolved_moments(side).get(1, 0.0)) / (1 + rate)
         return found
 
     @cached_property
@@ -216,35 +217,47 @@ class Line:
             left = left.then(_beyond(treaty._retained, start))
         return curves | {"retained": left}
 
-    def shares_the_tail(self, side: str) -> bool:
-        """Whether a drawn side grows without bound with the claims, which its draws cannot show."""
+    def tail_share(self, side: str) -> float:
+        """A drawn side's share of claims that grow without bound, which its draws cannot show."""
         curve = self._responses.get(side)
-        return curve is not None and curve.slopes[-1] > 0 and math.isinf(self.total.support()[1])
+        return curve.slopes[-1] if curve is not None and math.isinf(self.total.support()[1]) else 0.0
 
     def unresolved_moments(self, side: str) -> dict[int, float]:
         """By order, the moments of a drawn side that rest on claims too rare for its years to show.
 
         Each is taken about the draws' mean. The few largest years give way to the claims' own tail, since
-        such a year is one very large claim among ordinary ones. Expenses make it rough.
+        such a year is one very large claim among ordinary ones. The expenses' tail is not added.
         """
+        return self._unresolved(side, self.total.claim) if side in self._responses else {}
+
+    def unresolved_expenses(self) -> dict[int, float]:
+        """The same for the gross total and the expenses. How treaties share those depends on the claim."""
+        return {} if self.alae is None else self._unresolved("gross", self.alae)
+
+    def _unresolved(self, side: str, claim: Distribution) -> dict[int, float]:
         draws, count = self.sides[side], self.total.count.mean()
-        if not isinstance(draws, Draws) or side not in self._responses or count * self.years <= 1:
+        if not isinstance(draws, Draws) or count * self.years <= 1:
             return {}
         curve, centre = self._responses[side], float(draws.total.mean())
+        added, rarest = paid(claim, curve), float(curve(np.asarray(claim.isf(1 / (count * self.years)))))
+        if added.support()[1] <= rarest:
+            return {}
         place = -min(1 + self.years // 1000, 10)
-        cap = max(float(np.partition(draws.total, place)[place]) - centre, 0.0)
+        largest = np.maximum(np.partition(draws.total, place)[place:] - centre, 0.0)
+        if self.alae is not None or any(x.on_total for treaty in self.treaties for x in treaty._stages):
+            # Years that expenses or many claims made large must stay, as one claim's tail does not hold them.
+            seen = (largest > largest[:, None]).sum(axis=1)
+            largest = largest[count * self.years * added.sf(largest) >= _EXPLAINED * seen]
+        cap = float(largest.min())
         body, found = np.minimum(draws.total - centre, cap), {}
-        for claim in [self.total.claim] + ([self.alae] if self.alae else []):
-            added = paid(claim, curve)
-            rarest = float(curve(np.asarray(claim.isf(1 / (count * self.years)))))
-            for order in (1, 2, 3) if added.support()[1] > rarest else ():
-                if math.isinf(whole := added.moment(order)):
-                    found[order] = math.inf
-                    continue
-                unseen, beyond = (count * (whole - added.limited_moment(x, order)) for x in (rarest, cap))
-                size = abs(centre) if order == 1 else float(np.mean(np.abs(body) ** order))
-                if unseen > _UNSEEN * (size + beyond):
-                    found[order] = float(np.mean(body**order)) + beyond
+        for order in (1, 2, 3):
+            if math.isinf(whole := added.moment(order)):
+                found[order] = math.inf
+                continue
+            unseen, beyond = (count * (whole - added.limited_moment(x, order)) for x in (rarest, cap))
+            size = abs(centre) if order == 1 else float(np.mean(np.abs(body) ** order))
+            if unseen > _UNSEEN * (size + beyond):
+                found[order] = float(np.mean(body**order)) + beyond
         return found
 
 

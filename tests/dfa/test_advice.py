@@ -58,3 +58,14 @@ def test_a_models_readers_name_its_keys(read, head, tmp_path):
         read(model)
     keys = str(caught.value).partition("If so, give ")[2].partition(", with")[0]
     assert tomllib.loads(f"x = {{ {keys} }}")["x"]["origin"] == "accident_date"
+
+
+def test_a_listings_doubt_is_settled_by_the_key_that_it_names(tmp_path):
+    model = tmp_path / "model.toml"
+    keys = f"{INSURER}[reserves.old]\ntransactions = '{datasets.path('payments.csv')}'\nvaluation = 2025\n"
+    keys += 'origin = "accident_date"\ndate = "payment_date"\namount = "paid"\n'
+    model.write_text(keys)
+    with pytest.warns(DeplifeWarning, match='give absent = "zero"'):
+        doubted = dfa.read_model(model)
+    model.write_text(keys + 'absent = "zero"')
+    assert dfa.read_model(model) == doubted

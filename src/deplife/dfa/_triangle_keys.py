@@ -12,9 +12,9 @@ from deplife.io import ReadOptions
 if TYPE_CHECKING:
     from deplife.reserving import Triangle
 
-_OF_BOTH = ("by", "where", "period", "development_period", "valuation")
+_OF_BOTH = ("by", "where", "period", "development_period", "valuation", "absent", "repeated")
 _OF_EACH = {
-    "triangles": ("cumulative", "absent", "repeated", "upper"),
+    "triangles": ("cumulative", "upper"),
     "transactions": ("origin", "date", "amount", "year_start"),
 }
 

@@ -19,6 +19,7 @@ from deplife.reserving._ladders.selection import (
 )
 from deplife.reserving._ladders.tails import Tail
 from deplife.reserving._ladders.workbook import write_workbook
+from deplife.reserving._listings.transactions import read_transactions
 from deplife.reserving._margins.effect import Effect
 from deplife.reserving._margins.margin_fit import MarginFit
 from deplife.reserving._models.backtest import Backtest, Hidden as Hidden, backtest, compare
@@ -28,7 +29,6 @@ from deplife.reserving._models.fit import fit
 from deplife.reserving._models.predict import predict
 from deplife.reserving._models.reserve_fit import ReserveFit
 from deplife.reserving._triangles.read import add_lines as add_lines, read_triangles
-from deplife.reserving._triangles.transactions import read_transactions
 from deplife.reserving._triangles.triangle import Triangle
 
 __all__ = [

@@ -163,7 +163,8 @@ def test_a_selection_has_a_variance_and_a_period():
     assert (
         chain_ladder(paid, selection=chosen).std_error == chain_ladder(paid, variance="log-linear").std_error
     )
-    with pytest.raises(InputError, match="give only one"):
-        chain_ladder(paid, selection=Selection(variance="mack"), variance="log-linear")
+    for kept, asked in (("mack", "log-linear"), ("log-linear", "mack")):
+        with pytest.raises(InputError, match=f"variance is {asked}, but the selection has {kept}"):
+            chain_ladder(paid, selection=Selection(variance=kept), variance=asked)
     with pytest.raises(InputError, match="steps of a quarter, but the triangle develops by year"):
         chain_ladder(paid, selection=Selection(development_period="quarter"))

@@ -6,8 +6,8 @@ from numpy.testing import assert_array_equal
 from deplife import DeplifeWarning, InputError
 from deplife.io import ReadOptions
 from deplife.reserving import read_transactions, read_triangles
+from tests.reserving.listings.test_transactions import HEADERS, random_listing
 from tests.reserving.triangles.samples import PAID, TOTALS, changed, long, read, triangle, wide
-from tests.reserving.triangles.test_transactions import HEADERS, random_listing
 
 CONFIRMED = ReadOptions(units={"amount": "ones"})
 

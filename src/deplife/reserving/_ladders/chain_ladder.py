@@ -293,7 +293,7 @@ class ChainLadderStack(Mapping[str, ChainLadder], Summarised):
 
 @overload
 def chain_ladder(
-    triangles: Triangle, *, selection: Selections = ..., tail: TailRule = ..., variance: Variance = ...
+    triangles: Triangle, *, selection: Selections = ..., tail: TailRule = ..., variance: Variance | None = ...
 ) -> ChainLadder: ...
 @overload
 def chain_ladder(
@@ -301,14 +301,14 @@ def chain_ladder(
     *,
     selection: Selections = ...,
     tail: TailRule = ...,
-    variance: Variance = ...,
+    variance: Variance | None = ...,
 ) -> ChainLadderStack: ...
 def chain_ladder(
     triangles: Triangle | Mapping[str, Triangle] | Iterable[Triangle],
     *,
     selection: Selections = None,
     tail: TailRule = 1.0,
-    variance: Variance = "mack",
+    variance: Variance | None = None,
 ) -> ChainLadder | ChainLadderStack:
     """The chain ladder of one triangle, or of a dict or list of them.
 
@@ -319,16 +319,18 @@ def chain_ladder(
             weighted by volume.
         tail: A `Tail`. A bare factor, or "exponential" for the whole of that curve, is taken as one more
             step, with an extended σ and the last step's volume.
-        variance: How σ is extended to steps with one observation: Mack's rule, or "log-linear".
+        variance: How σ is extended to steps with one observation: "mack" or "log-linear". By default it is
+            the selection's rule, or else Mack's.
 
     >>> lines = reserving.read_triangles(datasets.path("turkish_motor.csv"))
     >>> round(reserving.chain_ladder(lines["liability"]).reserve)
     11374167316
     """
-    log_linear = checks.choice("variance", variance, VARIANCES) != "mack"
+    if variance is not None:
+        checks.choice("variance", variance, VARIANCES)
     rule = tail_rule(tail)
     if isinstance(triangles, Triangle):
-        batch = _batch([None], [triangles], _selection.single(selection), rule, log_linear)
+        batch = _batch([None], [triangles], _selection.single(selection), rule, variance)
         return _detail("", triangles, batch, 0)
     lines = named_lines(triangles)
     chosen = _selection.selection_by_line(selection, lines)
@@ -337,7 +339,7 @@ def chain_ladder(
     for k, triangle in enumerate(members):
         kinds.setdefault((triangle.values.shape, triangle.is_cumulative), []).append(k)
     batches = [
-        (places, _batch([names[k] for k in places], [members[k] for k in places], own, rule, log_linear))
+        (places, _batch([names[k] for k in places], [members[k] for k in places], own, rule, variance))
         for alike in kinds.values()
         for own, places in _by_selection(chosen, names, alike).items()
     ]
@@ -360,7 +362,7 @@ def _batch(
     members: list[Triangle],
     chosen: Selection,
     tail: float | str | Tail,
-    log_linear: bool,
+    variance: str | None,
 ) -> _Batch:
     if chosen.tail is not None and tail not in (1, chosen.tail):
         raise InputError(
@@ -369,13 +371,13 @@ def _batch(
                 f"tail is {describe(tail)}, but the selection has {describe(chosen.tail)}; give only one",
             )
         )
-    if log_linear and chosen.variance == "mack":
-        raise InputError(named(names[0], "variance is log-linear, but the selection has mack; give only one"))
-    if doubt := chosen._doubt(chosen.tail or tail):
+    if variance and chosen.variance and variance != chosen.variance:
+        conflict = f"variance is {variance}, but the selection has {chosen.variance}; give only one"
+        raise InputError(named(names[0], conflict))
+    tail = chosen.tail or tail
+    if doubt := chosen._doubt(tail):
         warn(doubt)
-    batch = project(
-        names, members, chosen, chosen.tail or tail, log_linear or chosen.variance == "log-linear"
-    )
+    batch = project(names, members, chosen, tail, "log-linear" in (variance, chosen.variance))
     if doubts := [named(name, one.doubt) for name, one in zip(names, batch.tails, strict=False) if one.doubt]:
         warn(doubts[0] + f". The same holds for {len(doubts) - 1:,} more" * (len(doubts) > 1))
     return batch

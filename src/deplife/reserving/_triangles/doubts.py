@@ -1,14 +1,11 @@
 """What a grid of amounts looks like when it is not the triangle that it was taken for."""
 
 from collections.abc import Sequence
-from itertools import combinations
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from deplife._base.checks import Floats, Indices
-from deplife._base.lazy import pd
 from deplife.reserving._triangles.periods import Label
 
 LOSS_RATIOS = 0.005, 50  # beyond these, premiums and amounts are more likely in different units
@@ -19,12 +16,10 @@ NEGATIVE = (
 
 _ROUNDING = 1e-3
 # What systems write for "unknown". Long runs of nines tell by themselves; these, by their surroundings.
-_LEAST_NINES = 9_999_999
+LEAST_NINES = 9_999_999
 _NINES = [10.0**digits - 1 + cents for digits in range(7, 16) for cents in (0, 0.99)]
 _SMALL_MARKS = [-1.0, -99.0, -999.0, -9999.0, -99_999.0, -999_999.0]
 _STANDS_OUT = 500
-_BUSY, _THIN = 30, 1 / 20  # the rows that must be expected, and the share of them that is too few
-_SAMPLED = 100_000
 
 
 def last_observed(values: Floats) -> Indices:
@@ -53,7 +48,7 @@ def doubt(cells: Floats, cumulative: bool, ratio: int, origins: Sequence[Label])
 
 def marked(amounts: Floats) -> NDArray[np.bool_]:
     """The amounts that could be placeholders."""
-    found = (amounts <= -1) | (amounts >= _LEAST_NINES)
+    found = (amounts <= -1) | (amounts >= LEAST_NINES)
     if len(own := amounts[found]):
         found[found] = np.isin(np.abs(own), _NINES) | np.isin(own, _SMALL_MARKS)
     return found
@@ -72,7 +67,7 @@ def placeholder(cells: Floats, origins: Sequence[Label], spared: int = 0) -> str
         beside = np.concatenate([others[:, j], others[i, max(j - 1, 0) : j + 2]])
         beside = beside[~np.isnan(beside)]
         stands_out = count > spared and len(beside) > 1 and bool((beside >= _STANDS_OUT).all())
-        if stands_out or abs(cells[i, j]) >= _LEAST_NINES:
+        if stands_out or abs(cells[i, j]) >= LEAST_NINES:
             return (
                 f"origin {origins[i]}, development {j} has {cells[i, j]:,.15g}, which looks like a "
                 "placeholder but counts as an amount; an unknown cell should be empty"
@@ -87,94 +82,6 @@ def negative(cells: Floats, cumulative: bool) -> str:
     totals = cells if cumulative else np.where(np.isnan(cells), np.nan, np.nancumsum(cells, axis=1))
     below, above = np.count_nonzero(totals < 0), np.count_nonzero(totals > 0)
     return NEGATIVE if below >= 3 and below >= 9 * above else ""
-
-
-class ListedAmounts:
-    """The same two doubts about a listing, gathered a batch at a time."""
-
-    def __init__(self) -> None:
-        self._firsts: dict[bool, str] = {}  # of the runs of nines, and of the small marks
-        self._negatives = self._small_marks = self._count = 0
-        self._total = 0.0
-
-    def see(self, amounts: Floats, rows: Indices, file: str) -> None:
-        total = amounts.sum()
-        self._total += np.nansum(amounts) if np.isnan(total) else total
-        self._count += len(amounts)
-        if np.fmin.reduce(amounts) >= 0 and np.fmax.reduce(amounts) < _LEAST_NINES:
-            return
-        places = np.flatnonzero(marked(amounts))
-        is_nines = np.abs(amounts[places]) >= _LEAST_NINES
-        self._negatives += int(np.count_nonzero(amounts < 0))
-        self._small_marks += int(np.count_nonzero(~is_nines))
-        for kind in (True, False):
-            for k in places[is_nines == kind][:1]:
-                self._firsts.setdefault(kind, f"row {rows[k]:,}{file} has the amount {amounts[k]:,.15g}")
-
-    def doubts(self) -> dict[str, str]:
-        # Among real recoveries, a few are -1 by chance.
-        tells = 2 * self._small_marks > self._negatives and self._total >= 100 * self._count
-        if first := self._firsts.get(True) or (tells and self._firsts.get(False)):
-            return {"placeholder": f"{first}, which looks like a placeholder but is added up. {CONFIRM}"}
-        is_negative = self._total < 0 and self._negatives >= 3
-        return {"sign": f"{NEGATIVE}. {CONFIRM}"} if is_negative else {}
-
-
-def thin_end(counts: Floats) -> NDArray[np.intp]:
-    """For each row of counts by month, the month after which they all but stop; -1 where they do not.
-
-    The months after it are held against as many just before, and against the same ones a year earlier, so
-    that neither a run-off, nor a season, nor dates that stand for whole periods look like a stop.
-    """
-    stops, busy = np.full(len(counts), -1), counts.sum(axis=1) >= _BUSY
-    counts, width = counts[busy], counts.shape[1]
-    totals = np.cumsum(np.pad(counts, ((0, 0), (12, 0))), axis=1)
-    now = np.arange(width) + 12
-    span = np.minimum(now[::-1] - 12, 12)
-    expected = np.minimum(
-        totals[:, now] - totals[:, now - span], totals[:, now - 12 + span] - totals[:, now - 12]
-    )
-    is_thin = (expected >= _BUSY) & (totals[:, -1:] - totals[:, now] <= _THIN * expected)
-    is_last = is_thin & (4 * span * counts >= expected)
-    first = np.where(is_thin.any(axis=1), is_thin.argmax(axis=1), -1)
-    stops[busy] = np.where(is_last.any(axis=1), width - 1 - is_last[:, ::-1].argmax(axis=1), first)
-    return stops
-
-
-class Overlap:
-    """Finds the rows that two files of a listing share, from each file's rows with the lowest hashes."""
-
-    def __init__(self) -> None:
-        self._files: list[tuple[str, NDArray[np.uint64], Indices]] = []
-
-    def start(self, name: str) -> None:
-        self._files.append((name, np.empty(0, np.uint64), np.empty(0, np.intp)))
-
-    def see(self, columns: Sequence[NDArray[Any]], rows: Indices) -> None:
-        """`columns` have eight bytes to a row."""
-        hashes = np.zeros(len(rows), np.uint64)
-        for column in columns:
-            hashes = pd.util.hash_array(hashes + column.view(np.uint64))
-        name, earlier, places = self._files[-1]
-        hashes, rows = np.append(earlier, hashes), np.append(places, rows)
-        kept = np.argpartition(hashes, _SAMPLED)[:_SAMPLED] if len(hashes) > _SAMPLED else slice(None)
-        self._files[-1] = name, hashes[kept], rows[kept]
-
-    def doubts(self) -> dict[str, str]:
-        for (first, theirs, _), (second, own, rows) in combinations(self._files, 2):
-            if not (shared := np.isin(own, theirs)).any():
-                continue
-            own, theirs = (one[one <= min(own.max(), theirs.max())] for one in (own, theirs))
-            # Where a file's own rows are often alike, so are those of two files.
-            alike = sum(1 - len(np.unique(one)) / len(one) for one in (own, theirs))
-            share = max(np.isin(own, theirs).mean(), np.isin(theirs, own).mean())
-            if share == 1 or share > 2 * alike * max(len(own), len(theirs)) / min(len(own), len(theirs)):
-                return {
-                    "overlap": f"{shared.sum() / len(own):.1%} of the rows of {second}, such as row "
-                    f"{rows[shared].min():,}, have the dates, line and amount of a row in {first}, and are "
-                    "added again. If they are further transactions, give --repeated sum"
-                }
-        return {}
 
 
 def _total_row(cells: Floats) -> int | None:

@@ -1,21 +1,17 @@
 """Which of a table's columns make up its triangles."""
 
 import re
-from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import Literal, NamedTuple
 
-import numpy as np
-
-from deplife._base.checks import Floats
 from deplife._base.errors import InputError
 from deplife._base.quantities import MONEY, UNITS
 from deplife._files.cells import units
 from deplife._files.cells.columns import key, typed
 from deplife._files.cells.dates import is_date
-from deplife._files.reading.table import Batch, Column, Table
+from deplife._files.reading.table import Column, Table
 from deplife.reserving._triangles import axes
 
 
@@ -79,28 +75,9 @@ _NO_AMOUNT_WORDS = (
     "count counts cnt number numbers num no nr n id code ref severity severities average avg mean per ratio "
     "frequency rate factor ldf index year yr premium premiums ep exposure limit deductible adet anzahl"
 )
-_NO_AMOUNT = frozenset(_NO_AMOUNT_WORDS.split())
-_ENTRIES = {
-    "payments": re.compile(
-        r"paid|payments?|pay|pmt|pymt|indemnity|zahlung|odeme|odenen|paiement|reglement|pago"
-    ),
-    "reserves": re.compile(
-        r"reserves?|res|rsv|outstanding|os|estimate|incurred|ruckstellung|muallak|provision"
-    ),
-    "recoveries": re.compile(
-        r"recover(?:y|ies|ed)|recov|salvage|salv|subrogation|subro|refunds?|regress|rucu|sovtaj|recours|recobro"
-    ),
-    # These may mean something else, and so count only beside payments.
-    "receipts": re.compile(r"rec|rcv|rcvy|receipts?|reversal"),
-    "premiums": re.compile(r"premiums?|pramie|prim[ea]?"),
-}
+NO_AMOUNT = frozenset(_NO_AMOUNT_WORDS.split())
 _ORIGIN_WORDS = re.compile(r"accident|loss|origin|occur|incident|event|kaza|hasar|schaden")
 _PAYMENT_WORDS = re.compile(r"pay|paid|transaction|settle|posting|booking|odeme|zahlung")
-_MAX_KINDS = 12
-_NETTED = ("recoveries", "receipts", "credits")
-_SIDES = {"dr": "cr", "db": "cr", "debit": "credit", "soll": "haben", "borc": "alacak"}
-_LETTER_SIDES = {"d": "c", "s": "h", "p": "r"}
-_SIDE_HEADER = re.compile(r"d[rb]?cr?|cr?d[rb]?|sh|pr|.*(?:debit|credit|sign|soll|trans|entry|movement).*")
 # A dash is nothing paid in the past and a blank in the future. The sign of its zero tells it from a figure.
 _DASHES = dict.fromkeys(("-", "–", "—", "--"), -0.0)
 EXPECTED = [LINE, ORIGIN, *_DEVELOPMENT, PREMIUM, _AMOUNT, *_NAMED.values()]
@@ -179,86 +156,6 @@ def doubt_unit(table: Table, headers: Sequence[str]) -> None:
             )
 
 
-class Entries:
-    """The kinds of row in a listing, gathered a batch at a time, as some kinds do not add up."""
-
-    def __init__(self) -> None:
-        self._headers: dict[str, str] = {}  # by the name under which each is read
-        self._rows: dict[str, Counter[str]] = {}  # by header and label; so are the negative ones
-        self._negatives: dict[str, Counter[str]] = {}
-
-    def columns(self, table: Table, amount: str, chosen: Collection[str]) -> list[Column]:
-        """Those to read and `see`, as their first cells name kinds. `chosen` headers tell rows apart."""
-        starts = {h: cells for h, cells in table.first_cells().items() if key(h) not in map(key, chosen)}
-        _doubt_recoveries(table, amount, starts)
-        found = [
-            header
-            for header, cells in starts.items()
-            if len(labels := set(cells)) <= _MAX_KINDS and any(_kind(header, label) for label in labels)
-        ]
-        self._headers = {"kind of row" + f" {k + 1}" * (k > 0): header for k, header in enumerate(found)}
-        return [Column(name, "label", header=header, blank=True) for name, header in self._headers.items()]
-
-    def see(self, batch: Batch, amounts: Floats) -> None:
-        for name, header in self._headers.items():
-            codes, labels = batch.labels(name)
-            if len(labels) > _MAX_KINDS**2:
-                continue
-            for tally, counted in ((self._rows, np.abs(amounts) > 0), (self._negatives, amounts < 0)):
-                counts = np.bincount(codes[counted] + 1, minlength=len(labels) + 1).tolist()
-                tally.setdefault(header, Counter()).update(dict(zip(["", *labels], counts, strict=True)))
-
-    def doubts(self) -> dict[str, str]:
-        for header, rows in self._rows.items():
-            kinds = {label: _kind(header, label) for label in sorted(rows) if rows[label]}
-            is_negative = {label: 2 * self._negatives[header][label] > rows[label] for label in kinds}
-            paid = [label for label, kind in kinds.items() if kind == "payments"]
-            plain = [label for label, kind in kinds.items() if not kind]
-            for label, kind in kinds.items():
-                beside = paid or plain * (kind == "recoveries")
-                if kind in ("", "payments") or not beside:
-                    continue
-                payment = max(beside, key=rows.__getitem__)
-                # Recoveries with a sign of their own rightly net off the payments.
-                if kind not in _NETTED or is_negative[label] == is_negative[payment]:
-                    remedy = "If the second are recoveries, make them negative; or choose"
-                    return {
-                        "kinds of row": f"column {header!r} has both {payment!r} and {label!r}, and their "
-                        f"amounts are added up. {remedy if kind in _NETTED else 'Choose'} with --where "
-                        f"{typed(header + '=' + payment)}, or give --ignore {typed(header)}"
-                    }
-        return {}
-
-
-def _doubt_recoveries(table: Table, amount: str, starts: Mapping[str, list[str]]) -> None:
-    """Query a column of recoveries beside amounts that are not said to be net of them."""
-    if "net" in axes.words(amount) or _entry(amount) in _NETTED:
-        return
-    for header, cells in starts.items():
-        is_back = _entry(header) == "recoveries" or key(header) in _SIDES.values()
-        is_money = _NO_AMOUNT.isdisjoint(axes.words(header)) and "date" not in axes.words(header)
-        if header != amount and is_back and is_money and (not cells or header in table.numeric_headers()):
-            table.doubt(
-                "recoveries",
-                f"column {header!r} is not read, so {amount!r} may be gross of it. For net amounts, take it "
-                f"off in the file; if none are wanted, give --ignore {typed(header)}",
-            )
-
-
-def _kind(header: str, label: str) -> str:
-    """As `_entry`, with a ledger's debits as payments."""
-    sides = _SIDES | (_LETTER_SIDES if _SIDE_HEADER.fullmatch(key(header)) else {})
-    word = key(label)
-    return "payments" if word in sides else "credits" if word in sides.values() else _entry(label)
-
-
-def _entry(label: str) -> str:
-    """The kind of entry that a label names. A "recovery payment" is a recovery."""
-    # "Professional indemnity" is a class of business.
-    words = [word for k, word in enumerate(axes.words(label)[:3]) if word != "indemnity" or not k]
-    return next((kind for kind in reversed(_ENTRIES) if any(map(_ENTRIES[kind].fullmatch, words))), "")
-
-
 def _wide_columns(
     table: Table, origin: Column, free: list[str], spare: set[str]
 ) -> tuple[Column, list[Column], str]:
@@ -299,7 +196,7 @@ def _amount_column(
     # An amount may be blank in all of the first rows.
     numeric = [h for h in free if h in table.numeric_headers() or (_is_money(h) and not cells.get(h))]
     amounts = [
-        header for header in numeric if not _NO_AMOUNT.intersection(axes.words(header)) and "#" not in header
+        header for header in numeric if not NO_AMOUNT.intersection(axes.words(header)) and "#" not in header
     ]
     money = [header for header in amounts if _is_money(header)]
     exact = [found for column in named if (found := table.find(column)) and "#" not in found]

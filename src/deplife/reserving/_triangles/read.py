@@ -18,6 +18,7 @@ from deplife._files.reading.table import Batch, Column, Source, Table, open_tabl
 from deplife.io import ReadOptions
 from deplife.reserving._triangles import axes, headers, periods
 from deplife.reserving._triangles.assembly import Assembly, Cells, Request
+from deplife.reserving._triangles.entries import Entries
 from deplife.reserving._triangles.periods import MONTHS
 from deplife.reserving._triangles.triangle import Triangle
 
@@ -159,7 +160,7 @@ def _read_table(source: Source, fallback: str, request: Request, options: ReadOp
         amounts = [table.find(column) or "" for column in layout.amounts]
         if not unit:
             headers.doubt_unit(table, [table.find(layout.origin) or "", *amounts])
-        entries, chosen = headers.Entries(), [table.find(column) or "" for column in (*keys, *filters)]
+        entries, chosen = Entries(), [table.find(column) or "" for column in (*keys, *filters)]
         kinds = entries.columns(table, amounts[0], chosen) if request.sums_repeats else []
         if not request.premium:
             table.pass_over(*(header for header in table.headers if "premium" in key(header)))

@@ -45,6 +45,28 @@ def test_a_run_off_and_dates_that_stand_for_years_are_no_stop():
     assert read(years, valuation=2023) == read(table)
 
 
+@pytest.mark.parametrize("wait", [30, 60, 90])
+def test_a_short_tailed_line_in_run_off_is_no_stop(wait):
+    table = pd.concat(
+        [payments().assign(line="a"), payments(wait=wait).query("loss < '2022'").assign(line="b")]
+    )
+    assert read(table, valuation=2023) == read(table, valuation=2023, absent="zero")
+
+
+def test_a_line_that_stops_does_not_hide_a_short_diagonal():
+    table = payments().query("day < '2022' or (line == 'a' and day < '2023-08-15')")
+    with pytest.warns(DeplifeWarning, match=r"(?s)b has .* to 2021-12-31.*the last diagonal is short"):
+        read(table)
+
+
+@pytest.mark.parametrize("label", ["Subrogation fee", "Recovery costs", "Recovery reversal"])
+def test_what_is_spent_on_recoveries_is_no_recovery(label):
+    table = payments()
+    kinds = np.resize(["Payment", "Payment", "Payment", "Recovery", label], len(table))
+    table["paid"] *= np.where(kinds == "Recovery", -1, 1)
+    assert read(table.assign(type=kinds, **{"Salvage flag": 0})) == read(table)
+
+
 @pytest.mark.parametrize(
     ("header", "payment", "recovery"),
     [
@@ -103,6 +125,54 @@ def test_files_are_added_up_unless_they_overlap(tmp_path):
     assert read(files, repeated="sum") == doubled == read(pd.concat([table, table[1990:2000]]))
     with pytest.raises(InputError, match="given twice"):
         read([files[0], files[0]])
+
+
+def in_files(folder, *tables):
+    files = [folder / f"{k}.csv" for k in range(len(tables))]
+    for table, file in zip(tables, files, strict=True):
+        table.to_csv(file, index=False)
+    return files
+
+
+@pytest.mark.parametrize("amounts", [[75], [75, 120, 300, 450]])
+def test_fixed_fees_are_alike_by_chance(tmp_path, amounts):
+    for size in range(1000, 3001, 400):
+        table = payments(size, wait=60)
+        table["paid"] = np.resize(np.repeat(amounts, 2), len(table))
+        assert read(in_files(tmp_path, table[::2], table[1::2])) == read(table)
+    with pytest.warns(DeplifeWarning, match="100% of the rows of"):
+        read(in_files(tmp_path, table, table))
+
+
+def test_a_day_that_is_in_two_files(tmp_path):
+    table = payments()
+    day = table["day"][0]
+    with pytest.warns(DeplifeWarning, match="such as row 2, .* added again"):
+        read(in_files(tmp_path, table[table["day"] <= day], table[table["day"] >= day]))
+
+
+def test_the_share_of_a_small_file_in_one_that_is_sampled(tmp_path, monkeypatch):
+    monkeypatch.setattr("deplife.reserving._listings.overlap._SAMPLED", 1000)
+    table = payments()
+    with pytest.warns(DeplifeWarning, match="100% of the rows of"):
+        read(in_files(tmp_path, table, table[:200]))
+
+
+def test_each_file_keeps_its_bad_rows_and_none_is_overwritten(tmp_path):
+    table, steps = payments().astype({"paid": object}), []
+    table.loc[[5, 3000], "paid"] = ["lost", "tbc"]
+    files = in_files(tmp_path, table[:2000], table[2000:])
+    with pytest.warns(DeplifeWarning, match="set aside"):
+        read(files, options=ReadOptions(rejects=tmp_path / "bad.csv"), progress=lambda *at: steps.append(at))
+    assert [pd.read_csv(tmp_path / name)["paid"].item() for name in ("bad.csv", "bad-2.csv")] == [
+        "lost",
+        "tbc",
+    ]
+    assert steps == [(1, 2), (2, 2)]
+    before = files[1].read_bytes()
+    with pytest.raises(InputError, match="never overwritten"):
+        read(files, options=ReadOptions(rejects=files[1]))
+    assert files[1].read_bytes() == before
 
 
 def premiums(labels):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from deplife._base.checks import Indices
 from deplife._base.errors import InputError, warn
 from deplife._base.quantities import MONEY
 from deplife._files.cells.cells import label_key
@@ -12,7 +13,7 @@ from deplife._files.reading.table import Batch, Column, Source, open_table
 from deplife.reserving._triangles import headers, periods
 from deplife.reserving._triangles.doubts import LOSS_RATIOS
 from deplife.reserving._triangles.periods import MONTHS
-from deplife.reserving._triangles.triangle import Mask, Triangle
+from deplife.reserving._triangles.triangle import Triangle
 
 _ORIGIN = replace(
     headers.ORIGIN, aliases=(*headers.ORIGIN.aliases, "year", "quarter", "month"), required=True
@@ -57,7 +58,7 @@ def with_premiums(
         table.note(f"each year is that in which its origin {word}")
     found = {}
     for (name, triangle), member in zip(lines.items(), members, strict=True):
-        chosen = member & (readings[word] >= 0)
+        chosen = member[readings[word][member] >= 0]
         places = readings[word][chosen]
         counts = np.bincount(places, minlength=triangle.shape[0])
         if (counts != 1).any():
@@ -78,10 +79,10 @@ def with_premiums(
     return found
 
 
-def _members(data: Batch, keys: Sequence[str], values: Sequence[str]) -> Mask:
+def _members(data: Batch, keys: Sequence[str], values: Sequence[str]) -> Indices:
     """The rows of the line that has these `values`."""
     chosen = np.ones(len(data), np.bool_)
     for header, value in zip(keys, values, strict=True):
         column = data.labels(header)
         chosen &= np.array([label_key(one) == label_key(value) for one in column.names])[column.codes]
-    return chosen
+    return np.flatnonzero(chosen)

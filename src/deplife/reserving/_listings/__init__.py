@@ -1,0 +1,1 @@
+"""Listings of transactions, and the triangles that they add up to."""

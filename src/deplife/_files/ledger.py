@@ -25,7 +25,7 @@ class Ledger(Summarised):
         descriptive: Headers left because they cannot bear on the result.
         unread: Headers left although they could.
         rows: The number of rows that were "used", and of those left out: "totals", "hidden" and "rejected",
-            and "unchosen" if a choice such as that of a curve's date left any.
+            and where there are any, "unchosen" (as by a curve's date) and "later" (than a valuation).
         data_files: In a folder, the number of files that were read.
         other_files: The rest, each with the reason.
         doubts: What was queried, by subject.

@@ -49,7 +49,7 @@ def race(benchmark):
     def run(title, ours, peers, *, check, rounds=5):
         # These rounds are for pytest-benchmark's own table. The ratio comes from the equal turns below.
         result = benchmark.pedantic(ours, rounds=min(rounds, 2))
-        (seconds, *peer_times), (_, *answers) = best_times([ours, *peers.values()])
+        (seconds, *peer_times), (_, *answers) = best_times([ours, *peers.values()], patience=16)
         times = dict(zip(peers, peer_times, strict=True))
         for theirs in answers:
             check(result, theirs)

@@ -22,18 +22,17 @@ def best_time(function, rounds=3, budget=2.0, clock=time.perf_counter):
     return min(times), result
 
 
-def best_times(functions, *, rounds=20, budget=3.0):
-    """The least time of each function, and its last result. They take turns, to share the machine's moods."""
-    times, results, deadline = (
-        [math.inf] * len(functions),
-        [None] * len(functions),
-        time.perf_counter() + budget,
-    )
-    for _ in range(rounds):
+def best_times(functions, *, rounds=20, budget=3.0, patience=0.0):
+    """The least time of each function, and its last result. They take turns, to share the machine's moods.
+
+    One turn says little on a busy machine, so the first five may take up to `patience` seconds.
+    """
+    times, results, start = [math.inf] * len(functions), [None] * len(functions), time.perf_counter()
+    for done in range(1, rounds + 1):
         for k, function in enumerate(functions):
             seconds, results[k] = best_time(function, 3, budget=0.05)
             times[k] = min(times[k], seconds)
-        if time.perf_counter() > deadline:
+        if time.perf_counter() - start > max(budget, patience if done < 5 else 0):
             break
     return times, results
 

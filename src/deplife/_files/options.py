@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from fnmatch import fnmatchcase
 from typing import Any
 
 from deplife._base.errors import InputError, suggestion
@@ -100,6 +101,11 @@ def merged(written: ReadOptions | None, asked: ReadOptions | None) -> ReadOption
     ignore = [header for header in under.get("ignore", ()) if header not in wanted]
     both["ignore"] = (*ignore, *over.get("ignore", ()))
     return ReadOptions(**under | over | both)
+
+
+def ignored_by_pattern(options: ReadOptions, header: str) -> bool:
+    """Whether an entry of `ignore` with a star covers this header, should it be unread."""
+    return any("*" in entry and fnmatchcase(header.casefold(), entry.casefold()) for entry in options.ignore)
 
 
 def _items(name: str, value: object, what: str) -> list[tuple[str, Any]]:

@@ -21,9 +21,9 @@ _OF_EACH = {
 
 def scale_of(name: str, given: object) -> float:
     """The key `scale_by`."""
-    scale = checks.number(
-        name, rate(name, given) if isinstance(given, str) else 1 if given is None else given
-    )
+    if given is None:
+        return 1.0
+    scale = checks.number(name, rate(name, given) if isinstance(given, str) else given)
     checks.number(f"the size of {name}", abs(scale), above=0, maximum=1e30)
     return scale
 

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from fnmatch import fnmatchcase
 from typing import TypeVar
 
 import numpy as np
@@ -17,7 +16,7 @@ from deplife._files.cells.columns import Column, Headers, header_key, key
 from deplife._files.cells.parsers import Parsed
 from deplife._files.grids.grid import FIRST_ROWS, Block, Grid
 from deplife._files.ledger import Ledger, some
-from deplife._files.options import ReadOptions
+from deplife._files.options import ReadOptions, ignored_by_pattern
 from deplife._files.reading import leftovers
 from deplife._files.reading.measures import Measure
 from deplife._files.reading.totals import Totals
@@ -170,12 +169,11 @@ class Accounts:
 
     def _others(self) -> list[int]:
         """The columns that are neither read nor left on request, nor a row's number without a header."""
-        patterns = [entry.casefold() for entry in self._options.ignore if "*" in entry]
         taken = {*self._read.values(), *self._ignored, *self._grid.unnamed}
         return [
             position
             for position, header in self._grid.headers.items()
-            if position not in taken and not any(fnmatchcase(header.casefold(), p) for p in patterns)
+            if position not in taken and not ignored_by_pattern(self._options, header)
         ]
 
     def _describes(self, position: int) -> bool:

@@ -4,13 +4,12 @@ import datetime
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from fnmatch import fnmatchcase
 
 from deplife._base.errors import InputError, suggestion
 from deplife._files.cells import units
 from deplife._files.cells.columns import key, typed
 from deplife._files.cells.words import FLAG_CODES
-from deplife._files.options import ReadOptions
+from deplife._files.options import ReadOptions, ignored_by_pattern
 from deplife._files.reading.table import Column, Table
 from deplife.life._books.basis import Basis
 from deplife.life._books.columns import AMOUNTS, COLUMNS, FURTHER_ALIASES, MEMBERSHIP, day_of_year, is_status
@@ -72,7 +71,7 @@ class Headers:
         if table.chosen(MEMBERSHIP.name):
             self._columns[MEMBERSHIP.name] = MEMBERSHIP
         elif membership.CHECK not in self._columns:
-            self._find_kinds_of_member(options.ignore)
+            self._find_kinds_of_member()
 
     def columns(self) -> list[Column]:
         """All the columns, with those that this book and basis cannot do without marked as required."""
@@ -115,7 +114,7 @@ class Headers:
             if not self._table.chosen(MEMBERSHIP.name):
                 self._check_against(header)
 
-    def _find_kinds_of_member(self, ignored: Sequence[str]) -> None:
+    def _find_kinds_of_member(self) -> None:
         """A column of pensioners and deferred members, under any header, where a row could contradict it."""
         if not (
             self._given("deferral", *_COMMENCEMENTS)
@@ -127,9 +126,7 @@ class Headers:
             for header in self._table.headers
             if header not in self.found.values()
             and self._table.headers.count(header) == 1
-            and not any(
-                "*" in entry and fnmatchcase(header.casefold(), entry.casefold()) for entry in ignored
-            )
+            and not ignored_by_pattern(self._options, header)
         ]
         for header, cells in self._table.first_cells(*unread).items() if unread else ():
             if len(words := set(cells)) <= _MOST_KINDS and membership.names_kinds(header, words):
